@@ -1,0 +1,44 @@
+//! `cenc-pack decrypt`.
+
+use std::path::PathBuf;
+
+use cenc_pack::DecryptOptions;
+
+use crate::console::Console;
+use crate::{Result, Verdict, files, summary};
+
+pub const EXAMPLES: &str = "\
+Examples:
+  cenc-pack decrypt -k k.toml in.mp4 out.mp4
+  cenc-pack decrypt -k k.toml --init init.mp4 7.m4s 7.clear.m4s";
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The encrypted MP4; - is standard input
+    #[arg(value_name = "IN")]
+    input: PathBuf,
+    /// The clear MP4; - is standard output
+    #[arg(value_name = "OUT")]
+    output: PathBuf,
+    /// A TOML key file or a CPIX document; keys are chosen by KID
+    #[arg(short, long, value_name = "FILE")]
+    key_file: PathBuf,
+    /// IN is a media segment, and this is its encrypted init segment
+    #[arg(long, value_name = "FILE")]
+    init: Option<PathBuf>,
+}
+
+pub fn run(args: Args, console: &Console) -> Result {
+    let read = [
+        ("IN", Some(&*args.input)),
+        ("the key file", Some(&*args.key_file)),
+        ("the init segment", args.init.as_deref()),
+    ];
+    let output = files::output(&args.output, &read, console)?;
+    let keys = files::keys(&args.key_file)?;
+    let mut options = DecryptOptions::default();
+    options.init = files::init(args.init.as_deref(), console)?;
+    let watch = console.watch();
+    let report = cenc_pack::decrypt(files::input(&args.input, console)?.monitor(&watch), output, &keys, &options)?;
+    console.summary(&report, summary::lines(&args.output, &report)).map(|()| Verdict::Fine)
+}

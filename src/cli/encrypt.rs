@@ -1,0 +1,122 @@
+//! `cenc-pack [encrypt]`.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use cenc_pack::reports::FileLayout;
+use cenc_pack::{AuxInfo, EncryptOptions, Input, Iv, Scheme, Tracks};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use crate::args::{positive_seconds, seconds, ssrc};
+use crate::console::Console;
+use crate::{Result, Verdict, files, summary};
+
+pub const EXAMPLES: &str = "\
+Examples:
+  cenc-pack -k k.toml in.mp4 out.mp4                          keep the layout
+  cenc-pack -k k.toml --fragment in.mp4 out.mp4               for browsers and Android
+  cenc-pack -k k.toml --init init.enc.mp4 7.m4s 7.enc.m4s     one segment alone
+  cenc-pack -k k.toml --idle-timeout 5 call.sdp out.mp4       record RTP";
+
+// The paths are options only so that the same struct can stand, unused, beside another command.
+#[derive(clap::Args)]
+#[group(skip)]
+pub struct Args {
+    /// MP4, IVF, WebM, a pcap capture or an SDP file; - is standard input
+    #[arg(value_name = "IN", required = true)]
+    input: Option<PathBuf>,
+    /// The encrypted MP4; - is standard output
+    #[arg(value_name = "OUT", required = true)]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    common: Common,
+    /// Write CMAF-style fragments of about this length, cut at key frames
+    #[arg(long, value_name = "SECONDS", num_args = 0..=1, require_equals = true, default_missing_value = "2", value_parser = positive_seconds)]
+    fragment: Option<Duration>,
+    /// IN is a media segment, and this is its encrypted init segment
+    #[arg(long, value_name = "FILE")]
+    init: Option<PathBuf>,
+}
+
+/// What `encrypt` and `package` share.
+#[derive(clap::Args)]
+#[group(skip)]
+pub struct Common {
+    /// A TOML key file or a CPIX document; `cenc-pack keygen FILE` makes one
+    #[arg(short, long, value_name = "FILE", required = true)]
+    key_file: Option<PathBuf>,
+    /// The protection scheme [default: cenc, or that of the CPIX document or init segment]
+    #[arg(long, ignore_case = true, value_parser = PossibleValuesParser::new(["cenc", "cbcs", "cens", "cbc1"]).try_map(|name| name.parse::<Scheme>()))]
+    scheme: Option<Scheme>,
+    /// Where IVs and maps go; saio means saiz and saio without senc
+    #[arg(long, value_name = "BOXES", default_value = "both", value_parser = PossibleValuesParser::new(["both", "senc", "saio"]).try_map(|name| name.parse::<AuxInfo>()))]
+    aux_info: AuxInfo,
+    /// A fixed first IV of 8 or 16 bytes, for reproducible tests [default: random]
+    #[arg(long, value_name = "HEX")]
+    iv: Option<Iv>,
+    /// The IV size in bytes [default: 8 for cenc and cens, 16 for cbcs and cbc1]
+    #[arg(long, value_name = "BYTES", value_parser = PossibleValuesParser::new(["8", "16"]).try_map(|size| size.parse::<u8>()))]
+    iv_size: Option<u8>,
+    /// Do not encrypt these tracks: video, audio or a track ID (repeatable)
+    #[arg(long, value_name = "TRACKS", value_delimiter = ',')]
+    leave_clear: Vec<Tracks>,
+    /// Leave these tracks out: video, audio or a track ID (repeatable); implies --fragment
+    #[arg(long, value_name = "TRACKS", value_delimiter = ',')]
+    drop: Vec<Tracks>,
+    /// Leave the fragments that start before this time clear; implies --fragment on progressive input
+    #[arg(long, value_name = "SECONDS", default_value = "0", value_parser = seconds)]
+    clear_lead: Duration,
+    /// Move to the next key this often, by `period`; implies --fragment on progressive input
+    #[arg(long, value_name = "SECONDS", value_parser = positive_seconds)]
+    rotate: Option<Duration>,
+    /// The RTP stream to take, where there are several
+    #[arg(long, value_parser = ssrc)]
+    ssrc: Option<u32>,
+    /// With an SDP file: finish after this long without a packet [default: wait for Ctrl-C]
+    #[arg(long, value_name = "SECONDS", value_parser = positive_seconds)]
+    idle_timeout: Option<Duration>,
+}
+
+impl Common {
+    pub fn key_file(&self) -> &Path {
+        self.key_file.as_deref().unwrap_or(Path::new(""))
+    }
+
+    pub fn options(&self) -> EncryptOptions {
+        let mut options = EncryptOptions::default();
+        options.scheme = self.scheme;
+        options.aux_info = self.aux_info;
+        options.iv = self.iv;
+        options.iv_size = self.iv_size;
+        options.leave_clear = self.leave_clear.clone();
+        options.drop = self.drop.clone();
+        options.clear_lead = self.clear_lead;
+        options.rotate = self.rotate;
+        options
+    }
+
+    pub fn input<'a>(&self, path: &Path, console: &Console) -> Result<Input<'a>> {
+        Ok(self.ssrc.into_iter().fold(files::input(path, console)?, Input::ssrc).listen(self.idle_timeout))
+    }
+}
+
+pub fn run(args: Args, console: &Console) -> Result {
+    let (input, path) = (args.input.unwrap_or_default(), args.output.unwrap_or_default());
+    let read = [
+        ("IN", Some(&*input)),
+        ("the key file", Some(args.common.key_file())),
+        ("the init segment", args.init.as_deref()),
+    ];
+    let output = files::output(&path, &read, console)?;
+    let keys = files::keys(args.common.key_file())?;
+    let mut options = args.common.options();
+    options.fragment = args.fragment;
+    options.init = files::init(args.init.as_deref(), console)?;
+    let watch = console.watch();
+    let report = cenc_pack::encrypt(args.common.input(&input, console)?.monitor(&watch), output, &keys, &options)?;
+    let mut lines = summary::lines(&path, &report);
+    if matches!(report.layout, FileLayout::Progressive | FileLayout::Mixed) {
+        lines.push("note: browsers and Android play encrypted MP4 only in fragments; add --fragment for them".into());
+    }
+    console.summary(&report, lines).map(|()| Verdict::Fine)
+}

@@ -1,0 +1,92 @@
+//! Paths on the command line as inputs and outputs. `-` is standard input or output.
+
+use std::fs::File;
+use std::io::{self, IsTerminal};
+use std::path::Path;
+
+use cenc_pack::{InitSegment, Input, KeySet, Output};
+use same_file::Handle;
+
+use crate::Result;
+use crate::console::Console;
+
+pub fn is_standard(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// A path as text that a terminal only shows.
+pub fn shown(path: &Path) -> String {
+    path.display()
+        .to_string()
+        .chars()
+        .flat_map(|c| if c.is_control() { c.escape_default().collect() } else { vec![c] })
+        .collect()
+}
+
+/// Fails if more than one of `paths` is standard input.
+pub fn check_stdin<'a>(paths: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+    match paths.into_iter().filter(|path| is_standard(path)).count() {
+        0 | 1 => Ok(()),
+        _ => Err("only one input can be `-`, which is standard input. Name a file for the others".into()),
+    }
+}
+
+pub fn input(path: &Path, console: &Console) -> Result<Input<'static>> {
+    if !is_standard(path) {
+        return match path.metadata() {
+            Ok(metadata) if !metadata.is_file() && !metadata.is_dir() => {
+                let pipe = File::open(path).map_err(|error| format!("{}: cannot open it: {error}", shown(path)))?;
+                Ok(Input::reader(console.signals.guard(pipe)).name(shown(path)))
+            }
+            _ => Ok(Input::open(path)?),
+        };
+    }
+    if io::stdin().is_terminal() {
+        return Err("`-` reads standard input, which is a terminal. Pipe the media in, or name a file".into());
+    }
+    Ok(Input::reader(console.signals.guard(io::stdin())).name("standard input"))
+}
+
+pub fn init(path: Option<&Path>, console: &Console) -> Result<Option<InitSegment>> {
+    path.map(|path| Ok(InitSegment::read(input(path, console)?)?)).transpose()
+}
+
+pub fn keys(path: &Path) -> Result<KeySet> {
+    Ok(if is_standard(path) { KeySet::read(io::stdin())? } else { KeySet::load(path)? })
+}
+
+/// `inputs` are the files that the command reads, each with what to call it; `path` may be none of them.
+pub fn output(path: &Path, inputs: &[(&str, Option<&Path>)], console: &Console) -> Result<Output<'static>> {
+    check_stdin(inputs.iter().filter_map(|input| input.1))?;
+    let is_stdout = is_standard(path) || path == Path::new("/dev/stdout");
+    let own = identity(path, is_stdout.then_some(Handle::stdout));
+    let is_same = |input: &Path| own.is_some() && own == identity(input, is_standard(input).then_some(Handle::stdin));
+    if let Some((name, _)) = inputs.iter().find(|(_, input)| input.is_some_and(is_same)) {
+        return Err(format!(
+            "{}: the output is the same file as {name}, which would be lost. Choose another name",
+            shown(path)
+        )
+        .into());
+    }
+    if !is_stdout {
+        return Ok(Output::create(path)?);
+    }
+    if io::stdout().is_terminal() {
+        return Err("`-` writes to standard output, which is a terminal. Redirect it, or name a file".into());
+    }
+    console.take_stdout();
+    Ok(Output::writer(unbuffered_stdout()?).name("standard output"))
+}
+
+/// Only regular files are compared: opening a FIFO would wait for its other end.
+fn identity(path: &Path, standard: Option<fn() -> io::Result<Handle>>) -> Option<Handle> {
+    match standard {
+        Some(open) => open().ok().filter(|handle| handle.as_file().metadata().is_ok_and(|metadata| metadata.is_file())),
+        None => path.is_file().then(|| Handle::from_path(path).ok())?,
+    }
+}
+
+/// `io::stdout()` would search the media for line ends.
+fn unbuffered_stdout() -> io::Result<File> {
+    Handle::stdout()?.as_file().try_clone()
+}

@@ -1,0 +1,194 @@
+//! The rewriter's transform for decrypting.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::boxes;
+use crate::codec::vp9::superframe::Index;
+use crate::codec::{FrameParser, Vp};
+use crate::crypto::{Direction, KeyId};
+use crate::error::{Error, Result};
+use crate::io::Source;
+use crate::keys::KeySet;
+use crate::monitor::Log;
+use crate::mp4::encryption::Encryption;
+use crate::mp4::{Batch, InitSegment, Movie, Reader, Sample, SampleTable};
+use crate::plan::{Subsample, covered_len, protected_ranges};
+use crate::report::{FileLayout, Outcome, Report, Shape, TrackReport};
+use crate::rewrite::{Plan, Transform};
+use crate::scan::Keyring;
+use crate::scan::evidence::Evidence;
+use crate::text::grouped;
+
+/// Enough checks to call a key wrong before the end of the input.
+const CONCLUSIVE_CHECKS: u64 = 32;
+
+pub(super) struct TablePlan {
+    movie: Arc<Movie>,
+    track: usize,
+    encryption: Encryption,
+}
+
+impl Plan for TablePlan {
+    fn obsolete(&self) -> &[Range<u64>] {
+        &self.encryption.stored_at
+    }
+}
+
+pub(super) struct Unprotector<'a> {
+    keyring: Keyring<'a>,
+    log: &'a Log<'a>,
+    kept_entries: Vec<usize>,
+    parsers: Vec<FrameParser>,
+    reports: Vec<TrackReport>,
+    evidence: BTreeMap<KeyId, Evidence>,
+    shape: Shape,
+    map: Vec<Subsample>,
+}
+
+impl<'a> Unprotector<'a> {
+    pub fn new(keys: &'a KeySet, init: Option<&InitSegment>, log: &'a Log<'a>) -> Result<Self> {
+        let (kept_entries, parsers, reports, evidence, shape, map) = Default::default();
+        let mut this = Self { keyring: Keyring::new(keys), log, kept_entries, parsers, reports, evidence, shape, map };
+        init.iter().try_for_each(|init| this.start(&init.movie, &[]).map_err(|error| error.in_file(&init.name)))?;
+        Ok(this)
+    }
+
+    /// `tables` starts with those of `moov`, if it is at hand.
+    fn start(&mut self, movie: &Movie, tables: &[SampleTable]) -> Result<()> {
+        if !movie.is_encrypted() {
+            return Err(Error::usage("it is not encrypted, so there is nothing to decrypt"));
+        }
+        for (index, track) in movie.tracks.iter().enumerate() {
+            let mut report = TrackReport::clear(track);
+            for sinf in track.entries.iter().filter_map(|entry| entry.sinf.as_ref()) {
+                let sinf = sinf.as_ref().map_err(|why| cannot_decrypt(why).in_track(track.id))?;
+                (report.outcome, report.scheme) = (Outcome::Decrypted, Some(sinf.default.mode.scheme));
+            }
+            self.reports.push(report);
+            self.parsers.push(FrameParser::default());
+            self.kept_entries.push(boxes::kept_entries(track, tables.get(index)));
+        }
+        Ok(())
+    }
+
+    fn plan(&mut self, batch: &Batch, table: &SampleTable, source: &mut Source<'_>) -> Result<Option<TablePlan>> {
+        let (track, report) = (&batch.movie.tracks[table.track], &mut self.reports[table.track]);
+        report.count(&table.sizes);
+        if !track.is_encrypted() {
+            return Ok(None);
+        }
+        let encryption = Encryption::read(batch, table, source)?;
+        match encryption.flaws.first() {
+            Some((_, why)) if !encryption.is_usable => return Err(cannot_decrypt(why).in_track(track.id).at(batch.start)),
+            Some(_) => self.log.warn(format!("track {}: one copy of its IVs is faulty, so senc is used where it can be read; `cenc-pack verify` tells more", track.id)),
+            None => {}
+        }
+        for protection in encryption.protected() {
+            self.keyring.get(protection.kid);
+            report.add_kid(protection.kid);
+        }
+        Ok(Some(TablePlan { movie: batch.movie.clone(), track: table.track, encryption }))
+    }
+
+    /// After a failure: if keys are missing, the error that lists all those the input needs. A file is read to
+    /// its end for that, since later fragments may use others.
+    pub fn all_missing_keys(&mut self, reader: &mut Reader, source: &mut Source<'_>) -> Option<Error> {
+        self.keyring.missing()?;
+        while !source.is_stream()
+            && let Ok(Some(batch)) = reader.next(source)
+        {
+            for encryption in batch.tables.iter().filter_map(|table| Encryption::read(&batch, table, source).ok()) {
+                encryption.protected().for_each(|protection| _ = self.keyring.get(protection.kid));
+            }
+        }
+        self.keyring.missing()
+    }
+
+    pub fn finish(self, output_bytes: u64) -> Result<Report> {
+        let Shape { layout, fragments } = self.shape;
+        if layout == FileLayout::MediaSegment && fragments == 0 {
+            return Err(Error::invalid(
+                "there is no moof box, so this is not a media segment. The file may be truncated",
+            ));
+        }
+        for (&kid, evidence) in self.evidence.iter().filter(|(_, evidence)| evidence.failed > 0) {
+            if evidence.blames_key() {
+                return Err(wrong_key(kid, evidence));
+            }
+            self.log.warn(format!("{} VP9 frames under KID {kid} are malformed after decrypting: the media is damaged, or the key is wrong", grouped(evidence.failed)));
+        }
+        Ok(Report { layout, fragments, output_bytes, tracks: self.reports, rtp: None, warnings: self.log.warnings() })
+    }
+}
+
+fn cannot_decrypt(why: &str) -> Error {
+    Error::invalid(format!("{why}. It cannot be decrypted; package it again from its source"))
+}
+
+fn wrong_key(kid: KeyId, evidence: &Evidence) -> Error {
+    Error::keys(format!(
+        "the key for KID {kid} is evidently wrong: after decrypting, the tile sizes or marker bits no longer fit {} of the {} VP9 frames checked. Check the key",
+        grouped(evidence.failed),
+        grouped(evidence.checked)
+    ))
+}
+
+impl Transform for Unprotector<'_> {
+    type Plan = TablePlan;
+
+    fn prepare(&mut self, batch: &mut Batch, source: &mut Source<'_>) -> Result<Vec<Option<TablePlan>>> {
+        self.shape.add(batch);
+        if batch.moov().is_some() {
+            self.start(&batch.movie, &batch.tables)?;
+        }
+        let plans = batch.tables.iter().map(|table| self.plan(batch, table, source)).collect::<Result<_>>()?;
+        if let Some(error) = self.keyring.missing() {
+            return Err(error);
+        }
+        boxes::strip(batch, &self.kept_entries)?;
+        boxes::strip_pssh(batch);
+        Ok(plans)
+    }
+
+    fn apply(&mut self, plan: &TablePlan, sample: &Sample, bytes: &mut [u8]) -> Result<()> {
+        let track = &plan.movie.tracks[plan.track];
+        let (entry, parser) = (&track.entries[sample.entry], &mut self.parsers[plan.track]);
+        let is_vp9 = entry.vp() == Some(Vp::Vp9);
+        let Some((protection, iv)) = plan.encryption.sample(sample.index, &mut self.map) else {
+            // The sizes in a clear lead matter to the headers after it, and its faults do not matter here.
+            _ = is_vp9.then(|| parser.parse(Vp::Vp9, entry.size, &mut &*bytes));
+            return Ok(());
+        };
+        let (covered, len) = (covered_len(&self.map), bytes.len());
+        if !self.map.is_empty() && covered != len as u64 {
+            // Shaka Packager 3.4 leaves the index of a one-frame superframe out of the map, and clear.
+            if !is_vp9 || !Index::find(bytes, len).is_ok_and(|index| covered + index.len as u64 == len as u64) {
+                return Err(cannot_decrypt(&format!(
+                    "its subsample map covers {} bytes, but it has {}",
+                    grouped(covered),
+                    grouped(len)
+                )));
+            }
+            self.log.warn(format!(
+                "track {}: some subsample maps stop before the superframe index, which is taken to be clear",
+                track.id
+            ));
+        }
+        let Some(cipher) = self.keyring.get(protection.kid) else { return Err(cannot_decrypt("its key is missing")) };
+        cipher.apply(Direction::Decrypt, protection.mode, &iv, &self.map, bytes);
+        let report = &mut self.reports[plan.track];
+        report.protected_samples += 1;
+        report.protected_bytes += protected_ranges(&self.map, len).map(|run| run.len() as u64).sum::<u64>();
+        if is_vp9 {
+            let evidence = self.evidence.entry(protection.kid).or_default();
+            let layout = parser.parse(Vp::Vp9, entry.size, &mut &*bytes);
+            evidence.weigh(bytes, layout.as_ref().copied(), protection.mode, &self.map);
+            if evidence.checked >= CONCLUSIVE_CHECKS && evidence.blames_key() {
+                return Err(wrong_key(protection.kid, evidence));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,309 @@
+//! The rewriter's transform for encrypting: marks the sample entries, plans each table and applies the cipher.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use super::EncryptOptions;
+use super::setup;
+use super::track::{Lanes, TableJob, TablePlan, TrackEncryptor};
+use crate::crypto::{Direction, Iv, Scheme};
+use crate::error::{Error, Result};
+use crate::io::Source;
+use crate::keys::{KeyEntry, KeySet};
+use crate::monitor::Log;
+use crate::mp4::protection::{Protection, Sinf};
+use crate::mp4::pssh::Pssh;
+use crate::mp4::{Batch, Movie, Node, Sample, SampleTable, traf};
+use crate::plan::Subsample;
+use crate::report::{FileLayout, Outcome, Report, Shape, TrackReport};
+use crate::rewrite::Transform;
+use crate::track::{TrackKind, Tracks};
+
+const NO_TRACK: &str =
+    "nothing would be encrypted: there is no audio or video track, or --leave-clear and --drop name them all";
+
+pub(crate) struct Protector<'a> {
+    keys: &'a KeySet,
+    options: &'a EncryptOptions,
+    log: &'a Log<'a>,
+    lanes: Lanes,
+    /// For each track of the movie; `None` where it stays clear.
+    tracks: Vec<Option<TrackEncryptor<'a>>>,
+    reports: Vec<TrackReport>,
+    shape: Shape,
+    map: Vec<Subsample>,
+}
+
+impl<'a> Protector<'a> {
+    /// Under a fixed IV, its tracks take the ranges from `first_lane` on.
+    pub fn new(keys: &'a KeySet, options: &'a EncryptOptions, log: &'a Log<'a>, first_lane: u32) -> Result<Self> {
+        if options.iv.is_some_and(|iv| keys.appears_in(&iv.to_string())) {
+            return Err(Error::usage(
+                "--iv is the same as a key. The IV is written to the output unencrypted, so choose another",
+            ));
+        }
+        if options.rotate.is_some() && keys.has_own_times() {
+            log.warn("--rotate has no effect: the CPIX document's key periods give their own times");
+        } else if options.rotate.is_some() && !keys.has_periods() {
+            return Err(Error::usage(
+                "--rotate needs keys to go through. Give each [[keys]] table in the key file a period = 0, 1, 2 and so on",
+            ));
+        }
+        let lanes = Lanes { first: first_lane, taken: HashMap::new() };
+        let mut this = Self {
+            keys,
+            options,
+            log,
+            lanes,
+            tracks: Vec::new(),
+            reports: Vec::new(),
+            shape: Shape::default(),
+            map: Vec::new(),
+        };
+        if let Some(init) = &options.init {
+            if !init.movie.is_encrypted() {
+                return Err(Error::usage(
+                    "this init segment is not encrypted. Encrypt it first, and pass the result to --init",
+                )
+                .in_file(&init.name));
+            }
+            this.start(&init.movie)?;
+        }
+        Ok(this)
+    }
+
+    fn start(&mut self, movie: &Movie) -> Result<()> {
+        Tracks::check_present(&self.options.leave_clear, "--leave-clear", &movie.ids())?;
+        self.set_up_tracks(movie)?;
+        self.require_work()
+    }
+
+    /// Starts on a newly made movie, whose `moov` does not pass through the rewriter.
+    pub fn start_new(&mut self, movie: &Movie) -> Result<()> {
+        self.shape.layout = FileLayout::InitSegment;
+        self.set_up_tracks(movie)
+    }
+
+    fn set_up_tracks(&mut self, movie: &Movie) -> Result<()> {
+        for track in &movie.tracks {
+            let setup = setup::for_track(track, self.keys, self.options);
+            let encryptor = setup.and_then(|setup| {
+                setup.map(|setup| TrackEncryptor::new(track, setup, self.options, self.log)).transpose()
+            });
+            let encryptor = encryptor.map_err(|error| error.in_track(track.id))?;
+            let mut report = TrackReport::clear(track);
+            if let Some(encryptor) = &encryptor {
+                (report.outcome, report.scheme) = (Outcome::Encrypted, Some(encryptor.setup.scheme));
+                report.add_kid(encryptor.setup.cycle.first().kid);
+            }
+            self.tracks.push(encryptor);
+            self.reports.push(report);
+        }
+        Ok(())
+    }
+
+    /// Fails if every track stays clear.
+    pub fn require_work(&self) -> Result<()> {
+        if self.tracks.iter().all(Option::is_none) { Err(Error::usage(NO_TRACK)) } else { Ok(()) }
+    }
+
+    /// Makes `moov`, which `movie` was parsed from, that of an encrypted file.
+    pub fn mark(&mut self, moov: &mut Node, movie: &Movie) -> Result<()> {
+        let mut keys = Vec::new();
+        for ((track, encryptor), report) in movie.tracks.iter().zip(&self.tracks).zip(&mut self.reports) {
+            report.codecs = track.codecs();
+            let Some(encryptor) = encryptor else { continue };
+            let key = encryptor.setup.cycle.first();
+            if self.keys.choose(track, self.options.rotate)?.first().kid != key.kid {
+                return Err(Error::keys("the pictures grew into another key's size class on the way. Read the input from a file, or choose its key by kind or ID").in_track(track.id));
+            }
+            let sinf = Sinf::new(encryptor.protection(key)?);
+            let stsd = moov.children[track.child].require_mut("mdia/minf/stbl/stsd")?;
+            stsd.children = track.entries.iter().map(|entry| entry.protected(track.kind, &sinf)).collect();
+            // Firefox fails on a clear seig group, so a clear lead has sample entries of its own.
+            if !self.options.clear_lead.is_zero() {
+                stsd.children.extend(track.entries.iter().map(|entry| entry.node.clone()));
+                stsd.overwrite(4, &(stsd.children.len() as u32).to_be_bytes());
+            }
+            keys.push((key, encryptor.setup.scheme));
+        }
+        if moov.children.iter().any(Pssh::is) {
+            self.log.warn(
+                "the clear input has pssh boxes of its own. They are kept, and may lead players to the wrong keys",
+            );
+        }
+        self.add_pssh(moov, &keys)
+    }
+
+    fn add_pssh(&self, header: &mut Node, keys: &[(&KeyEntry, Scheme)]) -> Result<()> {
+        if let Some(&(_, scheme)) = keys.first() {
+            let keys: Vec<_> = keys.iter().map(|key| key.0).collect();
+            self.keys.pssh(&keys, scheme)?.iter().for_each(|pssh| header.push(pssh.encode()));
+        }
+        Ok(())
+    }
+
+    /// How a fragment of the track with this index is protected if it starts at `time`, with its `pssh` boxes.
+    /// Without a time, what the init segment says. `None` if it is clear.
+    pub fn signalling(&self, track: usize, time: Option<Duration>) -> Result<Option<(Protection, Vec<Pssh>)>> {
+        let Some(encryptor) =
+            self.tracks[track].as_ref().filter(|_| time.is_none_or(|time| time >= self.options.clear_lead))
+        else {
+            return Ok(None);
+        };
+        let cycle = &encryptor.setup.cycle;
+        let key = time.map_or(Ok(cycle.first()), |time| cycle.at(time))?;
+        Ok(Some((encryptor.protection(key)?, self.keys.pssh(&[key], encryptor.setup.scheme)?)))
+    }
+
+    /// The time that decides on lead and key for all the tracks of one `moof`: that of its video, if it has any.
+    fn switch_time(&self, movie: &Movie, tables: &[SampleTable]) -> Result<Duration> {
+        let encrypted = tables.iter().filter(|table| table.len() > 0 && self.tracks[table.track].is_some());
+        let Some(table) = encrypted.min_by_key(|table| movie.tracks[table.track].kind != TrackKind::Video) else {
+            return Ok(Duration::ZERO);
+        };
+        let keys_change =
+            !self.options.clear_lead.is_zero() || self.tracks.iter().flatten().any(|track| track.setup.cycle.rotates());
+        if keys_change && self.options.init.is_some() && !table.has_tfdt {
+            return Err(Error::usage(
+                "the segment has no tfdt box, so its time is unknown. A clear lead or rotation needs the whole stream in one run",
+            ));
+        }
+        Ok(movie.tracks[table.track].time(table.decode_time))
+    }
+
+    /// Plans the tables of one `moov` or `moof`.
+    fn plan_header(
+        &mut self,
+        movie: &Movie,
+        header: &mut Node,
+        tables: &[SampleTable],
+        source: &mut Source<'_>,
+    ) -> Result<Vec<Option<TablePlan>>> {
+        let time = self.switch_time(movie, tables)?;
+        let (mut plans, mut keys, mut rotates) = (Vec::new(), Vec::new(), false);
+        for table in tables {
+            let (track, report) = (&movie.tracks[table.track], &mut self.reports[table.track]);
+            report.count(&table.sizes);
+            let Some(encryptor) = self.tracks[table.track].as_mut().filter(|_| table.len() > 0) else {
+                plans.push(None);
+                continue;
+            };
+            if table.runs.iter().any(|run| run.entry as usize >= encryptor.setup.entries) {
+                return Err(Error::usage(
+                    "the segment is part of a clear lead, so it has been through encryption already",
+                )
+                .in_track(track.id));
+            }
+            if time < self.options.clear_lead {
+                encryptor.pass_over(track, table, source, self.log)?;
+                traf::use_clear_copy(
+                    table.container_mut(header)?,
+                    table.runs[0].entry + 1 + encryptor.setup.entries as u32,
+                );
+                plans.push(None);
+                continue;
+            }
+            let job = TableJob { track, table, time, source, log: self.log };
+            let (key, plan) = encryptor.plan(job, &mut self.lanes, report).map_err(|error| error.in_track(track.id))?;
+            if encryptor.setup.cycle.rotates() {
+                let container = table.container_mut(header)?;
+                plan.protection.encode_group(table.len()).into_iter().for_each(|node| container.push(node));
+                rotates = true;
+            }
+            keys.push((key, encryptor.setup.scheme));
+            plans.push(Some(plan));
+        }
+        if rotates {
+            self.add_pssh(header, &keys)?;
+        }
+        Ok(plans)
+    }
+
+    pub fn into_track_reports(self) -> Vec<TrackReport> {
+        self.reports
+    }
+
+    /// The report, unless the run has protected nothing.
+    pub fn finish(self, output_bytes: u64) -> Result<Report> {
+        let Shape { layout, fragments } = self.shape;
+        // A lone segment may well lie within the lead, or hold only frames too short to protect.
+        let is_part = matches!(layout, FileLayout::InitSegment | FileLayout::MediaSegment);
+        if layout == FileLayout::MediaSegment && fragments == 0 {
+            return Err(Error::invalid(
+                "there is no moof box, so this is not a media segment. The file may be truncated",
+            ));
+        }
+        if !is_part {
+            require_protection(self.reports.iter(), self.options, self.log)?;
+        }
+        Ok(Report { layout, fragments, output_bytes, tracks: self.reports, rtp: None, warnings: self.log.warnings() })
+    }
+}
+
+/// Fails if a whole run has protected nothing, and warns of each track that should have been but was not.
+pub(crate) fn require_protection<'r>(
+    tracks: impl Iterator<Item = &'r TrackReport> + Clone,
+    options: &EncryptOptions,
+    log: &Log<'_>,
+) -> Result<()> {
+    let wanted = tracks.filter(|track| track.outcome == Outcome::Encrypted);
+    if wanted.clone().all(|track| track.protected_bytes == 0) {
+        let is_all_lead = !options.clear_lead.is_zero()
+            && wanted.clone().any(|track| track.samples > 0)
+            && wanted.clone().all(|track| track.protected_samples == 0);
+        return Err(Error::usage(match wanted.count() {
+            0 => NO_TRACK,
+            _ if is_all_lead => {
+                "--clear-lead covers the whole input, so nothing would be encrypted. Use a shorter lead or shorter fragments"
+            }
+            _ => {
+                "nothing would be encrypted: the audio and video tracks have no samples, or none with 16 bytes after its headers"
+            }
+        }));
+    }
+    for track in wanted.filter(|track| track.samples > 0 && track.protected_bytes == 0) {
+        log.warn(format!(
+            "track {}: none of its bytes is encrypted; its samples are too short or all in the clear lead",
+            track.id
+        ));
+    }
+    Ok(())
+}
+
+impl Transform for Protector<'_> {
+    type Plan = TablePlan;
+
+    fn prepare(&mut self, batch: &mut Batch, source: &mut Source<'_>) -> Result<Vec<Option<TablePlan>>> {
+        batch.require_clear()?;
+        self.shape.add(batch);
+        let mut plans = Vec::new();
+        let mut tables = &batch.tables[..];
+        for (index, header) in batch.headers.iter_mut().enumerate() {
+            if header.node.is(b"moov") {
+                self.start(&batch.movie)?;
+                self.mark(&mut header.node, &batch.movie)?;
+            } else if self.options.init.as_ref().is_some_and(|init| init.forbids_default_base)
+                && !traf::is_addressed_from_moof(&header.node)
+            {
+                self.log.warn("the segment is now addressed from its moof, which the init segment's brands predate. Players accept that; validators may not");
+            }
+            let own;
+            (own, tables) = tables.split_at(tables.partition_point(|table| table.header == index));
+            plans.extend(self.plan_header(&batch.movie, &mut header.node, own, source)?);
+        }
+        Ok(plans)
+    }
+
+    #[inline]
+    fn apply(&mut self, plan: &TablePlan, sample: &Sample, bytes: &mut [u8]) -> Result<()> {
+        let own = plan.records.read(sample.index, plan.protection.iv_len, &mut self.map);
+        let iv = plan
+            .protection
+            .constant_iv
+            .or_else(|| Iv::new(own))
+            .ok_or_else(|| Error::invalid("the sample has no IV"))?;
+        plan.cipher.apply(Direction::Encrypt, plan.protection.mode, &iv, &self.map, bytes);
+        Ok(())
+    }
+}

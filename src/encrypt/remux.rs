@@ -1,0 +1,101 @@
+//! Encrypts into new fragments.
+
+use std::sync::Arc;
+
+use super::{EncryptOptions, Protector};
+use crate::error::{Error, Result};
+use crate::fragment::{Fragment, Fragmenter, Index, file_type};
+use crate::ingest::{Format, Selection};
+use crate::io::{Input, Sink};
+use crate::keys::KeySet;
+use crate::monitor::{Log, Unmonitored};
+use crate::mp4::{Movie, Node, Reader};
+use crate::report::{FileLayout, Outcome, Report, TrackReport};
+use crate::rewrite::Rewrite;
+use crate::track::Tracks;
+
+pub(super) fn run(
+    input: &mut Input<'_>,
+    sink: &mut Sink,
+    keys: &KeySet,
+    options: &EncryptOptions,
+    log: &Log<'_>,
+) -> Result<Report> {
+    let mut protector = Protector::new(keys, options, log, 0)?;
+    let is_mp4 = Format::detect(&mut input.source)? == Format::Mp4;
+    let length = options.fragment.unwrap_or(EncryptOptions::DEFAULT_FRAGMENT);
+    let mut fragmenter = Fragmenter::open(input, Selection::dropping(&options.drop), length, log)?;
+    let is_live = fragmenter.expected().is_none();
+    let has_index = sink.is_seekable();
+    let first_moov = fragmenter.moov(has_index || !is_live)?;
+    let movie = Arc::new(Movie::parse(&first_moov)?);
+    Tracks::check_present(&options.leave_clear, "--leave-clear", &fragmenter.ingest.track_ids())?;
+    protector.start_new(&movie)?;
+    protector.require_work()?;
+
+    let lead = fragmenter.lead();
+    let room = Index::placeholder(fragmenter.expected().filter(|_| has_index).unwrap_or(0));
+    sink.write(&head(&mut protector, first_moov, &room, lead)?)?;
+    let head_len = sink.position();
+    let mut index = Index::default();
+    let reader = &mut Reader::for_segments(movie.clone());
+    let mut count = 0;
+    while let Some(fragment) = fragmenter.next(&mut input.source, log)? {
+        count += 1;
+        let (start, total) = (sink.position(), input.source.len());
+        reader.start_segment();
+        let mut source = Fragment::assemble(&fragment.tracks, &movie, count, &mut input.source)?;
+        Rewrite { reader, source: &mut source, sink, log, progress: &Unmonitored }.run(&mut protector)?;
+        if has_index {
+            index.add(sink.position() - start, fragment.track(lead));
+        } else if is_live {
+            sink.flush()?;
+        }
+        input.monitor.progress(fragment.input_end().max(fragmenter.ingest.position()), total.filter(|_| !is_live));
+    }
+    if fragmenter.expected().is_some_and(|expected| expected as u64 != count) {
+        return Err(Error::invalid("the file changed while it was read. Run again once nothing is writing to it"));
+    }
+    let last_moov = fragmenter.moov(true)?;
+    if has_index {
+        sink.replace(0, head_len, head(&mut protector, last_moov, &index, lead)?)?;
+    } else {
+        warn_if_outgrown(&movie, &Movie::parse(&last_moov)?, log);
+    }
+    let mut report = protector.finish(sink.position())?;
+    if report.layout == FileLayout::InitSegment && !is_mp4 {
+        return Err(Error::invalid("nothing would be encrypted: the input has no frames"));
+    }
+    report.rtp = fragmenter.ingest.rtp();
+    report.tracks.extend(
+        fragmenter
+            .ingest
+            .selection
+            .dropped
+            .into_iter()
+            .map(|(id, kind, codec)| TrackReport::new(id, kind, codec, Outcome::Dropped)),
+    );
+    Ok(report)
+}
+
+/// All that comes before the first fragment.
+fn head(protector: &mut Protector<'_>, mut moov: Node, index: &Index, lead: usize) -> Result<Vec<u8>> {
+    let movie = Movie::parse(&moov)?;
+    protector.mark(&mut moov, &movie)?;
+    let boxes = [file_type(movie.tracks.len()), moov].into_iter().chain(index.encode(&movie.tracks[lead])?);
+    Ok(boxes.flat_map(|node| node.to_bytes()).collect())
+}
+
+fn warn_if_outgrown(written: &Movie, actual: &Movie, log: &Log<'_>) {
+    for (written, actual) in written.tracks.iter().zip(&actual.tracks) {
+        let level = |track: &crate::mp4::Track| {
+            track.entries.iter().filter_map(|entry| entry.vp_config()).map(|config| config.level).max()
+        };
+        if written.size() != actual.size() || level(written) < level(actual) {
+            log.warn(format!(
+                "track {}: later frames outgrew the size or level in the sample entry, which a pipe cannot go back to fix. Write to a file, or read from one",
+                written.id
+            ));
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! What a job reads.
+
+use std::fmt;
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+use std::time::Duration;
+
+use super::Source;
+use crate::error::{Error, Result};
+use crate::monitor::{Monitor, Unmonitored};
+
+/// The media that a job reads. Its type is told by its content.
+pub struct Input<'a> {
+    pub(crate) source: Source<'a>,
+    pub(crate) name: String,
+    pub(crate) monitor: &'a dyn Monitor,
+    pub(crate) rtp: RtpOptions,
+}
+
+/// How RTP is received.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct RtpOptions {
+    pub ssrc: Option<u32>,
+    pub may_listen: bool,
+    pub idle_timeout: Option<Duration>,
+}
+
+impl<'a> Input<'a> {
+    pub(crate) fn new(source: Source<'a>) -> Self {
+        Self { source, name: "input".into(), monitor: &Unmonitored, rtp: RtpOptions::default() }
+    }
+
+    /// A file, FIFO or device. A regular file is the fastest input, since only what is needed is read.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let name = path.as_ref().display().to_string();
+        let failed = |error| Error::io("open it", error).in_file(&name);
+        let file = File::open(path).map_err(failed)?;
+        let metadata = file.metadata().map_err(failed)?;
+        if metadata.is_dir() {
+            return Err(Error::usage("this is a folder. Name a media file").in_file(&name));
+        }
+        let source = if metadata.is_file() { Source::file(file, metadata.len()) } else { Source::stream(file) };
+        Ok(Self::new(source).name(name))
+    }
+
+    /// Media in memory.
+    pub fn bytes(bytes: &'a [u8]) -> Self {
+        Self::new(Source::bytes(bytes))
+    }
+
+    /// A stream, read once from start to end. Each fragment is handled as soon as it is whole. What must be
+    /// read twice, such as a progressive MP4, waits in an unnamed temporary file.
+    pub fn reader(reader: impl Read + Send + 'a) -> Self {
+        Self::new(Source::stream(reader))
+    }
+
+    /// Sets what errors and reports call this input.
+    #[must_use]
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.name = name.into();
+        self
+    }
+
+    /// Reports progress and warnings to `monitor` while the job runs.
+    #[must_use]
+    pub fn monitor(mut self, monitor: &'a dyn Monitor) -> Self {
+        self.monitor = monitor;
+        self
+    }
+
+    /// Picks one RTP stream, where a capture or a port carries several.
+    #[must_use]
+    pub fn ssrc(mut self, ssrc: u32) -> Self {
+        self.rtp.ssrc = Some(ssrc);
+        self
+    }
+
+    /// Lets the job receive RTP if the input is an SDP file; without this, no input opens a socket.
+    /// Recording ends after `idle_timeout` without a packet, or when [`Monitor::stop_listening`] says so.
+    #[must_use]
+    pub fn listen(mut self, idle_timeout: Option<Duration>) -> Self {
+        self.rtp.may_listen = true;
+        self.rtp.idle_timeout = idle_timeout;
+        self
+    }
+}
+
+impl fmt::Debug for Input<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Input").field("name", &self.name).finish_non_exhaustive()
+    }
+}

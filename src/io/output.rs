@@ -1,0 +1,151 @@
+//! Where a job writes.
+
+use std::fmt;
+use std::fs::{self, File};
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+use super::Staged;
+use crate::error::{Error, Result};
+
+/// Where a job writes its media.
+pub struct Output<'a> {
+    target: Target<'a>,
+    name: String,
+    pending: Option<(Staged, PathBuf)>,
+}
+
+trait Storage: Read + Write + Seek + Send {}
+
+impl<T: Read + Write + Seek + Send> Storage for T {}
+
+enum Target<'a> {
+    Stream(Box<dyn Write + Send + 'a>),
+    Seekable(Box<dyn Storage + 'a>),
+}
+
+impl<'a> Output<'a> {
+    fn new(target: Target<'a>) -> Self {
+        Self { target, name: "output".into(), pending: None }
+    }
+
+    /// A file that appears whole when the job succeeds; until then, and after a failure, an older one is
+    /// untouched. A FIFO or device is written to, never replaced, and a symbolic link is followed.
+    pub fn create(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let name = path.display().to_string();
+        if path.is_dir() || name.ends_with(std::path::is_separator) {
+            return Err(Error::usage("this is a folder. Name the file to write").in_file(&name));
+        }
+        match Self::open(path) {
+            Ok(output) => Ok(output.name(name)),
+            Err(error) => Err(Error::io("create it", error).in_file(&name)),
+        }
+    }
+
+    fn open(path: &Path) -> io::Result<Self> {
+        let existing = fs::metadata(path).ok();
+        if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
+            return Ok(Self::writer(File::options().write(true).open(path)?));
+        }
+        let path = follow_links(path)?;
+        let (staged, file) = Staged::file(path.parent().unwrap_or(Path::new(".")))?;
+        if let Some(metadata) = existing {
+            // Not every file system has permissions, and the output is no less right without them.
+            let _ = file.set_permissions(metadata.permissions());
+        }
+        Ok(Self { pending: Some((staged, path)), ..Self::seekable(file) })
+    }
+
+    /// A stream. An index that could only be written by going back is dropped, with a warning.
+    pub fn writer(writer: impl Write + Send + 'a) -> Self {
+        Self::new(Target::Stream(Box::new(writer)))
+    }
+
+    /// Storage that the job may go back in to write an index, such as a `Cursor` over a `Vec`. It is
+    /// written from its current position, and a file must be open for reading too.
+    pub fn seekable(storage: impl Read + Write + Seek + Send + 'a) -> Self {
+        Self::new(Target::Seekable(Box::new(storage)))
+    }
+
+    /// Sets what errors call this output.
+    #[must_use]
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.name = name.into();
+        self
+    }
+
+    pub(super) fn is_seekable(&self) -> bool {
+        matches!(self.target, Target::Seekable(_))
+    }
+
+    pub(super) fn failed(&self, error: io::Error) -> Error {
+        Error::io("write it", error).in_file(&self.name)
+    }
+
+    pub(super) fn stream(&mut self) -> &mut dyn Write {
+        match &mut self.target {
+            Target::Stream(writer) => writer,
+            Target::Seekable(storage) => storage,
+        }
+    }
+
+    /// Goes on in a new file.
+    pub(super) fn switch_to(&mut self, path: &Path) -> io::Result<()> {
+        self.target = Target::Stream(Box::new(File::create(path)?));
+        Ok(())
+    }
+
+    /// Replaces the `old_len` bytes that start `back` bytes before the end with no fewer `bytes`.
+    pub(super) fn replace(&mut self, back: u64, old_len: u64, bytes: &[u8]) -> io::Result<()> {
+        let Target::Seekable(storage) = &mut self.target else { return Err(io::ErrorKind::NotSeekable.into()) };
+        let end = storage.stream_position()?;
+        let (start, growth) = (end - back, bytes.len() as u64 - old_len);
+        if growth > 0 {
+            let mut buffer = vec![0; 256 << 10];
+            let mut at = end;
+            while at > start + old_len {
+                let count = (at - start - old_len).min(buffer.len() as u64);
+                at -= count;
+                storage.seek(SeekFrom::Start(at))?;
+                storage.read_exact(&mut buffer[..count as usize])?;
+                storage.seek(SeekFrom::Start(at + growth))?;
+                storage.write_all(&buffer[..count as usize])?;
+            }
+        }
+        storage.seek(SeekFrom::Start(start))?;
+        storage.write_all(bytes)?;
+        storage.seek(SeekFrom::Start(end + growth)).map(drop)
+    }
+
+    /// Writes `bytes` as the whole output.
+    pub(crate) fn write_whole(mut self, bytes: &[u8]) -> Result<()> {
+        self.stream().write_all(bytes).map_err(|error| self.failed(error))?;
+        self.commit()
+    }
+
+    pub(super) fn commit(mut self) -> Result<()> {
+        self.stream().flush().map_err(|error| self.failed(error))?;
+        drop(self.target);
+        let Some((staged, path)) = self.pending else { return Ok(()) };
+        staged.finish(|from| fs::rename(from, path)).map_err(|error| Error::io("write it", error).in_file(&self.name))
+    }
+}
+
+/// Unlike `canonicalize`, this also follows a link to a file that is not there yet.
+fn follow_links(path: &Path) -> io::Result<PathBuf> {
+    let mut path = path.to_owned();
+    for _ in 0..40 {
+        match fs::read_link(&path) {
+            Ok(target) => path = path.parent().unwrap_or(Path::new("")).join(target),
+            Err(_) => return Ok(path),
+        }
+    }
+    Err(io::Error::other("too many levels of symbolic links"))
+}
+
+impl fmt::Debug for Output<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Output").field("name", &self.name).finish_non_exhaustive()
+    }
+}

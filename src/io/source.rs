@@ -1,0 +1,205 @@
+//! Reading by position from a file, memory or a stream, so that no parser needs to know which it has.
+
+use std::fs::File;
+use std::io::{self, Read};
+
+use super::spool::Spool;
+use crate::error::{Error, Result};
+use crate::text::grouped;
+
+/// Input that can be read at any position that has not been [released](Source::release).
+pub(crate) struct Source<'a> {
+    backing: Backing<'a>,
+    window: Window,
+}
+
+enum Backing<'a> {
+    File { file: File, len: u64 },
+    Bytes(&'a [u8]),
+    Stream(Spool<'a>),
+    Assembled { parts: Box<dyn ReadAt + 'a>, len: u64 },
+}
+
+/// Bytes that are put together as they are asked for.
+pub(crate) trait ReadAt: Send {
+    fn read_at(&mut self, at: u64, buffer: &mut [u8]) -> Result<()>;
+}
+
+/// A cache for small reads. It grows while they come close together and shrinks while they do not, so
+/// a walk over frame headers reads small frames in bulk and skips the bodies of large ones.
+#[derive(Default)]
+struct Window {
+    bytes: Vec<u8>,
+    start: u64,
+    len: usize,
+    read_ahead: usize,
+}
+
+const MIN_READ_AHEAD: usize = 512;
+const MAX_READ_AHEAD: usize = 256 << 10;
+/// A system call costs about as much as copying this many bytes.
+const NEAR: u64 = 4096;
+
+impl<'a> Source<'a> {
+    fn new(backing: Backing<'a>) -> Self {
+        Self { backing, window: Window::default() }
+    }
+
+    pub fn file(file: File, len: u64) -> Self {
+        Self::new(Backing::File { file, len })
+    }
+
+    pub fn bytes(bytes: &'a [u8]) -> Self {
+        Self::new(Backing::Bytes(bytes))
+    }
+
+    pub fn stream(reader: impl Read + Send + 'a) -> Self {
+        Self::new(Backing::Stream(Spool::new(Box::new(reader))))
+    }
+
+    pub fn assembled(parts: impl ReadAt + 'a, len: u64) -> Self {
+        Self::new(Backing::Assembled { parts: Box::new(parts), len })
+    }
+
+    /// The length, unless this is a stream.
+    pub fn len(&self) -> Option<u64> {
+        match &self.backing {
+            Backing::File { len, .. } | Backing::Assembled { len, .. } => Some(*len),
+            Backing::Bytes(bytes) => Some(bytes.len() as u64),
+            Backing::Stream(_) => None,
+        }
+    }
+
+    pub fn is_stream(&self) -> bool {
+        self.len().is_none()
+    }
+
+    /// `end`, or the length of the input if that is less. On a stream it waits for those bytes and no others.
+    #[inline]
+    pub fn reach(&mut self, end: u64) -> Result<u64> {
+        Ok(end.min(match &mut self.backing {
+            Backing::File { len, .. } | Backing::Assembled { len, .. } => *len,
+            Backing::Bytes(bytes) => bytes.len() as u64,
+            Backing::Stream(spool) => spool.fill(end)?,
+        }))
+    }
+
+    /// Whether the input is at least `end` bytes long.
+    pub fn holds(&mut self, end: u64) -> Result<bool> {
+        Ok(self.reach(end)? == end)
+    }
+
+    /// Fails unless the input holds `len` bytes at `at`; returns where they end.
+    #[inline]
+    pub fn require(&mut self, at: u64, len: u64) -> Result<u64> {
+        let end = at.saturating_add(len);
+        match self.reach(end)? {
+            reached if reached == end => Ok(end),
+            reached => Err(cut_short(reached, end).at(at)),
+        }
+    }
+
+    /// Promises that nothing before `position` will be read again, so that a stream can forget it.
+    pub fn release(&mut self, position: u64) -> Result<()> {
+        match &mut self.backing {
+            Backing::Stream(spool) => spool.release(position),
+            _ => Ok(()),
+        }
+    }
+
+    /// Fills `buffer` from `at`, past the cache.
+    pub fn read_at(&mut self, at: u64, buffer: &mut [u8]) -> Result<()> {
+        self.require(at, buffer.len() as u64)?;
+        self.backing.read_at(at, buffer)
+    }
+
+    /// `len` bytes from `at`. Nothing is allocated unless the input holds them.
+    pub fn read_vec(&mut self, at: u64, len: usize) -> Result<Vec<u8>> {
+        if len <= MAX_READ_AHEAD {
+            return Ok(self.peek(at, len)?.to_vec());
+        }
+        self.require(at, len as u64)?;
+        let mut bytes = vec![0; len];
+        self.backing.read_at(at, &mut bytes)?;
+        Ok(bytes)
+    }
+
+    /// `len` bytes from `at`, through the cache.
+    #[inline]
+    pub fn peek(&mut self, at: u64, len: usize) -> Result<&[u8]> {
+        let skip = at.wrapping_sub(self.window.start);
+        if skip < self.window.len as u64 && len <= self.window.len - skip as usize {
+            return Ok(&self.window.bytes[skip as usize..][..len]);
+        }
+        self.load(at, len)
+    }
+
+    /// Like [`peek`](Self::peek), but shorter at the end of the input.
+    pub fn peek_up_to(&mut self, at: u64, len: usize) -> Result<&[u8]> {
+        match self.reach(at.saturating_add(len as u64))?.saturating_sub(at) {
+            0 => Ok(&[]),
+            held => self.peek(at, held as usize),
+        }
+    }
+
+    fn load(&mut self, at: u64, len: usize) -> Result<&[u8]> {
+        let end = self.require(at, len as u64)?;
+        let held = match &self.backing {
+            Backing::Bytes(bytes) => return Ok(&bytes[at as usize..end as usize]),
+            Backing::File { len, .. } | Backing::Assembled { len, .. } => *len,
+            Backing::Stream(spool) => spool.end(),
+        };
+        let window = &mut self.window;
+        let near = at >= window.start && at - window.start < window.len as u64 + NEAR;
+        let wanted = if near { window.read_ahead * 2 } else { window.read_ahead / 4 };
+        window.read_ahead = wanted.clamp(MIN_READ_AHEAD, MAX_READ_AHEAD);
+        let count = len.max((held - at).min(window.read_ahead as u64) as usize);
+        if window.bytes.len() < count {
+            window.bytes.resize(count, 0);
+        }
+        window.len = 0;
+        self.backing.read_at(at, &mut window.bytes[..count])?;
+        (window.start, window.len) = (at, count);
+        Ok(&window.bytes[..len])
+    }
+}
+
+impl Backing<'_> {
+    /// The caller has checked the bounds.
+    fn read_at(&mut self, at: u64, buffer: &mut [u8]) -> Result<()> {
+        match self {
+            Self::Bytes(bytes) => {
+                buffer.copy_from_slice(&bytes[at as usize..][..buffer.len()]);
+                Ok(())
+            }
+            Self::Stream(spool) => spool.read_at(at, buffer),
+            Self::Assembled { parts, .. } => parts.read_at(at, buffer),
+            Self::File { file, .. } => read_file_at(file, at, buffer).map_err(|error| match error.kind() {
+                io::ErrorKind::UnexpectedEof => {
+                    Error::invalid("the file shrank while it was read. Run again once nothing is writing to it").at(at)
+                }
+                _ => Error::io("read it", error).at(at),
+            }),
+        }
+    }
+}
+
+#[cold]
+fn cut_short(len: u64, needed: u64) -> Error {
+    Error::invalid(format!(
+        "the input ends after {} bytes, but {} are needed. It is truncated; copy or encode it again",
+        grouped(len),
+        grouped(needed)
+    ))
+}
+
+#[cfg(unix)]
+pub(super) fn read_file_at(file: &File, at: u64, buffer: &mut [u8]) -> io::Result<()> {
+    std::os::unix::fs::FileExt::read_exact_at(file, buffer, at)
+}
+
+#[cfg(not(unix))]
+pub(super) fn read_file_at(mut file: &File, at: u64, buffer: &mut [u8]) -> io::Result<()> {
+    io::Seek::seek(&mut file, io::SeekFrom::Start(at))?;
+    file.read_exact(buffer)
+}

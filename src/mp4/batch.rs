@@ -1,0 +1,113 @@
+//! A row of top-level boxes that holds both some tables and the samples they describe.
+
+use std::sync::Arc;
+
+use super::aux_info::{is_encryption_aux, is_senc};
+use super::protection::is_seig;
+use super::table::Run;
+use super::{Movie, Node, SampleTable, TopBox};
+use crate::error::{Error, Result};
+use crate::text::grouped;
+
+/// A `moov` or `moof`.
+pub(crate) struct Header {
+    /// Its index among the batch's boxes.
+    pub slot: usize,
+    pub node: Node,
+}
+
+pub(crate) struct Batch {
+    pub movie: Arc<Movie>,
+    pub start: u64,
+    pub end: u64,
+    pub boxes: Vec<TopBox>,
+    pub headers: Vec<Header>,
+    pub tables: Vec<SampleTable>,
+    /// The table and run indexes of all runs that have bytes, in file order. No two overlap.
+    pub order: Vec<(u32, u32)>,
+}
+
+impl Batch {
+    pub fn moov(&self) -> Option<&Node> {
+        self.headers.iter().map(|header| &header.node).find(|node| node.is(b"moov"))
+    }
+
+    pub fn moof_count(&self) -> u64 {
+        self.headers.iter().filter(|header| header.node.is(b"moof")).count() as u64
+    }
+
+    /// Whether `moov` itself lists samples, or promises no fragments.
+    pub fn is_progressive(&self) -> bool {
+        !self.movie.has_mvex || self.tables.iter().any(|table| !table.is_fragment() && table.len() > 0)
+    }
+
+    /// Fails if there is any sign of encryption.
+    pub fn require_clear(&self) -> Result<()> {
+        for table in &self.tables {
+            let (track, header) = (&self.movie.tracks[table.track], &self.headers[table.header].node);
+            let mut beside = table.container(header)?.children.iter().chain(&header.children[table.child].children);
+            if !table.is_fragment() && track.is_encrypted() || beside.clone().any(|node| is_senc(node) || is_seig(node))
+            {
+                return Err(Error::usage(
+                    "it is encrypted already. Give the clear source, or run `cenc-pack decrypt` first",
+                )
+                .in_track(track.id));
+            }
+            if track.kind.is_media() && beside.any(is_encryption_aux) {
+                return Err(Error::usage("it has saiz and saio boxes that players would take for IVs, so it seems to be encrypted already. Give the clear source").in_track(track.id));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn run(&self, (table, run): (u32, u32)) -> &Run {
+        &self.tables[table as usize].runs[run as usize]
+    }
+
+    /// The index of the box whose payload holds all of `start..end`.
+    pub fn box_holding(&self, start: u64, end: u64) -> Option<usize> {
+        let slot = self.boxes.partition_point(|top| top.end <= start);
+        self.boxes.get(slot).filter(|top| top.payload <= start && end <= top.end).map(|_| slot)
+    }
+
+    /// Whether any sample has a byte in `start..end`.
+    pub fn has_samples_in(&self, start: u64, end: u64) -> bool {
+        let next = self.order.partition_point(|&run| self.run(run).end() <= start);
+        self.order.get(next).is_some_and(|&run| self.run(run).offset < end)
+    }
+
+    /// Fills `order`, and checks that each sample has bytes of its own inside a box of this batch.
+    pub(super) fn order_runs(&mut self) -> Result<()> {
+        let mut order = Vec::new();
+        for (index, table) in (0..).zip(&self.tables) {
+            order.extend((0..).zip(&table.runs).filter(|(_, run)| run.len > 0).map(|(run, _)| (index, run)));
+        }
+        order.sort_by_key(|&run| self.run(run).offset);
+        let mut covered = 0;
+        for &(index, run) in &order {
+            let (table, run) = (&self.tables[index as usize], self.run((index, run)));
+            let error = match self.box_holding(run.offset, run.end()) {
+                _ if run.offset < covered => Error::damaged("its bytes overlap those of another sample"),
+                Some(slot) if !self.boxes[slot].is_structure() => {
+                    covered = run.end();
+                    continue;
+                }
+                None if run.end() > self.end => Error::invalid(format!(
+                    "the tables put samples up to byte {}, but the input ends after {}. It is truncated or damaged; copy or encode it again",
+                    grouped(run.end()),
+                    grouped(self.end)
+                )),
+                None if run.offset < self.start => {
+                    Error::unsupported("its bytes lie in an earlier fragment. Remux the file first")
+                }
+                _ => Error::damaged("its bytes overlap a box header or the file's own tables"),
+            };
+            return Err(error
+                .in_track(self.movie.tracks[table.track].id)
+                .in_sample(table.number(run.first as usize))
+                .at(run.offset));
+        }
+        self.order = order;
+        Ok(())
+    }
+}

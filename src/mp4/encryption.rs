@@ -1,0 +1,282 @@
+//! The one place that reads the encryption data of samples, whoever wrote it and whichever command asks.
+
+use std::ops::Range;
+
+use super::aux_info::{HAS_MAPS, MAP_ENTRY_LEN, Records, Saio, Saiz, is_encryption_aux, is_senc};
+use super::groups::{FRAGMENT_LOCAL, SampleToGroup};
+use super::protection::{Protection, SeigGroups, is_seig};
+use super::{Batch, Node, Rle, SampleTable, Track};
+use crate::crypto::{Iv, Mode};
+use crate::error::{Error, ErrorKind, Result};
+use crate::io::Source;
+use crate::plan::Subsample;
+use crate::text::grouped;
+
+/// The flag of PIFF's `senc` that says it overrides `tenc`.
+const OVERRIDES_TENC: u32 = 0x1;
+
+/// What can be wrong with a table's encryption data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Flaw {
+    Sinf,
+    Groups,
+    Missing,
+    Senc,
+    SaizSaio,
+    Disagreement,
+}
+
+/// How each sample of one table is encrypted.
+#[derive(Default)]
+pub(crate) struct Encryption {
+    /// `None`, or `is_protected` false, for clear samples.
+    pub protections: Rle<Option<Protection>>,
+    pub records: Records,
+    /// The bytes of the file that `saio` points at.
+    pub stored_at: Vec<Range<u64>>,
+    pub has_senc: bool,
+    pub has_saio: bool,
+    pub flaws: Vec<(Flaw, String)>,
+    /// Whether every protected sample has its IV and map, despite any flaws.
+    pub is_usable: bool,
+}
+
+impl Encryption {
+    /// Fails only if the input cannot be read; anything wrong with it is among the flaws.
+    pub fn read(batch: &Batch, table: &SampleTable, source: &mut Source<'_>) -> Result<Self> {
+        let track = &batch.movie.tracks[table.track];
+        let header = &batch.headers[table.header].node;
+        let container = table.container(header)?;
+        let mut this = Self::default();
+        // FFmpeg puts the senc of a progressive track in stbl, and the standard in trak.
+        let beside = || container.children.iter().chain(&header.children[table.child].children);
+        let senc = beside().find(|node| node.is(b"senc")).or_else(|| beside().find(|node| is_senc(node)));
+        match protections(track, table, container, senc) {
+            Ok(protections) => this.protections = protections,
+            Err(flaw) => return Ok(Self { flaws: vec![flaw], ..this }),
+        }
+        if this.protected().next().is_none() {
+            return Ok(Self { is_usable: true, ..this });
+        }
+        let from_senc = senc.map(|senc| this.read_senc(senc, table)).and_then(|read| this.noting(Flaw::Senc, read));
+        let aux = |kind: &[u8; 4]| container.children.iter().find(|node| node.is(kind) && is_encryption_aux(node));
+        let from_saio = match (aux(b"saiz"), aux(b"saio")) {
+            (None, None) => None,
+            (Some(saiz), Some(saio)) => match this.read_through_saio(saiz, saio, table, batch.start..batch.end, source)
+            {
+                Err(error) if error.kind() == ErrorKind::Io => return Err(error),
+                read => this.noting(Flaw::SaizSaio, read),
+            },
+            _ => this.noting(Flaw::SaizSaio, Err(Error::invalid("saiz and saio must come as a pair"))),
+        };
+        (this.has_senc, this.has_saio) = (senc.is_some(), aux(b"saio").is_some());
+        if let (Some(senc), Some(saio)) = (&from_senc, &from_saio)
+            && let Some(index) = (0..table.len()).find(|&index| senc.get(index) != saio.get(index))
+        {
+            this.stored_at.clear();
+            this.flaws.push((
+                Flaw::Disagreement,
+                format!("senc and saiz/saio give different records for sample {}", grouped(table.number(index))),
+            ));
+        }
+        let needs_records = this.protected().any(|protection| protection.iv_len > 0);
+        match from_senc.or(from_saio) {
+            Some(records) => (this.records, this.is_usable) = (records, true),
+            None if !this.flaws.is_empty() => {}
+            None if needs_records => this.flaws.push((
+                Flaw::Missing,
+                "the samples are marked as protected, but have no senc and no saiz/saio, so no IVs".into(),
+            )),
+            None => this.is_usable = true,
+        }
+        Ok(this)
+    }
+
+    fn noting(&mut self, flaw: Flaw, read: Result<Records>) -> Option<Records> {
+        read.map_err(|error| self.flaws.push((flaw, error.cause().into()))).ok()
+    }
+
+    /// The protection of each run of protected samples.
+    pub fn protected(&self) -> impl Iterator<Item = &Protection> {
+        self.protections
+            .runs()
+            .filter_map(|(_, protection)| protection.as_ref())
+            .filter(|protection| protection.is_protected)
+    }
+
+    /// The protection and IV of the sample at `index`, with its map in `map`; `None` if it is clear.
+    #[inline]
+    pub fn sample(&self, index: usize, map: &mut Vec<Subsample>) -> Option<(&Protection, Iv)> {
+        let protection = self.protections.get(index)?.as_ref().filter(|protection| protection.is_protected)?;
+        let own = self.records.read(index, protection.iv_len, map);
+        Some((protection, protection.constant_iv.or_else(|| Iv::new(own))?))
+    }
+
+    fn iv_lens(&self) -> impl Iterator<Item = usize> {
+        self.protections.iter().map(|protection| {
+            protection.filter(|protection| protection.is_protected).map_or(0, |protection| protection.iv_len.into())
+        })
+    }
+
+    fn read_senc(&self, senc: &Node, table: &SampleTable) -> Result<Records> {
+        senc.read(|fields| {
+            let (_, flags) = fields.full()?;
+            let count = fields.skip(if flags & OVERRIDES_TENC != 0 { 20 } else { 0 })?.u32()? as usize;
+            // Where no sample needs a record, the count may be 0.
+            if count != table.len() && (count > 0 || self.iv_lens().any(|len| len > 0)) {
+                return Err(Error::invalid(format!(
+                    "senc lists {} samples, but there are {}",
+                    grouped(count),
+                    grouped(table.len())
+                )));
+            }
+            let mut records = Records::with_capacity(count);
+            let mut rest = fields.rest();
+            for (index, iv_len) in self.iv_lens().take(count).enumerate() {
+                let record = record_len(rest, iv_len, flags & HAS_MAPS != 0).and_then(|len| rest.split_off(..len));
+                records.push_raw(record.ok_or_else(|| {
+                    Error::invalid(format!("senc ends inside the record of sample {}", grouped(table.number(index))))
+                })?)?;
+            }
+            match rest.len() {
+                0 => Ok(records),
+                left => Err(Error::invalid(format!(
+                    "senc has {} bytes after its last record, so its IV size is not that of tenc",
+                    grouped(left)
+                ))),
+            }
+        })
+    }
+
+    fn read_through_saio(
+        &mut self,
+        saiz: &Node,
+        saio: &Node,
+        table: &SampleTable,
+        bounds: Range<u64>,
+        source: &mut Source<'_>,
+    ) -> Result<Records> {
+        let (sizes, positions) = (Saiz::parse(saiz)?, Saio::positions(saio, table.base)?);
+        if sizes.count > table.len() {
+            return Err(Error::invalid(format!(
+                "saiz lists {} samples, but there are {}",
+                grouped(sizes.count),
+                grouped(table.len())
+            )));
+        }
+        let counts: Vec<usize> = match positions.len() {
+            0 if (0..table.len()).all(|index| sizes.size(index) == 0) && self.iv_lens().all(|len| len == 0) => {
+                Vec::new()
+            }
+            1 => vec![table.len()],
+            count if count == table.runs.len() => table.runs.iter().map(|run| run.count as usize).collect(),
+            count => {
+                return Err(Error::invalid(format!(
+                    "saio has {count} offsets for {} runs of samples",
+                    table.runs.len()
+                )));
+            }
+        };
+        let (mut records, mut stored_at) = (Records::with_capacity(table.len()), Vec::new());
+        let mut iv_lens = self.iv_lens().enumerate();
+        for (start, count) in positions.into_iter().zip(counts) {
+            let mut at = start;
+            for (index, iv_len) in iv_lens.by_ref().take(count) {
+                let (len, number) = (sizes.size(index), || grouped(table.number(index)));
+                if len > 0 && (at < bounds.start || at + len as u64 > bounds.end) {
+                    return Err(Error::invalid(format!(
+                        "saio puts the record of sample {} outside its fragment or file",
+                        number()
+                    )));
+                }
+                let record = if len > 0 { source.peek(at, len)? } else { &[] };
+                if record_len(record, iv_len, len > iv_len) != Some(len) {
+                    return Err(Error::invalid(format!(
+                        "saiz and saio do not frame a whole record for sample {}",
+                        number()
+                    )));
+                }
+                records.push_raw(record)?;
+                at += len as u64;
+            }
+            stored_at.push(start..at);
+        }
+        drop(iv_lens);
+        self.stored_at = stored_at;
+        Ok(records)
+    }
+}
+
+/// The length of the record at the start of `bytes`, by its own account.
+fn record_len(bytes: &[u8], iv_len: usize, has_map: bool) -> Option<usize> {
+    if !has_map {
+        return Some(iv_len);
+    }
+    let entries = u16::from_be_bytes(*bytes.get(iv_len..)?.first_chunk()?);
+    Some(iv_len + 2 + MAP_ENTRY_LEN * usize::from(entries))
+}
+
+/// Each sample's protection: that of its `seig` group, or else of its sample entry.
+fn protections(
+    track: &Track,
+    table: &SampleTable,
+    container: &Node,
+    senc: Option<&Node>,
+) -> Result<Rle<Option<Protection>>, (Flaw, String)> {
+    let mut protections = Rle::default();
+    if !track.is_encrypted() || table.len() == 0 {
+        return Ok(protections);
+    }
+    let bad_group = |error: Error| (Flaw::Groups, format!("the seig group cannot be read: {}", error.cause()));
+    let global = track.seig.as_ref().map_err(|why| (Flaw::Groups, why.clone()))?;
+    let local =
+        if table.is_fragment() { SeigGroups::parse(container).map_err(bad_group)? } else { SeigGroups::default() };
+    let sbgp =
+        container.all(b"sbgp").find(|node| is_seig(node)).map(SampleToGroup::parse).transpose().map_err(bad_group)?;
+    let default_group =
+        if local.default_index > 0 { local.default_index | FRAGMENT_LOCAL } else { global.default_index };
+    for run in table.runs.iter().filter(|run| run.count > 0) {
+        let Some(sinf) = track.entries[run.entry as usize].sinf.clone().transpose().map_err(|why| (Flaw::Sinf, why))?
+        else {
+            protections.push(run.count as usize, None);
+            continue;
+        };
+        let overridden = senc.and_then(|senc| {
+            senc.read(|fields| {
+                (fields.full()?.1 & OVERRIDES_TENC != 0)
+                    .then(|| Protection::parse(fields, sinf.default.mode.scheme))
+                    .transpose()
+            })
+            .ok()?
+        });
+        let default = overridden.unwrap_or(sinf.default);
+        if sbgp.is_none() && default_group == 0 {
+            protections.push(run.count as usize, Some(default));
+            continue;
+        }
+        for index in run.first as usize..(run.first + run.count) as usize {
+            let group = sbgp.as_ref().and_then(|sbgp| sbgp.indexes.get(index)).copied().unwrap_or(default_group);
+            let described = match group {
+                0 => Some(&default),
+                _ if table.is_fragment() && group > FRAGMENT_LOCAL => {
+                    local.descriptions.get((group - FRAGMENT_LOCAL - 1) as usize)
+                }
+                _ => global.descriptions.get(group as usize - 1),
+            };
+            let described = described.ok_or_else(|| {
+                (
+                    Flaw::Groups,
+                    format!(
+                        "sample {} is in seig group {group}, which no sgpd describes",
+                        grouped(table.number(index))
+                    ),
+                )
+            })?;
+            protections.push(
+                1,
+                Some(Protection { mode: Mode { scheme: default.mode.scheme, ..described.mode }, ..*described }),
+            );
+        }
+    }
+    Ok(protections)
+}

@@ -1,0 +1,158 @@
+//! Reads a file as a series of the shortest possible batches. A progressive file is one batch; a fragmented
+//! one has one for its `moov` and one for each fragment.
+
+use std::sync::Arc;
+
+use super::aux_info::Saio;
+use super::batch::Header;
+use super::table::{Budget, Run};
+use super::{Batch, InitSegment, Movie, Node, SampleTable, TopBox, stbl, traf};
+use crate::error::{Error, Result};
+use crate::io::Source;
+use crate::limits;
+
+/// How far a track has come.
+#[derive(Clone, Copy, Default)]
+struct Progress {
+    samples: u64,
+    decode_time: u64,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Reader {
+    position: u64,
+    movie: Option<Arc<Movie>>,
+    /// Whether the movie came from a separate init segment.
+    has_init: bool,
+    progress: Vec<Progress>,
+}
+
+impl Reader {
+    /// A reader for a whole file, or for a media segment of `init`.
+    pub fn new(init: Option<&InitSegment>) -> Self {
+        init.map(|init| Self::for_segments(init.movie.clone())).unwrap_or_default()
+    }
+
+    /// A reader for the media segments of `movie`.
+    pub fn for_segments(movie: Arc<Movie>) -> Self {
+        Self {
+            position: 0,
+            progress: vec![Progress::default(); movie.tracks.len()],
+            movie: Some(movie),
+            has_init: true,
+        }
+    }
+
+    /// Where the next batch starts.
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+
+    /// Goes on with another segment of the same movie.
+    pub fn start_segment(&mut self) {
+        self.position = 0;
+    }
+
+    /// The next batch, all of which the source then holds.
+    pub fn next(&mut self, source: &mut Source<'_>) -> Result<Option<Batch>> {
+        let start = self.position;
+        let (mut boxes, mut headers, mut tables) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut samples_end, mut aux_end) = (0, 0);
+        loop {
+            let is_progressive = self.movie.as_ref().is_some_and(|movie| !movie.has_mvex);
+            if !headers.is_empty() && !is_progressive && self.position >= samples_end {
+                // Auxiliary data may lie in an mdat of its own; a wild offset must not swallow the file.
+                if self.position >= aux_end || !source.peek_up_to(self.position, 8)?.ends_with(b"mdat") {
+                    break;
+                }
+            }
+            let Some(top) = TopBox::read(source, self.position, is_progressive)? else { break };
+            if top.is_any(&[b"moov", b"moof"]) {
+                let node = top.load(source)?;
+                let found = self.read_tables(&node, top.start, &mut Budget::new(source, start));
+                for mut table in found.map_err(|error| error.at(top.start))? {
+                    table.header = headers.len();
+                    samples_end = table.runs.iter().filter(|run| run.len > 0).map(Run::end).fold(samples_end, u64::max);
+                    aux_end = aux_end.max(Saio::furthest(table.container(&node)?, table.base));
+                    tables.push(table);
+                }
+                headers.push(Header { slot: boxes.len(), node });
+            }
+            boxes.push(top);
+            limits::BOX_COUNT.check(boxes.len() as u64)?;
+            self.position = top.end;
+        }
+        let Some(movie) = self.movie.clone() else {
+            return Err(Error::invalid(
+                "there is no moov box. The file is truncated, or its encoder did not finish it",
+            ));
+        };
+        if boxes.is_empty() {
+            return Ok(None);
+        }
+        let mut batch = Batch { movie, start, end: self.position, boxes, headers, tables, order: Vec::new() };
+        batch.order_runs()?;
+        Ok(Some(batch))
+    }
+
+    /// The next `moof`, without moving on. On a stream it waits for it.
+    pub fn peek_moof(&self, source: &mut Source<'_>) -> Result<Option<Node>> {
+        let mut at = self.position;
+        while let Some(top) = TopBox::read(source, at, false)? {
+            if top.is(b"moof") {
+                return top.load(source).map(Some);
+            }
+            at = top.end;
+        }
+        Ok(None)
+    }
+
+    fn read_tables(&mut self, header: &Node, start: u64, budget: &mut Budget<'_, '_>) -> Result<Vec<SampleTable>> {
+        let mut tables = Vec::new();
+        match (header.is(b"moov"), &self.movie) {
+            (true, None) => {
+                let movie = Movie::parse(header)?;
+                for (index, track) in movie.tracks.iter().enumerate() {
+                    let stbl = header.children[track.child].require("mdia/minf/stbl")?;
+                    let table = stbl::parse(stbl, track, budget).map_err(|error| error.in_track(track.id))?;
+                    tables.push(SampleTable { track: index, child: track.child, ..table });
+                }
+                self.progress = vec![Progress::default(); movie.tracks.len()];
+                self.movie = Some(Arc::new(movie));
+            }
+            (true, Some(_)) if self.has_init => {
+                return Err(Error::usage("it has a moov box of its own, so it is no media segment. Leave out --init"));
+            }
+            (true, Some(_)) => {
+                return Err(Error::unsupported(
+                    "a second moov box starts here. Give each of the joined files its own run",
+                ));
+            }
+            (false, None) => {
+                return Err(Error::usage(
+                    "this is a media segment, without a moov box. Pass its encrypted init segment with --init FILE",
+                ));
+            }
+            (false, Some(movie)) => {
+                let mut data_end = start;
+                for (child, node) in header.children.iter().enumerate().filter(|(_, node)| node.is(b"traf")) {
+                    let table =
+                        traf::parse(node, movie, start, &mut data_end, budget).map_err(|error| error.in_box("moof"))?;
+                    tables.push(SampleTable { child, ..table });
+                }
+            }
+        }
+        for table in &mut tables {
+            let progress = &mut self.progress[table.track];
+            table.samples_before = progress.samples;
+            if !table.has_tfdt {
+                table.decode_time = progress.decode_time;
+            }
+            *progress = Progress {
+                samples: progress.samples + table.len() as u64,
+                decode_time: table.decode_time.saturating_add(table.duration()),
+            };
+        }
+        Ok(tables)
+    }
+}

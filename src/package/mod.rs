@@ -1,0 +1,246 @@
+//! The `package` job: encrypted CMAF tracks, with manifests for DASH and HLS.
+
+mod dash;
+mod hls;
+mod publish;
+mod rendition;
+
+use std::collections::HashSet;
+use std::fs;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use serde::Serialize;
+
+use self::rendition::{Job, Rendition};
+use crate::crypto::Scheme;
+use crate::encrypt::EncryptOptions;
+use crate::error::{Error, Result};
+use crate::io::{Input, Staged};
+use crate::keys::KeySet;
+use crate::monitor::{Log, Monitor};
+use crate::report::TrackReport;
+use crate::text::printable;
+use crate::track::{TrackKind, Tracks};
+
+const DASH_NAME: &str = "manifest.mpd";
+const HLS_NAME: &str = "master.m3u8";
+
+/// How to package. Start from `default()`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PackageOptions {
+    /// How to encrypt. Its `fragment` and `init` must be unset.
+    pub encrypt: EncryptOptions,
+    /// About how long a segment is; 2 seconds by default. Segments are cut at key frames.
+    pub segment: Duration,
+    /// Where HLS players fetch the key; `{kid}` stands for its KID. An `skd:` URI is signalled as FairPlay.
+    pub key_uri: Option<String>,
+}
+
+impl Default for PackageOptions {
+    fn default() -> Self {
+        Self { encrypt: EncryptOptions::default(), segment: EncryptOptions::DEFAULT_FRAGMENT, key_uri: None }
+    }
+}
+
+/// What [`package`] wrote.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct PackageReport {
+    /// The names of the manifests in the folder.
+    pub manifests: Vec<&'static str>,
+    /// Each CMAF track.
+    pub renditions: Vec<RenditionReport>,
+    /// What deserves a look, though the job succeeded.
+    pub warnings: Vec<String>,
+}
+
+/// One CMAF track of a package.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct RenditionReport {
+    /// The name of its folder, and its ID in the manifests.
+    pub name: String,
+    /// The input that it came from.
+    pub input: String,
+    /// How many segments it has.
+    pub segments: u64,
+    /// Its peak bit rate, in bits a second.
+    pub bandwidth: u64,
+    /// Its track in that input.
+    pub track: TrackReport,
+}
+
+/// Writes each audio and video track of `inputs` into `folder` as an encrypted CMAF track, with `manifest.mpd`
+/// and `master.m3u8`. The inputs are handled in parallel. If this fails, `folder` is as it was.
+///
+/// ```
+/// use cenc_pack::{Input, KeySet, PackageOptions};
+///
+/// let (keys, folder) = (KeySet::load("keys-example/single.toml")?, tempfile::tempdir().unwrap());
+/// let report = cenc_pack::package(vec![Input::open("examples/sample.mp4")?], folder.path(), &keys, &PackageOptions::default())?;
+/// assert!(folder.path().join(&report.renditions[0].name).join("1.m4s").exists());
+/// # Ok::<(), cenc_pack::Error>(())
+/// ```
+pub fn package(
+    inputs: Vec<Input<'_>>,
+    folder: impl AsRef<Path>,
+    keys: &KeySet,
+    options: &PackageOptions,
+) -> Result<PackageReport> {
+    if options.encrypt.init.is_some() || options.encrypt.fragment.is_some() {
+        return Err(Error::usage(
+            "package cuts its own segments, so it takes neither --init nor --fragment. Use --segment SECONDS",
+        ));
+    }
+    EncryptOptions { fragment: Some(options.segment), ..options.encrypt.clone() }.check()?;
+    if options.key_uri.as_ref().is_some_and(|uri| keys.appears_in(uri)) {
+        return Err(Error::usage(
+            "--key-uri holds a key, and no key may be written into a package. Give the address of a key server",
+        ));
+    }
+    let folder = folder.as_ref();
+    let failed = |error| Error::io("write the package", error).in_file(&folder.display().to_string());
+    let is_new = !folder.exists();
+    fs::create_dir_all(folder).map_err(failed)?;
+    let result = Staged::folder(folder).map_err(failed).and_then(|staging| {
+        let log = Log::new(inputs.first().ok_or_else(|| Error::usage("there is no input to package"))?.monitor);
+        let renditions = write_renditions(inputs, staging.path(), keys, options, &log)?;
+        let manifests = write_manifests(&renditions, staging.path(), options, &log).map_err(failed)?;
+        staging.finish(|staging| publish::publish(staging, folder, &renditions, &manifests)).map_err(failed)?;
+        Ok(PackageReport {
+            manifests,
+            renditions: renditions.into_iter().map(Rendition::into_report).collect(),
+            warnings: log.warnings(),
+        })
+    });
+    if result.is_err() && is_new {
+        // It is empty, unless someone else has put something there.
+        let _ = fs::remove_dir(folder);
+    }
+    result
+}
+
+/// Passes one input's warnings on under its name.
+struct Named<'a> {
+    name: String,
+    log: &'a Log<'a>,
+    monitor: &'a dyn Monitor,
+}
+
+impl Monitor for Named<'_> {
+    fn warning(&self, message: &str) {
+        self.log.warn(format!("{}: {message}", self.name));
+    }
+
+    fn listening(&self, address: std::net::SocketAddr) {
+        self.monitor.listening(address);
+    }
+
+    fn stop_listening(&self) -> bool {
+        self.monitor.stop_listening()
+    }
+}
+
+fn write_renditions(
+    inputs: Vec<Input<'_>>,
+    staging: &Path,
+    keys: &KeySet,
+    options: &PackageOptions,
+    log: &Log<'_>,
+) -> Result<Vec<Rendition>> {
+    let abandoned = &AtomicBool::new(false);
+    let run = |number: u32, mut input: Input<'_>| {
+        let named = Named { name: printable(&input.name), log, monitor: input.monitor };
+        let result =
+            rendition::write(&mut input, &Job { keys, options, number, staging, log: &Log::new(&named), abandoned });
+        // Only the first failure is a cause; the others may just have been cut short by it.
+        result.map_err(|error| (!abandoned.swap(true, Ordering::Relaxed)).then(|| error.in_file(&input.name)))
+    };
+    // A thread for each, since one encoder may feed several pipes and would stall on any that is not read.
+    let results: Vec<_> = std::thread::scope(|scope| {
+        let threads: Vec<_> = (0..)
+            .zip(inputs)
+            .map(|(number, input)| std::thread::Builder::new().spawn_scoped(scope, move || run(number, input)))
+            .collect();
+        let join = |thread: std::io::Result<std::thread::ScopedJoinHandle<'_, _>>| match thread {
+            Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            Err(error) => Err(Some(Error::io("start a thread", error))),
+        };
+        threads.into_iter().map(join).collect()
+    });
+    let (mut renditions, mut ids) = (Vec::<Rendition>::new(), Vec::new());
+    for result in results {
+        match result {
+            Ok((own, own_ids)) => {
+                renditions.extend(own);
+                ids.extend(own_ids);
+            }
+            Err(cause) => cause.map_or(Ok(()), Err)?,
+        }
+    }
+    Tracks::check_present(&options.encrypt.leave_clear, "--leave-clear", &ids)?;
+    crate::encrypt::require_protection(renditions.iter().map(|rendition| &rendition.report), &options.encrypt, log)?;
+    let mut counts = [0, 0];
+    for rendition in &mut renditions {
+        let kind = rendition.track().kind;
+        let count = &mut counts[usize::from(kind == TrackKind::Video)];
+        *count += 1;
+        rendition.id = format!("{kind}-{count}");
+    }
+    Ok(renditions)
+}
+
+fn write_manifests(
+    renditions: &[Rendition],
+    staging: &Path,
+    options: &PackageOptions,
+    log: &Log<'_>,
+) -> std::io::Result<Vec<&'static str>> {
+    fs::write(staging.join(DASH_NAME), dash::manifest(renditions, are_aligned(renditions, log)))?;
+    if let Some(scheme) = renditions
+        .iter()
+        .filter_map(|rendition| rendition.report.scheme)
+        .find(|scheme| !matches!(scheme, Scheme::Cenc | Scheme::Cbcs))
+    {
+        log.warn(format!(
+            "HLS has no method for {scheme}, so only the DASH manifest is written. Use cenc or cbcs to get both"
+        ));
+        return Ok(vec![DASH_NAME]);
+    }
+    let kids: HashSet<_> = renditions.iter().flat_map(|rendition| &rendition.report.kids).collect();
+    if kids.len() > 1 && options.key_uri.as_ref().is_some_and(|uri| !uri.contains(hls::KID_PLACEHOLDER)) {
+        log.warn("--key-uri is the same for several keys, so a server cannot tell which is wanted. Put {kid} in it");
+    }
+    for rendition in renditions {
+        fs::write(rendition.staged.join(hls::PLAYLIST_NAME), hls::media(rendition, options.key_uri.as_deref()))?;
+    }
+    fs::write(staging.join(HLS_NAME), hls::master(renditions))?;
+    Ok(vec![DASH_NAME, HLS_NAME])
+}
+
+/// Whether all video renditions start their segments at the same times.
+fn are_aligned(renditions: &[Rendition], log: &Log<'_>) -> bool {
+    // Containers round timestamps, WebM to a millisecond.
+    const TOLERANCE: f64 = 0.002;
+    let mut videos = renditions.iter().filter(|rendition| rendition.track().kind == TrackKind::Video);
+    let Some(first) = videos.next() else { return true };
+    let start = |rendition: &Rendition, index: usize| {
+        rendition.segments.get(index).map(|segment| rendition.track().seconds(segment.start))
+    };
+    let strays = videos.filter_map(|other| {
+        let differs = |&index: &usize| match (start(first, index), start(other, index)) {
+            (Some(a), Some(b)) => (a - b).abs() > TOLERANCE,
+            // One that is merely shorter still lines up.
+            (a, b) => a.or(b).is_some_and(|start| start + TOLERANCE < first.end_seconds().min(other.end_seconds())),
+        };
+        (0..first.segments.len().max(other.segments.len())).find(differs).map(|index| (other, index + 1))
+    });
+    let warn = |(other, number): (&Rendition, usize)| {
+        let (first, other) = (printable(&first.input), printable(&other.input));
+        log.warn(format!("the key frames of {first} and {other} do not line up, from segment {number} on, so players may stall when they switch. Encode all renditions with the same fixed key-frame interval"));
+    };
+    strays.map(warn).count() == 0
+}

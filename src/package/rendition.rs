@@ -1,0 +1,259 @@
+//! Writes the tracks of one input as CMAF tracks: an init segment and numbered segments each.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::{PackageOptions, RenditionReport};
+use crate::encrypt::Protector;
+use crate::error::{Error, Result};
+use crate::fragment::{Fragment, Fragmenter, file_type};
+use crate::ingest::{Packet, Selection};
+use crate::io::{Input, Output, Sink};
+use crate::keys::KeySet;
+use crate::limits;
+use crate::monitor::{Log, Unmonitored};
+use crate::mp4::protection::Protection;
+use crate::mp4::pssh::Pssh;
+use crate::mp4::{Movie, Node, Reader, Track, brands, build};
+use crate::report::TrackReport;
+use crate::rewrite::Rewrite;
+use crate::text::printable;
+use crate::track::TrackId;
+
+pub(super) const INIT_NAME: &str = "init.mp4";
+
+/// How samples are protected, and how a player gets their key.
+pub(super) type Signalling = Arc<(Protection, Vec<Pssh>)>;
+
+pub(super) struct Segment {
+    pub start: u64,
+    pub duration: u64,
+    pub bytes: u64,
+    pub starts_with_key: bool,
+    /// `None` if it is clear.
+    pub signalling: Option<Signalling>,
+}
+
+/// One finished CMAF track.
+pub(super) struct Rendition {
+    /// The name of its folder and its ID in the manifests, given once all are known.
+    pub id: String,
+    pub input: String,
+    pub staged: PathBuf,
+    movie: Movie,
+    pub segments: Vec<Segment>,
+    /// What its init segment says.
+    pub signalling: Option<Signalling>,
+    pub report: TrackReport,
+}
+
+impl Rendition {
+    pub fn track(&self) -> &Track {
+        &self.movie.tracks[0]
+    }
+
+    pub fn start_seconds(&self) -> f64 {
+        self.track().seconds(self.segments[0].start)
+    }
+
+    pub fn end_seconds(&self) -> f64 {
+        self.track().seconds(self.segments.last().map_or(0, |last| last.start.saturating_add(last.duration)))
+    }
+
+    /// The track's name, unless it is one of those that muxers give every track.
+    pub fn label(&self) -> Option<&str> {
+        Some(self.track().name.trim()).filter(|name| !name.is_empty() && !name.to_ascii_lowercase().contains("handler"))
+    }
+
+    /// `SDR`, `PQ` or `HLG`.
+    pub fn video_range(&self) -> &'static str {
+        match self.track().entries[0].vp_config().map(|config| config.transfer_characteristics) {
+            Some(16) => "PQ",
+            Some(18) => "HLG",
+            _ => "SDR",
+        }
+    }
+
+    pub fn into_report(self) -> RenditionReport {
+        let (segments, bandwidth) = (self.segments.len() as u64, self.peak_bit_rate());
+        RenditionReport { name: self.id, input: printable(&self.input), segments, bandwidth, track: self.report }
+    }
+
+    fn ticks(&self) -> u64 {
+        self.segments.iter().fold(0, |total, segment| segment.duration.saturating_add(total))
+    }
+
+    pub fn longest_segment(&self) -> f64 {
+        self.track().seconds(self.segments.iter().map(|segment| segment.duration).max().unwrap_or(0))
+    }
+
+    fn bit_rate(&self, bytes: u64, ticks: u64) -> u64 {
+        ((8 * bytes) as f64 / self.track().seconds(ticks.max(1))).ceil().clamp(1.0, u32::MAX.into()) as u64
+    }
+
+    pub fn average_bit_rate(&self) -> u64 {
+        self.bit_rate(self.segments.iter().map(|segment| segment.bytes).sum(), self.ticks())
+    }
+
+    /// The highest of any segment. One under half the usual length counts with the one before (RFC 8216, 4.1).
+    pub fn peak_bit_rate(&self) -> u64 {
+        let longest = self.segments.iter().map(|segment| segment.duration).max().unwrap_or(0);
+        let groups = self.segments.chunk_by(|_, next| next.duration < longest / 2);
+        let rates = groups.map(|group| {
+            self.bit_rate(
+                group.iter().map(|segment| segment.bytes).sum(),
+                group.iter().fold(0, |total, segment| segment.duration.saturating_add(total)),
+            )
+        });
+        rates.max().unwrap_or(1)
+    }
+
+    /// The average frame rate as a fraction. Millisecond timestamps blur it, so a usual rate within 0.05 % wins.
+    pub fn frame_rate(&self) -> (u64, u64) {
+        let rate = self.report.samples as f64 / self.track().seconds(self.ticks().max(1));
+        let usual = [(rate.round() as u64, 1), ((rate * 1.001).round() as u64 * 1000, 1001)];
+        let error = |&(frames, seconds): &(u64, u64)| (frames as f64 / seconds as f64 / rate - 1.0).abs();
+        usual
+            .into_iter()
+            .min_by(|a, b| error(a).total_cmp(&error(b)))
+            .filter(|rate| error(rate) < 0.0005)
+            .unwrap_or(((rate * 1000.0).round().max(1.0) as u64, 1000))
+    }
+}
+
+/// What the tracks of one input share.
+pub(super) struct Job<'a> {
+    pub keys: &'a KeySet,
+    pub options: &'a PackageOptions,
+    /// The place of the input among all, which sets its tracks' range of a fixed IV.
+    pub number: u32,
+    pub staging: &'a Path,
+    pub log: &'a Log<'a>,
+    /// Set when another input has failed.
+    pub abandoned: &'a AtomicBool,
+}
+
+struct TrackWriter<'a> {
+    id: TrackId,
+    /// Its index in the input's movie.
+    index: usize,
+    folder: PathBuf,
+    protector: Protector<'a>,
+    reader: Reader,
+    segments: Vec<Segment>,
+}
+
+/// The input's renditions, and the IDs of all its tracks.
+pub(super) fn write(input: &mut Input<'_>, job: &Job<'_>) -> Result<(Vec<Rendition>, Vec<TrackId>)> {
+    let mut fragmenter =
+        Fragmenter::open(input, Selection::dropping(&job.options.encrypt.drop), job.options.segment, job.log)?;
+    let moov = fragmenter.moov(false)?;
+    let movie = Movie::parse(&moov)?;
+    let mut writers = Vec::new();
+    for (index, track) in movie.tracks.iter().enumerate() {
+        if track.kind.is_media() {
+            writers.push(TrackWriter::new(&moov, track.id, index, job)?);
+        } else {
+            job.log.warn(format!("track {} ({}) is not packaged; only audio and video are", track.id, track.codecs()));
+        }
+    }
+    Sink::run(
+        Output::writer(std::io::sink()).name(job.staging.parent().unwrap_or(job.staging).display().to_string()),
+        |sink| {
+            while let Some(fragment) =
+                fragmenter.next(&mut input.source, job.log)?.filter(|_| !job.abandoned.load(Ordering::Relaxed))
+            {
+                for writer in &mut writers {
+                    fragment
+                        .track(writer.index)
+                        .into_iter()
+                        .try_for_each(|packets| writer.write_segment(packets, &movie, input, sink, job.log))?;
+                }
+                input.monitor.progress(fragment.input_end(), input.source.len());
+            }
+            Ok(())
+        },
+    )?;
+    let moov = fragmenter.moov(false)?;
+    let renditions = writers.into_iter().map(|writer| writer.finish(&moov, &input.name)).collect::<Result<_>>()?;
+    Ok((renditions, fragmenter.ingest.track_ids()))
+}
+
+/// The `moov` of one track alone.
+fn isolate(moov: &Node, id: TrackId) -> Result<(Node, Movie)> {
+    let mut moov = moov.clone();
+    build::retain_tracks(&mut moov, |other| other == id)?;
+    build::set_mvex(&mut moov, None)?;
+    let movie = Movie::parse(&moov)?;
+    Ok((moov, movie))
+}
+
+impl<'a> TrackWriter<'a> {
+    fn new(moov: &Node, id: TrackId, index: usize, job: &Job<'a>) -> Result<Self> {
+        let (_, movie) = isolate(moov, id)?;
+        let lane = job.number.saturating_mul(limits::TRACKS.max as u32).saturating_add(index as u32);
+        let mut protector = Protector::new(job.keys, &job.options.encrypt, job.log, lane)?;
+        protector.start_new(&movie)?;
+        let folder = job.staging.join(format!("{}-{id}", job.number));
+        fs::create_dir(&folder).map_err(|error| Error::io("create a folder for it", error))?;
+        Ok(Self { id, index, folder, protector, reader: Reader::for_segments(Arc::new(movie)), segments: Vec::new() })
+    }
+
+    fn write_segment(
+        &mut self,
+        packets: &Vec<Packet>,
+        movie: &Movie,
+        input: &mut Input<'_>,
+        sink: &mut Sink,
+        log: &Log<'_>,
+    ) -> Result<()> {
+        let (number, before) = (self.segments.len() as u64 + 1, sink.position());
+        sink.switch_to(self.folder.join(format!("{number}.m4s")))?;
+        sink.write(&brands::encode(b"styp", &[b"cmfs", b"msdh"]).to_bytes())?;
+        let mut source = Fragment::assemble(std::slice::from_ref(packets), movie, number, &mut input.source)?;
+        self.reader.start_segment();
+        Rewrite { reader: &mut self.reader, source: &mut source, sink, log, progress: &Unmonitored }
+            .run(&mut self.protector)?;
+        let start = packets[0].time;
+        let signalling = self.protector.signalling(0, Some(movie.tracks[self.index].time(start)))?;
+        let previous = self.segments.last().and_then(|segment| segment.signalling.clone());
+        let signalling = signalling.map(|signalling| {
+            previous.filter(|previous| **previous == signalling).unwrap_or_else(|| Arc::new(signalling))
+        });
+        self.segments.push(Segment {
+            start,
+            duration: Packet::span(packets),
+            bytes: sink.position() - before,
+            starts_with_key: packets[0].is_key,
+            signalling,
+        });
+        Ok(())
+    }
+
+    fn finish(mut self, moov: &Node, input: &str) -> Result<Rendition> {
+        if self.segments.is_empty() {
+            return Err(Error::invalid(format!(
+                "it has no samples to package. Pass --drop {}, or give the whole stream",
+                self.id
+            ))
+            .in_track(self.id));
+        }
+        let (mut moov, movie) = isolate(moov, self.id)?;
+        self.protector.mark(&mut moov, &movie)?;
+        let init = [file_type(1).to_bytes(), moov.to_bytes()].concat();
+        fs::write(self.folder.join(INIT_NAME), init).map_err(|error| Error::io("write its init segment", error))?;
+        let signalling = self.protector.signalling(0, None)?.map(Arc::new);
+        let report = self.protector.into_track_reports().remove(0);
+        Ok(Rendition {
+            id: String::new(),
+            input: input.into(),
+            staged: self.folder,
+            movie,
+            segments: self.segments,
+            signalling,
+            report,
+        })
+    }
+}

@@ -1,0 +1,126 @@
+//! A set of vectors on disk.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+use std::{fmt, fs, io};
+
+use serde::Serialize;
+
+use crate::error::{Error, Result};
+use crate::io::Staged;
+use crate::text::printable;
+
+const INDEX: &str = "index.json";
+const VECTOR_FILES: [&str; 4] = ["clear.mp4", "encrypted.mp4", "keys.toml", "expected.json"];
+
+/// One way in which a folder is not the set.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Difference {
+    /// The file, within the folder.
+    pub path: String,
+    /// What is the matter with it.
+    pub kind: DifferenceKind,
+}
+
+/// What is the matter with a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum DifferenceKind {
+    /// The set has it, and the folder does not.
+    Missing,
+    /// Its bytes differ.
+    Changed,
+    /// The folder has it, and the set does not.
+    Extra,
+}
+
+impl fmt::Display for Difference {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let what = match self.kind {
+            DifferenceKind::Missing => "is missing",
+            DifferenceKind::Changed => "differs",
+            DifferenceKind::Extra => "is not part of the set",
+        };
+        write!(f, "{}: {what}", self.path)
+    }
+}
+
+/// The paths of all files below `folder`, except hidden ones such as `.git`.
+fn list(folder: &Path, prefix: &str, paths: &mut BTreeSet<String>) -> io::Result<()> {
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        let name = entry.file_name().to_string_lossy().into_owned();
+        match entry.file_type()?.is_dir() {
+            _ if name.starts_with('.') => {}
+            true => list(&entry.path(), &format!("{prefix}{name}/"), paths)?,
+            false => _ = paths.insert(format!("{prefix}{name}")),
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn compare(files: &BTreeMap<String, Vec<u8>>, folder: &Path) -> Result<Vec<Difference>> {
+    let compare = || {
+        let (mut present, mut differences) = (BTreeSet::new(), Vec::new());
+        list(folder, "", &mut present)?;
+        for (path, bytes) in files {
+            if !present.remove(path) {
+                differences.push(Difference { path: path.clone(), kind: DifferenceKind::Missing });
+            } else if fs::metadata(folder.join(path))?.len() != bytes.len() as u64
+                || fs::read(folder.join(path))? != *bytes
+            {
+                differences.push(Difference { path: path.clone(), kind: DifferenceKind::Changed });
+            }
+        }
+        differences
+            .extend(present.iter().map(|path| Difference { path: printable(path), kind: DifferenceKind::Extra }));
+        Ok(differences)
+    };
+    compare().map_err(|error| Error::io("read the folder", error).in_file(&folder.display().to_string()))
+}
+
+pub(super) fn write(files: &BTreeMap<String, Vec<u8>>, folder: &Path) -> Result<()> {
+    let name = folder.display().to_string();
+    let failed = |error| Error::io("write the vectors", error).in_file(&name);
+    fs::create_dir_all(folder).map_err(failed)?;
+    let mut old = BTreeSet::new();
+    list(folder, "", &mut old).map_err(failed)?;
+    let is_set = fs::read_to_string(folder.join(INDEX))
+        .is_ok_and(|index| index.contains("\"format_version\"") && index.contains("\"invalid\""));
+    if !is_set && old.iter().any(|path| files.contains_key(path)) {
+        return Err(Error::usage(
+            "the folder has files that the set would overwrite, and is no earlier set. Name a new or empty folder",
+        )
+        .in_file(&name));
+    }
+    let staging = Staged::folder(folder).map_err(failed)?;
+    for (path, bytes) in files {
+        let staged = staging.path().join(path);
+        staged.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(&staged, bytes)).map_err(failed)?;
+    }
+    let stale = old.iter().filter(|path| is_set && !files.contains_key(*path) && is_vector_file(path));
+    staging.finish(|staging| publish(files, stale, staging, folder)).map_err(failed)
+}
+
+fn is_vector_file(path: &str) -> bool {
+    matches!(path.split('/').collect::<Vec<_>>()[..], ["valid" | "invalid", _, name] if VECTOR_FILES.contains(&name))
+}
+
+fn publish<'a>(
+    files: &BTreeMap<String, Vec<u8>>,
+    stale: impl Iterator<Item = &'a String>,
+    staging: &Path,
+    folder: &Path,
+) -> io::Result<()> {
+    for path in stale.map(|path| folder.join(path)) {
+        fs::remove_file(&path)?;
+        // This succeeds with the vector's last file.
+        let _ = path.parent().map(fs::remove_dir);
+    }
+    files.keys().try_for_each(|path| {
+        let target = folder.join(path);
+        target.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::rename(staging.join(path), &target))
+    })
+}

@@ -1,0 +1,77 @@
+//! Finds AES-CTR counter blocks that are used twice under one KID, in any track of any file.
+
+use std::collections::BTreeMap;
+
+use super::findings::{Findings, Place};
+use super::rule::Rule;
+use crate::crypto::{KeyId, counter_ranges};
+use crate::plan::{BLOCK_LEN, protected_ranges};
+use crate::scan::SampleView;
+use crate::text::grouped;
+use crate::track::TrackId;
+
+/// The counter blocks of one sample: 32 bytes, which is all that `verify` keeps of it.
+#[derive(Clone, Copy)]
+struct Use {
+    first: u128,
+    blocks: u32,
+    file: u32,
+    track: u32,
+    sample: u32,
+}
+
+impl Use {
+    fn last(&self) -> u128 {
+        self.first + u128::from(self.blocks - 1)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Counters(BTreeMap<KeyId, Vec<Use>>);
+
+impl Counters {
+    #[inline]
+    pub fn add(&mut self, file: usize, view: &SampleView<'_>) {
+        let Some((protection, iv)) = view.protection.filter(|(protection, _)| protection.mode.scheme.is_counter_mode())
+        else {
+            return;
+        };
+        let encrypted: usize =
+            protected_ranges(view.map, view.sample.len).map(|run| protection.mode.encrypted_len(run.len())).sum();
+        self.0.entry(protection.kid).or_default().extend(
+            counter_ranges(&iv, encrypted.div_ceil(BLOCK_LEN) as u64).map(|range| Use {
+                first: *range.start(),
+                blocks: (range.end() - range.start()) as u32 + 1,
+                file: file as u32,
+                track: view.track.id.0,
+                sample: view.number as u32,
+            }),
+        );
+    }
+
+    pub fn report(self, findings: &mut Findings) {
+        for (kid, mut uses) in self.0 {
+            uses.sort_unstable_by_key(|used| (used.first, used.file, used.track, used.sample));
+            let mut furthest: Option<Use> = None;
+            for used in uses {
+                if let Some(other) = furthest.filter(|other| other.last() >= used.first) {
+                    let place = Place {
+                        file: used.file as usize,
+                        track: Some(TrackId(used.track)),
+                        sample: Some(used.sample.into()),
+                    };
+                    let file = if other.file == used.file {
+                        String::new()
+                    } else {
+                        format!(" of {}", findings.file_names[other.file as usize])
+                    };
+                    findings.add(Rule::CounterReuse, place, || {
+                        let sample = grouped(other.sample);
+                        format!("counter block {:032x} is also used by track {}, sample {sample}{file}, under the same KID {kid}; the repeated IV exposes both", used.first, other.track)
+                    });
+                }
+                furthest = furthest.filter(|other| other.last() >= used.last()).or(Some(used));
+            }
+        }
+    }
+}
