@@ -5,7 +5,6 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::boxes;
-use crate::codec::vp9::superframe::Index;
 use crate::codec::{FrameParser, Vp};
 use crate::crypto::{Direction, KeyId};
 use crate::error::{Error, Result};
@@ -163,18 +162,11 @@ impl Transform for Unprotector<'_> {
         };
         let (covered, len) = (covered_len(&self.map), bytes.len());
         if !self.map.is_empty() && covered != len as u64 {
-            // Shaka Packager 3.4 leaves the index of a one-frame superframe out of the map, and clear.
-            if !is_vp9 || !Index::find(bytes, len).is_ok_and(|index| covered + index.len as u64 == len as u64) {
-                return Err(cannot_decrypt(&format!(
-                    "its subsample map covers {} bytes, but it has {}",
-                    grouped(covered),
-                    grouped(len)
-                )));
-            }
-            self.log.warn(format!(
-                "track {}: some subsample maps stop before the superframe index, which is taken to be clear",
-                track.id
-            ));
+            return Err(cannot_decrypt(&format!(
+                "its subsample map covers {} bytes, but it has {}",
+                grouped(covered),
+                grouped(len)
+            )));
         }
         let Some(cipher) = self.keyring.get(protection.kid) else { return Err(cannot_decrypt("its key is missing")) };
         cipher.apply(Direction::Decrypt, protection.mode, &iv, &self.map, bytes);

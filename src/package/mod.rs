@@ -103,24 +103,16 @@ pub fn package(
     }
     let folder = folder.as_ref();
     let failed = |error| Error::io("write the package", error).in_file(&folder.display().to_string());
-    let is_new = !folder.exists();
-    fs::create_dir_all(folder).map_err(failed)?;
-    let result = Staged::folder(folder).map_err(failed).and_then(|staging| {
-        let log = Log::new(inputs.first().ok_or_else(|| Error::usage("there is no input to package"))?.monitor);
-        let renditions = write_renditions(inputs, staging.path(), keys, options, &log)?;
-        let manifests = write_manifests(&renditions, staging.path(), options, &log).map_err(failed)?;
-        staging.finish(|staging| publish::publish(staging, folder, &renditions, &manifests)).map_err(failed)?;
-        Ok(PackageReport {
-            manifests,
-            renditions: renditions.into_iter().map(Rendition::into_report).collect(),
-            warnings: log.warnings(),
-        })
-    });
-    if result.is_err() && is_new {
-        // It is empty, unless someone else has put something there.
-        let _ = fs::remove_dir(folder);
-    }
-    result
+    let log = Log::new(inputs.first().ok_or_else(|| Error::usage("there is no input to package"))?.monitor);
+    let staging = Staged::folder(folder).map_err(failed)?;
+    let renditions = write_renditions(inputs, staging.path(), keys, options, &log)?;
+    let manifests = write_manifests(&renditions, staging.path(), options, &log).map_err(failed)?;
+    staging.finish(|staging| publish::publish(staging, folder, &renditions, &manifests)).map_err(failed)?;
+    Ok(PackageReport {
+        manifests,
+        renditions: renditions.into_iter().map(Rendition::into_report).collect(),
+        warnings: log.warnings(),
+    })
 }
 
 /// Passes one input's warnings on under its name.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 use sha2::{Digest, Sha256};
 
 use super::case::{Invalid, Valid};
@@ -78,7 +78,13 @@ struct TrackAnswers {
     kind: TrackKind,
     codecs: String,
     pattern: Option<Pattern>,
+    #[serde(serialize_with = "one_a_line")]
     samples: Vec<SampleAnswers>,
+}
+
+fn one_a_line<S: Serializer>(samples: &[SampleAnswers], serializer: S) -> Result<S::Ok, S::Error> {
+    let lines = samples.iter().map(serde_json::value::to_raw_value).collect::<Result<Vec<_>, _>>();
+    lines.map_err(serde::ser::Error::custom)?.serialize(serializer)
 }
 
 #[derive(Serialize)]

@@ -84,7 +84,7 @@ pub(super) fn compare(files: &BTreeMap<String, Vec<u8>>, folder: &Path) -> Resul
 pub(super) fn write(files: &BTreeMap<String, Vec<u8>>, folder: &Path) -> Result<()> {
     let name = folder.display().to_string();
     let failed = |error| Error::io("write the vectors", error).in_file(&name);
-    fs::create_dir_all(folder).map_err(failed)?;
+    let staging = Staged::folder(folder).map_err(failed)?;
     let mut old = BTreeSet::new();
     list(folder, "", &mut old).map_err(failed)?;
     let is_set = fs::read_to_string(folder.join(INDEX))
@@ -95,7 +95,6 @@ pub(super) fn write(files: &BTreeMap<String, Vec<u8>>, folder: &Path) -> Result<
         )
         .in_file(&name));
     }
-    let staging = Staged::folder(folder).map_err(failed)?;
     for (path, bytes) in files {
         let staged = staging.path().join(path);
         staged.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(&staged, bytes)).map_err(failed)?;

@@ -1,0 +1,43 @@
+// Plays media in headless Chromium with Clear Key, all on loopback. Jobs come as JSON on standard input:
+//   { player: "mse", path: FILE, type: MIME, keys: { KID: KEY } }
+//   { player: "shaka" | "dashjs", path: FOLDER, manifest: NAME, keys }
+// For each it prints { end, frames, time, heights }, where end is "ended" or says what went wrong.
+"use strict";
+const { execSync } = require("node:child_process");
+const fs = require("node:fs");
+const http = require("node:http");
+const path = require("node:path");
+const { chromium } = require("playwright-core");
+
+const jobs = JSON.parse(fs.readFileSync(0, "utf8"));
+const script = (/** @type {string} */ file) => path.join(process.env.NODE_PATH, file);
+const LIBRARIES = { shaka: script("shaka-player/dist/shaka-player.compiled.js"), dashjs: script("dashjs/dist/modern/umd/dash.all.min.js") };
+
+/** Serves /N/media, /N/FILE for a folder, and /N/key/KID as a key server would. @type {http.RequestListener} */
+function serve(request, response) {
+  const [, number, ...rest] = new URL(request.url, "http://127.0.0.1").pathname.split("/");
+  const job = jobs[number];
+  if (!job || !rest[0]) return response.setHeader("content-type", "text/html").end("<video muted></video>");
+  if (rest.at(-2) === "key") return response.end(Buffer.from(job.keys[rest.at(-1).replaceAll("-", "")], "hex"));
+  fs.readFile(job.manifest ? path.join(job.path, ...rest) : job.path, (error, bytes) => response.writeHead(error ? 404 : 200).end(bytes));
+}
+
+async function main() {
+  const server = http.createServer(serve).listen(0, "127.0.0.1");
+  const browser = await chromium.launch({
+    executablePath: execSync("command -v chromium").toString().trim(),
+    args: ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-gpu", "--disable-sync"],
+  });
+  const page = await browser.newPage();
+  const results = [];
+  for (const [number, job] of jobs.entries()) {
+    await page.goto(`http://127.0.0.1:${server.address().port}/${number}/`);
+    for (const file of [LIBRARIES[job.player], path.join(__dirname, "players.js")].filter(Boolean)) await page.addScriptTag({ path: file });
+    results.push(await page.evaluate((job) => window.playJob(job), job));
+  }
+  console.log(JSON.stringify(results));
+  await browser.close();
+  server.close();
+}
+
+main();

@@ -1,0 +1,89 @@
+// Runs in the page that play.cjs opens.
+/* global shaka, dashjs */
+"use strict";
+
+const video = document.querySelector("video");
+const fromHex = (/** @type {string} */ hex) => btoa(String.fromCharCode(...hex.match(/../g).map((pair) => parseInt(pair, 16))));
+const base64url = (/** @type {string} */ hex) => fromHex(hex).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
+const once = (/** @type {EventTarget} */ target, /** @type {string} */ name) => new Promise((done) => target.addEventListener(name, done, { once: true }));
+
+/** @param {() => boolean} condition */
+async function until(condition) {
+  while (!condition()) await new Promise((done) => setTimeout(done, 20));
+}
+
+/** Each starts playback. An adaptive one returns a function that selects the rendition of a height. */
+const PLAYERS = {
+  // Keys are given only for the KIDs that the file's own pssh boxes ask for.
+  async mse(job, fail) {
+    const videoCapabilities = [{ contentType: 'video/mp4; codecs="vp09.00.10.08"' }];
+    const access = await navigator.requestMediaKeySystemAccess("org.w3.clearkey", [{ initDataTypes: ["cenc"], videoCapabilities }]);
+    await video.setMediaKeys(await access.createMediaKeys());
+    const known = Object.entries(job.keys).map(([kid, key]) => ({ kty: "oct", kid: base64url(kid), k: base64url(key) }));
+    video.onencrypted = (event) => {
+      const session = video.mediaKeys.createSession();
+      session.onmessage = ({ message }) => {
+        const { kids } = JSON.parse(new TextDecoder().decode(message));
+        session.update(new TextEncoder().encode(JSON.stringify({ keys: known.filter(({ kid }) => kids.includes(kid)) }))).catch(fail);
+      };
+      session.generateRequest(event.initDataType, event.initData).catch(fail);
+    };
+    const source = new MediaSource();
+    video.src = URL.createObjectURL(source);
+    await once(source, "sourceopen");
+    const buffer = source.addSourceBuffer(job.type);
+    buffer.appendBuffer(await (await fetch("media")).arrayBuffer());
+    await once(buffer, "updateend");
+    if (source.readyState === "open") source.endOfStream();
+  },
+
+  async shaka(job, fail) {
+    shaka.polyfill.installAll();
+    const player = new shaka.Player();
+    await player.attach(video);
+    player.addEventListener("error", ({ detail }) => fail(`Shaka error ${detail.code}`));
+    player.configure({ abr: { enabled: false }, drm: { clearKeys: job.fetchKeys ? {} : job.keys } });
+    await player.load(job.manifest).catch((error) => fail(`Shaka error ${error.code}`));
+    return (height) => player.selectVariantTrack(player.getVariantTracks().find((track) => track.height === height), true);
+  },
+
+  async dashjs(job, fail) {
+    const player = dashjs.MediaPlayer().create();
+    const clearkeys = Object.fromEntries(Object.entries(job.keys).map((pair) => pair.map(base64url)));
+    player.updateSettings({ streaming: { abr: { autoSwitchBitrate: { video: false } } } });
+    player.setProtectionData({ "org.w3.clearkey": { clearkeys } });
+    player.on("error", ({ error }) => fail(`dash.js error ${error.code}: ${error.message}`));
+    player.initialize(video, new URL(job.manifest, location).href, false);
+    await until(() => video.readyState >= 2);
+    return (height) => player.setRepresentationForTypeById("video", player.getRepresentationsByType("video").find((own) => own.height === height).id, true);
+  },
+};
+
+/** Plays to the end; an adaptive player shows each of `job.heights` on the way, and seeks. */
+async function playThrough(job, fail, heights) {
+  const select = await PLAYERS[job.player](job, fail);
+  video.playbackRate = select ? 2 : 8;
+  const ended = once(video, "ended");
+  video.play().catch(() => {});
+  for (const height of job.heights ?? []) {
+    select(height);
+    await until(() => video.videoHeight === height && video.currentTime > 0.2);
+    heights.push(height);
+  }
+  if (select) {
+    video.currentTime = video.duration - 1.5;
+    await once(video, "seeked");
+  }
+  return ended.then(() => "ended");
+}
+
+window.playJob = async (job) => {
+  const heights = [];
+  const end = await new Promise((done) => {
+    const fail = (why) => done(`error: ${why}`);
+    video.onerror = () => fail(video.error.message);
+    setTimeout(done, 30_000, "stalled");
+    playThrough(job, fail, heights).then(done, fail);
+  });
+  return { end, heights, frames: video.getVideoPlaybackQuality().totalVideoFrames, time: video.currentTime, audioBytes: video.webkitAudioDecodedByteCount };
+};

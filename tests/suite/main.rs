@@ -1,0 +1,27 @@
+//! Tests of the library and the command that need nothing but Rust. They are one program, which links once.
+
+mod boxes;
+mod decrypt;
+mod drm;
+mod encrypt;
+mod fragment;
+mod ingest;
+mod inspect;
+mod key_file;
+mod layouts;
+mod mutation;
+mod package;
+mod rtp;
+mod streaming;
+mod support;
+mod vc1;
+mod vectors;
+mod verify;
+mod vp9;
+
+#[cfg(feature = "cli")]
+mod cli;
+#[cfg(all(feature = "cli", unix))]
+mod failures;
+#[cfg(feature = "cli")]
+mod secrecy;

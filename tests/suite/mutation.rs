@@ -1,0 +1,133 @@
+//! Seeded damage to every kind of input: no panic, no hang, and whatever is written is valid.
+
+use cenc_pack::*;
+
+use crate::boxes::*;
+use crate::support::*;
+
+const ROUNDS: usize = 500;
+
+/// Damage aimed mostly at the ends of a file, where its tables are.
+fn mutate(original: &[u8], random: &mut Random) -> Vec<u8> {
+    let mut bytes = original.to_vec();
+    for _ in 0..=random.below(3) {
+        let (len, near) = (bytes.len(), random.below(bytes.len().min(2500)));
+        let at = [near, len - 1 - near, random.below(len)][random.below(3)];
+        match random.below(8) {
+            0 => bytes.truncate(at + 1),
+            1 => drop(bytes.drain(at + 1..len.min(at + 1 + random.below(40)))),
+            2 | 3 => bytes[at] ^= 1 << random.below(8),
+            4 => bytes[at] = random.below(256) as u8,
+            _ => bytes[at..]
+                .iter_mut()
+                .zip(words(&[[0, 1, 8, 0x7fff_ffff, 0xffff_ffff][random.below(5)]]))
+                .for_each(|(byte, new)| *byte = new),
+        }
+    }
+    bytes
+}
+
+/// Runs every job; returns how many of them wrote something.
+fn exercise(bytes: &[u8], keys: &KeySet, round: usize) -> usize {
+    let options = options(|options| {
+        (options.scheme, options.aux_info) = (Some(SCHEMES[round % 4]), AUX_FORMS[round % 3]);
+        options.fragment = round.is_multiple_of(5).then(|| seconds(0.5));
+    });
+    let input = || if round.is_multiple_of(2) { Input::bytes(bytes) } else { Input::reader(bytes) };
+    let encrypted = try_encrypt(input(), keys, &options).ok();
+    if let Some((file, _)) = &encrypted {
+        let report = verified(Verifier::new(), &[file]);
+        assert!(
+            report
+                .findings
+                .iter()
+                .all(|finding| finding.severity != reports::Severity::Error || finding.rule == "pssh-malformed"),
+            "{report:?}"
+        );
+        assert!(try_decrypt(file, keys, None).err().is_none_or(|error| error.message().contains("evidently wrong")));
+    }
+    let decrypted = try_decrypt(bytes, keys, None).ok();
+    decrypted.iter().for_each(|(file, _)| drop(inspected(file)));
+    let _ = Verifier::new().keys(keys).check(input());
+    let mut everything = InspectOptions::default();
+    (everything.samples, everything.boxes) = (true, true);
+    let _ = inspect_with_page(input(), Output::writer(std::io::sink()), &everything);
+    usize::from(encrypted.is_some()) + usize::from(decrypted.is_some())
+}
+
+fn survive(seed: u64, keys: &KeySet, originals: &[Vec<u8>]) {
+    let mut random = Random(seed);
+    for (index, original) in originals.iter().enumerate() {
+        let written = (0..ROUNDS).map(|round| {
+            let bytes = mutate(original, &mut random);
+            std::panic::catch_unwind(|| exercise(&bytes, keys, round))
+                .unwrap_or_else(|_| panic!("input {index}, round {round}"))
+        });
+        // Both outcomes must occur, or the damage tests nothing.
+        assert!((1..ROUNDS).contains(&written.sum::<usize>()), "input {index}");
+    }
+}
+
+#[test]
+fn damaged_clear_mp4() {
+    let names = [
+        "opus-subtitles-tags",
+        "frag-absolute-offsets-mfra",
+        "frag-sidx-each",
+        "frag-samples-in-moov",
+        "frag-many-truns",
+    ];
+    survive(
+        1,
+        &keys(),
+        &[names.map(|name| data(&format!("layouts/{name}.mp4"))).to_vec(), vec![crate::vc1::advanced_file()]].concat(),
+    );
+}
+
+#[test]
+fn damaged_encrypted_mp4() {
+    let keys = KeySet::read(
+        &[read("keys-example/rotation.toml"), b"[[pssh]]\nsystem='playready'\n[[pssh]]\nsystem='widevine'".to_vec()]
+            .concat()[..],
+    )
+    .unwrap();
+    let files = [(AuxInfo::Both, Scheme::Cenc, 0.0), (AuxInfo::Saio, Scheme::Cbcs, 0.5)].map(|(form, scheme, lead)| {
+        let options = options(|options| {
+            (options.aux_info, options.scheme, options.clear_lead, options.rotate) =
+                (form, Some(scheme), seconds(lead), Some(seconds(1.0)))
+        });
+        try_encrypt(Input::bytes(&data("layouts/frag-sidx-each.mp4")), &keys, &options).unwrap().0
+    });
+    survive(2, &keys, &files);
+    survive(3, &crate::support::keys(), &[data("encrypted/faulty/gpac-same-iv-on-two-tracks.mp4")]);
+}
+
+#[test]
+fn damaged_ivf_webm_and_captures() {
+    let packets = crate::rtp::packetize(&ivf_frames(&data("streams/tiny-odd.ivf")), crate::rtp::Mode::Flexible, 1);
+    let capture = crate::rtp::pcap(packets.iter().map(|packet| &packet.1));
+    survive(
+        4,
+        &keys(),
+        &[
+            data("streams/tiny-odd.ivf"),
+            data("other-codecs/vp8.ivf"),
+            data("layouts/opus.webm"),
+            read("src/vectors/streams/hdr.webm"),
+            capture,
+        ],
+    );
+}
+
+#[test]
+fn damaged_key_files_never_show_a_key() {
+    let (mut random, clear) = (Random(5), data("streams/tiny-odd.mp4"));
+    for (name, key) in [("drm.toml", &KEY[..12]), ("per-track.toml", "37f0a9d46c1e"), ("cpix.xml", "m1c3qXkT0uVb")] {
+        for _ in 0..4 * ROUNDS {
+            let bytes = mutate(&read(&format!("keys-example/{name}")), &mut random);
+            let result = KeySet::read(&bytes[..])
+                .and_then(|keys| try_encrypt(Input::bytes(&clear), &keys, &EncryptOptions::default()));
+            assert!(!format!("{:?}", result.map(|done| done.1)).contains(key));
+        }
+    }
+}

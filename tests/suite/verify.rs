@@ -1,0 +1,155 @@
+//! The rules of `verify`. Those on the protection are also tripped by the invalid vectors.
+
+use cenc_pack::reports::Severity;
+use cenc_pack::*;
+
+use crate::boxes::*;
+use crate::support::*;
+
+#[track_caller]
+fn found(file: &[u8]) -> Vec<&'static str> {
+    rules(&verified(Verifier::new(), &[file]))
+}
+
+#[test]
+fn our_own_output_has_no_findings_but_what_players_dislike() {
+    let keys = keys();
+    for (name, clear) in clear_mp4s() {
+        for scheme in SCHEMES {
+            let file = encrypted(&clear, |options| options.scheme = Some(scheme));
+            let report = verified(Verifier::new().keys(&keys).source(Input::bytes(&clear)), &[&file]);
+            assert_eq!((report.errors, report.decrypted_samples), (0, report.protected_samples), "{name}");
+            assert_eq!(rules(&report), found(&file), "{name}");
+            assert_eq!(rules(&report).contains(&"player-support"), matches!(scheme, Scheme::Cens | Scheme::Cbc1));
+        }
+    }
+    assert_eq!(found(&encrypted(&data("streams/altref.mp4"), |_| ())), [""; 0]);
+}
+
+#[test]
+fn good_files_of_other_packagers_pass_against_their_source() {
+    let (keys, source) = (keys(), data("streams/altref.ivf"));
+    for (name, file) in all_in("encrypted/good", ".mp4") {
+        assert_eq!(verified(Verifier::new().keys(&keys).source(Input::bytes(&source)), &[&file]).errors, 0, "{name}");
+    }
+}
+
+#[test]
+fn each_faulty_file_breaks_the_rule_that_names_its_fault_without_a_key() {
+    let expected =
+        ["aux-info-missing", "whole-sample-encrypted", "counter-reuse", "map-coverage", "run-not-at-frame-end"];
+    assert_eq!(
+        all_in("encrypted/faulty", ".mp4").iter().map(|(_, file)| found(file)).collect::<Vec<_>>(),
+        expected.map(|rule| [rule])
+    );
+}
+
+#[test]
+fn repeats_are_counted_in_one_finding_with_the_first_place() {
+    let finding = &verified(Verifier::new(), &[&data("encrypted/faulty/ffmpeg-whole-sample.mp4")]).findings[0];
+    assert_eq!(
+        (finding.severity, finding.track, finding.sample, finding.count),
+        (Severity::Error, Some(TrackId(1)), Some(1), 120)
+    );
+    assert_has(finding.clause, "Sample Encryption");
+}
+
+#[test]
+fn counters_are_compared_across_files_and_only_where_they_meet() {
+    let clear = data("streams/error-resilient.mp4");
+    let from = |iv: u128| encrypted(&clear, |options| options.iv = Iv::new(&iv.to_be_bytes()));
+    let first = from(0);
+    let last = tracks(&first)[0].pop().unwrap();
+    let end = u128::from_be_bytes(last.iv.try_into().unwrap())
+        + last.map.iter().map(|entry| entry.1 as u128 / 16).sum::<u128>();
+    assert_eq!(rules(&verified(Verifier::new(), &[&first, &from(end)])), [""; 0]);
+    assert_eq!(rules(&verified(Verifier::new(), &[&first, &from(end - 1)])), ["counter-reuse"]);
+}
+
+#[test]
+fn any_difference_from_the_source_is_found() {
+    let (keys, frames) = (keys(), ivf_frames(&data("streams/altref.ivf")));
+    let file = encrypted(&data("streams/altref.mp4"), |_| ());
+    let mut flipped = frames.clone();
+    flipped[3][20] ^= 1;
+    for (source, sample, why) in [
+        (flipped, Some(4), "from its byte 20"),
+        (frames[..100].to_vec(), Some(101), "no more samples"),
+        ([&frames[..], &frames[..1]].concat(), None, "goes on"),
+    ] {
+        let source = progressive("vide", &vp9_entry(), &source, &[]);
+        let report = verified(Verifier::new().keys(&keys).source(Input::reader(&source[..])), &[&file]);
+        assert_eq!((rules(&report), report.findings[0].sample), (vec!["source-mismatch"], sample));
+        assert_has(&report.findings[0].message, why);
+    }
+}
+
+#[test]
+fn faults_that_came_with_the_source_are_warnings() {
+    let (clear, frames) = (data("streams/altref.mp4"), ivf_frames(&data("streams/altref.ivf")));
+    let entry = format!("{STBL}/stsd/vp09");
+    let vpcc = format!("{entry}/vpcC");
+    let only_first_sync = table("stss", &[1, 1]);
+    let old_entry = video_entry("vp09", &[&atom("vpcC", &[&[0, 0, 0, 0, 0, 11, 0x80, 0x10, 0, 0]])]);
+    let cases = [
+        (progressive("vide", &old_entry, &frames[..1], &[]), "vpcc-form"),
+        (patched(&clear, &vpcc, 4, &[1]), "vpcc-mismatch"),
+        (patched(&clear, &vpcc, 6, &[0xa2]), "vpcc-mismatch"),
+        (patched(&clear, &vpcc, 6, &[0x86]), "vpcc-mismatch"),
+        (patched(&clear, &vpcc, 5, &[0]), "vpcc-level"),
+        // 320x180 is over level 1's 36,864 pixels.
+        (patched(&clear, &vpcc, 5, &[10]), "vpcc-level"),
+        (patched(&clear, &entry, 24, &[1, 63]), "entry-size"),
+        (
+            progressive(
+                "vide",
+                &vp9_entry(),
+                &[vec![frames[0].clone()], split_superframe(&frames[1])].concat(),
+                &only_first_sync,
+            ),
+            "hidden-frame",
+        ),
+        (progressive("vide", &vp9_entry(), &frames[..3], &[]), "sync-flag"),
+        (progressive("vide", &vp9_entry(), &frames[..3], &table("stss", &[0])), "sync-flag"),
+    ];
+    for (clear, rule) in cases {
+        let report = verified(Verifier::new(), &[&encrypted(&clear, |_| ())]);
+        assert_eq!((rules(&report), report.errors), (vec![rule], 0));
+    }
+    let mut key = frames[0].clone();
+    let header_len = vp9::Parser::default().parse(&key).unwrap().frames[0].header_len;
+    // One more byte makes the first after the header an alignment byte.
+    key.push(0);
+    key[header_len] = 0xff;
+    let (file, keys) = (encrypted(&progressive("vide", &vp9_entry(), &[key], &[]), |_| ()), keys());
+    assert_eq!(rules(&verified(Verifier::new().keys(&keys), &[&file])), ["source-frame-malformed"]);
+}
+
+#[test]
+fn clear_media_beside_protected_media_is_pointed_out() {
+    assert_eq!(found(&data("streams/altref.mp4")), ["nothing-protected"]);
+    assert_eq!(
+        found(&encrypted(&data("layouts/faststart-aac.mp4"), |options| options.leave_clear = vec![Tracks::Audio])),
+        ["track-clear"]
+    );
+    let lead = encrypted(&data("streams/altref.mp4"), |options| options.clear_lead = seconds(1.0));
+    let [_, _, sidx, first, _, second, _] = root(&lead).children()[..] else { panic!() };
+    let (head, clear, protected) = (&lead[..sidx.start], &lead[first.start..second.start], &lead[second.start..]);
+    assert_eq!(found(&[head, protected, clear].concat()), ["clear-after-protected"]);
+    assert_eq!(found(&[head, clear].concat()), ["nothing-protected"]);
+    assert_eq!(found(head), [""; 0]);
+}
+
+#[test]
+fn a_fragment_that_chromium_cannot_address_is_a_warning() {
+    let file = patched(&data("encrypted/good/shaka-3.4-cenc.mp4"), "moof/traf/tfhd", 1, &[0]);
+    assert_eq!(found(&file), ["fragment-addressing"]);
+}
+
+#[test]
+fn a_missing_key_is_a_failure_and_not_a_finding() {
+    let keys = example_keys("rotation.toml");
+    let error =
+        Verifier::new().keys(&keys).check(Input::bytes(&data("encrypted/good/shaka-3.4-cenc.mp4"))).unwrap_err();
+    assert_has(error.message(), KID);
+}
