@@ -1,6 +1,7 @@
 """Wall time and peak memory of cenc-pack, beside cp and its peers in the same run. Start it with benches/run."""
 
 import argparse
+import mmap
 import os
 import platform
 import shutil
@@ -54,6 +55,18 @@ def measure(command: Command, work: Path, feed: Iterable[bytes] | None = None) -
         if process.wait() != 0:
             raise SystemExit(f"{command} failed:\n{log.read_text()}")
         return time.perf_counter() - start, int(usage.read_text()) * 1024 / 1e6
+
+
+def keep_memory_warm() -> mmap.mmap:
+    """A virtual machine hands each free 2 MB block back to its host, and whichever command next writes to one runs
+    up to three times slower. While the result is held, 4 GB of free memory is in smaller pieces, so stays warm."""
+    step = 1 << 20
+    pool = mmap.mmap(-1, 4096 * step)
+    for at in range(0, len(pool), step):
+        pool[at : at + step] = bytes(step)
+    for at in range(0, len(pool), step):
+        pool.madvise(mmap.MADV_REMOVE, at + mmap.PAGESIZE, step - mmap.PAGESIZE)
+    return pool
 
 
 def compare(title: str, commands: dict[str, Command], work: Path, runs: int) -> None:
@@ -171,8 +184,9 @@ def main() -> None:
             "pipes": lambda: pipes(work),
             "scaling": lambda: scaling(work, args.runs),
         }
-        for name in args.parts or parts:
-            parts[name]()
+        with keep_memory_warm():
+            for name in args.parts or parts:
+                parts[name]()
 
 
 if __name__ == "__main__":

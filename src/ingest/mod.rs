@@ -15,7 +15,6 @@ pub(crate) use self::rtp::survey as survey_rtp;
 pub use self::rtp::{RtpLayer, RtpStream};
 pub(crate) use self::video::StreamFacts;
 use self::video::VideoTrack;
-use crate::codec::SampleBytes;
 use crate::error::{Error, Result};
 use crate::io::{Input, Source};
 use crate::monitor::Log;
@@ -51,17 +50,6 @@ impl Data {
             Self::Stored { offset, .. } => source.peek(offset + range.start as u64, range.len()),
             Self::Owned(bytes) => Ok(&bytes[range]),
         }
-    }
-}
-
-impl SampleBytes for (&Data, &mut Source<'_>) {
-    fn len(&self) -> usize {
-        self.0.len()
-    }
-
-    #[inline]
-    fn head(&mut self, range: std::ops::Range<usize>) -> Result<&[u8]> {
-        self.0.bytes(self.1, range)
     }
 }
 

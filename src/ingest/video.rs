@@ -10,7 +10,7 @@ use crate::io::Source;
 use crate::limits;
 use crate::monitor::Log;
 use crate::mp4::vpcc::{VpConfig, VpConfigForm};
-use crate::mp4::{Node, SampleFlags, Track, build};
+use crate::mp4::{Node, SampleFlags, StoredSample, Track, build};
 
 /// What the samples of one sample entry have shown so far.
 #[derive(Clone, Default)]
@@ -153,7 +153,12 @@ impl VideoTrack {
     ) -> Result<()> {
         let (entry, facts) = (&track.entries[packet.entry as usize], &mut self.facts[packet.entry as usize]);
         let codec = entry.vp().unwrap_or(Vp::Vp9);
-        let layout = self.parser.parse(codec, entry.size, &mut (&packet.data, &mut *source))?;
+        let layout = match packet.data {
+            Data::Stored { offset, len } => {
+                self.parser.parse(codec, entry.size, &mut StoredSample { source, offset, len })?
+            }
+            Data::Owned(ref bytes) => self.parser.parse(codec, entry.size, &mut &bytes[..])?,
+        };
         packet.is_key = layout.is_key();
         if self.is_from_mp4 {
             facts.add(layout, packet.time);

@@ -30,7 +30,7 @@ impl Sink {
     /// Small enough to stay in the processor's cache.
     pub const BUFFER_LEN: usize = 256 << 10;
     /// Enough to keep the writer busy while the next fragment is planned.
-    const BUFFERS: usize = 8;
+    const BUFFERS: usize = 4;
 
     /// Runs `job`, and commits `output` if it and every write succeed.
     pub fn run<T>(mut output: Output<'_>, job: impl FnOnce(&mut Sink) -> Result<T>) -> Result<T> {

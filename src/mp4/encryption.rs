@@ -60,24 +60,34 @@ impl Encryption {
         }
         let from_senc = senc.map(|senc| this.read_senc(senc, table)).and_then(|read| this.noting(Flaw::Senc, read));
         let aux = |kind: &[u8; 4]| container.children.iter().find(|node| node.is(kind) && is_encryption_aux(node));
-        let from_saio = match (aux(b"saiz"), aux(b"saio")) {
+        // Beside a senc, the records that saio points at are only compared; a second copy would double the memory.
+        let (mut from_saio, mut first_difference) = (Records::default(), None);
+        let take = |index: usize, record: &[u8]| {
+            let Some(senc) = &from_senc else { return from_saio.push_raw(record) };
+            first_difference = first_difference.or((senc.get(index) != record).then_some(index));
+            Ok(())
+        };
+        let stored_at = match (aux(b"saiz"), aux(b"saio")) {
             (None, None) => None,
-            (Some(saiz), Some(saio)) => match this.read_through_saio(saiz, saio, table, batch.start..batch.end, source)
-            {
-                Err(error) if error.kind() == ErrorKind::Io => return Err(error),
-                read => this.noting(Flaw::SaizSaio, read),
-            },
+            (Some(saiz), Some(saio)) => {
+                match this.read_through_saio((saiz, saio), table, batch.start..batch.end, source, take) {
+                    Err(error) if error.kind() == ErrorKind::Io => return Err(error),
+                    read => this.noting(Flaw::SaizSaio, read),
+                }
+            }
             _ => this.noting(Flaw::SaizSaio, Err(Error::invalid("saiz and saio must come as a pair"))),
         };
         (this.has_senc, this.has_saio) = (senc.is_some(), aux(b"saio").is_some());
-        if let (Some(senc), Some(saio)) = (&from_senc, &from_saio)
-            && let Some(index) = (0..table.len()).find(|&index| senc.get(index) != saio.get(index))
-        {
-            this.stored_at.clear();
-            this.flaws.push((
-                Flaw::Disagreement,
-                format!("senc and saiz/saio give different records for sample {}", grouped(table.number(index))),
-            ));
+        let from_saio = stored_at.is_some().then_some(from_saio);
+        match (stored_at, first_difference) {
+            (Some(_), Some(index)) => {
+                let number = grouped(table.number(index));
+                this.flaws.push((
+                    Flaw::Disagreement,
+                    format!("senc and saiz/saio give different records for sample {number}"),
+                ));
+            }
+            (stored_at, _) => this.stored_at = stored_at.unwrap_or_default(),
         }
         let needs_records = this.protected().any(|protection| protection.iv_len > 0);
         match from_senc.or(from_saio) {
@@ -92,7 +102,7 @@ impl Encryption {
         Ok(this)
     }
 
-    fn noting(&mut self, flaw: Flaw, read: Result<Records>) -> Option<Records> {
+    fn noting<T>(&mut self, flaw: Flaw, read: Result<T>) -> Option<T> {
         read.map_err(|error| self.flaws.push((flaw, error.cause().into()))).ok()
     }
 
@@ -148,14 +158,15 @@ impl Encryption {
         })
     }
 
+    /// Gives `take` each sample's record, and returns where they lie.
     fn read_through_saio(
-        &mut self,
-        saiz: &Node,
-        saio: &Node,
+        &self,
+        (saiz, saio): (&Node, &Node),
         table: &SampleTable,
         bounds: Range<u64>,
         source: &mut Source<'_>,
-    ) -> Result<Records> {
+        mut take: impl FnMut(usize, &[u8]) -> Result<()>,
+    ) -> Result<Vec<Range<u64>>> {
         let (sizes, positions) = (Saiz::parse(saiz)?, Saio::positions(saio, table.base)?);
         if sizes.count > table.len() {
             return Err(Error::invalid(format!(
@@ -177,7 +188,7 @@ impl Encryption {
                 )));
             }
         };
-        let (mut records, mut stored_at) = (Records::with_capacity(table.len()), Vec::new());
+        let mut stored_at = Vec::new();
         let mut iv_lens = self.iv_lens().enumerate();
         for (start, count) in positions.into_iter().zip(counts) {
             let mut at = start;
@@ -196,14 +207,12 @@ impl Encryption {
                         number()
                     )));
                 }
-                records.push_raw(record)?;
+                take(index, record)?;
                 at += len as u64;
             }
             stored_at.push(start..at);
         }
-        drop(iv_lens);
-        self.stored_at = stored_at;
-        Ok(records)
+        Ok(stored_at)
     }
 }
 

@@ -233,21 +233,3 @@ impl<'s, 'a> Budget<'s, 'a> {
         )))
     }
 }
-
-/// A sample that is still in the input, for a codec parser to look into.
-pub(crate) struct StoredSample<'s, 'a> {
-    pub source: &'s mut Source<'a>,
-    pub offset: u64,
-    pub len: usize,
-}
-
-impl crate::codec::SampleBytes for StoredSample<'_, '_> {
-    fn len(&self) -> usize {
-        self.len
-    }
-
-    #[inline]
-    fn head(&mut self, range: std::ops::Range<usize>) -> Result<&[u8]> {
-        self.source.peek(self.offset + range.start as u64, range.len())
-    }
-}

@@ -41,7 +41,7 @@ pub(super) fn superframe_stream(count: usize, width: usize) -> Result<Vec<u8>> {
 pub(super) fn cases() -> Result<Vec<Valid>> {
     let mut cases = Vec::new();
     for (name, description, stream) in ENCODED {
-        cases.push(Valid::new(name, description, Media::from_bytes(stream)?.fragmented(Extra::Nothing)?));
+        cases.push(Valid::new(name, description, Media::from_bytes(stream)?.fragmented(Extra::Sidx)?));
     }
     for (count, width) in [1, 2, 8].into_iter().flat_map(|count| (1..=4).map(move |width| (count, width))) {
         let frames =

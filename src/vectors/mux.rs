@@ -26,7 +26,7 @@ pub(super) enum Extra {
     Nothing,
     Sidx,
     Mfra,
-    /// Each `traf` has up to three runs.
+    /// A `sidx`, and up to three runs in each `traf`.
     SeveralRuns,
 }
 
@@ -85,7 +85,7 @@ impl Media {
             index.add(bytes.len() as u64, fragment.track(self.lead));
             file.extend(bytes);
         }
-        if extra == Extra::Sidx {
+        if matches!(extra, Extra::Sidx | Extra::SeveralRuns) {
             file.splice(head_len..head_len, index.encode(track)?.iter().flat_map(Node::to_bytes));
         } else if extra == Extra::Mfra {
             let tfra = tfra.into_box(b"tfra");

@@ -21,7 +21,7 @@ pub(super) fn with_audio() -> Result<Media> {
 /// The cases that any stream can be put through.
 pub(super) fn common_cases(media: &Media) -> Result<Vec<Valid>> {
     let (fragmented, runs, progressive) =
-        (media.fragmented(Extra::Nothing)?, media.fragmented(Extra::SeveralRuns)?, media.progressive(true)?);
+        (media.fragmented(Extra::Sidx)?, media.fragmented(Extra::SeveralRuns)?, media.progressive(true)?);
     let case = |name, description| Valid::new(name, description, fragmented.clone());
     let aux = |case: Valid, form| case.with(|options| options.aux_info = form);
     let wrap = case(
@@ -43,13 +43,11 @@ pub(super) fn common_cases(media: &Media) -> Result<Vec<Valid>> {
         wrap.iv(Iv::new(&((0x0123_4567_89ab_cdef << 64) - first_blocks(media)?).to_be_bytes())),
         aux(case("aux-senc", "`senc` alone."), AuxInfo::Senc),
         aux(case("aux-saio", "`saiz` and `saio` alone, with the records at the start of each `mdat`."), AuxInfo::Saio),
-        aux(
-            Valid::new(
-                "aux-both",
-                "`senc`, with `saiz` and `saio` pointing into it, in a file with a `sidx`.",
-                media.fragmented(Extra::Sidx)?,
-            ),
-            AuxInfo::Both,
+        aux(case("aux-both", "`senc`, with `saiz` and `saio` pointing into it."), AuxInfo::Both),
+        Valid::new(
+            "fragmented-no-index",
+            "Fragments without a `sidx`, as on a live stream.",
+            media.fragmented(Extra::Nothing)?,
         ),
         Valid::new("fragmented-mfra", "Fragments with an `mfra` index at the end.", media.fragmented(Extra::Mfra)?),
         Valid::new(
@@ -82,7 +80,7 @@ pub(super) fn common_cases(media: &Media) -> Result<Vec<Valid>> {
 /// The counter blocks that the first sample uses, and at least one.
 fn first_blocks(media: &Media) -> Result<u128> {
     let options = InspectOptions { samples: true, ..InspectOptions::default() };
-    let encrypted = Valid::new("", "", media.fragmented(Extra::Nothing)?).encrypt()?;
+    let encrypted = Valid::new("", "", media.fragmented(Extra::Sidx)?).encrypt()?;
     let tracks = inspect(Input::bytes(&encrypted), &options)?.tracks;
     let first = tracks.iter().flat_map(|track| track.samples.iter().flatten()).find(|sample| sample.iv.is_some());
     let protected = first.map_or(0, |sample| protected_ranges(&sample.map, sample.size).map(|run| run.len()).sum());
@@ -91,8 +89,8 @@ fn first_blocks(media: &Media) -> Result<u128> {
 
 /// The cases that need streams of a certain kind.
 pub(super) fn further_cases(base: &Media) -> Result<Vec<Valid>> {
-    let (video, both) = (base.fragmented(Extra::Nothing)?, with_audio()?.fragmented(Extra::Nothing)?);
-    let hdr = Media::from_bytes(include_bytes!("streams/hdr.webm"))?.fragmented(Extra::Nothing)?;
+    let (video, both) = (base.fragmented(Extra::Sidx)?, with_audio()?.fragmented(Extra::Sidx)?);
+    let hdr = Media::from_bytes(include_bytes!("streams/hdr.webm"))?.fragmented(Extra::Sidx)?;
     let rotating = |name, description| {
         Valid::new(name, description, video.clone())
             .keys_for(&["period = 0", "period = 1"])

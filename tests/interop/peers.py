@@ -45,9 +45,17 @@ def ffmpeg(*words: Word, program: Word = "ffmpeg") -> bytes:
     return run(program, "-nostdin", "-v", "error", "-y", *words).stdout
 
 
+def is_unindexed(path: Path) -> bool:
+    """FFmpeg 5.1 mixes up the IVs of fragments that no one sidx lists, from any packager, unless it reads a stream."""
+    data = path.read_bytes()
+    return b"moof" in data and (b"sidx" not in data or b"styp" in data)
+
+
 def checksums(path: Path, key: str | None, *words: Word, program: Word = "ffmpeg") -> list[list[str]]:
     """The rows of FFmpeg's framemd5: stream, dts, pts, duration, size, MD5."""
     decrypt = ["-decryption_key", key] if key else []
+    if key and program == "ffmpeg" and is_unindexed(path):
+        decrypt += ["-seekable", "0"]
     text = ffmpeg("-copyts", *decrypt, "-i", path, *words, "-f", "framemd5", "-", program=program).decode()
     rows = [[field.strip() for field in line.split(",")][:6] for line in text.splitlines() if line[0] != "#"]
     if not rows:

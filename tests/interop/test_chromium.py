@@ -36,7 +36,8 @@ class MediaSource(Case):
 
     def test_a_wrong_key_fails(self):
         [result] = play([mse_job(self.encrypt(DATA / "streams/altref.mp4", "--fragment"), {KID: "77" * 16})])
-        self.assertIn("DECODE", result["end"])
+        # Which error the decoder reports depends on the noise it is given.
+        self.assertIn("PIPELINE_ERROR", result["end"])
 
 
 class Packages(Case):

@@ -10,7 +10,19 @@ VECTORS = json.loads((ROOT / "vectors/index.json").read_text())["valid"]
 PEERS = ["FFmpeg 5.1", "FFmpeg 8.1", "Shaka Packager 3.4", "Chromium"]
 
 # Why a peer fails a vector. A failure that is not here fails the test, and so does one that no longer happens.
+FFMPEG, SHAKA, CHROMIUM = PEERS[:2], PEERS[2:3], PEERS[3:]
+PROGRESSIVE = ["progressive", "progressive-moov-last", "progressive-senc", "progressive-saio"]
 KNOWN = [
+    (FFMPEG, ["rotation", "rotation-cbcs"], "FFmpeg takes one key for a file."),
+    (FFMPEG, ["several-runs-saio"], "FFmpeg reads only a `saio` with a single offset."),
+    (FFMPEG, ["audio-cens"], "FFmpeg decrypts the partial last block of `cens` audio, which is clear."),
+    (SHAKA, PROGRESSIVE, "Shaka Packager reads encrypted MP4 only in fragments."),
+    (SHAKA, ["audio-cbcs", "audio-cens"], "Shaka Packager decrypts such audio in a file of its own, but not beside video with another pattern."),
+    (SHAKA, ["rotation", "rotation-cbcs"], "Shaka Packager decrypts every fragment with the default key."),
+    (CHROMIUM, ["scheme-cens", "scheme-cbc1", "audio-cens", "audio-cbc1"], "Chromium supports only `cenc` and `cbcs`."),
+    (CHROMIUM, PROGRESSIVE, "Media Source Extensions take only fragmented MP4."),
+    (CHROMIUM, ["vp8"], "Chromium does not take VP8 in MP4."),
+    (CHROMIUM, ["payload-1", "false-marker-clear"], "The stream is parse-only."),
 ]
 
 HEAD = """## Results with other implementations
@@ -18,6 +30,7 @@ HEAD = """## Results with other implementations
 FFmpeg and Shaka Packager decrypt each valid vector, and must give the packets of `clear.mp4`. Chromium plays it
 through Media Source Extensions with Clear Key, and must reach the end. FFmpeg also decodes every `clear.mp4` that is
 not parse-only, and its `trace_headers` filter confirms the VP9 header lengths in `expected.json`.
+FFmpeg 5.1 needs `-seekable 0` for the two vectors that have several fragments and no `sidx`.
 """
 
 
