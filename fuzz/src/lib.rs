@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use cenc_pack::*;
 
-static KEYS: LazyLock<KeySet> = LazyLock::new(|| KeySet::read(&include_bytes!("../../tests/data/key.toml")[..]).unwrap());
+static KEYS: LazyLock<KeySet> =
+    LazyLock::new(|| KeySet::read(&include_bytes!("../../tests/data/key.toml")[..]).unwrap());
 
 /// Every job, with options picked by the input's length. What encrypting writes must be readable.
 pub fn all_jobs(data: &[u8]) {
@@ -49,7 +50,8 @@ fn wrapped(format: &str, config: &[u8], sample: &[u8], in_moov: &[u8]) -> Vec<u8
     let tables = [("stsc", &[0, 1, 1, 1, 1][..]), ("stsz", &[0, 0, 1, sample.len()]), ("stco", &[0, 1, 8])];
     let tables = tables.map(|(kind, fields)| atom(kind, &[&words(fields)])).concat();
     let minf = atom("minf", &[&atom("stbl", &[&atom("stsd", &[&words(&[0, 1]), &entry]), &tables])]);
-    let mdia = atom("mdia", &[&atom("mdhd", &[&words(&[0, 0, 0, 30, 0, 0])]), &atom("hdlr", &[&[0; 8], b"vide"]), &minf]);
+    let mdia =
+        atom("mdia", &[&atom("mdhd", &[&words(&[0, 0, 0, 30, 0, 0])]), &atom("hdlr", &[&[0; 8], b"vide"]), &minf]);
     let trak = atom("trak", &[&atom("tkhd", &[&words(&[0, 0, 0, 1])]), &mdia]);
     [atom("mdat", &[sample]), atom("moov", &[&trak, in_moov])].concat()
 }
@@ -63,7 +65,10 @@ pub fn vp9(data: &[u8]) {
     // Twice, so that the second sample meets the references of the first.
     for _ in 0..2 {
         if let Ok(result) = encryptor.encrypt(&mut data.to_vec()) {
-            assert_eq!(result.map.iter().map(|entry| usize::from(entry.clear) + entry.protected as usize).sum::<usize>(), data.len());
+            assert_eq!(
+                result.map.iter().map(|entry| usize::from(entry.clear) + entry.protected as usize).sum::<usize>(),
+                data.len()
+            );
         }
     }
     describe(&wrapped("vp09", &[], data, &[]));
@@ -89,7 +94,12 @@ pub fn any_keys(data: &[u8]) {
     if let Ok(keys) = KeySet::read(data) {
         let mut options = EncryptOptions::default();
         options.rotate = (data.len() % 2 == 0).then_some(Duration::from_millis(100));
-        let _ = encrypt(Input::bytes(include_bytes!("../../tests/data/streams/tiny-odd.mp4")), Output::writer(sink()), &keys, &options);
+        let _ = encrypt(
+            Input::bytes(include_bytes!("../../tests/data/streams/tiny-odd.mp4")),
+            Output::writer(sink()),
+            &keys,
+            &options,
+        );
     }
 }
 

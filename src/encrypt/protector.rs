@@ -262,6 +262,9 @@ pub(crate) fn require_protection<'r>(
             }
         }));
     }
+    if !options.clear_lead.is_zero() && wanted.clone().all(|track| track.protected_samples == track.samples) {
+        log.warn("--clear-lead left nothing clear: it counts from decoding time 0, and the input starts later than the lead ends");
+    }
     for track in wanted.filter(|track| track.samples > 0 && track.protected_bytes == 0) {
         log.warn(format!(
             "track {}: none of its bytes is encrypted; its samples are too short or all in the clear lead",

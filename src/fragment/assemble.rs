@@ -11,7 +11,7 @@ const SMALL_READ: usize = 4096;
 
 /// The samples of one fragment.
 pub(crate) struct Fragment {
-    /// Those of each track that has any. All have their durations.
+    /// Those of each track that has any: one run, with one sample entry.
     pub tracks: Vec<Vec<Packet>>,
 }
 
@@ -33,15 +33,10 @@ impl Fragment {
         number: u64,
         input: &'a mut Source<'_>,
     ) -> Result<Source<'a>> {
-        // A traf has one sample entry, and no gap in time.
-        let follows = |a: &Packet, b: &Packet| {
-            a.entry == b.entry && a.time.checked_add(a.duration.unwrap_or(0).into()) == Some(b.time)
-        };
-        let runs: Vec<&[Packet]> = tracks.iter().flat_map(|packets| packets.chunk_by(follows)).collect();
         let mfhd = Fields::full(0, 0).u32(number as u32).into_box(b"mfhd");
         let mut moof =
-            Node::container(b"moof", [mfhd].into_iter().chain(runs.iter().map(|run| encode_traf(run, movie))));
-        let lens = runs.iter().map(|run| run.iter().map(|packet| packet.data.len() as u64).sum::<u64>());
+            Node::container(b"moof", [mfhd].into_iter().chain(tracks.iter().map(|run| encode_traf(run, movie))));
+        let lens = tracks.iter().map(|run| run.iter().map(|packet| packet.data.len() as u64).sum::<u64>());
         let mdat_header = BoxHeader::new(b"mdat").encode(lens.clone().sum());
         let mut at = moof.len() + mdat_header.len() as u64;
         for (traf, len) in moof.all_mut(b"traf").zip(lens) {
@@ -50,7 +45,7 @@ impl Fragment {
         }
         let head = [moof.to_bytes(), mdat_header].concat();
         let mut parts = Parts { len: head.len() as u64, head, parts: Vec::new(), input };
-        runs.iter().copied().flatten().for_each(|packet| parts.push(&packet.data));
+        tracks.iter().flatten().for_each(|packet| parts.push(&packet.data));
         Ok(Source::assembled(parts, at))
     }
 }
@@ -59,7 +54,13 @@ fn encode_traf(run: &[Packet], movie: &Movie) -> Node {
     let table = SampleTable {
         decode_time: run[0].time,
         sizes: run.iter().map(|packet| packet.data.len() as u32).collect(),
-        durations: run.iter().map(|packet| packet.duration.unwrap_or(0)).collect(),
+        // A gap or overlap between the input's fragments goes to the sample before it, so that all keep their times.
+        durations: run
+            .windows(2)
+            .map(|pair| pair[0].ticks_until(&pair[1]))
+            .chain([run[run.len() - 1].duration])
+            .map(|ticks| ticks.unwrap_or(0))
+            .collect(),
         composition_offsets: run.iter().map(|packet| packet.composition_offset).collect(),
         flags: run.iter().map(|packet| packet.flags).collect(),
         ..SampleTable::default()

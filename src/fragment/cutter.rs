@@ -29,7 +29,7 @@ pub(super) struct Cutter {
     /// How many audio and video tracks have not reached the first cut.
     lagging: usize,
     latest: Duration,
-    /// What has come since the last cut.
+    /// What is in the queues.
     bytes: usize,
     samples: usize,
 }
@@ -65,34 +65,44 @@ impl Cutter {
 
     pub fn push(&mut self, packet: Packet, log: &Log<'_>) {
         let (index, track) = (packet.track, &self.movie.tracks[packet.track]);
-        let time = track.time(packet.time);
+        let (time, is_media) = (track.time(packet.time), track.kind.is_media());
         let queue = &mut self.queues[index];
         if let Some(before) = queue.packets.back_mut().filter(|before| before.duration.is_none()) {
             queue.previous_duration = u32::try_from(packet.time.saturating_sub(before.time)).unwrap_or(u32::MAX);
             before.duration = Some(queue.previous_duration);
         }
-        let was_at = queue.reached.replace(queue.reached.map_or(time, |reached| reached.max(time)));
-        if let Some(Some((_, cut))) = self.cuts.front()
-            && track.kind.is_media()
-            && was_at < Some(*cut)
-            && time >= *cut
+        let breaks_run = queue.packets.back().is_some_and(|before| before.ticks_until(&packet).is_none());
+        let (count, was_at, is_key) =
+            (queue.taken + queue.packets.len() as u64, queue.reached.replace(time), packet.is_key);
+        (self.bytes, self.samples) = (self.bytes + packet.data.len(), self.samples + 1);
+        queue.packets.push_back(packet);
+        if was_at > Some(time) {
+            log.warn(format!(
+                "track {}: its decoding times go backwards; they are kept, and a new fragment starts there",
+                track.id
+            ));
+            (self.latest, self.grid) = (time, self.grid.filter(|_| index != self.lead));
+            self.count_lagging();
+        } else if self
+            .cuts
+            .front()
+            .copied()
+            .flatten()
+            .is_some_and(|(_, cut)| is_media && was_at < Some(cut) && time >= cut)
         {
             self.lagging -= 1;
         }
         self.latest = self.latest.max(time);
-        let count = queue.taken + queue.packets.len() as u64;
-        // A new sample entry needs a new traf, and players expect that to start a fragment.
-        let entry_changed = queue.packets.back().is_some_and(|before| before.entry != packet.entry);
-        let (is_key, len) = (packet.is_key, packet.data.len());
-        queue.packets.push_back(packet);
-        if index == self.lead && (self.passes_grid_line(time, is_key) || entry_changed) {
+        let is_due = index == self.lead && self.passes_grid_line(time, is_key);
+        // FFmpeg cannot decrypt a moof with two traf boxes of one track, so what needs a new traf gets a new moof.
+        if breaks_run {
+            self.cut(None);
+        } else if is_due {
             self.cut(Some((count, time)));
-        } else if self.bytes + len > MAX_BYTES || self.samples >= MAX_SAMPLES {
-            log.warn("key frames are so far apart that some fragments cannot start with one");
+        } else if self.bytes > MAX_BYTES || self.samples > MAX_SAMPLES {
+            log.warn("key frames, or the times of the tracks, are so far apart that some fragments cannot start with a key frame");
             self.cut(None);
         }
-        self.bytes += len;
-        self.samples += 1;
     }
 
     /// Cuts fall on the first key frame in each multiple of the length, so renditions with the same key
@@ -108,7 +118,6 @@ impl Cutter {
 
     fn cut(&mut self, cut: Option<(u64, Duration)>) {
         self.cuts.push_back(cut);
-        (self.bytes, self.samples) = (0, 0);
         if self.cuts.len() == 1 {
             self.count_lagging();
         }
@@ -154,7 +163,13 @@ impl Cutter {
         while let Some(cut) = self.cuts.pop_front() {
             let mut tracks = Vec::new();
             for (index, (queue, track)) in self.queues.iter_mut().zip(&self.movie.tracks).enumerate() {
-                let timed = queue.packets.iter().take_while(|packet| packet.duration.is_some());
+                let pairs = queue.packets.iter().zip(queue.packets.iter().skip(1));
+                let run = queue
+                    .packets
+                    .front()
+                    .into_iter()
+                    .chain(pairs.map_while(|(before, next)| before.ticks_until(next).map(|_| next)));
+                let timed = run.take_while(|packet| packet.duration.is_some());
                 let count = match cut {
                     Some((before, _)) if index == self.lead => before.saturating_sub(queue.taken) as usize,
                     Some((_, time)) => timed.take_while(|packet| track.time(packet.time) < time).count(),
@@ -163,6 +178,8 @@ impl Cutter {
                 let packets: Vec<_> = queue.packets.drain(..count).collect();
                 if let Some(last) = packets.last() {
                     queue.taken += count as u64;
+                    self.samples -= count;
+                    self.bytes -= packets.iter().map(|packet| packet.data.len()).sum::<usize>();
                     queue.end = last.time.saturating_add(last.duration.unwrap_or(0).into());
                     tracks.push(packets);
                 }

@@ -14,8 +14,8 @@ const FRAME_HEADER_LEN: usize = 12;
 
 struct Ivf {
     position: u64,
-    /// Ticks of the track's timescale in one of the file's.
-    scale: u64,
+    /// Ticks of the track's timescale in one of the file's, as a fraction.
+    scale: (u128, u128),
 }
 
 fn little_endian(bytes: &[u8]) -> u64 {
@@ -30,6 +30,8 @@ pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection) -> Result
     if rate == 0 || scale == 0 {
         return Err(Error::damaged("the IVF header has a time base of 0").at(16));
     }
+    // Durations have 32 bits, which nanoseconds would fill in four seconds.
+    let timescale = if rate > 10_000_000 { 1_000_000 } else { rate };
     let track = selection.admit(TrackId(1), TrackKind::Video, codec.to_string(), || {
         let format = match &codec.0 {
             b"VP90" => b"vp09",
@@ -43,13 +45,16 @@ pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection) -> Result
         Ok(NewTrack::new(
             TrackId(1),
             TrackKind::Video,
-            rate as u32,
+            timescale as u32,
             build::visual_entry(format, (width as u32, height as u32), Vec::new()),
         ))
     })?;
     let position = if track.is_some() { header_len.max(FILE_HEADER_LEN as u64) } else { source.reach(u64::MAX)? };
     source.require(0, position)?;
-    Ok((Box::new(Ivf { position, scale }), build::moov(track.into_iter().collect())))
+    Ok((
+        Box::new(Ivf { position, scale: (u128::from(scale * timescale), rate.into()) }),
+        build::moov(track.into_iter().collect()),
+    ))
 }
 
 impl Demuxer for Ivf {
@@ -62,7 +67,9 @@ impl Demuxer for Ivf {
         let (len, time) = (little_endian(&header[..4]), little_endian(&header[4..]));
         let offset = self.position + FRAME_HEADER_LEN as u64;
         limits::SAMPLE_BYTES.check(len).map_err(|error| error.at(self.position))?;
-        let time = time.checked_mul(self.scale).filter(|&time| time < 1 << 62);
+        let time = u64::try_from((u128::from(time) * self.scale.0 + self.scale.1 / 2) / self.scale.1)
+            .ok()
+            .filter(|&time| time < 1 << 62);
         let time =
             time.ok_or_else(|| Error::damaged("a frame's timestamp is negative or far too large").at(self.position))?;
         self.position = source.require(offset, len)?;

@@ -76,6 +76,11 @@ pub(crate) struct Packet {
 }
 
 impl Packet {
+    /// The duration that puts `next` at its own time in the same track run; `None` if it cannot be in that run.
+    pub fn ticks_until(&self, next: &Self) -> Option<u32> {
+        u32::try_from(next.time.checked_sub(self.time)?).ok().filter(|_| self.entry == next.entry)
+    }
+
     /// The ticks from the start of the first to the end of the last.
     pub fn span(packets: &[Self]) -> u64 {
         packets.first().zip(packets.last()).map_or(0, |(first, last)| {

@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::io::Source;
 use crate::monitor::Log;
 use crate::mp4::groups::{FRAGMENT_LOCAL, Grouping, SampleToGroup};
+use crate::mp4::index::Sidx;
 use crate::mp4::{Batch, Node, Reader, Sample, TableCursor, Timing, build, iloc, stbl};
 
 /// Real tracks have one or two kinds of group.
@@ -20,6 +21,8 @@ struct Mp4 {
     /// For each track of the input, its index in the output.
     kept: Vec<Option<usize>>,
     batch: Option<Batch>,
+    /// The furthest position that any `sidx` has listed.
+    promised_end: u64,
     lanes: Vec<Lane>,
     /// The lanes by the time of their next sample, so that tracks come out interleaved.
     queue: BinaryHeap<Reverse<(Duration, usize)>>,
@@ -44,8 +47,8 @@ pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection, log: &Log
         kept.push(selection.admit(track.id, track.kind, track.codecs(), || Ok(()))?.and_then(|()| count.next()));
     }
     let lanes = kept.iter().map(|_| Lane::default()).collect();
-    let mut demuxer = Mp4 { reader, kept, batch: None, lanes, queue: BinaryHeap::new() };
-    demuxer.load(&batch, log)?;
+    let mut demuxer = Mp4 { reader, kept, batch: None, promised_end: 0, lanes, queue: BinaryHeap::new() };
+    demuxer.load(&batch, source, log)?;
     let mut moov = batch
         .headers
         .drain(..)
@@ -84,7 +87,10 @@ fn warn_not_carried(kind: impl std::fmt::Display, log: &Log<'_>) {
 }
 
 impl Mp4 {
-    fn load(&mut self, batch: &Batch, log: &Log<'_>) -> Result<()> {
+    fn load(&mut self, batch: &Batch, source: &mut Source<'_>, log: &Log<'_>) -> Result<()> {
+        for top in batch.boxes.iter().filter(|top| top.is(b"sidx")) {
+            self.promised_end = self.promised_end.max(Sidx::parse(&top.load(source)?, top.end)?.end());
+        }
         batch.require_clear()?;
         let rebuilt =
             [b"ftyp", b"styp", b"moov", b"moof", b"mdat", b"free", b"skip", b"wide", b"sidx", b"ssix", b"mfra"];
@@ -155,7 +161,10 @@ impl Demuxer for Mp4 {
         while let Some(batch) = &self.batch {
             let Some(Reverse((_, index))) = self.queue.pop() else {
                 let batch = self.reader.next(source)?;
-                batch.iter().try_for_each(|batch| self.load(batch, log))?;
+                batch.iter().try_for_each(|batch| self.load(batch, source, log))?;
+                if batch.is_none() {
+                    Sidx::check_reached(self.promised_end, self.reader.position())?;
+                }
                 self.batch = batch;
                 continue;
             };

@@ -92,6 +92,11 @@ impl KeySet {
             .check(bytes.len() as u64)
             .map_err(|_| not_a_key_file("it is over the limit of 16 MiB"))?;
         let text = crate::text::decode(&bytes).ok_or_else(|| not_a_key_file("it is not text"))?;
+        // Text pasted from a chat or a wiki may still have its code fence. Line numbers stay as they are.
+        let mut unfenced = Zeroizing::new(String::with_capacity(text.len() + 1));
+        unfenced
+            .extend(text.lines().flat_map(|line| [if line.trim_start().starts_with("```") { "" } else { line }, "\n"]));
+        let text = unfenced;
         if text.trim_start().starts_with('<') { cpix::parse(&text) } else { key_file::parse(&text) }?.checked()
     }
 

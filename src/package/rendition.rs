@@ -154,7 +154,7 @@ pub(super) fn write(input: &mut Input<'_>, job: &Job<'_>) -> Result<(Vec<Renditi
     let mut writers = Vec::new();
     for (index, track) in movie.tracks.iter().enumerate() {
         if track.kind.is_media() {
-            writers.push(TrackWriter::new(&moov, track.id, index, job)?);
+            writers.push(TrackWriter::new(&moov, track, index, job)?);
         } else {
             job.log.warn(format!("track {} ({}) is not packaged; only audio and video are", track.id, track.codecs()));
         }
@@ -177,22 +177,28 @@ pub(super) fn write(input: &mut Input<'_>, job: &Job<'_>) -> Result<(Vec<Renditi
         },
     )?;
     let moov = fragmenter.moov(false)?;
-    let renditions = writers.into_iter().map(|writer| writer.finish(&moov, &input.name)).collect::<Result<_>>()?;
+    let renditions =
+        writers.into_iter().map(|writer| writer.finish(&moov, &movie, &input.name)).collect::<Result<_>>()?;
     Ok((renditions, fragmenter.ingest.track_ids()))
 }
 
 /// The `moov` of one track alone.
-fn isolate(moov: &Node, id: TrackId) -> Result<(Node, Movie)> {
-    let mut moov = moov.clone();
-    build::retain_tracks(&mut moov, |other| other == id)?;
+fn isolate(moov: &Node, track: &Track) -> Result<(Node, Movie)> {
+    let own = moov
+        .children
+        .iter()
+        .enumerate()
+        .filter(|(index, child)| *index == track.child || !child.kind().is_any(&[b"trak", b"mvex"]));
+    let mut moov = Node::container(b"moov", own.map(|(_, child)| child.clone()));
+    build::retain_tracks(&mut moov, |other| other == track.id)?;
     build::set_mvex(&mut moov, None)?;
     let movie = Movie::parse(&moov)?;
     Ok((moov, movie))
 }
 
 impl<'a> TrackWriter<'a> {
-    fn new(moov: &Node, id: TrackId, index: usize, job: &Job<'a>) -> Result<Self> {
-        let (_, movie) = isolate(moov, id)?;
+    fn new(moov: &Node, track: &Track, index: usize, job: &Job<'a>) -> Result<Self> {
+        let (id, (_, movie)) = (track.id, isolate(moov, track)?);
         let lane = job.number.saturating_mul(limits::TRACKS.max as u32).saturating_add(index as u32);
         let mut protector = Protector::new(job.keys, &job.options.encrypt, job.log, lane)?;
         protector.start_new(&movie)?;
@@ -232,7 +238,7 @@ impl<'a> TrackWriter<'a> {
         Ok(())
     }
 
-    fn finish(mut self, moov: &Node, input: &str) -> Result<Rendition> {
+    fn finish(mut self, moov: &Node, whole: &Movie, input: &str) -> Result<Rendition> {
         if self.segments.is_empty() {
             return Err(Error::invalid(format!(
                 "it has no samples to package. Pass --drop {}, or give the whole stream",
@@ -240,7 +246,7 @@ impl<'a> TrackWriter<'a> {
             ))
             .in_track(self.id));
         }
-        let (mut moov, movie) = isolate(moov, self.id)?;
+        let (mut moov, movie) = isolate(moov, &whole.tracks[self.index])?;
         self.protector.mark(&mut moov, &movie)?;
         let init = [file_type(1).to_bytes(), moov.to_bytes()].concat();
         fs::write(self.folder.join(INIT_NAME), init).map_err(|error| Error::io("write its init segment", error))?;

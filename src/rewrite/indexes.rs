@@ -3,11 +3,10 @@
 use super::Rewrite;
 use super::layout::{Content, Layout};
 use super::offsets::OffsetMap;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::monitor::Log;
 use crate::mp4::index::{Sidx, Tfra};
 use crate::mp4::{Batch, Node};
-use crate::text::grouped;
 
 /// A `sidx`, and the `ssix` after it.
 struct SegmentIndex {
@@ -101,14 +100,7 @@ impl Indexes {
     }
 
     pub fn check_complete(&self, input_end: u64) -> Result<()> {
-        if input_end >= self.promised_end {
-            return Ok(());
-        }
-        Err(Error::invalid(format!(
-            "the sidx index lists fragments up to byte {}, but the input ends after {}. It is truncated; copy or encode it again",
-            grouped(self.promised_end),
-            grouped(input_end)
-        )))
+        Sidx::check_reached(self.promised_end, input_end)
     }
 }
 

@@ -105,15 +105,10 @@ impl Media {
         Ok(if moov_first { [ftyp, moov, mdat] } else { [ftyp, mdat, moov] }.concat())
     }
 
-    /// With the first sample at `at`. A chunk is what a fragment holds of one track and sample entry.
+    /// With the first sample at `at`. A chunk is what a fragment holds of one track.
     fn progressive_moov(&self, mut at: u64) -> Result<Node> {
         let mut chunks = vec![Vec::new(); self.movie.tracks.len()];
-        for chunk in self
-            .fragments
-            .iter()
-            .flat_map(|fragment| &fragment.tracks)
-            .flat_map(|packets| packets.chunk_by(|a, b| a.entry == b.entry))
-        {
+        for chunk in self.fragments.iter().flat_map(|fragment| &fragment.tracks) {
             chunks[chunk[0].track].push((at, chunk.len() as u32, chunk[0].entry));
             at += chunk.iter().map(|packet| packet.data.len() as u64).sum::<u64>();
         }

@@ -175,13 +175,14 @@ impl Visitor for FileCheck<'_, '_> {
                 )
             });
         }
+        let difference = source.as_mut().map(|source| source.compare(view)).transpose()?;
         if let Some(layout) = view.layout {
-            track.check_frames(view, layout, report);
+            track.check_frames(view, layout, difference == Some(None), report);
         }
         if let Some((config, plain)) = track.entries[view.sample.entry].vc1.as_ref().zip(view.plain) {
             check_vc1(config, plain, view.timing.flags.is_sync(), report);
         }
-        if let Some(difference) = source.as_mut().map(|source| source.compare(view)).transpose()?.flatten() {
+        if let Some(difference) = difference.flatten() {
             report(Rule::SourceMismatch, &|| difference.clone());
         }
         Ok(())
@@ -190,7 +191,13 @@ impl Visitor for FileCheck<'_, '_> {
 
 impl TrackCheck {
     #[inline]
-    fn check_frames(&mut self, view: &SampleView<'_>, layout: Result<&Layout, &Fault>, report: &mut maps::Report<'_>) {
+    fn check_frames(
+        &mut self,
+        view: &SampleView<'_>,
+        layout: Result<&Layout, &Fault>,
+        equals_source: bool,
+        report: &mut maps::Report<'_>,
+    ) {
         match (view.protection, layout) {
             (Some((protection, _)), _) if view.map_fits => {
                 maps::check(view, layout, report);
@@ -198,7 +205,7 @@ impl TrackCheck {
                     .plain
                     .filter(|_| !view.is_damaged_in_clear && (view.entry.vp() == Some(Vp::Vp9) || layout.is_err()));
                 match plain.and_then(|plain| self.evidence.weigh(plain, layout, protection.mode, view.map)) {
-                    Some(malformed) if malformed.is_from_source || self.evidence.blames_source() => {
+                    Some(malformed) if equals_source || malformed.is_from_source || self.evidence.blames_source() => {
                         report(Rule::SourceFrameMalformed, &|| malformed.what.clone())
                     }
                     Some(malformed) => report(Rule::DecryptedFrameMalformed, &|| {

@@ -15,6 +15,8 @@ pub(super) struct ClearSource<'a> {
     ingest: Option<Ingest>,
     /// For each of its tracks, the samples read but not yet compared, with their times.
     queues: Vec<VecDeque<(u64, Data)>>,
+    /// Segments come in any order, so for them the queues are kept, and these are the places in them.
+    places: Vec<usize>,
     /// For each track of the file in hand, its counterpart here.
     pairs: Vec<Option<usize>>,
     /// Whether the file is a media segment, whose samples are found by their time.
@@ -23,12 +25,15 @@ pub(super) struct ClearSource<'a> {
 
 impl<'a> ClearSource<'a> {
     pub fn new(input: Input<'a>) -> Self {
-        Self { input, ingest: None, queues: Vec::new(), pairs: Vec::new(), is_segment: false }
+        Self { input, ingest: None, queues: Vec::new(), places: Vec::new(), pairs: Vec::new(), is_segment: false }
     }
 
     /// Starts on another file. Tracks are paired by ID, or else by their order within their kind, since other
     /// packagers renumber them.
     pub fn start(&mut self, movie: &Movie, is_segment: bool) -> Result<()> {
+        if is_segment && self.is_segment {
+            return Ok(());
+        }
         let ingest = Ingest::open(&mut self.input, Selection::whatever_fits(), &Log::new(&Unmonitored))
             .map_err(|error| error.in_file(&self.input.name))?;
         let own = &ingest.movie;
@@ -39,13 +44,15 @@ impl<'a> ClearSource<'a> {
         };
         self.pairs = movie.tracks.iter().enumerate().map(pair).collect();
         self.queues = own.tracks.iter().map(|_| VecDeque::new()).collect();
+        self.places = vec![0; own.tracks.len()];
         (self.ingest, self.is_segment) = (Some(ingest), is_segment);
         Ok(())
     }
 
-    fn next(&mut self, track: usize) -> Result<Option<(u64, Data)>> {
+    /// Reads until the queue of `track` is `enough`, or the source ends.
+    fn fill(&mut self, track: usize, enough: impl Fn(&VecDeque<(u64, Data)>) -> bool) -> Result<()> {
         let log = Log::new(&Unmonitored);
-        while self.queues[track].is_empty()
+        while !enough(&self.queues[track])
             && let Some(ingest) = &mut self.ingest
             && let Some(packet) =
                 ingest.next(&mut self.input.source, &log).map_err(|error| error.in_file(&self.input.name))?
@@ -54,7 +61,15 @@ impl<'a> ClearSource<'a> {
                 self.queues[packet.track].push_back((packet.time, packet.data));
             }
         }
-        Ok(self.queues[track].pop_front())
+        Ok(())
+    }
+
+    fn next(&mut self, track: usize) -> Result<Option<Data>> {
+        let place = self.places[track];
+        self.fill(track, |queue| queue.len() > place)?;
+        self.places[track] += usize::from(self.is_segment);
+        let queue = &mut self.queues[track];
+        Ok(if self.is_segment { queue.get(place).cloned() } else { queue.pop_front() }.map(|sample| sample.1))
     }
 
     /// Takes the counterpart of a sample, and says how they differ.
@@ -66,11 +81,13 @@ impl<'a> ClearSource<'a> {
         // Half a sample of slack, since the two may round their times differently.
         let start = u128::from(view.timing.decode_time.saturating_sub(u64::from(view.timing.duration / 2))) * timescale;
         let is_earlier = |time: u64| u128::from(time) * u128::from(view.track.timescale) < start;
-        let mut next = self.next(track)?;
-        while self.is_segment && view.number == 1 && next.as_ref().is_some_and(|(time, _)| is_earlier(*time)) {
-            next = self.next(track)?;
+        if self.is_segment && view.number == 1 {
+            self.fill(track, |queue| queue.back().is_some_and(|last| !is_earlier(last.0)))?;
+            self.places[track] = self.queues[track].partition_point(|sample| is_earlier(sample.0));
         }
-        let Some((_, data)) = next else { return Ok(Some("the source has no more samples in this track".into())) };
+        let Some(data) = self.next(track)? else {
+            return Ok(Some("the source has no more samples in this track".into()));
+        };
         if data.len() != view.sample.len {
             return Ok(Some(format!(
                 "the sample has {} bytes, and the source's has {}",

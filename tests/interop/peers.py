@@ -33,7 +33,9 @@ class PeerError(AssertionError):
 def run(*words: Word, **options: Any) -> subprocess.CompletedProcess[bytes]:
     result = subprocess.run(words, capture_output=True, timeout=300, check=False, **options)
     if result.returncode != 0:
-        raise PeerError(f"{' '.join(map(str, words))}:\n{(result.stdout + result.stderr).decode(errors='replace')[-1500:]}")
+        raise PeerError(
+            f"{' '.join(map(str, words))}:\n{(result.stdout + result.stderr).decode(errors='replace')[-1500:]}"
+        )
     return result
 
 
@@ -76,7 +78,9 @@ def pictures(path: Path, key: str | None = None) -> list[tuple[int, str]]:
 
 def header_lengths(path: Path) -> list[list[int]]:
     """For each sample, the length of each frame's uncompressed header, by FFmpeg's trace_headers."""
-    log = run("ffmpeg", "-nostats", "-i", path, *"-map 0:v -c copy -bsf:v trace_headers -f null -".split()).stderr.decode()
+    log = run(
+        "ffmpeg", "-nostats", "-i", path, *"-map 0:v -c copy -bsf:v trace_headers -f null -".split()
+    ).stderr.decode()
 
     def length(frame: str) -> int:
         # The last field is 16 bits wide, or 3 in a show-existing frame.
@@ -101,7 +105,9 @@ def shaka(source: Path, output: Path, mode: str, keys: dict[str, str], *words: W
 
 def play(jobs: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Runs jobs in one Chromium; play.cjs describes them and their results."""
-    return json.loads(run("node", Path(__file__).with_name("play.cjs"), input=json.dumps(jobs, default=str).encode()).stdout)
+    return json.loads(
+        run("node", Path(__file__).with_name("play.cjs"), input=json.dumps(jobs, default=str).encode()).stdout
+    )
 
 
 def mse_job(path: Path, keys: dict[str, str]) -> dict[str, Any]:

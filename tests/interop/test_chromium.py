@@ -9,16 +9,24 @@ class MediaSource(Case):
     def assert_played(self, cases):
         """`cases` are a file, its keys and its number of frames."""
         results = play([mse_job(path, keys) for path, keys, _ in cases])
-        self.assertEqual([(result["end"], result["frames"]) for result in results], [("ended", case[2]) for case in cases])
+        self.assertEqual(
+            [(result["end"], result["frames"]) for result in results], [("ended", case[2]) for case in cases]
+        )
         return results
 
     def test_fragments_play_to_the_last_frame_in_both_schemes_and_all_aux_forms(self):
-        options = [["--scheme", scheme, "--aux-info", form] for scheme in ["cenc", "cbcs"] for form in ["both", "senc", "saio"]]
+        options = [
+            ["--scheme", scheme, "--aux-info", form] for scheme in ["cenc", "cbcs"] for form in ["both", "senc", "saio"]
+        ]
         self.assert_played([(self.encrypt(SAMPLE, "--fragment", *words), TEST_KEY, 120) for words in options])
 
     def test_kept_layouts_play(self):
         names = ["absolute-offsets-mfra", "implicit-base", "many-truns", "sidx-each"]
-        files = [self.encrypt(DATA / f"layouts/frag-{name}.mp4", "--aux-info", form) for name in names for form in ["both", "saio"]]
+        files = [
+            self.encrypt(DATA / f"layouts/frag-{name}.mp4", "--aux-info", form)
+            for name in names
+            for form in ["both", "saio"]
+        ]
         self.assert_played([(path, TEST_KEY, 60) for path in files])
 
     def test_vp9_and_opus_from_webm_play(self):
@@ -31,7 +39,9 @@ class MediaSource(Case):
         for words in [["--fragment=1", "--scheme", scheme] for scheme in ["cenc", "cbcs"]]:
             cases.append((self.encrypt(SAMPLE, *words, "--clear-lead", "2"), TEST_KEY, 120))
             cases.append((self.encrypt(SAMPLE, *words, "--rotate", "1", keys=keys), key_pairs(keys), 120))
-            cases.append((self.encrypt(SAMPLE, *words, "--rotate", "1", "--clear-lead", "1", keys=keys), key_pairs(keys), 120))
+            cases.append(
+                (self.encrypt(SAMPLE, *words, "--rotate", "1", "--clear-lead", "1", keys=keys), key_pairs(keys), 120)
+            )
         self.assert_played(cases)
 
     def test_a_wrong_key_fails(self):
@@ -50,7 +60,20 @@ class Packages(Case):
         jobs = []
         for scheme in ["cenc", "cbcs"]:
             folder = self.dir / scheme
-            ours("package", "-k", KEYS, "--scheme", scheme, "--segment", "1", "--key-uri", "key/{kid}", "--out-dir", folder, *sources)
+            ours(
+                "package",
+                "-k",
+                KEYS,
+                "--scheme",
+                scheme,
+                "--segment",
+                "1",
+                "--key-uri",
+                "key/{kid}",
+                "--out-dir",
+                folder,
+                *sources,
+            )
             job = {"path": folder, "keys": TEST_KEY, "heights": [90, 180], "manifest": "manifest.mpd"}
             jobs += [{**job, "player": "shaka"}, {**job, "player": "dashjs"}]
             jobs.append({**job, "player": "shaka", "manifest": "master.m3u8", "fetchKeys": True})

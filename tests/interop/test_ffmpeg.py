@@ -5,8 +5,22 @@ import re
 import shlex
 
 from peers import (
-    CENC_PACK, DATA, KEY, KEYS, ROOT, SAMPLE, SCHEMES, Case, checksums, ffmpeg, header_lengths, in_parallel, ours,
-    packets, pictures, run,
+    CENC_PACK,
+    DATA,
+    KEY,
+    KEYS,
+    ROOT,
+    SAMPLE,
+    SCHEMES,
+    Case,
+    checksums,
+    ffmpeg,
+    header_lengths,
+    in_parallel,
+    ours,
+    packets,
+    pictures,
+    run,
 )
 
 
@@ -26,12 +40,16 @@ class Decrypting(Case):
             self.assertEqual(packets(encrypted, KEY, streams), packets(SAMPLE, None, streams), case)
 
         layouts = [[], ["--fragment=1"]]
-        in_parallel(check, [(s, form, layout) for s in SCHEMES for form in ["both", "senc", "saio"] for layout in layouts])
+        in_parallel(
+            check, [(s, form, layout) for s in SCHEMES for form in ["both", "senc", "saio"] for layout in layouts]
+        )
 
     def test_the_recorded_header_lengths_are_ffmpegs(self):
         crafted = ["intra-only", "show-existing-middle", "size-from-reference", "segmentation"]
         files = sorted(DATA.glob("streams/*.mp4")) + [ROOT / f"vectors/valid/{name}/clear.mp4" for name in crafted]
-        rows = in_parallel(lambda path: " ".join("+".join(map(str, lengths)) for lengths in header_lengths(path)), files)
+        rows = in_parallel(
+            lambda path: " ".join("+".join(map(str, lengths)) for lengths in header_lengths(path)), files
+        )
         lines = [f"{path.relative_to(ROOT)} {row}\n" for path, row in zip(files, rows)]
         self.assert_recorded(DATA / "header-lengths.txt", "".join(lines))
 
@@ -67,7 +85,9 @@ class Ingest(Case):
         run("mkvmerge", "--webm", "-o", source, *colour.split(), DATA / "streams/profile2-10bit.ivf")
 
         def values(*words):
-            stream = json.loads(run("ffprobe", "-v", "error", "-of", "json", "-show_streams", *words).stdout)["streams"][0]
+            stream = json.loads(run("ffprobe", "-v", "error", "-of", "json", "-show_streams", *words).stdout)[
+                "streams"
+            ][0]
             found = {name: stream[name] for name in ["color_range", "color_transfer", "color_primaries"]}
             for name, value in (item for side in stream["side_data_list"] for item in side.items()):
                 if ratio := re.fullmatch(r"(\d+)(?:/(\d+))?", str(value)):
@@ -90,7 +110,8 @@ class Pipelines(Case):
         self.shell(f"""
             ffmpeg -v error -i {shlex.quote(str(SAMPLE))} -c copy -movflags +frag_keyframe+empty_moov -f mp4 - |
                 cenc-pack -k k.toml - - | cat > live.mp4
-            vpxenc -q --codec=vp9 --rt --ivf -o - in.y4m | tee clear.ivf | cenc-pack -k k.toml - - | cat > encoded.mp4""")
+            vpxenc -q --codec=vp9 --rt --ivf -o - in.y4m | tee clear.ivf |
+                cenc-pack -k k.toml - - | cat > encoded.mp4""")
         self.assertEqual(packets(self.dir / "live.mp4", KEY), packets(SAMPLE))
         self.assertEqual(pictures(self.dir / "encoded.mp4", KEY), pictures(self.dir / "clear.ivf"))
 

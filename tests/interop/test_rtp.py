@@ -45,7 +45,9 @@ class Receiving(Case):
         for mode in ["7-bit", "15-bit"]:
             pipeline = f"filesrc location={webm} ! matroskademux ! rtpvp9pay picture-id-mode={mode} mtu=600"
             pipeline += " ! identity sleep-time=1000 ! udpsink sync=false host=127.0.0.1 port={}"
-            self.assert_same_pictures(self.record(lambda port, p=pipeline: run("gst-launch-1.0", *p.format(port).split())), webm)
+            self.assert_same_pictures(
+                self.record(lambda port, p=pipeline: run("gst-launch-1.0", *p.format(port).split())), webm
+            )
 
     def test_what_remains_after_losses_decodes_to_the_sources_pictures(self):
         source = DATA / "streams/spatial-layers.ivf"
@@ -63,7 +65,9 @@ class Receiving(Case):
             got = [md5 for _, md5 in pictures(recording, KEY)]
             whole = [md5 for _, md5 in pictures(source)]
             per_run = len(whole) * 8 // len(samples)
-            self.assertTrue(per_run < len(got) < 3 * per_run and got[-per_run:] == whole[:per_run] and set(got) <= set(whole))
+            self.assertTrue(
+                per_run < len(got) < 3 * per_run and got[-per_run:] == whole[:per_run] and set(got) <= set(whole)
+            )
             ours("verify", "-k", KEYS, recording)
 
 
@@ -79,7 +83,9 @@ def packetize(samples: list[bytes], flexible: bool) -> list[bytes]:
                 last = start + 900 >= end
                 flags = 0xA0 | predicted << 6 | flexible << 4 | (start == at) << 3 | last << 2
                 descriptor = bytes([flags, index, layer << 1, *([2] * predicted if flexible else [index])])
-                header = struct.pack(">BBHII", 0x80, 96 | (last and layer == count - 1) << 7, len(datagrams), 3000 * index, 1)
+                header = struct.pack(
+                    ">BBHII", 0x80, 96 | (last and layer == count - 1) << 7, len(datagrams), 3000 * index, 1
+                )
                 datagrams.append(header + descriptor + sample[start : min(end, start + 900)])
             at = end
     return datagrams
@@ -87,6 +93,8 @@ def packetize(samples: list[bytes], flexible: bool) -> list[bytes]:
 
 def pcap(datagrams: list[bytes]) -> bytes:
     """A capture of raw IPv4."""
-    frames = [struct.pack(">HHIBBH8xHHHH", 0x4500, 28 + len(d), 0, 64, 17, 0, 1, 1, 8 + len(d), 0) + d for d in datagrams]
+    frames = [
+        struct.pack(">HHIBBH8xHHHH", 0x4500, 28 + len(d), 0, 64, 17, 0, 1, 1, 8 + len(d), 0) + d for d in datagrams
+    ]
     records = [struct.pack("<8xII", len(frame), len(frame)) + frame for frame in frames]
     return struct.pack("<IHH8xII", 0xA1B2C3D4, 2, 4, 65535, 101) + b"".join(records)

@@ -15,7 +15,17 @@ def stored(path):
 class Reference(Case):
     def reference(self, source, scheme, *words, stream="video"):
         output = self.dir / "reference.mp4"
-        shaka(source, output, "encryption", {KID: KEY}, "--protection_scheme", scheme, "--clear_lead=0", *words, stream=stream)
+        shaka(
+            source,
+            output,
+            "encryption",
+            {KID: KEY},
+            "--protection_scheme",
+            scheme,
+            "--clear_lead=0",
+            *words,
+            stream=stream,
+        )
         return output
 
     def test_ciphertext_and_maps_are_equal_for_the_same_key_and_iv(self):
@@ -30,12 +40,16 @@ class Reference(Case):
 
     def test_it_decrypts_our_output(self):
         for scheme in SCHEMES:
-            shaka(self.encrypt(SAMPLE, "--scheme", scheme, "--fragment"), self.dir / "clear.mp4", "decryption", {KID: KEY})
+            shaka(
+                self.encrypt(SAMPLE, "--scheme", scheme, "--fragment"), self.dir / "clear.mp4", "decryption", {KID: KEY}
+            )
             self.assertEqual(packets(self.dir / "clear.mp4"), packets(SAMPLE, None, "0:v"))
 
     def test_pssh_boxes_are_equal_byte_for_byte(self):
         def boxes(path):
-            moov = next(box for box in json.loads(ours("inspect", "--json", "--boxes", path))["boxes"] if box["type"] == "moov")
+            moov = next(
+                box for box in json.loads(ours("inspect", "--json", "--boxes", path))["boxes"] if box["type"] == "moov"
+            )
             data = path.read_bytes()
             return sorted(data[b["offset"] : b["offset"] + b["size"]] for b in moov["children"] if b["type"] == "pssh")
 

@@ -3,7 +3,18 @@
 import json
 
 from peers import (
-    NEW_FFMPEG, ROOT, Case, PeerError, header_lengths, in_parallel, key_pairs, mse_job, packets, pictures, play, shaka,
+    NEW_FFMPEG,
+    ROOT,
+    Case,
+    PeerError,
+    header_lengths,
+    in_parallel,
+    key_pairs,
+    mse_job,
+    packets,
+    pictures,
+    play,
+    shaka,
 )
 
 VECTORS = json.loads((ROOT / "vectors/index.json").read_text())["valid"]
@@ -17,7 +28,11 @@ KNOWN = [
     (FFMPEG, ["several-runs-saio"], "FFmpeg reads only a `saio` with a single offset."),
     (FFMPEG, ["audio-cens"], "FFmpeg decrypts the partial last block of `cens` audio, which is clear."),
     (SHAKA, PROGRESSIVE, "Shaka Packager reads encrypted MP4 only in fragments."),
-    (SHAKA, ["audio-cbcs", "audio-cens"], "Shaka Packager decrypts such audio in a file of its own, but not beside video with another pattern."),
+    (
+        SHAKA,
+        ["audio-cbcs", "audio-cens"],
+        "Shaka Packager decrypts such audio alone, but not beside video with another pattern.",
+    ),
     (SHAKA, ["rotation", "rotation-cbcs"], "Shaka Packager decrypts every fragment with the default key."),
     (CHROMIUM, ["scheme-cens", "scheme-cbc1", "audio-cens", "audio-cbc1"], "Chromium supports only `cenc` and `cbcs`."),
     (CHROMIUM, PROGRESSIVE, "Media Source Extensions take only fragmented MP4."),
@@ -69,7 +84,11 @@ class Vectors(Case):
             except PeerError:
                 return False
 
-        return [agrees(lambda i: with_ffmpeg("ffmpeg", i)), agrees(lambda i: with_ffmpeg(NEW_FFMPEG, i)), agrees(with_shaka)]
+        return [
+            agrees(lambda i: with_ffmpeg("ffmpeg", i)),
+            agrees(lambda i: with_ffmpeg(NEW_FFMPEG, i)),
+            agrees(with_shaka),
+        ]
 
     def test_the_table_of_results_is_true(self):
         rows = in_parallel(self.decrypts, VECTORS)
@@ -79,7 +98,10 @@ class Vectors(Case):
         for vector, row, playback in zip(VECTORS, rows, played):
             cells = []
             for peer, passed in zip(PEERS, [*row, playback["end"] == "ended" and playback["frames"] > 0]):
-                note = next((n for n, (peers, names, _) in enumerate(KNOWN, 1) if peer in peers and vector["name"] in names), "?")
+                note = next(
+                    (n for n, (peers, names, _) in enumerate(KNOWN, 1) if peer in peers and vector["name"] in names),
+                    "?",
+                )
                 cells.append("pass" if passed else f"fails ({note})")
                 failures |= set() if passed else {(peer, vector["name"])}
             lines.append(f"| `{vector['name']}` | {' | '.join(cells)} |")

@@ -132,3 +132,52 @@ fn an_old_or_wrong_vpcc_becomes_a_true_version_1() {
     let file = fragmented(&progressive("vide", &old, &frames, &[]), 2.0);
     assert_eq!(root(&file).get(STBL).get("stsd/encv/vpcC").payload(), [1, 0, 0, 0, 2, 10, 0xa3, 9, 16, 9, 0, 0]);
 }
+
+/// A fragmented file whose fragments are `shift(n)` ticks later in every track, `rounds` times over.
+fn retimed(rounds: usize, shift: impl Fn(usize) -> u64) -> Vec<u8> {
+    let mut file = decrypted(&fragmented(&read("examples/sample.mp4"), 1.0));
+    let (sidx, start) = (root(&file).get("sidx").start, root(&file).get("moof").start);
+    file = [&file[..sidx], &file[start..].repeat(rounds)].concat();
+    let moofs = root(&file).all("moof").into_iter().enumerate();
+    let fields: Vec<_> = moofs
+        .flat_map(|(n, moof)| moof.all("traf/tfdt").into_iter().map(move |tfdt| (n, tfdt.body + 4, tfdt.int(4, 8))))
+        .collect();
+    fields
+        .into_iter()
+        .for_each(|(n, at, time)| file[at..at + 8].copy_from_slice(&(time as u64 + shift(n)).to_be_bytes()));
+    file
+}
+
+#[test]
+fn gaps_and_jumps_in_time_keep_every_time_and_one_traf_for_each_track() {
+    let times = |tracks: Vec<Vec<Sample>>| {
+        tracks.concat().into_iter().map(|sample| (sample.time, sample.bytes)).collect::<Vec<_>>()
+    };
+    for (clear, fragments) in
+        [(retimed(1, |n| n as u64 % 2), 2), (retimed(1, |n| (n as u64 / 3) << 33), 3), (retimed(3, |_| 0), 6)]
+    {
+        let file = fragmented(&clear, 2.0);
+        assert!(times(plain_tracks(&file)) == times(tracks(&clear)));
+        assert_eq!(
+            root(&file).all("moof").iter().map(|moof| moof.all("traf").len()).collect::<Vec<_>>(),
+            vec![2; fragments]
+        );
+        assert!(counts(&file).iter().all(|count| count % 30 == 0));
+    }
+}
+
+#[test]
+fn a_lead_that_ends_before_the_input_starts_draws_a_warning() {
+    let options = options(|options| options.clear_lead = seconds(1.0));
+    let report = try_encrypt(Input::bytes(&retimed(1, |_| 1 << 20)), &keys(), &options).unwrap().1;
+    assert_has(&report.warnings[0], "left nothing clear");
+}
+
+#[test]
+fn a_file_cut_short_of_its_sidx_is_truncated_here_too() {
+    let clear = data("layouts/frag-global-sidx.mp4");
+    assert_has(
+        refusal(&clear[..root(&clear).all("moof")[1].start], |options| options.fragment = Some(seconds(2.0))),
+        "truncated",
+    );
+}

@@ -228,3 +228,19 @@ fn live_webm_of_unknown_size_gives_its_frames() {
     assert!(payloads(&plain_tracks(&file)[0]) == ivf_frames(&data("streams/altref.ivf")));
     assert_eq!(tracks(&file)[0][..3].iter().map(|sample| sample.time).collect::<Vec<_>>(), [0, 33, 67]);
 }
+
+#[test]
+fn audio_whose_packets_overlap_does_not_drift_from_its_timestamps() {
+    // Packets of 23.2 ms, stated 20 ms apart.
+    let blocks: Vec<_> = (0..12).map(|n| element(0xa3, &[&[0x82, 0, 20 * n, 0], &[5; 20]])).collect();
+    let file =
+        encrypted(&webm(&[video_track(&[]), audio_track("A_AAC", &[0x12, 0x10], &[])], &[&blocks.concat()]), |_| ());
+    assert!(tracks(&file)[1].iter().enumerate().all(|(n, sample)| sample.time.abs_diff(882 * n) <= 256));
+}
+
+#[test]
+fn an_ivf_in_nanoseconds_gets_microseconds() {
+    let mut input = ivf(b"VP90", (0..).step_by(100_000_000).zip(ivf_frames(&data("streams/altref.ivf"))));
+    input[16..20].copy_from_slice(&1_000_000_000u32.to_le_bytes());
+    assert_eq!(tracks(&encrypted(&input, |_| ()))[0][119].time, 11_900_000);
+}

@@ -53,6 +53,7 @@ fn any_encoding_and_line_ending_is_read() {
         format!("\u{feff}{text}").into(),
         text.replace('\n', "").into(),
         latin1,
+        format!("```toml\n{text}```").into(),
         utf16("\u{feff}", u16::to_le_bytes),
         utf16("\u{feff}", u16::to_be_bytes),
         utf16("", u16::to_le_bytes),

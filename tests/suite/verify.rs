@@ -153,3 +153,17 @@ fn a_missing_key_is_a_failure_and_not_a_finding() {
         Verifier::new().keys(&keys).check(Input::bytes(&data("encrypted/good/shaka-3.4-cenc.mp4"))).unwrap_err();
     assert_has(error.message(), KID);
 }
+
+#[test]
+fn a_malformed_frame_that_equals_the_sources_is_not_blamed_on_the_key() {
+    // Its 18-byte header is followed directly by protected bytes.
+    let mut key = ivf_frames(&data("streams/altref.ivf")).remove(0);
+    key[18] = 0xff;
+    let (clear, keys) = (progressive("vide", &vp9_entry(), &[key], &[]), keys());
+    let file = encrypted(&clear, |_| ());
+    assert_eq!(rules(&verified(Verifier::new().keys(&keys), &[&file])), ["decrypted-frame-malformed"]);
+    assert_eq!(
+        rules(&verified(Verifier::new().keys(&keys).source(Input::bytes(&clear)), &[&file])),
+        ["source-frame-malformed"]
+    );
+}

@@ -61,8 +61,8 @@ struct Lane {
     timescale: u32,
     default_duration: u64,
     framing: Option<Framing>,
-    /// Where the last audio packet ended.
-    audio_end: Option<u64>,
+    /// When the last audio packet started and ended.
+    audio_span: Option<(u64, u64)>,
 }
 
 /// What a BlockGroup says beside its block.
@@ -117,7 +117,7 @@ pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection, log: &Log
                     timescale: track.timescale,
                     default_duration,
                     framing,
-                    audio_end: None,
+                    audio_span: None,
                 };
                 new_tracks.push(track);
                 lane
@@ -209,13 +209,15 @@ impl Webm {
                 let samples = framing
                     .samples(source.peek(offset, len.min(2))?)
                     .ok_or_else(|| damaged("holds an empty Opus packet").in_track(lane.id))?;
-                // Block times are rounded, so packets are counted instead; only a real gap moves the clock.
-                let tolerance = u64::from(samples / 2).max(2 * to_ticks(self.scale.into(), lane.timescale));
-                packet.time = lane.audio_end.filter(|&end| index > 0 || stated <= end + tolerance).unwrap_or(stated);
+                // Block times are rounded, so packets are counted instead; only a real gap or overlap moves the clock.
+                let tolerance = u64::from(samples / 4).max(2 * to_ticks(self.scale.into(), lane.timescale));
+                let follows_on =
+                    |&(start, end): &(u64, u64)| index > 0 || stated.abs_diff(end) <= tolerance || stated <= start;
+                packet.time = lane.audio_span.filter(follows_on).map_or(stated, |(_, end)| end);
                 let discarded =
                     if index + 1 == lens.len() { to_ticks(extras.discard_nanos.into(), lane.timescale) } else { 0 };
                 let duration = u64::from(samples).saturating_sub(discarded);
-                lane.audio_end = Some(packet.time + duration);
+                lane.audio_span = Some((packet.time, packet.time + duration));
                 packet.last_duration = duration as u32;
                 packet.groups = Some(self.roll_group.clone());
             } else {
