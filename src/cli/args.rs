@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::time::Duration;
 
 use cenc_pack::Key;
-use clap::error::ErrorKind;
+use clap::error::{ContextKind, ErrorKind};
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::{Result, decrypt, encrypt, inspect, keygen, package, vectors, verify};
@@ -106,8 +106,15 @@ pub fn parse() -> Result<Option<Cli>> {
         None if words.windows(2).any(|pair| pair[0] == "--fragment" && is_number(&pair[1])) => {
             "\n\ntip: write the length with an equals sign, as in --fragment=4".into()
         }
+        None if words.iter().any(|word| word == "-o") => {
+            "\n\ntip: there is no -o; the output follows the input, as in: cenc-pack -k k.toml IN OUT".into()
+        }
         None => String::new(),
     };
+    // clap takes a word too many for a misplaced command.
+    if error.kind() == ErrorKind::ArgumentConflict && error.get(ContextKind::InvalidSubcommand).is_some() {
+        return Err(format!("there are too many arguments: encrypting takes one IN and one OUT, and `cenc-pack package` several inputs{tip}").into());
+    }
     Err(format!("{}{tip}", error.to_string().trim_start_matches("error: ").trim_end()).into())
 }
 

@@ -72,7 +72,7 @@ pub struct Common {
     /// The RTP stream to take, where there are several
     #[arg(long, value_parser = ssrc)]
     ssrc: Option<u32>,
-    /// With an SDP file: finish after this long without a packet [default: wait for Ctrl-C]
+    /// With an SDP file: finish after this long without a packet, counted from the start [default: wait for Ctrl-C]
     #[arg(long, value_name = "SECONDS", value_parser = positive_seconds)]
     idle_timeout: Option<Duration>,
 }
@@ -108,6 +108,12 @@ pub fn run(args: Args, console: &Console) -> Result {
         ("the init segment", args.init.as_deref()),
     ];
     let output = files::output(&path, &read, console)?;
+    if path
+        .extension()
+        .is_some_and(|ending| ["webm", "mkv", "ivf"].iter().any(|other| ending.eq_ignore_ascii_case(other)))
+    {
+        console.warn("the output is MP4, whatever its name says");
+    }
     let keys = files::keys(args.common.key_file())?;
     let mut options = args.common.options();
     options.fragment = args.fragment;

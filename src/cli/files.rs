@@ -32,6 +32,11 @@ pub fn check_stdin<'a>(paths: impl IntoIterator<Item = &'a Path>) -> Result<()> 
 }
 
 pub fn input(path: &Path, console: &Console) -> Result<Input<'static>> {
+    if path.to_string_lossy().contains("://") && !path.exists() {
+        return Err(
+            "an input cannot be a URL. Pipe the media in as `-`, or describe an RTP stream in an SDP file".into()
+        );
+    }
     if !is_standard(path) {
         return match path.metadata() {
             Ok(metadata) if !metadata.is_file() && !metadata.is_dir() => {
@@ -69,6 +74,15 @@ pub fn output(path: &Path, inputs: &[(&str, Option<&Path>)], console: &Console) 
         .into());
     }
     if !is_stdout {
+        if path.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() < 1 << 20)
+            && KeySet::load(path).is_ok()
+        {
+            return Err(format!(
+                "{}: this is a key file, and a key that is overwritten is lost for good. Choose another name",
+                shown(path)
+            )
+            .into());
+        }
         return Ok(Output::create(path)?);
     }
     if io::stdout().is_terminal() {

@@ -42,6 +42,17 @@ pub struct Args {
 
 pub fn run(args: Args, console: &Console) -> Result {
     files::check_stdin([&args.file].into_iter().chain(&args.init).map(PathBuf::as_path))?;
+    let is_page = |path: &&PathBuf| {
+        path.extension().is_some_and(|ending| ending.to_string_lossy().to_ascii_lowercase().starts_with("htm"))
+    };
+    if let Some(path) = args.html.as_ref().filter(|path| path.is_file() && !is_page(path) && !path.starts_with("/dev"))
+    {
+        return Err(format!(
+            "{}: --html would overwrite this file, which is not named as a page. Write --html page.html FILE",
+            files::shown(path)
+        )
+        .into());
+    }
     let read = [("FILE", Some(&*args.file)), ("the init segment", args.init.as_deref())];
     let page = args.html.as_deref().map(|path| files::output(path, &read, console)).transpose()?;
     let mut options = InspectOptions::default();

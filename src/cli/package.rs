@@ -20,7 +20,7 @@ Examples:
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The renditions and their audio: MP4, IVF or WebM
+    /// The renditions and their audio: anything that encrypt takes
     #[arg(value_name = "IN", required = true)]
     inputs: Vec<PathBuf>,
     /// The folder for the segments, manifest.mpd and master.m3u8

@@ -46,7 +46,11 @@ pub fn run(args: Args, console: &Console) -> Result {
         match differences.len() {
             _ if console.quiet => Ok(()),
             0 => writeln!(out, "ok: {name} holds exactly the {content}"),
-            count => writeln!(out, "FAILED: {} from the set of {content}", counted(count as u64, "difference")),
+            count => writeln!(
+                out,
+                "FAILED: {} from the set of {content}. A set made with --source needs the same --source here",
+                counted(count as u64, "difference")
+            ),
         }
     })?;
     Ok(if differences.is_empty() { Verdict::Fine } else { Verdict::FaultFound })

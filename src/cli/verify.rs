@@ -51,6 +51,9 @@ pub fn run(args: Args, console: &Console) -> Result {
         verifier = verifier.init(init);
     }
     for path in &args.files {
+        if path.is_dir() || path.extension().is_some_and(|ending| ending == "mpd" || ending == "m3u8") {
+            return Err(format!("{}: a package is verified one track at a time, as in: cenc-pack verify --init video-1/init.mp4 video-1/*.m4s", files::shown(path)).into());
+        }
         verifier.check(files::input(path, console)?.monitor(&console.watch()))?;
     }
     let report = verifier.finish();

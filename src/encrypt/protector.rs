@@ -31,6 +31,8 @@ pub(crate) struct Protector<'a> {
     tracks: Vec<Option<TrackEncryptor<'a>>>,
     reports: Vec<TrackReport>,
     shape: Shape,
+    /// The key period of the last fragment.
+    period: Option<u128>,
     map: Vec<Subsample>,
 }
 
@@ -58,6 +60,7 @@ impl<'a> Protector<'a> {
             tracks: Vec::new(),
             reports: Vec::new(),
             shape: Shape::default(),
+            period: None,
             map: Vec::new(),
         };
         if let Some(init) = &options.init {
@@ -215,6 +218,14 @@ impl<'a> Protector<'a> {
             plans.push(Some(plan));
         }
         if rotates {
+            let period = self
+                .options
+                .rotate
+                .filter(|_| !self.keys.has_own_times())
+                .map(|rotate| time.as_nanos() / rotate.as_nanos());
+            if period.zip(std::mem::replace(&mut self.period, period)).is_some_and(|(now, before)| now > before + 1) {
+                self.log.warn("keys change only between fragments, and some are longer than --rotate, so periods are skipped. Use shorter fragments or a longer period");
+            }
             self.add_pssh(header, &keys)?;
         }
         Ok(plans)

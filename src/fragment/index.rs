@@ -23,9 +23,11 @@ impl Index {
     pub fn add(&mut self, size: u64, packets: Option<&Vec<Packet>>) {
         let mut reference = Reference { size, ..Reference::default() };
         if let Some(packets @ [first, ..]) = packets.map(Vec::as_slice) {
-            // A gap in time counts towards the fragment before it.
+            // A gap in time counts towards the fragment before it, if the field can hold it.
             match self.references.iter_mut().rev().find(|reference| reference.duration > 0) {
-                Some(before) if first.time > self.last_start => before.duration = first.time - self.last_start,
+                Some(before) if (1..=u32::MAX.into()).contains(&first.time.saturating_sub(self.last_start)) => {
+                    before.duration = first.time - self.last_start
+                }
                 Some(_) => {}
                 None => self.earliest_time = first.time.saturating_add_signed(first.composition_offset.into()),
             }

@@ -57,6 +57,9 @@ impl Staged {
 
     /// A new folder in `folder`, which is created if need be.
     pub fn folder(folder: &Path) -> io::Result<Self> {
+        if folder.is_file() {
+            return Err(io::Error::other("this is a file. Name a folder"));
+        }
         Ok(Self::make(folder, |path| fs::create_dir_all(folder).and_then(|()| fs::create_dir(path)))?.0)
     }
 

@@ -72,6 +72,9 @@ impl<'a> File<'a> {
                 // Only what is too short and too plain to be a key is repeated.
                 let is_word = name.len() < 16 && name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_');
                 let (shown, word) = if is_word { (format!(" `{name}`"), name) } else { (String::new(), "kid") };
+                if word == "scheme" {
+                    return Err(self.error(at, "unknown field `scheme`. The scheme is an option: pass --scheme"));
+                }
                 let nearest =
                     known.iter().min_by_key(|known| strsim::damerau_levenshtein(known, word)).unwrap_or(&"kid");
                 return Err(self.error(

@@ -1,6 +1,6 @@
-//! The `codecs` parameter of RFC 6381.
+//! What codec configuration boxes say: the `codecs` parameter of RFC 6381, and the channel count.
 
-use super::{Cursor, Entry};
+use super::{Cursor, Entry, Node};
 use crate::error::Result;
 
 impl Entry {
@@ -38,7 +38,8 @@ fn enter_descriptor(fields: &mut Cursor<'_>) -> Result<()> {
     Ok(())
 }
 
-fn mpeg4_audio(fields: &mut Cursor<'_>) -> Result<String> {
+/// The object type in `esds`, and for MPEG-4 audio the first 16 bits of its `AudioSpecificConfig`.
+fn read_esds(fields: &mut Cursor<'_>) -> Result<(u8, Option<u16>)> {
     enter_descriptor(fields.skip(4)?)?;
     let flags = fields.skip(2)?.u8()?;
     fields.skip(if flags & 0x80 != 0 { 2 } else { 0 })?;
@@ -49,11 +50,33 @@ fn mpeg4_audio(fields: &mut Cursor<'_>) -> Result<String> {
     enter_descriptor(fields.skip(if flags & 0x20 != 0 { 2 } else { 0 })?)?;
     let object_type = fields.u8()?;
     if object_type != 0x40 {
-        return Ok(format!("{object_type:02x}"));
+        return Ok((object_type, None));
     }
     enter_descriptor(fields.skip(12)?)?;
-    let config = fields.u16()?;
-    Ok(format!("40.{}", if config >> 11 == 31 { 32 + (config >> 5 & 63) } else { config >> 11 }))
+    Ok((object_type, Some(fields.u16()?)))
+}
+
+fn mpeg4_audio(fields: &mut Cursor<'_>) -> Result<String> {
+    Ok(match read_esds(fields)? {
+        (object_type, None) => format!("{object_type:02x}"),
+        (_, Some(config)) => format!("40.{}", if config >> 11 == 31 { 32 + (config >> 5 & 63) } else { config >> 11 }),
+    })
+}
+
+/// The channels by an audio entry's configuration box. For AAC and AC-3, muxers put 2 in the entry itself.
+pub(super) fn configured_channels(entry: &Node) -> Option<u32> {
+    // acmod, then lfeon.
+    let dolby = |bits: u8| [2, 1, 2, 3, 3, 4, 4, 5][usize::from(bits >> 1 & 7)] + u32::from(bits & 1);
+    if let Some(dac3) = entry.find("dac3") {
+        return Some(dolby(dac3.fields.get(1)? >> 2));
+    }
+    if let Some(dec3) = entry.find("dec3") {
+        return Some(dolby(*dec3.fields.get(3)?));
+    }
+    let config = entry.find("esds")?.read(read_esds).ok()?.1?;
+    // After an escaped type or rate the field lies elsewhere, and parametric stereo makes two channels of one.
+    let is_plain = !matches!(config >> 11, 29 | 31) && config >> 7 & 15 != 15;
+    [1, 2, 3, 4, 5, 6, 8].get(usize::from(config >> 3 & 15).checked_sub(1)?).copied().filter(|_| is_plain)
 }
 
 /// ISO/IEC 14496-15, E.3.

@@ -63,6 +63,7 @@ impl Entry {
         }
         let sinf = (is_marked || node.find("sinf").is_some()).then(|| Sinf::parse(&node));
         let format = Sinf::original_format(&node).unwrap_or(leaf.kind());
+        let channels = super::codecs::configured_channels(&node).unwrap_or(channels);
         Ok(Self { node, format, size, channels, sample_rate, data_reference, sinf })
     }
 

@@ -202,6 +202,11 @@ fn write_manifests(
         ));
         return Ok(vec![DASH_NAME]);
     }
+    if options.key_uri.as_ref().is_some_and(|uri| uri.starts_with("skd:"))
+        && renditions.iter().any(|rendition| rendition.report.scheme == Some(Scheme::Cenc))
+    {
+        log.warn("an skd: URI means FairPlay, which plays only cbcs. Pass --scheme cbcs");
+    }
     let kids: HashSet<_> = renditions.iter().flat_map(|rendition| &rendition.report.kids).collect();
     if kids.len() > 1 && options.key_uri.as_ref().is_some_and(|uri| !uri.contains(hls::KID_PLACEHOLDER)) {
         log.warn("--key-uri is the same for several keys, so a server cannot tell which is wanted. Put {kid} in it");

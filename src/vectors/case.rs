@@ -105,7 +105,7 @@ impl Valid {
     pub fn encrypt(&self) -> Result<Vec<u8>> {
         let mut encrypted = Cursor::new(Vec::new());
         encrypt(
-            Input::bytes(&self.clear).name(&self.name),
+            Input::bytes(&self.clear).name("the source"),
             Output::seekable(&mut encrypted),
             &self.key_set()?,
             &self.options,

@@ -87,8 +87,8 @@ pub(super) fn write(files: &BTreeMap<String, Vec<u8>>, folder: &Path) -> Result<
     let staging = Staged::folder(folder).map_err(failed)?;
     let mut old = BTreeSet::new();
     list(folder, "", &mut old).map_err(failed)?;
-    let is_set = fs::read_to_string(folder.join(INDEX))
-        .is_ok_and(|index| index.contains("\"format_version\"") && index.contains("\"invalid\""));
+    let old_index = fs::read_to_string(folder.join(INDEX)).unwrap_or_default();
+    let is_set = old_index.contains("\"format_version\"") && old_index.contains("\"invalid\"");
     if !is_set && old.iter().any(|path| files.contains_key(path)) {
         return Err(Error::usage(
             "the folder has files that the set would overwrite, and is no earlier set. Name a new or empty folder",
@@ -99,12 +99,14 @@ pub(super) fn write(files: &BTreeMap<String, Vec<u8>>, folder: &Path) -> Result<
         let staged = staging.path().join(path);
         staged.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(&staged, bytes)).map_err(failed)?;
     }
-    let stale = old.iter().filter(|path| is_set && !files.contains_key(*path) && is_vector_file(path));
+    let stale = old.iter().filter(|path| is_set && !files.contains_key(*path) && is_listed(path, &old_index));
     staging.finish(|staging| publish(files, stale, staging, folder)).map_err(failed)
 }
 
-fn is_vector_file(path: &str) -> bool {
-    matches!(path.split('/').collect::<Vec<_>>()[..], ["valid" | "invalid", _, name] if VECTOR_FILES.contains(&name))
+/// Whether this file belongs to a vector in `index`, and so is ours to remove.
+fn is_listed(path: &str, index: &str) -> bool {
+    path.rsplit_once('/')
+        .is_some_and(|(folder, name)| VECTOR_FILES.contains(&name) && index.contains(&format!("\"{folder}\"")))
 }
 
 fn publish<'a>(

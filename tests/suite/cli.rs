@@ -115,13 +115,15 @@ fn a_failed_run_leaves_an_older_output_and_the_input_untouched() {
 #[test]
 fn the_output_may_not_be_an_input_by_any_path() {
     let shell = Shell::new();
-    std::fs::hard_link(shell.path("in.mp4"), shell.path("link.mp4")).unwrap();
+    for link in ["link.mp4", "link.html"] {
+        std::fs::hard_link(shell.path("in.mp4"), shell.path(link)).unwrap();
+    }
     for words in [
         "-k k.toml in.mp4 ./in.mp4",
         "-k k.toml in.mp4 link.mp4",
         "-k k.toml in.mp4 k.toml",
         "decrypt -k k.toml --init link.mp4 x in.mp4",
-        "inspect --html in.mp4 in.mp4",
+        "inspect --html link.html in.mp4",
     ] {
         assert_has(shell.fails(words), "the same file as");
     }
@@ -145,6 +147,13 @@ fn a_new_users_mistakes_say_what_to_do() {
         ("-k k.toml --drop sound in.mp4 out.mp4", "video, audio or a track ID"),
         ("decrpyt -k k.toml in.mp4 out.mp4", "`cenc-pack decrypt`"),
         ("verify --source in.mp4 in.mp4", "--key-file"),
+        ("-k k.toml in.mp4 in.mp4 out.mp4", "one IN and one OUT"),
+        ("-k k.toml in.mp4 -o out.mp4", "there is no -o"),
+        ("-k k.toml rtp://127.0.0.1:5004 out.mp4", "SDP file"),
+        ("-k other.toml in.mp4 k.toml", "this is a key file"),
+        ("inspect --html in.mp4 other.mp4", "not named as a page"),
+        ("package -k k.toml --out-dir in.mp4 in.mp4", "Name a folder"),
+        ("verify .", "--init"),
         ("-k - - out.mp4", "only one input"),
     ] {
         assert_has(shell.fails(words), advice);

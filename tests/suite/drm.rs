@@ -274,3 +274,11 @@ fn a_lead_and_rotation_are_undone_byte_for_byte_whether_or_not_tfhd_stated_its_e
         assert!(kid_digits(&file)[0].starts_with('-') && try_decrypt(&file, &keys, None).unwrap().0 == clear);
     }
 }
+
+#[test]
+fn periods_shorter_than_the_fragments_draw_a_warning() {
+    let options = options(|options| options.rotate = Some(seconds(1.0)));
+    let report =
+        try_encrypt(Input::bytes(&read("examples/sample.mp4")), &example_keys("rotation.toml"), &options).unwrap().1;
+    assert_has(&report.warnings[0], "periods are skipped");
+}

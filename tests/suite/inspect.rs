@@ -104,3 +104,13 @@ fn the_page_of_a_two_hour_film_is_small_and_has_the_findings() {
     assert_has(&page, "sync-flag");
     assert!(!page.contains("http:") && !page.contains("https:"));
 }
+
+#[test]
+fn channels_come_from_the_codecs_configuration() {
+    // AAC-LC at 44.1 kHz with channel configuration 6; AC-3 and E-AC-3 with 3/2 channels and LFE.
+    let esds = atom("esds", &[&[0, 0, 0, 0, 3, 22, 0, 0, 0, 4, 17, 0x40], &[0; 12], &[5, 2, 0x12, 0x30]]);
+    for config in [esds, atom("dac3", &[&[0x10, 0x3d, 0xc0]]), atom("dec3", &[&[0, 0, 0x20, 0x0f, 0]])] {
+        let entry = atom("mp4a", &[&words(&[0, 1, 0, 0, 2 << 16, 0, 0]), &config]);
+        assert_eq!(inspected(&progressive("soun", &entry, &[vec![0]], &[])).tracks[0].entries[0].channels, Some(6));
+    }
+}

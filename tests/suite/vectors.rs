@@ -143,7 +143,10 @@ fn a_users_stream_goes_through_the_common_cases_and_check_notices_any_change() {
     assert_has(set.write(folder.path()).unwrap_err().message(), "no earlier set");
     fs::remove_file(folder.path().join("README.md")).unwrap();
     VectorSet::standard().unwrap().write(folder.path()).unwrap();
+    let mine = folder.path().join("valid/mine/clear.mp4");
+    fs::create_dir(folder.path().join("valid/mine")).and_then(|()| fs::write(&mine, "mine")).unwrap();
     set.write(folder.path()).unwrap();
+    fs::remove_file(mine).unwrap();
     assert_eq!(set.compare(folder.path()).unwrap(), []);
     for name in ["scheme-cbcs", "several-runs-saio", "progressive-moov-last"] {
         let [keys, encrypted] = ["keys.toml", "encrypted.mp4"]

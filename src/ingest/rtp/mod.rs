@@ -209,6 +209,15 @@ impl Rtp {
     fn finish(&mut self, log: &Log<'_>) -> Result<()> {
         self.ended = true;
         let streams = self.receivers.finish();
+        if let Origin::Network(listener) = &self.origin
+            && let Some(stream) = streams.first().filter(|_| self.chosen.is_none())
+            && listener.session.formats.iter().all(|format| format.0 != stream.payload_type)
+        {
+            return Err(Error::usage(format!(
+                "the packets have payload type {}, which the SDP does not give to VP9. Correct its m= and a=rtpmap lines",
+                stream.payload_type
+            )));
+        }
         // A recording is worth more than an error about a second sender; a capture can be read again.
         let stream =
             choose(&streams, if matches!(self.origin, Origin::Network(_)) { self.chosen } else { self.asked })?;
