@@ -133,18 +133,23 @@ fn an_old_or_wrong_vpcc_becomes_a_true_version_1() {
     assert_eq!(root(&file).get(STBL).get("stsd/encv/vpcC").payload(), [1, 0, 0, 0, 2, 10, 0xa3, 9, 16, 9, 0, 0]);
 }
 
-/// A fragmented file whose fragments are `shift(n)` ticks later in every track, `rounds` times over.
+/// A fragmented file whose fragments are `shift(n)` / 1,920 seconds later, `rounds` times over.
 fn retimed(rounds: usize, shift: impl Fn(usize) -> u64) -> Vec<u8> {
     let mut file = decrypted(&fragmented(&read("examples/sample.mp4"), 1.0));
     let (sidx, start) = (root(&file).get("sidx").start, root(&file).get("moof").start);
     file = [&file[..sidx], &file[start..].repeat(rounds)].concat();
     let moofs = root(&file).all("moof").into_iter().enumerate();
     let fields: Vec<_> = moofs
-        .flat_map(|(n, moof)| moof.all("traf/tfdt").into_iter().map(move |tfdt| (n, tfdt.body + 4, tfdt.int(4, 8))))
+        .flat_map(|(n, moof)| {
+            moof.all("traf/tfdt")
+                .into_iter()
+                .zip([8, 25])
+                .map(move |(tfdt, ticks)| (n, ticks, tfdt.body + 4, tfdt.int(4, 8)))
+        })
         .collect();
-    fields
-        .into_iter()
-        .for_each(|(n, at, time)| file[at..at + 8].copy_from_slice(&(time as u64 + shift(n)).to_be_bytes()));
+    fields.into_iter().for_each(|(n, ticks, at, time)| {
+        file[at..at + 8].copy_from_slice(&(time as u64 + ticks * shift(n)).to_be_bytes())
+    });
     file
 }
 
