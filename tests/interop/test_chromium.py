@@ -45,7 +45,8 @@ class MediaSource(Case):
         self.assert_played(cases)
 
     def test_a_wrong_key_fails(self):
-        [result] = play([mse_job(self.encrypt(DATA / "streams/altref.mp4", "--fragment"), {KID: "77" * 16})])
+        encrypted = self.encrypt(DATA / "streams/altref.mp4", "--fragment", "--iv", "01" * 8)
+        [result] = play([mse_job(encrypted, {KID: "77" * 16})])
         # Which error the decoder reports depends on the noise it is given.
         self.assertIn("PIPELINE_ERROR", result["end"])
 

@@ -31,6 +31,7 @@ fn mutate(original: &[u8], random: &mut Random) -> Vec<u8> {
 fn exercise(bytes: &[u8], keys: &KeySet, round: usize) -> usize {
     let options = options(|options| {
         (options.scheme, options.aux_info) = (Some(SCHEMES[round % 4]), AUX_FORMS[round % 3]);
+        options.iv = Iv::new(&[1; 16]);
         options.fragment = round.is_multiple_of(5).then(|| seconds(0.5));
     });
     let input = || if round.is_multiple_of(2) { Input::bytes(bytes) } else { Input::reader(bytes) };
@@ -94,7 +95,8 @@ fn damaged_encrypted_mp4() {
     let files = [(AuxInfo::Both, Scheme::Cenc, 0.0), (AuxInfo::Saio, Scheme::Cbcs, 0.5)].map(|(form, scheme, lead)| {
         let options = options(|options| {
             (options.aux_info, options.scheme, options.clear_lead, options.rotate) =
-                (form, Some(scheme), seconds(lead), Some(seconds(1.0)))
+                (form, Some(scheme), seconds(lead), Some(seconds(1.0)));
+            options.iv = Iv::new(&[1; 16]);
         });
         try_encrypt(Input::bytes(&data("layouts/frag-sidx-each.mp4")), &keys, &options).unwrap().0
     });
