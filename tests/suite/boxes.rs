@@ -1,6 +1,4 @@
-//! An MP4 reader, writer and `cenc` decryptor for the tests, from the standards, sharing nothing with the product.
-
-use aes::cipher::{BlockCipherEncrypt, KeyInit};
+//! An MP4 reader and writer for the tests, from the standards, sharing nothing with the product.
 
 /// A box of `file`; the whole file if its kind is empty.
 #[derive(Clone, Copy)]
@@ -38,7 +36,7 @@ impl<'a> Atom<'a> {
             "stsd" => 8,
             "meta" => 4,
             "vp09" | "vp08" | "encv" => 78,
-            "mp4a" | "enca" | "Opus" => 28 + [0, 16, 36][self.int(8, 2)],
+            "mp4a" | "enca" | "Opus" | "sowt" => 28 + [0, 16, 36][self.int(8, 2)],
             _ => 0,
         };
         let (mut at, mut children) = (self.body + skip, Vec::new());
@@ -102,21 +100,54 @@ pub struct Sample {
     pub entry: usize,
     pub iv: Vec<u8>,
     pub map: Vec<(usize, usize)>,
+    /// `None` if it is clear.
+    pub protection: Option<Protection>,
+}
+
+/// What `schm`, and `tenc` or a `seig` entry, say (ISO/IEC 23001-7, 6 and 8.2).
+#[derive(Clone, Debug, PartialEq)]
+pub struct Protection {
+    pub scheme: String,
+    pub crypt: usize,
+    pub skip: usize,
+    pub iv_len: usize,
+    pub kid: Vec<u8>,
+    pub constant_iv: Vec<u8>,
+}
+
+/// The protection of a sample entry's samples, unless a `seig` group in `container` overrides it.
+fn protection(trak: Atom<'_>, entry: usize, container: Atom<'_>) -> Option<Protection> {
+    let entry = trak.get("mdia/minf/stbl/stsd").children()[entry - 1];
+    let sinf = entry.kind.starts_with("enc").then(|| entry.get("sinf"))?;
+
+    let seig = |kind| container.all(kind).into_iter().find(|group| group.payload()[4..8] == *b"seig");
+    let fields = match seig("sbgp") {
+        Some(sbgp) => {
+            // One run, in the first description of the same traf.
+            assert_eq!((sbgp.int(8, 4), sbgp.int(16, 4)), (1, 0x1_0001));
+            &seig("sgpd").unwrap().payload()[16..]
+        }
+        None => &sinf.get("schi/tenc").payload()[4..],
+    };
+
+    (fields[2] == 1).then(|| Protection {
+        scheme: String::from_utf8_lossy(&sinf.get("schm").payload()[4..8]).into(),
+        crypt: usize::from(fields[1] >> 4),
+        skip: usize::from(fields[1] & 15),
+        iv_len: fields[3].into(),
+        kid: fields[4..20].to_vec(),
+        constant_iv: fields.get(21..).unwrap_or_default().to_vec(),
+    })
 }
 
 /// Each track's samples as they are stored. IVs and maps are read both ways, which must agree.
 pub fn tracks(file: &[u8]) -> Vec<Vec<Sample>> {
     let traks = root(file).all("moov/trak");
-    let iv_len = |trak: Atom<'_>| {
-        trak.get("mdia/minf/stbl/stsd").children()[0]
-            .kind
-            .starts_with("enc")
-            .then(|| trak.get("mdia/minf/stbl/stsd").children()[0].get("sinf/schi/tenc").int(7, 1))
-    };
     let mut tracks: Vec<_> = traks
         .iter()
         .map(|&trak| {
-            with_records(file, chunks(trak.get("mdia/minf/stbl")), trak.get("mdia/minf/stbl"), trak, 0, iv_len(trak))
+            let stbl = trak.get("mdia/minf/stbl");
+            with_records(chunks(stbl), trak, stbl, 0)
         })
         .collect();
     for moof in root(file).all("moof") {
@@ -130,7 +161,7 @@ pub fn tracks(file: &[u8]) -> Vec<Vec<Sample>> {
             let trex = *root(file).all("moov/mvex/trex").iter().find(|trex| trex.int(4, 4) == id).unwrap();
             let time = tracks[index].last().map_or(0, |last| last.time + last.duration);
             let runs = runs(traf, trex, moof.start, &mut data_end, time);
-            tracks[index].extend(with_records(file, runs, traf, traf, moof.start, iv_len(traks[index])));
+            tracks[index].extend(with_records(runs, traks[index], traf, moof.start));
         }
     }
     tracks
@@ -219,15 +250,18 @@ fn runs(traf: Atom<'_>, trex: Atom<'_>, moof: usize, at: &mut usize, time: usize
     runs.collect()
 }
 
-fn with_records(
-    file: &[u8],
-    runs: Vec<Vec<Sample>>,
-    container: Atom<'_>,
-    parent: Atom<'_>,
-    base: usize,
-    iv_len: Option<usize>,
-) -> Vec<Sample> {
-    let Some(iv_len) = iv_len else { return runs.concat() };
+/// Adds each sample's protection, IV and map. `container` is the `stbl` or `traf` of `runs`.
+fn with_records(runs: Vec<Vec<Sample>>, trak: Atom<'_>, container: Atom<'_>, base: usize) -> Vec<Sample> {
+    let file = trak.file;
+    let parent = if container.kind == "traf" { container } else { trak };
+
+    let mut samples = runs.concat();
+    for sample in &mut samples {
+        sample.protection = protection(trak, sample.entry, container);
+    }
+    let Some(iv_len) = samples.iter().find_map(|sample| Some(sample.protection.as_ref()?.iv_len)) else {
+        return samples;
+    };
     let take = |at: &mut usize, has_map: bool| {
         let count = if has_map { number(&file[*at + iv_len..][..2]) } else { 0 };
         let map = file[*at + iv_len + 2 * usize::from(has_map)..][..6 * count]
@@ -259,34 +293,11 @@ fn with_records(
         views.push(view);
     }
     assert!(views.windows(2).all(|pair| pair[0] == pair[1]));
-    let mut samples = runs.concat();
     samples
         .iter_mut()
         .zip(views.pop().unwrap_or_default())
         .for_each(|(sample, record)| (sample.iv, sample.map) = record);
     samples
-}
-
-/// The tracks of a `cenc` file under the test key, decrypted one block at a time.
-pub fn plain_tracks(file: &[u8]) -> Vec<Vec<Sample>> {
-    let aes = aes::Aes128::new_from_slice(&hex::decode(crate::support::KEY).unwrap()).unwrap();
-    let mut tracks = tracks(file);
-    for sample in tracks.iter_mut().flatten().filter(|sample| !sample.iv.is_empty()) {
-        let (mut iv, map) = (std::mem::take(&mut sample.iv), std::mem::take(&mut sample.map));
-        iv.resize(16, 0);
-        let mut keystream = (u128::from_be_bytes(iv.try_into().unwrap())..).flat_map(|counter| {
-            let mut block = counter.to_be_bytes().into();
-            aes.encrypt_block(&mut block);
-            block
-        });
-        let mut at = 0;
-        for (clear, protected) in if map.is_empty() { vec![(0, sample.bytes.len())] } else { map } {
-            at += clear + protected;
-            sample.bytes[at - protected..at].iter_mut().for_each(|byte| *byte ^= keystream.next().unwrap());
-        }
-        assert_eq!(at, sample.bytes.len());
-    }
-    tracks
 }
 
 pub fn payloads(track: &[Sample]) -> Vec<Vec<u8>> {

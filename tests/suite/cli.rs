@@ -3,6 +3,7 @@
 use serde_json::Value;
 
 use crate::boxes::*;
+use crate::decryptor::*;
 use crate::support::*;
 
 fn json(bytes: &[u8]) -> Value {

@@ -5,6 +5,7 @@ use base64::engine::general_purpose::STANDARD;
 use cenc_pack::*;
 
 use crate::boxes::*;
+use crate::decryptor::*;
 use crate::support::*;
 
 /// Shaka Packager 3.4's Widevine box for the test key under `cenc`.
@@ -229,6 +230,7 @@ fn a_clear_lead_uses_a_second_sample_entry_and_no_auxiliary_boxes() {
     assert_eq!(root(&file).get("moof/traf").kinds(), "tfhd tfdt trun");
     assert!(tracks(&file)[0].iter().enumerate().all(|(index, sample)| sample.entry == if index < 60 { 2 } else { 1 }));
     assert!(tracks(&decrypted(&file)) == tracks(&clear));
+    assert!(plain_tracks_under(&file, &[(KID, KEY)], 100) == tracks(&clear));
     assert_has(refusal(&clear, |options| options.clear_lead = seconds(4.0)), "covers the whole input");
 }
 
@@ -253,6 +255,7 @@ fn rotation_goes_round_the_keys_with_a_group_and_pssh_in_each_fragment() {
         });
         let file = try_encrypt(Input::bytes(&clear), &keys, &options).unwrap().0;
         assert_eq!(kid_digits(&file), ["0120", "0120"]);
+        assert!(plain_tracks_under(&file, &ROTATION_KEYS, 0) == tracks(&clear), "{scheme}");
         let (moof, tenc) = (root(&file).all("moof")[1], root(&file).get(STBL).get("stsd/encv/sinf/schi/tenc"));
         assert_eq!(moof.get("traf/sbgp").payload(), [&[0; 4][..], b"seig", &words(&[1, 30, 0x1_0001])].concat());
         assert_eq!(

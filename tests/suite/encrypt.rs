@@ -6,6 +6,7 @@ use cenc_pack::reports::{FileLayout, Outcome};
 use cenc_pack::*;
 
 use crate::boxes::*;
+use crate::decryptor::*;
 use crate::support::*;
 
 /// The constant IV of a file's first track, or else that of its first sample.
@@ -33,6 +34,16 @@ fn every_fixture_decrypts_independently_to_its_samples_and_timing_in_every_aux_f
                 "{name}"
             );
             assert_eq!(root(&output).kinds(), root(&clear).kinds());
+        }
+    }
+}
+
+#[test]
+fn every_fixture_decrypts_independently_in_every_scheme() {
+    for (name, clear) in clear_mp4s() {
+        for scheme in SCHEMES {
+            let output = encrypted(&clear, |options| options.scheme = Some(scheme));
+            assert!(plain_tracks(&output) == tracks(&clear), "{name} {scheme}");
         }
     }
 }

@@ -7,6 +7,7 @@ use std::process::{Child, Command, Stdio};
 use cenc_pack::*;
 
 use crate::boxes::*;
+use crate::decryptor::*;
 use crate::support::*;
 
 /// Runs the command after a line of `sh`.

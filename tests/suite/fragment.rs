@@ -4,6 +4,7 @@ use cenc_pack::reports::Outcome;
 use cenc_pack::*;
 
 use crate::boxes::*;
+use crate::decryptor::*;
 use crate::support::*;
 
 fn fragmented(clear: &[u8], length: f64) -> Vec<u8> {

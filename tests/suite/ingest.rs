@@ -3,6 +3,7 @@
 use cenc_pack::*;
 
 use crate::boxes::*;
+use crate::decryptor::*;
 use crate::support::*;
 
 fn entry(file: &[u8]) -> Atom<'_> {

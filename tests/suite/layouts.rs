@@ -5,6 +5,7 @@ use std::io::{Seek, SeekFrom, Write};
 use cenc_pack::*;
 
 use crate::boxes::*;
+use crate::decryptor::*;
 use crate::support::*;
 
 fn frames() -> Vec<Vec<u8>> {

@@ -2,6 +2,7 @@
 
 mod boxes;
 mod decrypt;
+mod decryptor;
 mod drm;
 mod encrypt;
 mod fragment;

@@ -7,6 +7,7 @@ use cenc_pack::reports::PackageReport;
 use cenc_pack::*;
 
 use crate::boxes::*;
+use crate::decryptor::*;
 use crate::support::*;
 
 fn run(

@@ -4,6 +4,7 @@ use cenc_pack::reports::Report;
 use cenc_pack::*;
 
 use crate::boxes::*;
+use crate::decryptor::*;
 use crate::support::*;
 
 #[derive(Clone, Copy, PartialEq)]

@@ -8,6 +8,12 @@ use cenc_pack::*;
 
 pub const KID: &str = "00112233-4455-6677-8899-aabbccddeeff";
 pub const KEY: &str = "0f1e2d3c4b5a69788796a5b4c3d2e1f0";
+/// The KIDs and keys of `keys-example/rotation.toml`.
+pub const ROTATION_KEYS: [(&str, &str); 3] = [
+    ("c1c1e000-0000-4000-8000-000000000000", "6a2fd81c93b7405e8c1d27f9e04b65a3"),
+    ("c1c1e000-0000-4000-8000-000000000001", "d59307be4a6cf2189e35b0c7714fa82d"),
+    ("c1c1e000-0000-4000-8000-000000000002", "18b4ec627f09d3a5c48e5a1b36d9f070"),
+];
 pub const SCHEMES: [Scheme; 4] = [Scheme::Cenc, Scheme::Cbcs, Scheme::Cens, Scheme::Cbc1];
 pub const AUX_FORMS: [AuxInfo; 3] = [AuxInfo::Both, AuxInfo::Senc, AuxInfo::Saio];
 /// The fixtures whose fragments are not addressed from their `moof`.

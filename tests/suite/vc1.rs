@@ -3,6 +3,7 @@
 use cenc_pack::*;
 
 use crate::boxes::*;
+use crate::decryptor::*;
 use crate::support::*;
 
 /// Advanced profile, level 2, progressive, 25 frames a second, then the two headers.
