@@ -50,6 +50,7 @@ mod track;
 mod varint;
 pub mod vectors;
 mod verify;
+mod warning;
 
 pub use crate::crypto::{Iv, Key, KeyId, Pattern, Scheme};
 pub use crate::decrypt::{DecryptOptions, decrypt};

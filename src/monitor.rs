@@ -1,7 +1,10 @@
 //! What a job tells its caller while it runs.
 
+use std::collections::HashMap;
 use std::net::SocketAddr;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use crate::warning::Warn;
 
 /// Follows a running job. Attach one with [`Input::monitor`](crate::Input::monitor).
 pub trait Monitor: Sync {
@@ -34,27 +37,51 @@ impl Monitor for Unmonitored {}
 /// Gathers a job's warnings, each once, and passes them on.
 pub(crate) struct Log<'a> {
     pub monitor: &'a dyn Monitor,
-    warnings: Mutex<Vec<String>>,
+    /// What each message starts with.
+    prefix: String,
+    gathered: Arc<Mutex<Gathered>>,
+}
+
+#[derive(Default)]
+struct Gathered {
+    messages: Vec<String>,
+    counts: HashMap<Warn, usize>,
 }
 
 impl<'a> Log<'a> {
-    /// More than anyone reads; it keeps an endless stream from filling memory.
-    const MAX_WARNINGS: usize = 256;
+    /// More than anyone reads. It keeps an endless stream from filling memory, and one kind from hiding others.
+    const MAX_OF_A_KIND: usize = 64;
 
     pub fn new(monitor: &'a dyn Monitor) -> Self {
-        Self { monitor, warnings: Mutex::default() }
+        Self { monitor, prefix: String::new(), gathered: Arc::default() }
     }
 
-    pub fn warn(&self, message: impl Into<String>) {
-        let message = message.into();
-        let mut warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
-        if warnings.len() < Self::MAX_WARNINGS && !warnings.contains(&message) {
-            self.monitor.warning(&message);
-            warnings.push(message);
+    /// A log for one of several inputs, whose warnings join these under its name.
+    pub fn for_input(&self, name: &str, monitor: &'a dyn Monitor) -> Self {
+        Self { monitor, prefix: format!("{name}: "), gathered: self.gathered.clone() }
+    }
+
+    pub fn warn(&self, kind: Warn, message: impl Into<String>) {
+        let mut message = format!("{}{}", self.prefix, message.into());
+        let gathered = &mut *self.lock();
+        let count = gathered.counts.entry(kind).or_default();
+        if *count >= Self::MAX_OF_A_KIND || gathered.messages.contains(&message) {
+            return;
         }
+
+        *count += 1;
+        if *count == Self::MAX_OF_A_KIND {
+            message += " (further warnings of this kind are left out)";
+        }
+        self.monitor.warning(&message);
+        gathered.messages.push(message);
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        self.lock().messages.clone()
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Gathered> {
+        self.gathered.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -19,6 +19,7 @@ use crate::rewrite::{Plan, Transform};
 use crate::scan::Keyring;
 use crate::scan::evidence::Evidence;
 use crate::text::grouped;
+use crate::warning::Warn;
 
 /// Enough checks to call a key wrong before the end of the input.
 const CONCLUSIVE_CHECKS: u64 = 32;
@@ -81,7 +82,7 @@ impl<'a> Unprotector<'a> {
         let encryption = Encryption::read(batch, table, source)?;
         match encryption.flaws.first() {
             Some((_, why)) if !encryption.is_usable => return Err(cannot_decrypt(why).in_track(track.id).at(batch.start)),
-            Some(_) => self.log.warn(format!("track {}: one copy of its IVs is faulty, so senc is used where it can be read; `cenc-pack verify` tells more", track.id)),
+            Some(_) => self.log.warn(Warn::FaultyRecords, format!("track {}: one copy of its IVs is faulty, so senc is used where it can be read; `cenc-pack verify` tells more", track.id)),
             None => {}
         }
         for protection in encryption.protected() {
@@ -116,7 +117,7 @@ impl<'a> Unprotector<'a> {
             if evidence.blames_key() {
                 return Err(wrong_key(kid, evidence));
             }
-            self.log.warn(format!("{} VP9 frames under KID {kid} are malformed after decrypting: the media is damaged, or the key is wrong", grouped(evidence.failed)));
+            self.log.warn(Warn::MalformedFrames, format!("{} VP9 frames under KID {kid} are malformed after decrypting: the media is damaged, or the key is wrong", grouped(evidence.failed)));
         }
         Ok(Report { layout, fragments, output_bytes, tracks: self.reports, rtp: None, warnings: self.log.warnings() })
     }

@@ -18,6 +18,7 @@ use crate::plan::Subsample;
 use crate::report::{FileLayout, Outcome, Report, Shape, TrackReport};
 use crate::rewrite::Transform;
 use crate::track::{TrackKind, Tracks};
+use crate::warning::Warn;
 
 const NO_TRACK: &str =
     "nothing would be encrypted: there is no audio or video track, or --leave-clear and --drop name them all";
@@ -45,7 +46,7 @@ impl<'a> Protector<'a> {
             ));
         }
         if options.rotate.is_some() && keys.has_own_times() {
-            log.warn("--rotate has no effect: the CPIX document's key periods give their own times");
+            log.warn(Warn::NoEffect, "--rotate has no effect: the CPIX document's key periods give their own times");
         } else if options.rotate.is_some() && !keys.has_periods() {
             return Err(Error::usage(
                 "--rotate needs keys to go through. Give each [[keys]] table in the key file a period = 0, 1, 2 and so on",
@@ -132,6 +133,7 @@ impl<'a> Protector<'a> {
         }
         if moov.children.iter().any(Pssh::is) {
             self.log.warn(
+                Warn::ForeignPssh,
                 "the clear input has pssh boxes of its own. They are kept, and may lead players to the wrong keys",
             );
         }
@@ -224,7 +226,7 @@ impl<'a> Protector<'a> {
                 .filter(|_| !self.keys.has_own_times())
                 .map(|rotate| time.as_nanos() / rotate.as_nanos());
             if period.zip(std::mem::replace(&mut self.period, period)).is_some_and(|(now, before)| now > before + 1) {
-                self.log.warn("keys change only between fragments, and some are longer than --rotate, so periods are skipped. Use shorter fragments or a longer period");
+                self.log.warn(Warn::PeriodsSkipped, "keys change only between fragments, and some are longer than --rotate, so periods are skipped. Use shorter fragments or a longer period");
             }
             self.add_pssh(header, &keys)?;
         }
@@ -274,13 +276,16 @@ pub(crate) fn require_protection<'r>(
         }));
     }
     if !options.clear_lead.is_zero() && wanted.clone().all(|track| track.protected_samples == track.samples) {
-        log.warn("--clear-lead left nothing clear: it counts from decoding time 0, and the input starts later than the lead ends");
+        log.warn(Warn::NoEffect, "--clear-lead left nothing clear: it counts from decoding time 0, and the input starts later than the lead ends");
     }
     for track in wanted.filter(|track| track.samples > 0 && track.protected_bytes == 0) {
-        log.warn(format!(
-            "track {}: none of its bytes is encrypted; its samples are too short or all in the clear lead",
-            track.id
-        ));
+        log.warn(
+            Warn::MostlyClear,
+            format!(
+                "track {}: none of its bytes is encrypted; its samples are too short or all in the clear lead",
+                track.id
+            ),
+        );
     }
     Ok(())
 }
@@ -300,7 +305,7 @@ impl Transform for Protector<'_> {
             } else if self.options.init.as_ref().is_some_and(|init| init.forbids_default_base)
                 && !traf::is_addressed_from_moof(&header.node)
             {
-                self.log.warn("the segment is now addressed from its moof, which the init segment's brands predate. Players accept that; validators may not");
+                self.log.warn(Warn::Brands, "the segment is now addressed from its moof, which the init segment's brands predate. Players accept that; validators may not");
             }
             let own;
             (own, tables) = tables.split_at(tables.partition_point(|table| table.header == index));

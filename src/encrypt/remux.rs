@@ -13,6 +13,7 @@ use crate::mp4::{Movie, Node, Reader};
 use crate::report::{FileLayout, Outcome, Report, TrackReport};
 use crate::rewrite::Rewrite;
 use crate::track::Tracks;
+use crate::warning::Warn;
 
 pub(super) fn run(
     input: &mut Input<'_>,
@@ -92,7 +93,7 @@ fn warn_if_outgrown(written: &Movie, actual: &Movie, log: &Log<'_>) {
             track.entries.iter().filter_map(|entry| entry.vp_config()).map(|config| config.level).max()
         };
         if written.size() != actual.size() || level(written) < level(actual) {
-            log.warn(format!(
+            log.warn(Warn::EntryOutgrown, format!(
                 "track {}: later frames outgrew the size or level in the sample entry, which a pipe cannot go back to fix. Write to a file, or read from one",
                 written.id
             ));

@@ -19,6 +19,7 @@ use crate::mp4::{SampleTable, StoredSample, Track};
 use crate::plan::{Subsample, plan};
 use crate::report::TrackReport;
 use crate::rewrite::{AuxInfo, Plan};
+use crate::warning::Warn;
 
 /// How the samples of one table are encrypted.
 pub(crate) struct TablePlan {
@@ -73,7 +74,7 @@ impl<'a> TrackEncryptor<'a> {
         };
         for entry in track.entries.iter().filter(|entry| entry.vp().is_some()) {
             if let Some(flaw) = VpConfig::flaw(entry.vp_config()) {
-                log.warn(kept_config(track, flaw));
+                log.warn(Warn::CodecConfig, kept_config(track, flaw));
             }
         }
         let configs = track.entries.iter().map(|entry| entry.vp_config()).collect();
@@ -91,7 +92,7 @@ impl<'a> TrackEncryptor<'a> {
             this.protection(key)?;
         }
         if this.setup.scheme.is_counter_mode() && this.setup.cycle.all().any(|key| this.fixed_iv(key).is_some()) {
-            log.warn("the IV is fixed: any other run with this key and IV repeats the keystream, which exposes both. Use it for tests only");
+            log.warn(Warn::FixedIv, "the IV is fixed: any other run with this key and IV repeats the keystream, which exposes both. Use it for tests only");
         }
         Ok(this)
     }
@@ -206,9 +207,9 @@ fn walk(
         visit(sample.len, layout)?;
     }
     if assumed {
-        log.warn(format!("track {}: the stream starts before its first key frame, so the sample entry's size stands in for its missing references", track.id));
+        log.warn(Warn::NoFirstKeyFrame, format!("track {}: the stream starts before its first key frame, so the sample entry's size stands in for its missing references", track.id));
     }
-    contradiction.into_iter().for_each(|what| log.warn(kept_config(track, &what)));
+    contradiction.into_iter().for_each(|what| log.warn(Warn::CodecConfig, kept_config(track, &what)));
     Ok(())
 }
 

@@ -9,6 +9,7 @@ use crate::ingest::Packet;
 use crate::monitor::Log;
 use crate::mp4::Movie;
 use crate::track::TrackKind;
+use crate::warning::Warn;
 
 /// How far the input may run past a cut while another track has not reached it; that track may have ended.
 const PATIENCE: Duration = Duration::from_secs(4);
@@ -77,10 +78,13 @@ impl Cutter {
         (self.bytes, self.samples) = (self.bytes + packet.data.len(), self.samples + 1);
         queue.packets.push_back(packet);
         if was_at > Some(time) {
-            log.warn(format!(
-                "track {}: its decoding times go backwards; they are kept, and a new fragment starts there",
-                track.id
-            ));
+            log.warn(
+                Warn::TimesGoBack,
+                format!(
+                    "track {}: its decoding times go backwards; they are kept, and a new fragment starts there",
+                    track.id
+                ),
+            );
             (self.latest, self.grid) = (time, self.grid.filter(|_| index != self.lead));
             self.count_lagging();
         } else if self
@@ -100,7 +104,7 @@ impl Cutter {
         } else if is_due {
             self.cut(Some((count, time)));
         } else if self.bytes > MAX_BYTES || self.samples > MAX_SAMPLES {
-            log.warn("key frames, or the times of the tracks, are so far apart that some fragments cannot start with a key frame");
+            log.warn(Warn::CutWithoutKeyFrame, "key frames, or the times of the tracks, are so far apart that some fragments cannot start with a key frame");
             self.cut(None);
         }
     }

@@ -12,6 +12,7 @@ use crate::monitor::Log;
 use crate::mp4::groups::{FRAGMENT_LOCAL, Grouping, SampleToGroup};
 use crate::mp4::index::Sidx;
 use crate::mp4::{Batch, Node, Reader, Sample, TableCursor, Timing, build, iloc, stbl};
+use crate::warning::Warn;
 
 /// Real tracks have one or two kinds of group.
 const MAX_GROUPINGS: usize = 16;
@@ -83,7 +84,7 @@ fn empty_tables(moov: &mut Node, log: &Log<'_>) -> Result<()> {
 }
 
 fn warn_not_carried(kind: impl std::fmt::Display, log: &Log<'_>) {
-    log.warn(format!("the input's '{kind}' data is not carried into the new fragments"));
+    log.warn(Warn::NotCarried, format!("the input's '{kind}' data is not carried into the new fragments"));
 }
 
 impl Mp4 {

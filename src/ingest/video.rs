@@ -11,6 +11,7 @@ use crate::limits;
 use crate::monitor::Log;
 use crate::mp4::vpcc::{VpConfig, VpConfigForm};
 use crate::mp4::{Node, SampleFlags, StoredSample, Track, build};
+use crate::warning::Warn;
 
 /// What the samples of one sample entry have shown so far.
 #[derive(Clone, Default)]
@@ -181,16 +182,19 @@ impl VideoTrack {
             let jumped;
             (packet.time, jumped) = self.clock.advance(packet.time);
             if jumped {
-                log.warn(format!(
-                    "track {}: timestamps go backwards; the frames after each jump are moved to follow on",
-                    track.id
-                ));
+                log.warn(
+                    Warn::TimesGoBack,
+                    format!(
+                        "track {}: timestamps go backwards; the frames after each jump are moved to follow on",
+                        track.id
+                    ),
+                );
             }
         }
         facts.add(layout, packet.time);
         packet.flags = SampleFlags::new(packet.is_key);
         if self.hidden.as_ref().is_some_and(|(_, frames)| frames.len() + layout.frames.len() > superframe::MAX_FRAMES) {
-            log.warn(format!("track {}: more hidden frames follow each other than a superframe holds, so some have a sample of their own", track.id));
+            log.warn(Warn::HiddenFrames, format!("track {}: more hidden frames follow each other than a superframe holds, so some have a sample of their own", track.id));
             flush_hidden(&mut self.hidden, &self.clock, ready);
         }
         if self.hidden.is_none() && !layout.is_hidden() {

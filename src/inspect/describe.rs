@@ -14,6 +14,7 @@ use crate::mp4::pssh::Pssh;
 use crate::mp4::{Batch, Entry, Movie, Node, SampleTable, brands};
 use crate::report::Shape;
 use crate::scan::{SampleView, Visitor};
+use crate::warning::Warn;
 
 pub(super) struct Describer<'a> {
     pub inspection: Inspection,
@@ -52,7 +53,7 @@ impl<'a> Describer<'a> {
             match Pssh::parse(node) {
                 Ok(pssh) if self.seen_pssh.insert(pssh.clone()) => self.inspection.pssh.push(PsshInfo::decode(&pssh)),
                 Ok(_) => {}
-                Err(error) => self.log.warn(format!("a pssh box cannot be read: {}", error.cause())),
+                Err(error) => self.log.warn(Warn::FaultyBoxes, format!("a pssh box cannot be read: {}", error.cause())),
             }
         }
     }
@@ -88,7 +89,7 @@ impl Visitor for Describer<'_> {
             for sinf in track.entries.iter().filter_map(|entry| entry.sinf.as_ref()) {
                 match sinf {
                     Ok(sinf) => self.add_kid(index, sinf.default.kid),
-                    Err(why) => self.log.warn(format!("track {}: {why}", track.id)),
+                    Err(why) => self.log.warn(Warn::FaultyBoxes, format!("track {}: {why}", track.id)),
                 }
             }
         }
@@ -116,10 +117,10 @@ impl Visitor for Describer<'_> {
         encryption.protected().for_each(|protection| self.add_kid(table.track, protection.kid));
         let (info, ticks) = (&mut self.inspection.tracks[table.track], &mut self.ticks[table.track]);
         if !encryption.flaws.is_empty() {
-            self.log.warn(format!(
-                "track {}: its IVs and maps are faulty or missing; `cenc-pack verify` tells more",
-                info.id
-            ));
+            self.log.warn(
+                Warn::FaultyRecords,
+                format!("track {}: its IVs and maps are faulty or missing; `cenc-pack verify` tells more", info.id),
+            );
         }
         *ticks = ticks.saturating_add(table.duration());
         info.duration = *ticks as f64 / f64::from(info.timescale);

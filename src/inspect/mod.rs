@@ -15,6 +15,7 @@ use crate::monitor::Log;
 use crate::mp4::{InitSegment, Movie};
 use crate::scan::{Scanner, Visitor};
 use crate::verify::Verifier;
+use crate::warning::Warn;
 
 /// What to describe. Start from `default()`, which gives the tracks.
 #[derive(Clone, Debug, Default)]
@@ -54,7 +55,7 @@ fn run(input: &mut Input<'_>, options: &InspectOptions, page: Option<Output<'_>>
         format.require_mp4("a media segment")?;
     }
     if options.boxes && format != Format::Mp4 {
-        log.warn("only MP4 has boxes to list");
+        log.warn(Warn::NoEffect, "only MP4 has boxes to list");
     }
     let mut inspection =
         Inspection { file: crate::text::printable(&input.name), format: format.name(), ..Inspection::default() };
@@ -95,7 +96,10 @@ fn scan(
     }
     let (moov, selection) = Scanner::scan_converted(input, log, visitor)?;
     for (id, kind, codec) in selection.dropped {
-        log.warn(format!("track {id} ({kind}, {codec}) is not described: it is encrypted, or cannot be moved to MP4"));
+        log.warn(
+            Warn::NotDescribed,
+            format!("track {id} ({kind}, {codec}) is not described: it is encrypted, or cannot be moved to MP4"),
+        );
     }
     Movie::parse(&moov).map(Some)
 }

@@ -19,10 +19,11 @@ use crate::encrypt::EncryptOptions;
 use crate::error::{Error, Result};
 use crate::io::{Input, Staged};
 use crate::keys::KeySet;
-use crate::monitor::{Log, Monitor};
+use crate::monitor::Log;
 use crate::report::TrackReport;
 use crate::text::printable;
 use crate::track::{TrackKind, Tracks};
+use crate::warning::Warn;
 
 const DASH_NAME: &str = "manifest.mpd";
 const HLS_NAME: &str = "master.m3u8";
@@ -115,27 +116,6 @@ pub fn package(
     })
 }
 
-/// Passes one input's warnings on under its name.
-struct Named<'a> {
-    name: String,
-    log: &'a Log<'a>,
-    monitor: &'a dyn Monitor,
-}
-
-impl Monitor for Named<'_> {
-    fn warning(&self, message: &str) {
-        self.log.warn(format!("{}: {message}", self.name));
-    }
-
-    fn listening(&self, address: std::net::SocketAddr) {
-        self.monitor.listening(address);
-    }
-
-    fn stop_listening(&self) -> bool {
-        self.monitor.stop_listening()
-    }
-}
-
 fn write_renditions(
     inputs: Vec<Input<'_>>,
     staging: &Path,
@@ -145,9 +125,8 @@ fn write_renditions(
 ) -> Result<Vec<Rendition>> {
     let abandoned = &AtomicBool::new(false);
     let run = |number: u32, mut input: Input<'_>| {
-        let named = Named { name: printable(&input.name), log, monitor: input.monitor };
-        let result =
-            rendition::write(&mut input, &Job { keys, options, number, staging, log: &Log::new(&named), abandoned });
+        let log = &log.for_input(&printable(&input.name), input.monitor);
+        let result = rendition::write(&mut input, &Job { keys, options, number, staging, log, abandoned });
         // Only the first failure is a cause; the others may just have been cut short by it.
         result.map_err(|error| (!abandoned.swap(true, Ordering::Relaxed)).then(|| error.in_file(&input.name)))
     };
@@ -197,19 +176,25 @@ fn write_manifests(
         .filter_map(|rendition| rendition.report.scheme)
         .find(|scheme| !matches!(scheme, Scheme::Cenc | Scheme::Cbcs))
     {
-        log.warn(format!(
-            "HLS has no method for {scheme}, so only the DASH manifest is written. Use cenc or cbcs to get both"
-        ));
+        log.warn(
+            Warn::NoHls,
+            format!(
+                "HLS has no method for {scheme}, so only the DASH manifest is written. Use cenc or cbcs to get both"
+            ),
+        );
         return Ok(vec![DASH_NAME]);
     }
     if options.key_uri.as_ref().is_some_and(|uri| uri.starts_with("skd:"))
         && renditions.iter().any(|rendition| rendition.report.scheme == Some(Scheme::Cenc))
     {
-        log.warn("an skd: URI means FairPlay, which plays only cbcs. Pass --scheme cbcs");
+        log.warn(Warn::KeyUri, "an skd: URI means FairPlay, which plays only cbcs. Pass --scheme cbcs");
     }
     let kids: HashSet<_> = renditions.iter().flat_map(|rendition| &rendition.report.kids).collect();
     if kids.len() > 1 && options.key_uri.as_ref().is_some_and(|uri| !uri.contains(hls::KID_PLACEHOLDER)) {
-        log.warn("--key-uri is the same for several keys, so a server cannot tell which is wanted. Put {kid} in it");
+        log.warn(
+            Warn::KeyUri,
+            "--key-uri is the same for several keys, so a server cannot tell which is wanted. Put {kid} in it",
+        );
     }
     for rendition in renditions {
         fs::write(rendition.staged.join(hls::PLAYLIST_NAME), hls::media(rendition, options.key_uri.as_deref()))?;
@@ -237,7 +222,7 @@ fn are_aligned(renditions: &[Rendition], log: &Log<'_>) -> bool {
     });
     let warn = |(other, number): (&Rendition, usize)| {
         let (first, other) = (printable(&first.input), printable(&other.input));
-        log.warn(format!("the key frames of {first} and {other} do not line up, from segment {number} on, so players may stall when they switch. Encode all renditions with the same fixed key-frame interval"));
+        log.warn(Warn::NotAligned, format!("the key frames of {first} and {other} do not line up, from segment {number} on, so players may stall when they switch. Encode all renditions with the same fixed key-frame interval"));
     };
     strays.map(warn).count() == 0
 }

@@ -21,6 +21,7 @@ use crate::report::TrackReport;
 use crate::rewrite::Rewrite;
 use crate::text::printable;
 use crate::track::TrackId;
+use crate::warning::Warn;
 
 pub(super) const INIT_NAME: &str = "init.mp4";
 
@@ -156,7 +157,10 @@ pub(super) fn write(input: &mut Input<'_>, job: &Job<'_>) -> Result<(Vec<Renditi
         if track.kind.is_media() {
             writers.push(TrackWriter::new(&moov, track, index, job)?);
         } else {
-            job.log.warn(format!("track {} ({}) is not packaged; only audio and video are", track.id, track.codecs()));
+            job.log.warn(
+                Warn::NotCarried,
+                format!("track {} ({}) is not packaged; only audio and video are", track.id, track.codecs()),
+            );
         }
     }
     Sink::run(

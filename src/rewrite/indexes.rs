@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::monitor::Log;
 use crate::mp4::index::{Sidx, Tfra};
 use crate::mp4::{Batch, Node};
+use crate::warning::Warn;
 
 /// A `sidx`, and the `ssix` after it.
 struct SegmentIndex {
@@ -40,7 +41,7 @@ impl Indexes {
             if top.is(b"mfra") {
                 layout.pieces[slot].content = moved_mfra(top.load(job.source)?, map)?.map_or_else(
                     || {
-                        job.log.warn("the mfra index is dropped: it points where no fragment starts, or further back than a stream is remembered");
+                        job.log.warn(Warn::IndexDropped, "the mfra index is dropped: it points where no fragment starts, or further back than a stream is remembered");
                         Content::Dropped
                     },
                     Content::Replaced,
@@ -60,7 +61,7 @@ impl Indexes {
                 if sidx.end() <= batch.end || job.sink.is_seekable() {
                     self.current.push(SegmentIndex { sidx, nodes, slot, at: 0 });
                 } else {
-                    job.log.warn("the sidx index is dropped: it comes before its fragments, and a pipe cannot go back to fix it. Write to a file to keep it");
+                    job.log.warn(Warn::IndexDropped, "the sidx index is dropped: it comes before its fragments, and a pipe cannot go back to fix it. Write to a file to keep it");
                     layout.pieces[slot..slot + nodes.len()]
                         .iter_mut()
                         .for_each(|piece| piece.content = Content::Dropped);
@@ -113,10 +114,13 @@ impl SegmentIndex {
             boundaries.and_then(|boundaries| self.sidx.update(&mut self.nodes[0], anchor, &boundaries)).is_some();
         for node in &mut self.nodes {
             if !is_moved || node.is(b"ssix") && self.sidx.update_ssix(node, |old| map.byte(old)).is_none() {
-                log.warn(format!(
-                    "a {} index is dropped: it does not match the fragments, or cannot hold their new sizes",
-                    node.kind()
-                ));
+                log.warn(
+                    Warn::IndexDropped,
+                    format!(
+                        "a {} index is dropped: it does not match the fragments, or cannot hold their new sizes",
+                        node.kind()
+                    ),
+                );
                 node.header.kind.0 = *b"free";
                 node.fields.fill(0);
             }

@@ -21,6 +21,7 @@ use crate::io::{Sink, Source};
 use crate::monitor::{Log, Monitor};
 use crate::mp4::aux_info::Records;
 use crate::mp4::{Batch, Reader, Sample, brands, traf};
+use crate::warning::Warn;
 
 /// A change to samples that keeps their sizes.
 pub(crate) trait Transform {
@@ -116,7 +117,10 @@ impl Rewrite<'_, '_> {
             top.is(b"mdat") && top.end - top.payload > 1024 && !batch.has_samples_in(top.payload, top.end)
         };
         if !batch.movie.is_encrypted() && batch.boxes.iter().any(|top| is_orphan(&top)) {
-            self.log.warn("an mdat box holds data that no track refers to; it is copied as it is, not encrypted");
+            self.log.warn(
+                Warn::UnlistedMedia,
+                "an mdat box holds data that no track refers to; it is copied as it is, not encrypted",
+            );
         }
     }
 }

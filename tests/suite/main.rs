@@ -12,6 +12,7 @@ mod key_file;
 mod layouts;
 mod mutation;
 mod package;
+mod protection;
 mod rtp;
 mod streaming;
 mod support;

@@ -27,6 +27,7 @@ use crate::monitor::Log;
 use crate::mp4::build::{self, NewTrack};
 use crate::text::{grouped, listed};
 use crate::track::{TrackId, TrackKind};
+use crate::warning::Warn;
 
 /// Other UDP traffic can pass for RTP, each datagram as a stream of its own.
 const MAX_STREAMS: usize = 256;
@@ -222,22 +223,25 @@ impl Rtp {
         let stream =
             choose(&streams, if matches!(self.origin, Origin::Network(_)) { self.chosen } else { self.asked })?;
         if streams.len() > 1 && self.asked.is_none() {
-            log.warn(format!(
-                "only the VP9 stream with SSRC {:#010x} is recorded, of {} RTP streams; --ssrc picks another",
-                stream.ssrc,
-                streams.len()
-            ));
+            log.warn(
+                Warn::OtherStreams,
+                format!(
+                    "only the VP9 stream with SSRC {:#010x} is recorded, of {} RTP streams; --ssrc picks another",
+                    stream.ssrc,
+                    streams.len()
+                ),
+            );
         }
         if stream.lost_packets + stream.dropped_pictures > 0 {
             let [lost, dropped, kept] = [stream.lost_packets, stream.dropped_pictures, stream.pictures].map(grouped);
-            log.warn(format!("RTP: {lost} packets were lost, and {dropped} pictures that could not be decoded were dropped; {kept} are kept, at their own times"));
+            log.warn(Warn::PacketsLost, format!("RTP: {lost} packets were lost, and {dropped} pictures that could not be decoded were dropped; {kept} are kept, at their own times"));
         }
         if let Origin::Network(listener) = &self.origin
             && let Some((&(_, stated), actual)) =
                 listener.session.formats.iter().find(|format| format.0 == stream.payload_type).zip(stream.profile)
             && actual != stated
         {
-            log.warn(format!(
+            log.warn(Warn::CodecConfig, format!(
                 "the SDP says VP9 profile {stated}, but the stream is profile {actual}, which is what the output states"
             ));
         }

@@ -19,6 +19,7 @@ use crate::monitor::Log;
 use crate::mp4::groups::Grouping;
 use crate::mp4::{FourCc, build};
 use crate::track::TrackId;
+use crate::warning::Warn;
 
 const EBML: u32 = 0x1a45_dfa3;
 const SEGMENT: u32 = 0x1853_8067;
@@ -151,7 +152,7 @@ impl Webm {
             SIMPLE_BLOCK | BLOCK_GROUP => {
                 limits::SAMPLE_BYTES.check(header.known_len()?).map_err(|error| error.at(header.start))?
             }
-            CHAPTERS | ATTACHMENTS => log.warn("Matroska chapters and attachments are not carried"),
+            CHAPTERS | ATTACHMENTS => log.warn(Warn::NotCarried, "Matroska chapters and attachments are not carried"),
             _ => {}
         }
         self.position = source.require(header.payload, header.known_len()?)?;

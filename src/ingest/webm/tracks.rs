@@ -10,6 +10,7 @@ use crate::mp4::vpcc::VpConfig;
 use crate::mp4::{Fields, Node, groups};
 use crate::text::printable;
 use crate::track::{TrackId, TrackKind};
+use crate::warning::Warn;
 
 pub(super) const TRACK_ENTRY: u32 = 0xae;
 pub(super) const DEFAULT_DURATION: u32 = 0x23_e383;
@@ -119,12 +120,15 @@ fn audio_track(id: TrackId, entry: Element<'_>, audio: audio::Audio) -> (NewTrac
 
 fn visual_entry(format: &[u8; 4], id: TrackId, video: Element<'_>, log: &Log<'_>) -> Node {
     if video.uint(ALPHA_MODE).is_some_and(|mode| mode > 0) {
-        log.warn(format!("track {id}: its alpha channel is not carried, since MP4 has no place for it"));
+        log.warn(
+            Warn::NotCarried,
+            format!("track {id}: its alpha channel is not carried, since MP4 has no place for it"),
+        );
     }
     let side = |id| video.uint(id).map(|side| side.min(u32::MAX.into()));
     let crop = PIXEL_CROP.map(|id| side(id).unwrap_or(0));
     if crop != [0; 4] || video.get(PROJECTION).is_some() {
-        log.warn(format!("track {id}: its cropping, rotation or projection is not carried"));
+        log.warn(Warn::NotCarried, format!("track {id}: its cropping, rotation or projection is not carried"));
     }
     let (width, height) = (side(PIXEL_WIDTH).unwrap_or(0), side(PIXEL_HEIGHT).unwrap_or(0));
     let visible = (width.saturating_sub(crop[2] + crop[3]), height.saturating_sub(crop[0] + crop[1]));
