@@ -44,6 +44,11 @@ impl Iv {
         self.len
     }
 
+    /// Its first `len` bytes, which must be 8 or 16.
+    pub(crate) fn cut_to(self, len: u8) -> Self {
+        Self::new(&self.block[..usize::from(len)]).unwrap_or(self)
+    }
+
     /// The length of IV to use, given what was asked for and the IV that was fixed.
     pub(crate) fn choose_len(scheme: Scheme, asked: Option<u8>, fixed: Option<Self>) -> Result<u8> {
         let len = fixed.map(|iv| iv.len).or(asked).unwrap_or(if scheme.is_counter_mode() { 8 } else { 16 });
@@ -52,9 +57,6 @@ impl Iv {
             Some(asked) if asked != len => {
                 Err(Error::usage(format!("--iv-size is {asked}, but the fixed IV has {len} bytes. Change one of them")))
             }
-            _ if len == 8 && !scheme.is_counter_mode() => Err(Error::usage(format!(
-                "{scheme} needs a 16-byte IV. Give 32 hex digits, or leave the IV and its size out"
-            ))),
             _ => Ok(len),
         }
     }

@@ -2,6 +2,7 @@
 
 mod iv;
 mod key;
+mod protection;
 mod sample;
 mod scheme;
 mod value;
@@ -9,6 +10,7 @@ mod value;
 pub use iv::Iv;
 pub(crate) use iv::{IvSequence, counter_ranges};
 pub use key::{Key, KeyId};
+pub(crate) use protection::Protection;
 pub(crate) use sample::{Direction, SampleCipher};
 pub(crate) use scheme::Mode;
 pub use scheme::{Pattern, Scheme};

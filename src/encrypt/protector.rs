@@ -6,12 +6,13 @@ use std::time::Duration;
 use super::EncryptOptions;
 use super::setup;
 use super::track::{Lanes, TableJob, TablePlan, TrackEncryptor};
+use crate::crypto::Protection;
 use crate::crypto::{Direction, Iv, Scheme};
 use crate::error::{Error, Result};
 use crate::io::Source;
 use crate::keys::{KeyEntry, KeySet};
 use crate::monitor::Log;
-use crate::mp4::protection::{Protection, Sinf};
+use crate::mp4::protection::Sinf;
 use crate::mp4::pssh::Pssh;
 use crate::mp4::{Batch, Movie, Node, Sample, SampleTable, traf};
 use crate::plan::Subsample;
@@ -65,12 +66,7 @@ impl<'a> Protector<'a> {
             map: Vec::new(),
         };
         if let Some(init) = &options.init {
-            if !init.movie.is_encrypted() {
-                return Err(Error::usage(
-                    "this init segment is not encrypted. Encrypt it first, and pass the result to --init",
-                )
-                .in_file(&init.name));
-            }
+            setup::check_init(init).map_err(|error| error.in_file(&init.name))?;
             this.start(&init.movie)?;
         }
         Ok(this)

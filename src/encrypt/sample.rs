@@ -3,8 +3,8 @@
 use std::fmt;
 
 use crate::codec::vp9::Parser;
-use crate::crypto::{Direction, Iv, IvSequence, Key, Mode, Pattern, SampleCipher, Scheme};
-use crate::error::Result;
+use crate::crypto::{Direction, Iv, IvSequence, Key, KeyId, Mode, Pattern, Protection, SampleCipher, Scheme};
+use crate::error::{Error, Result};
 use crate::limits;
 use crate::plan::{Subsample, plan};
 
@@ -44,18 +44,20 @@ pub struct EncryptedSample<'a> {
 impl SampleEncryptor {
     /// Starts from a random IV: 8 bytes for `cenc` and `cens`, 16 for `cbcs` and `cbc1`.
     pub fn new(key: &Key, scheme: Scheme) -> Result<Self> {
-        Ok(Self::with_sequence(key, scheme, IvSequence::random(Iv::choose_len(scheme, None, None)?)?))
+        Self::with_sequence(key, scheme, IvSequence::random(Iv::choose_len(scheme, None, None)?)?)
     }
 
     /// Starts from `iv`. Under `cenc` and `cens`, two encryptors with the same key must never reach the same IV.
     pub fn with_iv(key: &Key, scheme: Scheme, iv: Iv) -> Result<Self> {
-        Iv::choose_len(scheme, None, Some(iv))?;
-        Ok(Self::with_sequence(key, scheme, IvSequence::fixed(iv, 0)))
+        Self::with_sequence(key, scheme, IvSequence::fixed(iv, 0))
     }
 
-    fn with_sequence(key: &Key, scheme: Scheme, ivs: IvSequence) -> Self {
+    fn with_sequence(key: &Key, scheme: Scheme, ivs: IvSequence) -> Result<Self> {
         let mode = Mode { scheme, pattern: scheme.pattern(true) };
-        Self { cipher: SampleCipher::new(key), mode, ivs, parser: Parser::default(), map: Vec::new() }
+        // The muxer knows the KID, which has no bearing on the check.
+        Protection::new(mode, KeyId([0; 16]), ivs.peek()).check().map_err(Error::usage)?;
+
+        Ok(Self { cipher: SampleCipher::new(key), mode, ivs, parser: Parser::default(), map: Vec::new() })
     }
 
     /// Sets the picture size to assume if the stream starts before its first key frame. Without it, such

@@ -1,11 +1,12 @@
 //! Decides, for each track, whether and how it is encrypted.
 
 use super::EncryptOptions;
+use crate::crypto::Protection;
 use crate::crypto::{Iv, Scheme};
 use crate::error::{Error, Result};
 use crate::keys::{Cycle, KeySet};
-use crate::mp4::protection::Protection;
-use crate::mp4::{Entry, Track};
+use crate::mp4::pssh::Pssh;
+use crate::mp4::{Entry, InitSegment, Track};
 use crate::track::{TrackKind, Tracks};
 
 /// How one track is encrypted.
@@ -18,6 +19,43 @@ pub(super) struct Setup<'a> {
     pub promised: Option<Protection>,
     /// How many sample entries are protected. A clear lead's copies follow them.
     pub entries: usize,
+}
+
+/// Fails unless segments can be encrypted as `init` says, and `verify` would then pass them.
+pub(super) fn check_init(init: &InitSegment) -> Result<()> {
+    if !init.movie.is_encrypted() {
+        return Err(Error::usage(
+            "this init segment is not encrypted. Encrypt it first, and pass the result to --init",
+        ));
+    }
+
+    let faulty = |flaw: String| {
+        Error::invalid(format!("this init segment is faulty: {flaw}. Encrypt the clear init segment with cenc-pack"))
+    };
+    if let Some(flaw) = Pssh::flaws(&init.moov).next() {
+        return Err(faulty(flaw));
+    }
+
+    for track in &init.movie.tracks {
+        check_init_track(track).map_err(|flaw| faulty(flaw).in_track(track.id))?;
+    }
+    Ok(())
+}
+
+fn check_init_track(track: &Track) -> Result<(), String> {
+    for entry in &track.entries {
+        if let Some(flaw) = entry.sinf_flaw() {
+            return Err(flaw);
+        }
+        if let Some(sinf) = entry.protection() {
+            sinf.default.check()?;
+        }
+    }
+
+    if track.seig.as_ref()?.default_index > 0 {
+        return Err("a default seig group overrides its tenc".into());
+    }
+    Ok(())
 }
 
 /// `None` for a track that stays clear.

@@ -7,13 +7,13 @@ use std::time::Duration;
 use super::EncryptOptions;
 use super::setup::Setup;
 use crate::codec::{FrameParser, Layout};
+use crate::crypto::Protection;
 use crate::crypto::{Iv, IvSequence, Mode, SampleCipher, Scheme};
 use crate::error::{Error, Result};
 use crate::io::Source;
 use crate::keys::KeyEntry;
 use crate::monitor::Log;
 use crate::mp4::aux_info::Records;
-use crate::mp4::protection::Protection;
 use crate::mp4::vpcc::VpConfig;
 use crate::mp4::{SampleTable, StoredSample, Track};
 use crate::plan::{Subsample, plan};
@@ -113,14 +113,11 @@ impl<'a> TrackEncryptor<'a> {
             .setup
             .promised
             .map_or(Mode { scheme, pattern: scheme.pattern(self.setup.has_maps) }, |promised| promised.mode);
-        let constant_iv = (scheme == Scheme::Cbcs).then(|| fixed.unwrap_or(self.constant_iv));
-        Ok(Protection {
-            is_protected: true,
-            mode,
-            kid: key.kid,
-            iv_len: if constant_iv.is_some() { 0 } else { iv_len },
-            constant_iv,
-        })
+        let protection = Protection::new(mode, key.kid, fixed.unwrap_or(self.constant_iv).cut_to(iv_len));
+        protection
+            .check()
+            .map_err(|flaw| Error::usage(format!("{flaw}. Give 32 hex digits, or leave the IV and its size out")))?;
+        Ok(protection)
     }
 
     /// Follows samples that stay clear, since the headers after them depend on their sizes.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::aux_info::{is_encryption_aux, is_senc};
 use super::protection::is_seig;
+use super::pssh::Pssh;
 use super::table::Run;
 use super::{Movie, Node, SampleTable, TopBox};
 use crate::error::{Error, Result};
@@ -43,6 +44,9 @@ impl Batch {
 
     /// Fails if there is any sign of encryption.
     pub fn require_clear(&self) -> Result<()> {
+        if let Some(flaw) = self.headers.iter().flat_map(|header| Pssh::flaws(&header.node)).next() {
+            return Err(Error::damaged(flaw));
+        }
         for table in &self.tables {
             let (track, header) = (&self.movie.tracks[table.track], &self.headers[table.header].node);
             let mut beside = table.container(header)?.children.iter().chain(&header.children[table.child].children);

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use super::aux_info::{HAS_MAPS, MAP_ENTRY_LEN, Records, Saio, Saiz, is_encryption_aux, is_senc};
 use super::groups::{FRAGMENT_LOCAL, SampleToGroup};
-use super::protection::{Protection, SeigGroups, is_seig};
+use super::protection::{SeigGroups, is_seig};
 use super::{Batch, Node, Rle, SampleTable, Track};
-use crate::crypto::{Iv, Mode};
+use crate::crypto::{Iv, Mode, Protection};
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::Source;
 use crate::plan::Subsample;

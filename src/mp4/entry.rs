@@ -89,6 +89,22 @@ impl Entry {
         self.sinf.as_ref()?.as_ref().ok()
     }
 
+    /// What is wrong with the boxes that mark it as protected.
+    pub fn sinf_flaw(&self) -> Option<String> {
+        let kind = self.node.kind();
+
+        match self.sinf.as_ref()? {
+            Err(why) => Some(why.clone()),
+            Ok(_) if kind == self.format || !kind.0.starts_with(b"enc") => {
+                Some(format!("the sample entry '{kind}' has a sinf, so it must be encv or enca with the codec in frma"))
+            }
+            Ok(sinf) if !sinf.has_usual_version() => {
+                Some(format!("schm has version {:#x}, not 0x10000", sinf.scheme_version))
+            }
+            Ok(_) => None,
+        }
+    }
+
     /// The box as `encv` or `enca` (14496-12, 8.12).
     pub fn protected(&self, kind: TrackKind, sinf: &Sinf) -> Node {
         let mut node = self.node.clone();

@@ -3,24 +3,13 @@
 
 use super::groups::{self, FRAGMENT_LOCAL, Grouping, SampleToGroup};
 use super::{Cursor, Fields, FourCc, Node, Rle};
-use crate::crypto::{Iv, KeyId, Mode, Pattern, Scheme};
+use crate::crypto::{Iv, KeyId, Mode, Pattern, Protection, Scheme};
 use crate::error::{Error, Result};
 
 const PIFF_TENC: u128 = 0x8974dbce_7be7_4c51_84f9_7148f9882554;
 /// PIFF's `AlgorithmID` for AES-CBC, which stands where `isProtected` does.
 const PIFF_CBC: u8 = 2;
 const SCHEME_VERSION: u32 = 0x1_0000;
-
-/// How some samples are protected: the fields that `tenc` and a `seig` entry share, with the scheme.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Protection {
-    pub is_protected: bool,
-    pub mode: Mode,
-    pub kid: KeyId,
-    /// The length of each sample's own IV; 0 with a constant IV.
-    pub iv_len: u8,
-    pub constant_iv: Option<Iv>,
-}
 
 impl Protection {
     pub(super) fn parse(fields: &mut Cursor<'_>, scheme: Scheme) -> Result<Self> {
@@ -111,7 +100,7 @@ impl Sinf {
         entry.find("sinf")?.opened(0).find("frma")?.read(Cursor::fourcc).ok()
     }
 
-    pub fn has_usual_version(&self) -> bool {
+    pub(super) fn has_usual_version(&self) -> bool {
         self.scheme_version == SCHEME_VERSION || self.scheme_type == b"piff"
     }
 

@@ -34,6 +34,15 @@ impl Pssh {
         })
     }
 
+    /// Why each unreadable `pssh` box of a `moov` or `moof` is so.
+    pub fn flaws(header: &Node) -> impl Iterator<Item = String> {
+        let boxes = header.children.iter().filter(|child| Self::is(child));
+
+        boxes
+            .filter_map(|node| Self::parse(node).err())
+            .map(|error| format!("a pssh box cannot be read: {}", error.cause()))
+    }
+
     pub fn encode(&self) -> Node {
         Fields::full(self.kids.is_some().into(), 0)
             .bytes(&self.system)

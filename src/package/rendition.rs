@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::{PackageOptions, RenditionReport};
+use crate::crypto::Protection;
 use crate::encrypt::Protector;
 use crate::error::{Error, Result};
 use crate::fragment::{Fragment, Fragmenter, file_type};
@@ -14,7 +15,6 @@ use crate::io::{Input, Output, Sink};
 use crate::keys::KeySet;
 use crate::limits;
 use crate::monitor::{Log, Unmonitored};
-use crate::mp4::protection::Protection;
 use crate::mp4::pssh::Pssh;
 use crate::mp4::{Movie, Node, Reader, Track, brands, build};
 use crate::report::TrackReport;

@@ -10,6 +10,7 @@ use std::sync::Arc;
 pub(crate) use self::keyring::Keyring;
 use self::masked::Masked;
 use crate::codec::{Fault, FrameParser, Layout};
+use crate::crypto::Protection;
 use crate::crypto::{Direction, Iv};
 use crate::error::Result;
 use crate::fragment::{Fragment, Fragmenter};
@@ -17,7 +18,6 @@ use crate::ingest::Selection;
 use crate::io::{Input, Source};
 use crate::monitor::Log;
 use crate::mp4::encryption::Encryption;
-use crate::mp4::protection::Protection;
 use crate::mp4::{
     Batch, Entry, InitSegment, Movie, Node, Reader, Sample, SampleTable, StoredSample, TableCursor, Timing, Track,
 };

@@ -4,48 +4,34 @@ use super::findings::{Findings, Place};
 use super::rule::Rule;
 use crate::codec::vc1;
 use crate::codec::vp9::level;
-use crate::crypto::{Pattern, Scheme};
+use crate::crypto::Protection;
+use crate::crypto::Scheme;
 use crate::error::Result;
 use crate::io::Source;
 use crate::mp4::encryption::{Encryption, Flaw};
 use crate::mp4::index::{Sidx, Tfra};
-use crate::mp4::protection::Protection;
 use crate::mp4::pssh::Pssh;
 use crate::mp4::vpcc::{VpConfig, VpConfigForm};
 use crate::mp4::{Batch, Entry, Node, SampleTable, traf};
 use crate::text::grouped;
 
 pub(super) fn check_pssh(header: &Node, place: Place, findings: &mut Findings) {
-    for error in header.children.iter().filter(|child| Pssh::is(child)).filter_map(|pssh| Pssh::parse(pssh).err()) {
-        findings.add(Rule::PsshMalformed, place, || format!("a pssh box cannot be read: {}", error.cause()));
+    for flaw in Pssh::flaws(header) {
+        findings.add(Rule::PsshMalformed, place, || flaw);
     }
 }
 
 pub(super) fn check_entry(entry: &Entry, place: Place, findings: &mut Findings) {
-    match &entry.sinf {
-        Some(Err(why)) => findings.add(Rule::ProtectionBoxes, place, || why),
-        Some(Ok(_)) if entry.node.kind() == entry.format || !entry.node.kind().0.starts_with(b"enc") => {
-            findings.add(Rule::ProtectionBoxes, place, || {
-                format!(
-                    "the sample entry '{}' has a sinf, so it must be encv or enca with the codec in frma",
-                    entry.node.kind()
-                )
-            });
+    if let Some(flaw) = entry.sinf_flaw() {
+        findings.add(Rule::ProtectionBoxes, place, || flaw);
+    } else if let Some(sinf) = entry.protection() {
+        check_protection(&sinf.default, place, findings);
+
+        let scheme = sinf.default.mode.scheme;
+        if matches!(scheme, Scheme::Cens | Scheme::Cbc1) {
+            findings
+                .add(Rule::PlayerSupport, place, || format!("Chromium does not play {scheme}; it plays cenc and cbcs"));
         }
-        Some(Ok(sinf)) if !sinf.has_usual_version() => {
-            findings.add(Rule::ProtectionBoxes, place, || {
-                format!("schm has version {:#x}, not 0x10000", sinf.scheme_version)
-            });
-        }
-        Some(Ok(sinf)) => {
-            check_protection(&sinf.default, place, findings);
-            if matches!(sinf.default.mode.scheme, Scheme::Cens | Scheme::Cbc1) {
-                findings.add(Rule::PlayerSupport, place, || {
-                    format!("Chromium does not play {}; it plays cenc and cbcs", sinf.default.mode.scheme)
-                });
-            }
-        }
-        None => {}
     }
     if entry.vp().is_some() {
         let config = entry.vp_config();
@@ -75,16 +61,9 @@ pub(super) fn check_entry(entry: &Entry, place: Place, findings: &mut Findings) 
 }
 
 fn check_protection(protection: &Protection, place: Place, findings: &mut Findings) {
-    let (scheme, Pattern { crypt, skip }) = (protection.mode.scheme, protection.mode.pattern);
-    let flaw = match protection.constant_iv {
-        _ if !protection.is_protected => return,
-        Some(_) if scheme != Scheme::Cbcs => "needs an IV for each sample, not a constant one",
-        iv if !scheme.is_counter_mode() && iv.map_or(protection.iv_len, |iv| iv.len()) != 16 => "needs 16-byte IVs",
-        _ if !scheme.has_pattern() && (crypt, skip) != (0, 0) => "takes no pattern",
-        _ if crypt == 0 && skip > 0 => "has a pattern that encrypts no block",
-        _ => return,
-    };
-    findings.add(Rule::SchemeParameters, place, || format!("{scheme} {flaw}"));
+    if let Err(flaw) = protection.check() {
+        findings.add(Rule::SchemeParameters, place, || flaw);
+    }
 }
 
 pub(super) fn check_table(

@@ -321,8 +321,13 @@ pub fn video_entry(kind: &str, children: &[&[u8]]) -> Vec<u8> {
     atom(kind, &[&words(&[0, 1, 0, 0, 0, 0, 320 << 16 | 180]), &[0; 50], &children.concat()])
 }
 
+/// Profile 0, level 1.1, 8 bits, 4:2:0, with no word on colour.
+pub fn vpcc() -> Vec<u8> {
+    atom("vpcC", &[&[1, 0, 0, 0, 0, 11, 0x82, 2, 2, 2, 0, 0]])
+}
+
 pub fn vp9_entry() -> Vec<u8> {
-    video_entry("vp09", &[&atom("vpcC", &[&[1, 0, 0, 0, 0, 11, 0x82, 2, 2, 2, 0, 0]])])
+    video_entry("vp09", &[&vpcc()])
 }
 
 pub fn trak(id: usize, handler: &str, entries: &[&[u8]], tables: &[&[u8]]) -> Vec<u8> {
@@ -361,8 +366,12 @@ pub fn progressive(handler: &str, entry: &[u8], samples: &[Vec<u8>], more_tables
 
 /// A `moov` with one VP9 track, ready for fragments.
 pub fn vp9_init() -> Vec<u8> {
+    init_with_entry(&vp9_entry())
+}
+
+pub fn init_with_entry(entry: &[u8]) -> Vec<u8> {
     moov(&[
-        &trak(1, "vide", &[&vp9_entry()], &[&table("stsz", &[0, 0]), &table("stco", &[0])]),
+        &trak(1, "vide", &[entry], &[&table("stsz", &[0, 0]), &table("stco", &[0])]),
         &atom("mvex", &[&table("trex", &[1, 1, 1, 0, 0])]),
     ])
 }

@@ -38,13 +38,7 @@ fn exercise(bytes: &[u8], keys: &KeySet, round: usize) -> usize {
     let encrypted = try_encrypt(input(), keys, &options).ok();
     if let Some((file, _)) = &encrypted {
         let report = verified(Verifier::new(), &[file]);
-        assert!(
-            report
-                .findings
-                .iter()
-                .all(|finding| finding.severity != reports::Severity::Error || finding.rule == "pssh-malformed"),
-            "{report:?}"
-        );
+        assert_eq!(report.errors, 0, "{report:?}");
         assert!(try_decrypt(file, keys, None).err().is_none_or(|error| error.message().contains("evidently wrong")));
     }
     let decrypted = try_decrypt(bytes, keys, None).ok();

@@ -30,3 +30,47 @@ fn a_flood_of_one_kind_of_warning_hides_no_other() {
     assert_has(&report.warnings[63], "further warnings of this kind are left out");
     assert_has(&report.warnings[64], "the IV is fixed");
 }
+
+/// An init segment whose `tenc` has these fields after its version, under `scheme`.
+pub fn init_with_tenc(scheme: &str, pattern: u8, iv_len: u8, constant_iv: &[u8]) -> Vec<u8> {
+    let kid = KID.parse::<KeyId>().unwrap().0;
+    let tenc = atom("tenc", &[&[1, 0, 0, 0, 0, pattern, 1, iv_len], &kid, constant_iv]);
+    let schm = atom("schm", &[&[0; 4], scheme.as_bytes(), &words(&[0x1_0000])]);
+    let sinf = atom("sinf", &[&atom("frma", &[b"vp09"]), &schm, &atom("schi", &[&tenc])]);
+
+    init_with_entry(&video_entry("encv", &[&vpcc(), &sinf]))
+}
+
+#[test]
+fn an_init_segment_that_verify_rejects_is_refused() {
+    let constant = |len: usize| [vec![len as u8], vec![7; len]].concat();
+    let sound = init_with_tenc("cenc", 0, 8, &[]);
+    let sinf = format!("{STBL}/stsd/encv/sinf");
+    let cases = [
+        (init_with_tenc("cenc", 0, 0, &constant(16)), "cenc needs an IV for each sample"),
+        (init_with_tenc("cens", 0x19, 0, &constant(8)), "cens needs an IV for each sample"),
+        (init_with_tenc("cbc1", 0, 0, &constant(16)), "cbc1 needs an IV for each sample"),
+        (init_with_tenc("cbc1", 0, 8, &[]), "cbc1 needs a 16-byte IV"),
+        (init_with_tenc("cbcs", 0x19, 0, &constant(8)), "cbcs needs a 16-byte IV"),
+        (init_with_tenc("cenc", 0x19, 8, &[]), "takes no pattern"),
+        (init_with_tenc("cbcs", 0x09, 0, &constant(16)), "encrypts no block"),
+        (patched(&sound, &format!("{sinf}/schm"), 9, &[2]), "schm has version"),
+        (patched(&sound, &format!("{STBL}/stsd/encv"), -4, b"vp09"), "must be encv or enca"),
+        (patched(&encrypted(&vp9_init(), |_| ()), "moov/pssh", 23, &[9]), "pssh box cannot be read"),
+    ];
+
+    let segment = fragment(&frames()[..3]);
+    for (init, why) in cases {
+        assert_has(&verified(Verifier::new(), &[&init]).findings[0].message, why);
+        assert_has(refusal(&segment, |options| options.init = Some(init_segment(&init))), why);
+    }
+    assert_eq!(report(&segment, |options| options.init = Some(init_segment(&sound))).tracks[0].protected_samples, 3);
+}
+
+#[test]
+fn the_sample_encryptor_asks_the_same_test() {
+    for scheme in [Scheme::Cbcs, Scheme::Cbc1] {
+        let error = SampleEncryptor::with_iv(&KEY.parse().unwrap(), scheme, Iv::new(&[1; 8]).unwrap()).unwrap_err();
+        assert_has(error.message(), &format!("{scheme} needs a 16-byte IV"));
+    }
+}
