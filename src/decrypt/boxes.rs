@@ -41,18 +41,8 @@ fn restore_entries(stsd: &mut Node, track: &Track, kept: usize) {
     stsd.overwrite(4, &(kept as u32).to_be_bytes());
 }
 
-/// Removes the `pssh` boxes, and renumbers the tables' places among their siblings.
 pub(super) fn strip_pssh(batch: &mut Batch) {
-    let mut tables = batch.tables.iter_mut().peekable();
-    for (index, header) in batch.headers.iter_mut().enumerate() {
-        let (mut old, mut new) = (0, 0);
-        header.node.children.retain(|child| {
-            if let Some(table) = tables.next_if(|table| table.header == index && table.child == old) {
-                table.child = new;
-            }
-            old += 1;
-            new += usize::from(!Pssh::is(child));
-            !Pssh::is(child)
-        });
+    for header in &mut batch.headers {
+        header.node.children.retain(|child| !Pssh::is(child));
     }
 }

@@ -56,6 +56,7 @@ pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection, log: &Log
         .next()
         .map(|header| header.node)
         .ok_or_else(|| Error::invalid("there is no moov box"))?;
+    moov.state_sizes();
     empty_tables(&mut moov, log)?;
     build::retain_tracks(&mut moov, |id| batch.movie.index_of(id).is_some_and(|index| demuxer.kept[index].is_some()))?;
     demuxer.batch = Some(batch);

@@ -42,9 +42,47 @@ impl Batch {
         !self.movie.has_mvex || self.tables.iter().any(|table| !table.is_fragment() && table.len() > 0)
     }
 
-    /// Fails if there is any sign of encryption.
+    /// Finds each table's `trak` or `traf` again, after boxes were added or removed beside them.
+    pub fn renumber_tables(&mut self) {
+        for tables in self.tables.chunk_by_mut(|a, b| a.header == b.header) {
+            let kind = if tables[0].is_fragment() { b"traf" } else { b"trak" };
+            let children = self.headers[tables[0].header].node.children.iter().enumerate();
+
+            for (table, (child, _)) in tables.iter_mut().zip(children.filter(|(_, node)| node.is(kind))) {
+                table.child = child;
+            }
+        }
+    }
+
+    /// A box inside a `moov` or `moof` where ISO/IEC 14496-12 (Table 1) does not allow it, as happens when a size
+    /// of 0 swallows what follows.
+    pub fn misplaced_box(&self) -> Option<String> {
+        fn search(parent: &Node) -> Option<String> {
+            parent.children.iter().find_map(|child| {
+                let is_misplaced = match &child.kind().0 {
+                    b"moov" | b"moof" | b"mdat" | b"sidx" | b"mfra" => true,
+                    b"trak" | b"mvex" => !parent.is(b"moov"),
+                    b"traf" => !parent.is(b"moof"),
+                    _ => false,
+                };
+                if is_misplaced {
+                    return Some(format!(
+                        "a {} box lies inside {}, where no player looks for it",
+                        child.kind(),
+                        parent.kind()
+                    ));
+                }
+                search(child)
+            })
+        }
+
+        self.headers.iter().find_map(|header| search(&header.node))
+    }
+
+    /// Fails if there is any sign of encryption, or damage that the output would inherit.
     pub fn require_clear(&self) -> Result<()> {
-        if let Some(flaw) = self.headers.iter().flat_map(|header| Pssh::flaws(&header.node)).next() {
+        let pssh_flaw = self.headers.iter().flat_map(|header| Pssh::flaws(&header.node)).next();
+        if let Some(flaw) = pssh_flaw.or_else(|| self.misplaced_box()) {
             return Err(Error::damaged(flaw));
         }
         for table in &self.tables {

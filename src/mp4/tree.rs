@@ -38,6 +38,14 @@ impl BoxHeader {
         Some((Self { kind, form }, size))
     }
 
+    /// The same header for a box that something follows.
+    pub fn sized(self) -> Self {
+        match self.form {
+            SizeForm::ToEnd => Self { form: SizeForm::Compact, ..self },
+            _ => self,
+        }
+    }
+
     /// The length of this header in front of a payload of `payload_len` bytes.
     pub fn len(self, payload_len: u64) -> u64 {
         match self.form {
@@ -161,7 +169,9 @@ impl Node {
     /// The same box as a leaf.
     pub fn closed(&self) -> Self {
         let mut fields = self.fields.clone();
-        self.children.iter().for_each(|child| child.append_to(&mut fields));
+        for (index, child) in self.children.iter().enumerate() {
+            let Ok(()) = child.write_with(self.header_of_child(index), &mut appender(&mut fields));
+        }
         fields.extend_from_slice(&self.tail);
         Self { header: self.header, fields, children: Vec::new(), tail: Vec::new(), origin: self.origin }
     }
@@ -228,7 +238,7 @@ impl Node {
         self.fields.iter_mut().skip(at).zip(bytes).for_each(|(field, byte)| *field = *byte);
     }
 
-    /// Adds a child at the end, but before one that runs to the end.
+    /// Adds a child at the end, but before one that runs to the end, so that removing it restores the box.
     pub fn push(&mut self, child: Node) {
         let open_ended = self.children.last().is_some_and(|last| last.header.form == SizeForm::ToEnd);
         self.children.insert(self.children.len() - usize::from(open_ended), child);
@@ -245,17 +255,39 @@ impl Node {
     }
 
     pub fn write<E>(&self, out: &mut impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
-        out(&self.header.encode(self.payload_len()))?;
+        self.write_with(self.header, out)
+    }
+
+    fn write_with<E>(&self, header: BoxHeader, out: &mut impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
+        out(&header.encode(self.payload_len()))?;
         out(&self.fields)?;
-        self.children.iter().try_for_each(|child| child.write(out))?;
+        for (index, child) in self.children.iter().enumerate() {
+            child.write_with(self.header_of_child(index), out)?;
+        }
         out(&self.tail)
     }
 
+    /// Only a box that ends its parent can do without a size.
+    fn header_of_child(&self, index: usize) -> BoxHeader {
+        let header = self.children[index].header;
+        let is_last = index + 1 == self.children.len() && self.tail.is_empty();
+
+        if is_last { header } else { header.sized() }
+    }
+
+    /// Gives this box and all in it a stated size.
+    pub fn state_sizes(&mut self) {
+        self.header = self.header.sized();
+        self.children.iter_mut().for_each(Self::state_sizes);
+    }
+
+    /// How many boxes it is made of, itself included.
+    pub fn count(&self) -> u64 {
+        1 + self.children.iter().map(Self::count).sum::<u64>()
+    }
+
     pub fn append_to(&self, bytes: &mut Vec<u8>) {
-        let Ok(()) = self.write::<std::convert::Infallible>(&mut |part| {
-            bytes.extend_from_slice(part);
-            Ok(())
-        });
+        let Ok(()) = self.write(&mut appender(bytes));
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
@@ -273,6 +305,13 @@ impl Node {
             child.walk(at, visit);
             at += child.len();
         }
+    }
+}
+
+fn appender(bytes: &mut Vec<u8>) -> impl FnMut(&[u8]) -> Result<(), std::convert::Infallible> {
+    |part| {
+        bytes.extend_from_slice(part);
+        Ok(())
     }
 }
 

@@ -29,7 +29,6 @@ pub(crate) trait Transform {
     type Plan: Plan;
 
     /// Edits the batch's `moov` and `moof` boxes, and returns a plan for each table whose samples change.
-    /// If it moves a `trak` or `traf` among its siblings, it updates that table's `child`.
     fn prepare(&mut self, batch: &mut Batch, source: &mut Source<'_>) -> Result<Vec<Option<Self::Plan>>>;
 
     /// Changes one sample in place. Samples come in file order.
@@ -65,6 +64,7 @@ impl Rewrite<'_, '_> {
         let mut indexes = Indexes::default();
         while let Some(mut batch) = self.reader.next(self.source)? {
             let plans = transform.prepare(&mut batch, self.source)?;
+            batch.renumber_tables();
             self.warn_of_orphans(&batch);
             let mut layout = Layout::new(&batch);
             self.readdress(&mut batch, &mut layout)?;

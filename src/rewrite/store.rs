@@ -72,6 +72,11 @@ pub(super) fn add_records(
         } else if let Content::Copy { prefix: added, .. } | Content::Header { mdat: added, .. } =
             &mut layout.pieces[homes[table.header]].content
         {
+            // The header may now be followed by an mdat of its own.
+            if homes[table.header] == batch.headers[table.header].slot {
+                let header = &mut batch.headers[table.header].node.header;
+                *header = header.sized();
+            }
             added.parts.push((added.bytes.len(), address));
             added.bytes.extend_from_slice(records.bytes());
             // Without senc, Chromium needs an offset for each run.

@@ -135,6 +135,9 @@ impl Visitor for FileCheck<'_, '_> {
         for header in batch.headers.iter().filter(|header| header.node.is(b"moof")) {
             boxes::check_pssh(&header.node, self.file, &mut self.shared.findings);
         }
+        if let Some(flaw) = batch.misplaced_box() {
+            self.shared.findings.add(Rule::BoxMisplaced, self.file, || flaw);
+        }
         self.indexes.add(batch, source, self.file, &mut self.shared.findings)
     }
 

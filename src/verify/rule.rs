@@ -63,6 +63,7 @@ rules! {
     PayloadClear "payload-clear" Error SAMPLE_ENCRYPTION,
     FrameUnreadable "frame-unreadable" Error "VP9 Bitstream Specification, 6.2 and Annex B",
     CounterReuse "counter-reuse" Error "ISO/IEC 23001-7, 9.2; NIST SP 800-38A, Appendix B",
+    BoxMisplaced "box-misplaced" Error "ISO/IEC 14496-12, 6.2.3",
     SidxStale "sidx-stale" Error "ISO/IEC 14496-12, 8.16.3",
     TfraStale "tfra-stale" Error "ISO/IEC 14496-12, 8.8.10",
     DecryptedFrameMalformed "decrypted-frame-malformed" Error "VP9 Bitstream Specification, 6.4 and 9.2",

@@ -4,6 +4,7 @@ use cenc_pack::reports::Report;
 use cenc_pack::*;
 
 use crate::boxes::*;
+use crate::decryptor::*;
 use crate::support::*;
 
 fn frames() -> Vec<Vec<u8>> {
@@ -72,5 +73,42 @@ fn the_sample_encryptor_asks_the_same_test() {
     for scheme in [Scheme::Cbcs, Scheme::Cbc1] {
         let error = SampleEncryptor::with_iv(&KEY.parse().unwrap(), scheme, Iv::new(&[1; 8]).unwrap()).unwrap_err();
         assert_has(error.message(), &format!("{scheme} needs a 16-byte IV"));
+    }
+}
+
+fn without_size(file: &[u8], path: &str) -> Vec<u8> {
+    patched(file, path, -8, &[0; 4])
+}
+
+#[test]
+fn a_box_of_size_zero_never_swallows_what_is_added() {
+    let frames = &frames()[..6];
+    let whole = progressive("vide", &vp9_entry(), frames, &[]);
+    let in_fragment = [vp9_init(), fragment(frames)].concat();
+    let mdat = atom("mdat", &[&frames.concat()]);
+    let moof_last = [vp9_init(), mdat.clone(), moof(frames, &[], |_| 8usize.wrapping_sub(mdat.len()))].concat();
+
+    let mut inputs = vec![without_size(&moof_last, "moof")];
+    for path in ["moov", "moov/trak", "moov/trak/mdia", STBL, &format!("{STBL}/stco"), &format!("{STBL}/stsd/vp09")] {
+        inputs.push(without_size(&whole, path));
+    }
+    for path in ["moov/mvex", "moof/traf", "moof/traf/trun", "mdat"] {
+        inputs.push(without_size(&in_fragment, path));
+    }
+
+    let keys = example_keys("rotation.toml");
+    for (index, clear) in inputs.iter().enumerate() {
+        for (form, fragment) in AUX_FORMS.into_iter().flat_map(|form| [(form, None), (form, Some(seconds(2.0)))]) {
+            let mut options = options(|options| (options.aux_info, options.fragment) = (form, fragment));
+            let plain = try_encrypt(Input::bytes(clear), &crate::support::keys(), &options).unwrap().0;
+            options.rotate = Some(seconds(2.0));
+            let rotated = try_encrypt(Input::bytes(clear), &keys, &options).unwrap().0;
+
+            assert!(plain_tracks(&plain) == tracks(clear), "{index} {form:?}");
+            assert!(plain_tracks_under(&rotated, &ROTATION_KEYS, 0) == tracks(clear), "{index} {form:?}");
+            assert_eq!(verified(Verifier::new(), &[&plain, &rotated]).errors, 0, "{index} {form:?}");
+        }
+
+        assert!(decrypted(&encrypted(clear, |_| ())) == *clear, "{index}");
     }
 }

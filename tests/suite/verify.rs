@@ -167,3 +167,10 @@ fn a_malformed_frame_that_equals_the_sources_is_not_blamed_on_the_key() {
         ["source-frame-malformed"]
     );
 }
+
+#[test]
+fn a_moof_that_a_size_of_zero_puts_inside_moov_is_an_error() {
+    let file = encrypted(&[vp9_init(), fragment(&ivf_frames(&data("streams/altref.ivf"))[..1])].concat(), |_| ());
+
+    assert_eq!(found(&patched(&file, "moov", -8, &[0; 4])), ["box-misplaced"]);
+}
