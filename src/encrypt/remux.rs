@@ -9,7 +9,7 @@ use crate::ingest::{Format, Selection};
 use crate::io::{Input, Sink};
 use crate::keys::KeySet;
 use crate::monitor::{Log, Unmonitored};
-use crate::mp4::{Movie, Node, Reader};
+use crate::mp4::{Fields, Movie, Node, Reader};
 use crate::report::{FileLayout, Outcome, Report, TrackReport};
 use crate::rewrite::Rewrite;
 use crate::track::Tracks;
@@ -36,7 +36,7 @@ pub(super) fn run(
 
     let lead = fragmenter.lead();
     let room = Index::placeholder(fragmenter.expected().filter(|_| has_index).unwrap_or(0));
-    sink.write(&head(&mut protector, first_moov, &room, lead)?)?;
+    sink.write(&head(&mut protector, first_moov, &room, lead, 0)?)?;
     let head_len = sink.position();
     let mut index = Index::default();
     let reader = &mut Reader::for_segments(movie.clone());
@@ -59,7 +59,7 @@ pub(super) fn run(
     }
     let last_moov = fragmenter.moov(true)?;
     if has_index {
-        sink.replace(0, head_len, head(&mut protector, last_moov, &index, lead)?)?;
+        sink.replace(0, head_len, head(&mut protector, last_moov, &index, lead, head_len)?)?;
     } else {
         warn_if_outgrown(&movie, &Movie::parse(&last_moov)?, log);
     }
@@ -79,12 +79,20 @@ pub(super) fn run(
     Ok(report)
 }
 
-/// All that comes before the first fragment.
-fn head(protector: &mut Protector<'_>, mut moov: Node, index: &Index, lead: usize) -> Result<Vec<u8>> {
+/// All that comes before the first fragment, padded to at least `min_len` bytes.
+fn head(protector: &mut Protector<'_>, mut moov: Node, index: &Index, lead: usize, min_len: u64) -> Result<Vec<u8>> {
     let movie = Movie::parse(&moov)?;
     protector.mark(&mut moov, &movie)?;
-    let boxes = [file_type(movie.tracks.len()), moov].into_iter().chain(index.encode(&movie.tracks[lead])?);
-    Ok(boxes.flat_map(|node| node.to_bytes()).collect())
+
+    let mut boxes = vec![file_type(movie.tracks.len()), moov];
+    boxes.extend(index.encode(&movie.tracks[lead])?);
+
+    // The padding goes before sidx, which its fragments follow directly.
+    let shortfall = min_len.saturating_sub(boxes.iter().map(Node::len).sum());
+    if shortfall > 0 {
+        boxes.insert(2, Fields::new().zeros(shortfall.saturating_sub(8) as usize).into_box(b"free"));
+    }
+    Ok(boxes.iter().flat_map(Node::to_bytes).collect())
 }
 
 fn warn_if_outgrown(written: &Movie, actual: &Movie, log: &Log<'_>) {

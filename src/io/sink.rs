@@ -106,7 +106,8 @@ impl Sink {
     /// Replaces `old_len` bytes at `at` with no fewer `bytes`. The output must be seekable.
     pub fn replace(&mut self, at: u64, old_len: u64, bytes: Vec<u8>) -> Result<()> {
         let back = self.position - at;
-        self.position += bytes.len() as u64 - old_len;
+        let growth = (bytes.len() as u64).checked_sub(old_len);
+        self.position += growth.ok_or_else(|| Error::unsupported("what was written cannot be shortened"))?;
         self.order(Order::Replace { back, old_len, bytes })
     }
 

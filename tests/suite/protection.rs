@@ -112,3 +112,20 @@ fn a_box_of_size_zero_never_swallows_what_is_added() {
         assert!(decrypted(&encrypted(clear, |_| ())) == *clear, "{index}");
     }
 }
+
+#[test]
+fn a_head_that_ends_up_shorter_than_it_began_leaves_a_sound_file() {
+    // Larger pictures come after the first fragment, so vpcC is written anew, without its long tail.
+    let long_vpcc = atom("vpcC", &[&vpcc()[8..], &[0; 256]]);
+    let small = frames();
+    let large = payloads(&tracks(&data("streams/spatial-layers.mp4"))[0]);
+    let init = init_with_entry(&video_entry("vp09", &[&long_vpcc]));
+    let clear = [init, fragment(&small[..60]), fragment(&small[60..]), fragment(&large)].concat();
+
+    let options = options(|options| options.fragment = Some(seconds(2.0)));
+    let file = try_encrypt(Input::reader(&clear[..]), &keys(), &options).unwrap().0;
+
+    assert!(payloads(&plain_tracks(&file)[0]) == [small, large].concat());
+    assert_eq!(root(&file).get("sidx").sidx_boundaries()[0], root(&file).get("moof").start);
+    assert_eq!(verified(Verifier::new(), &[&file]).errors, 0);
+}
