@@ -4,6 +4,7 @@
 pub(crate) mod aux_info;
 mod batch;
 pub(crate) mod brands;
+mod budget;
 pub(crate) mod build;
 mod codecs;
 pub(crate) mod encryption;

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use super::aux_info::Saio;
 use super::batch::Header;
-use super::table::{Budget, Run};
+use super::budget::{Budget, Claims};
+use super::table::Run;
 use super::{Batch, InitSegment, Movie, Node, SampleTable, TopBox, stbl, traf};
 use crate::error::{Error, Result};
 use crate::io::Source;
-use crate::limits;
 
 /// How far a track has come.
 #[derive(Clone, Copy, Default)]
@@ -25,6 +25,7 @@ pub(crate) struct Reader {
     /// Whether the movie came from a separate init segment.
     has_init: bool,
     progress: Vec<Progress>,
+    claims: Claims,
 }
 
 impl Reader {
@@ -37,6 +38,7 @@ impl Reader {
     pub fn for_segments(movie: Arc<Movie>) -> Self {
         Self {
             position: 0,
+            claims: Claims::default(),
             progress: vec![Progress::default(); movie.tracks.len()],
             movie: Some(movie),
             has_init: true,
@@ -56,6 +58,7 @@ impl Reader {
     /// The next batch, all of which the source then holds.
     pub fn next(&mut self, source: &mut Source<'_>) -> Result<Option<Batch>> {
         let start = self.position;
+        self.claims.start_batch(start);
         let (mut boxes, mut headers, mut tables) = (Vec::new(), Vec::new(), Vec::new());
         let (mut samples_end, mut aux_end) = (0, 0);
         loop {
@@ -69,7 +72,8 @@ impl Reader {
             let Some(top) = TopBox::read(source, self.position, is_progressive)? else { break };
             if top.is_any(&[b"moov", b"moof"]) {
                 let node = top.load(source)?;
-                let found = self.read_tables(&node, top.start, &mut Budget::new(source, start));
+                self.claims.add_box(Some(&node))?;
+                let found = self.read_tables(&node, top.start, source);
                 for mut table in found.map_err(|error| error.at(top.start))? {
                     table.header = headers.len();
                     samples_end = table.runs.iter().filter(|run| run.len > 0).map(Run::end).fold(samples_end, u64::max);
@@ -77,9 +81,10 @@ impl Reader {
                     tables.push(table);
                 }
                 headers.push(Header { slot: boxes.len(), node });
+            } else {
+                self.claims.add_box(None)?;
             }
             boxes.push(top);
-            limits::BOX_COUNT.check(boxes.len() as u64)?;
             self.position = top.end;
         }
         let Some(movie) = self.movie.clone() else {
@@ -107,7 +112,8 @@ impl Reader {
         Ok(None)
     }
 
-    fn read_tables(&mut self, header: &Node, start: u64, budget: &mut Budget<'_, '_>) -> Result<Vec<SampleTable>> {
+    fn read_tables(&mut self, header: &Node, start: u64, source: &mut Source<'_>) -> Result<Vec<SampleTable>> {
+        let budget = &mut Budget { source, claims: &mut self.claims };
         let mut tables = Vec::new();
         match (header.is(b"moov"), &self.movie) {
             (true, None) => {

@@ -1,6 +1,6 @@
 //! The sample tables of a progressive track (14496-12, 8.6 and 8.7).
 
-use super::table::Budget;
+use super::budget::Budget;
 use super::{Fields, Node, Rle, SampleFlags, SampleTable, Track};
 use crate::error::{Error, Result};
 use crate::text::grouped;

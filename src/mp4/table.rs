@@ -2,7 +2,7 @@
 
 use super::{Node, Rle, Track};
 use crate::error::{Error, Result};
-use crate::io::Source;
+
 use crate::limits;
 use crate::text::grouped;
 
@@ -193,43 +193,5 @@ impl SampleTable {
     pub fn container_mut<'a>(&self, header: &'a mut Node) -> Result<&'a mut Node> {
         let parent = &mut header.children[self.child];
         if self.is_fragment() { Ok(parent) } else { parent.require_mut("mdia/minf/stbl") }
-    }
-}
-
-/// Checks samples that a table only counts against the input, before any memory is spent on them.
-pub(super) struct Budget<'s, 'a> {
-    source: &'s mut Source<'a>,
-    end: u64,
-    samples: u64,
-    empty_samples: u64,
-}
-
-impl<'s, 'a> Budget<'s, 'a> {
-    /// For tables whose samples all lie after `start`.
-    pub fn new(source: &'s mut Source<'a>, start: u64) -> Self {
-        Self { source, end: start, samples: 0, empty_samples: 0 }
-    }
-
-    /// Samples that each have a row in their box.
-    pub fn listed(&mut self, count: usize) -> Result<()> {
-        self.samples += count as u64;
-        limits::SAMPLE_COUNT.check(self.samples)
-    }
-
-    /// Samples of one size that have no rows.
-    pub fn counted(&mut self, count: usize, size: u32) -> Result<()> {
-        self.listed(count)?;
-        if size == 0 {
-            self.empty_samples += count as u64;
-            return limits::EMPTY_SAMPLES.check(self.empty_samples);
-        }
-        self.end = self.end.saturating_add(count as u64 * u64::from(size));
-        if self.source.holds(self.end)? {
-            return Ok(());
-        }
-        let (count, size) = (grouped(count), grouped(size));
-        Err(Error::invalid(format!(
-            "it counts {count} samples of {size} bytes, more than the input holds. The file is truncated or damaged"
-        )))
     }
 }

@@ -1,6 +1,6 @@
 //! Track fragments (14496-12, 8.8): reading their samples, and editing how they are addressed.
 
-use super::table::Budget;
+use super::budget::Budget;
 use super::{Fields, Movie, Node, SampleFlags, SampleTable};
 use crate::error::{Error, Result};
 use crate::limits;

@@ -10,6 +10,9 @@ use crate::boxes::*;
 use crate::decryptor::*;
 use crate::support::*;
 
+/// Caps on memory and processor time.
+const CAPS: &str = if cfg!(target_os = "linux") { "ulimit -v 400000; ulimit -t 5" } else { "ulimit -t 5" };
+
 /// Runs the command after a line of `sh`.
 fn after(shell: &Shell, setup: &str, words: &str) -> Ran {
     Command::new("sh")
@@ -156,6 +159,31 @@ fn a_fifo_is_written_to_a_link_is_followed_and_permissions_are_ordinary() {
 }
 
 #[test]
+fn many_fragments_cannot_each_claim_the_same_bytes_or_as_many_empty_samples() {
+    let counting = |count, size, offset| {
+        let tfhd = atom("tfhd", &[&words(&[0x2_0010, 1, size])]);
+        atom("moof", &[&atom("traf", &[&tfhd, &atom("trun", &[&words(&[1, count, offset])])])])
+    };
+    // Each of these moof boxes takes 56 bytes, and points at the one mdat after them all.
+    let sharing: Vec<u8> = (1..=2000).rev().flat_map(|left| counting(100_000, 1, 56 * left + 8)).collect();
+    let cases = [
+        ([sharing, atom("mdat", &[&[0x88; 100_000]])].concat(), "more than the input holds"),
+        (counting(4096, 0, 0).repeat(2000), "empty samples"),
+    ];
+
+    let shell = Shell::new();
+    for (fragments, why) in cases {
+        shell.write("in.mp4", [vp9_init(), fragments].concat());
+
+        for words in ["-k k.toml in.mp4 out.mp4", "verify in.mp4", "inspect --samples in.mp4"] {
+            let ran = after(&shell, CAPS, words);
+            assert_eq!(ran.code, 2, "{words}: {}", ran.stderr);
+            assert_has(ran.stderr, why);
+        }
+    }
+}
+
+#[test]
 fn input_past_a_limit_is_refused_under_caps_on_memory_and_time() {
     let shell = Shell::new();
     let video = |tables: &[u8]| moov(&[&trak(1, "vide", &[&vp9_entry()], &[tables])]);
@@ -191,11 +219,7 @@ fn input_past_a_limit_is_refused_under_caps_on_memory_and_time() {
             .and_then(|_| file.write_all(&[0]))
             .unwrap();
         for words in ["-k k.toml in.mp4 out.mp4", "inspect in.mp4"] {
-            let ran = after(
-                &shell,
-                if cfg!(target_os = "linux") { "ulimit -v 400000; ulimit -t 5" } else { "ulimit -t 5" },
-                words,
-            );
+            let ran = after(&shell, CAPS, words);
             assert_eq!(ran.code, 2, "{why}: {}", ran.stderr);
             assert_has(ran.stderr, why);
         }
