@@ -4,8 +4,9 @@ use std::collections::HashSet;
 
 use serde::Serialize;
 
-use crate::crypto::{KeyId, Scheme};
+use crate::crypto::{Coverage, KeyId, Mode, Scheme};
 use crate::mp4::{Batch, Track};
+use crate::plan::Subsample;
 use crate::track::{TrackId, TrackKind};
 
 /// How a file is laid out.
@@ -103,8 +104,11 @@ pub struct TrackReport {
     pub protected_samples: u64,
     /// The bytes in its samples.
     pub bytes: u64,
-    /// The bytes in their protected runs. A pattern encrypts only a part of these.
+    /// The bytes that the cipher covers: the protected runs, less any partial block that the scheme leaves clear.
+    /// A pattern encrypts only a part of these.
     pub protected_bytes: u64,
+    #[serde(skip)]
+    pub(crate) coverage: Coverage,
     #[serde(skip)]
     seen_kids: HashSet<KeyId>,
 }
@@ -123,6 +127,7 @@ impl TrackReport {
             protected_samples: 0,
             bytes: 0,
             protected_bytes: 0,
+            coverage: Coverage::default(),
             seen_kids,
         }
     }
@@ -134,6 +139,14 @@ impl TrackReport {
     pub(crate) fn count(&mut self, sizes: &[u32]) {
         self.samples += sizes.len() as u64;
         self.bytes += sizes.iter().map(|&size| u64::from(size)).sum::<u64>();
+    }
+
+    /// Counts a protected sample of `len` bytes.
+    #[inline]
+    pub(crate) fn count_protected(&mut self, mode: Mode, map: &[Subsample], len: usize) {
+        self.coverage.add(mode, map, len);
+        self.protected_samples += 1;
+        self.protected_bytes = self.coverage.covered;
     }
 
     pub(crate) fn add_kid(&mut self, kid: KeyId) {

@@ -27,4 +27,6 @@ pub(crate) enum Warn {
     PeriodsSkipped,
     TimesGoBack,
     UnlistedMedia,
+    WrongHandler,
+    Grows,
 }

@@ -1,5 +1,6 @@
 //! The four schemes of ISO/IEC 23001-7 and the IV sequence. Knows no box.
 
+mod coverage;
 mod iv;
 mod key;
 mod protection;
@@ -7,6 +8,7 @@ mod sample;
 mod scheme;
 mod value;
 
+pub(crate) use coverage::Coverage;
 pub use iv::Iv;
 pub(crate) use iv::{IvSequence, counter_ranges};
 pub use key::{Key, KeyId};

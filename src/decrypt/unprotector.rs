@@ -13,7 +13,7 @@ use crate::keys::KeySet;
 use crate::monitor::Log;
 use crate::mp4::encryption::Encryption;
 use crate::mp4::{Batch, InitSegment, Movie, Reader, Sample, SampleTable};
-use crate::plan::{Subsample, covered_len, protected_ranges};
+use crate::plan::{Subsample, covered_len};
 use crate::report::{FileLayout, Outcome, Report, Shape, TrackReport};
 use crate::rewrite::{Plan, Transform};
 use crate::scan::Keyring;
@@ -171,9 +171,7 @@ impl Transform for Unprotector<'_> {
         }
         let Some(cipher) = self.keyring.get(protection.kid) else { return Err(cannot_decrypt("its key is missing")) };
         cipher.apply(Direction::Decrypt, protection.mode, &iv, &self.map, bytes);
-        let report = &mut self.reports[plan.track];
-        report.protected_samples += 1;
-        report.protected_bytes += protected_ranges(&self.map, len).map(|run| run.len() as u64).sum::<u64>();
+        self.reports[plan.track].count_protected(protection.mode, &self.map, len);
         if is_vp9 {
             let evidence = self.evidence.entry(protection.kid).or_default();
             let layout = parser.parse(Vp::Vp9, entry.size, &mut &*bytes);

@@ -18,6 +18,7 @@ use crate::mp4::{Batch, Movie, Node, Sample, SampleTable, traf};
 use crate::plan::Subsample;
 use crate::report::{FileLayout, Outcome, Report, Shape, TrackReport};
 use crate::rewrite::Transform;
+use crate::text::grouped;
 use crate::track::{TrackKind, Tracks};
 use crate::warning::Warn;
 
@@ -243,7 +244,9 @@ impl<'a> Protector<'a> {
                 "there is no moof box, so this is not a media segment. The file may be truncated",
             ));
         }
-        if !is_part {
+        if is_part {
+            warn_of_clear_audio(self.reports.iter(), self.log);
+        } else {
             require_protection(self.reports.iter(), self.options, self.log)?;
         }
         Ok(Report { layout, fragments, output_bytes, tracks: self.reports, rtp: None, warnings: self.log.warnings() })
@@ -274,7 +277,7 @@ pub(crate) fn require_protection<'r>(
     if !options.clear_lead.is_zero() && wanted.clone().all(|track| track.protected_samples == track.samples) {
         log.warn(Warn::NoEffect, "--clear-lead left nothing clear: it counts from decoding time 0, and the input starts later than the lead ends");
     }
-    for track in wanted.filter(|track| track.samples > 0 && track.protected_bytes == 0) {
+    for track in wanted.clone().filter(|track| track.samples > 0 && track.protected_bytes == 0) {
         log.warn(
             Warn::MostlyClear,
             format!(
@@ -283,7 +286,19 @@ pub(crate) fn require_protection<'r>(
             ),
         );
     }
+    warn_of_clear_audio(wanted.filter(|track| track.protected_bytes > 0), log);
     Ok(())
+}
+
+fn warn_of_clear_audio<'r>(tracks: impl Iterator<Item = &'r TrackReport>, log: &Log<'_>) {
+    for track in tracks.filter(|track| track.kind == TrackKind::Audio && track.coverage.is_mostly_clear()) {
+        log.warn(Warn::MostlyClear, format!(
+            "track {}: {} of its {} bytes stay clear, since the scheme encrypts only whole 16-byte blocks and its samples are short. cenc encrypts every byte",
+            track.id,
+            grouped(track.coverage.left_clear()),
+            grouped(track.coverage.bytes)
+        ));
+    }
 }
 
 impl Transform for Protector<'_> {

@@ -72,6 +72,15 @@ impl<'a> TrackEncryptor<'a> {
             Some(promised) => promised,
             None => IvSequence::random(16)?.peek(),
         };
+        if track.has_wrong_handler() {
+            log.warn(
+                Warn::WrongHandler,
+                format!(
+                    "track {}: its handler is '{}', but its sample entry is {}, and it is encrypted as that",
+                    track.id, track.handler, track.kind
+                ),
+            );
+        }
         for entry in track.entries.iter().filter(|entry| entry.vp().is_some()) {
             if let Some(flaw) = VpConfig::flaw(entry.vp_config()) {
                 log.warn(Warn::CodecConfig, kept_config(track, flaw));
@@ -158,11 +167,13 @@ impl<'a> TrackEncryptor<'a> {
                 plan(layout, map);
                 map.iter().map(|entry| entry.protected as usize).sum()
             });
-            report.protected_bytes += protected as u64;
+            report.count_protected(protection.mode, map, len);
             records.push(&ivs.take(protected).block()[..protection.iv_len.into()], layout.map(|_| &map[..]))
         })?;
         self.sequences.insert((fixed, protection.iv_len), ivs);
-        report.protected_samples += table.len() as u64;
+        if track.is_uncompressed_audio() {
+            check_uncompressed_audio(track, report, protection, log)?;
+        }
         report.add_kid(key.kid);
         Ok((key, TablePlan { protection, records, cipher, aux_info: self.options.aux_info }))
     }
@@ -207,6 +218,26 @@ fn walk(
         log.warn(Warn::NoFirstKeyFrame, format!("track {}: the stream starts before its first key frame, so the sample entry's size stands in for its missing references", track.id));
     }
     contradiction.into_iter().for_each(|what| log.warn(Warn::CodecConfig, kept_config(track, &what)));
+    Ok(())
+}
+
+/// MP4 often stores uncompressed sound as a sample for each instant, a few bytes long.
+fn check_uncompressed_audio(track: &Track, report: &TrackReport, protection: Protection, log: &Log<'_>) -> Result<()> {
+    let scheme = protection.mode.scheme;
+    if report.coverage.exposes_uncompressed_audio() {
+        return Err(Error::unsupported(format!(
+            "{scheme} encrypts only whole 16-byte blocks, so this uncompressed audio would stay audible. Use --scheme cenc, compress the audio, or pass --leave-clear {}",
+            track.id
+        )));
+    }
+
+    let iv_bytes = report.protected_samples * u64::from(protection.iv_len);
+    if iv_bytes >= report.coverage.bytes {
+        log.warn(Warn::Grows, format!(
+            "track {}: this uncompressed audio grows to several times its size, since each of its tiny samples needs an IV. Compress it, losslessly if need be",
+            track.id
+        ));
+    }
     Ok(())
 }
 

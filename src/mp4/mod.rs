@@ -10,6 +10,7 @@ mod codecs;
 pub(crate) mod encryption;
 mod entry;
 mod fields;
+mod formats;
 mod fourcc;
 pub(crate) mod groups;
 pub(crate) mod hdr;

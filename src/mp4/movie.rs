@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::protection::SeigGroups;
 use super::traf::Defaults;
-use super::{Entry, FourCc, Node};
+use super::{Entry, FourCc, Node, formats};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::text::field_text;
@@ -92,16 +92,9 @@ impl Track {
         })?;
         let stbl = trak.require("mdia/minf/stbl")?;
         let stsd = stbl.require("stsd")?;
-        let kind = match &handler.0 {
-            b"vide" | b"auxv" | b"pict" => TrackKind::Video,
-            b"soun" => TrackKind::Audio,
-            // A wrong handler must not let pictures through in the clear.
-            _ if stsd.children.iter().any(|entry| entry.kind().is_any(&[b"vp09", b"vp08", b"vc-1", b"encv"])) => {
-                TrackKind::Video
-            }
-            b"text" | b"sbtl" | b"subt" | b"subp" | b"clcp" => TrackKind::Text,
-            _ => TrackKind::Other,
-        };
+        // A wrong handler must not let pictures through in the clear, or have them encrypted as sound.
+        let by_entry = stsd.children.iter().find_map(|entry| formats::kind_of(entry.kind()));
+        let kind = by_entry.unwrap_or(formats::kind_of_handler(handler));
         let stsd_version = stsd.read(|fields| {
             let (version, _) = fields.full()?;
             match (fields.u32()? as usize, stsd.children.len()) {
@@ -119,6 +112,16 @@ impl Track {
 
     pub fn is_encrypted(&self) -> bool {
         self.entries.iter().any(|entry| entry.sinf.is_some())
+    }
+
+    /// Whether its handler names another kind of track than its sample entries do.
+    pub fn has_wrong_handler(&self) -> bool {
+        formats::kind_of_handler(self.handler) != self.kind
+    }
+
+    /// Whether it is sound of which every byte can be heard without a decoder.
+    pub fn is_uncompressed_audio(&self) -> bool {
+        self.kind == TrackKind::Audio && self.entries.iter().any(|entry| formats::is_uncompressed_audio(entry.format))
     }
 
     /// The index of the entry with this `sample_description_index`.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::boxes::{self, IndexCheck};
 use super::counters::Counters;
+use super::coverage::CoverageCheck;
 use super::findings::{Findings, Place};
 use super::maps;
 use super::rule::Rule;
@@ -47,6 +48,9 @@ struct TrackCheck {
     samples: u64,
     protected_samples: u64,
     evidence: Evidence,
+    coverage: CoverageCheck,
+    /// Whether the IVs and maps of some samples could not be read.
+    has_unreadable: bool,
 }
 
 struct EntryCheck {
@@ -72,6 +76,12 @@ impl<'v, 'a> FileCheck<'v, 'a> {
         // An init segment has no samples, and a media segment may lie in a clear lead.
         if !has_protected && (!movie.is_encrypted() || has_samples && !self.is_segment) {
             findings.add(Rule::NothingProtected, file, || "no sample is protected: the media is all in the clear");
+        } else if has_protected && !self.is_segment && self.tracks.iter().all(TrackCheck::has_no_ciphertext) {
+            findings.add(
+                Rule::NothingProtected,
+                file,
+                || "samples are marked as protected, but not one byte is encrypted",
+            );
         }
         for (index, (track, check)) in movie.tracks.iter().zip(&self.tracks).enumerate() {
             let place = Place { track: Some(track.id), ..file };
@@ -80,6 +90,7 @@ impl<'v, 'a> FileCheck<'v, 'a> {
                     format!("this {} track is clear, beside others that are protected", track.kind)
                 });
             }
+            check.coverage.report(track, self.is_segment, place, findings);
             for (entry, EntryCheck { vp, facts, .. }) in track.entries.iter().zip(&check.entries) {
                 let ((width, height), needed) = (facts.size, facts.level(track.timescale));
                 if width > entry.size.0 || height > entry.size.1 {
@@ -125,6 +136,8 @@ impl Visitor for FileCheck<'_, '_> {
                 samples: 0,
                 protected_samples: 0,
                 evidence: Evidence::default(),
+                coverage: CoverageCheck::default(),
+                has_unreadable: false,
             });
         }
         self.movie = Some(movie.clone());
@@ -163,6 +176,8 @@ impl Visitor for FileCheck<'_, '_> {
         if !is_protected && track.protected_samples > 0 {
             report(Rule::ClearAfterProtected, &|| "the sample is clear, though earlier ones are protected".into());
         }
+        track.coverage.add(view);
+        track.has_unreadable |= !view.is_readable;
         track.samples += 1;
         track.protected_samples += u64::from(is_protected);
         *samples += 1;
@@ -193,6 +208,9 @@ impl Visitor for FileCheck<'_, '_> {
 }
 
 impl TrackCheck {
+    fn has_no_ciphertext(&self) -> bool {
+        !self.has_unreadable && self.coverage.covers_nothing()
+    }
     #[inline]
     fn check_frames(
         &mut self,

@@ -2,6 +2,7 @@
 
 mod boxes;
 mod counters;
+mod coverage;
 mod file;
 mod findings;
 mod maps;

@@ -36,7 +36,7 @@ impl<'a> Atom<'a> {
             "stsd" => 8,
             "meta" => 4,
             "vp09" | "vp08" | "encv" => 78,
-            "mp4a" | "enca" | "Opus" | "sowt" => 28 + [0, 16, 36][self.int(8, 2)],
+            "mp4a" | "enca" | "Opus" | "sowt" | "ipcm" => 28 + [0, 16, 36][self.int(8, 2)],
             _ => 0,
         };
         let (mut at, mut children) = (self.body + skip, Vec::new());
@@ -328,6 +328,23 @@ pub fn vpcc() -> Vec<u8> {
 
 pub fn vp9_entry() -> Vec<u8> {
     video_entry("vp09", &[&vpcc()])
+}
+
+/// A version 0 sound entry at 8,000 Hz.
+pub fn sound_entry(kind: &str, channels: usize, bits: usize, children: &[u8]) -> Vec<u8> {
+    atom(kind, &[&words(&[0, 1, 0, 0, channels << 16 | bits, 0, 8000 << 16]), children])
+}
+
+/// `mdat`, then a `moov` with a track of one chunk for each handler, sample entry and list of samples.
+pub fn progressive_tracks(tracks: &[(&str, &[u8], &[Vec<u8>])]) -> Vec<u8> {
+    let mut data = Vec::new();
+    let mut traks = Vec::new();
+    for ((handler, entry, samples), id) in tracks.iter().zip(1..) {
+        traks.extend(trak(id, handler, &[entry], &[&one_chunk(samples, 8 + data.len())]));
+        data.extend(samples.concat());
+    }
+
+    [atom("mdat", &[&data]), moov(&[&traks])].concat()
 }
 
 pub fn trak(id: usize, handler: &str, entries: &[&[u8]], tables: &[&[u8]]) -> Vec<u8> {

@@ -129,3 +129,73 @@ fn a_head_that_ends_up_shorter_than_it_began_leaves_a_sound_file() {
     assert_eq!(root(&file).get("sidx").sidx_boundaries()[0], root(&file).get("moof").start);
     assert_eq!(verified(Verifier::new(), &[&file]).errors, 0);
 }
+
+/// VP9, and beside it 100 audio samples of `len` bytes.
+fn with_audio(format: &str, len: usize) -> Vec<u8> {
+    let sound = vec![vec![0x55; len]; 100];
+
+    progressive_tracks(&[("vide", &vp9_entry(), &frames()[..1]), ("soun", &sound_entry(format, 2, 16, &[]), &sound)])
+}
+
+#[test]
+fn uncompressed_audio_that_a_scheme_cannot_cover_is_refused() {
+    for scheme in [Scheme::Cbcs, Scheme::Cens, Scheme::Cbc1] {
+        // Two channels of 16 bits; eight of 24, whose last 8 bytes are no block.
+        for clear in [with_audio("ipcm", 4), with_audio("sowt", 24)] {
+            assert_has(refusal(&clear, |options| options.scheme = Some(scheme)), "would stay audible");
+        }
+
+        let packed = report(&with_audio("ipcm", 4096), |options| options.scheme = Some(scheme));
+        assert_eq!(packed.tracks[1].protected_bytes, 409_600);
+    }
+
+    let cenc = report(&with_audio("ipcm", 4), |_| ());
+    assert_eq!(cenc.tracks[1].protected_bytes, 400);
+    assert_has(&cenc.warnings[0], "grows to several times its size");
+}
+
+#[test]
+fn only_whole_blocks_of_other_audio_count_and_mostly_clear_audio_is_pointed_out() {
+    for (len, covered, warning) in [(15, 0, Some("none of its bytes")), (31, 1600, None), (100, 9600, None)] {
+        let options = options(|options| options.scheme = Some(Scheme::Cbcs));
+        let (file, report) = try_encrypt(Input::bytes(&with_audio("mp4a", len)), &keys(), &options).unwrap();
+
+        assert_eq!(report.tracks[1].protected_bytes, covered);
+        assert_eq!(try_decrypt(&file, &keys(), None).unwrap().1.tracks[1].protected_bytes, covered);
+        assert_eq!(report.warnings.len(), usize::from(warning.is_some()));
+        assert_has(report.warnings.concat(), warning.unwrap_or_default());
+        assert_eq!(rules(&verified(Verifier::new(), &[&file])).contains(&"track-clear"), warning.is_some());
+    }
+
+    // One sample of 16 bytes beside nine of 15.
+    let samples = [vec![vec![1; 16]], vec![vec![2; 15]; 9]].concat();
+    let clear = progressive("soun", &sound_entry("mp4a", 2, 16, &[]), &samples, &[]);
+    assert_has(
+        &report(&clear, |options| options.scheme = Some(Scheme::Cbc1)).warnings[0],
+        "135 of its 151 bytes stay clear",
+    );
+
+    let silence = progressive("soun", &sound_entry("mp4a", 2, 16, &[]), &samples[1..], &[]);
+    assert_has(refusal(&silence, |options| options.scheme = Some(Scheme::Cbcs)), "nothing would be encrypted");
+}
+
+#[test]
+fn the_sample_entry_decides_what_a_track_is() {
+    let frames = &frames()[..4];
+    let expected =
+        tracks(&encrypted(&progressive("vide", &vp9_entry(), frames, &[]), |options| options.iv = Iv::new(&[1; 8])));
+
+    for handler in ["soun", "text", "meta"] {
+        let clear = progressive(handler, &vp9_entry(), frames, &[]);
+        let options = options(|options| options.iv = Iv::new(&[1; 8]));
+        let (file, report) = try_encrypt(Input::bytes(&clear), &keys(), &options).unwrap();
+
+        assert!(tracks(&file) == expected && decrypted(&file) == clear);
+        assert_eq!(report.tracks[0].kind, TrackKind::Video);
+        assert_has(&report.warnings[0], &format!("its handler is '{handler}'"));
+    }
+
+    let sound = progressive("meta", &sound_entry("mp4a", 2, 16, &[]), frames, &[]);
+    assert_eq!(report(&sound, |_| ()).tracks[0].protected_samples, 4);
+    assert_has(refusal(&progressive("soun", &video_entry("avc1", &[]), frames, &[]), |_| ()), "H.264");
+}

@@ -174,3 +174,41 @@ fn a_moof_that_a_size_of_zero_puts_inside_moov_is_an_error() {
 
     assert_eq!(found(&patched(&file, "moov", -8, &[0; 4])), ["box-misplaced"]);
 }
+
+/// A track of `entry` whose ten samples of 200 bytes each have this map.
+fn with_maps(handler: &str, entry: &[u8], clear: u16) -> Vec<u8> {
+    let record =
+        |iv: u64| [&iv.to_be_bytes()[..], &[0, 1], &clear.to_be_bytes(), &words(&[200 - usize::from(clear)])].concat();
+    let senc = atom("senc", &[&words(&[2, 10]), &(0..10).flat_map(record).collect::<Vec<_>>()]);
+
+    progressive(handler, entry, &vec![vec![7; 200]; 10], &senc)
+}
+
+#[test]
+fn maps_that_protect_little_or_nothing_of_an_unparsed_codec_are_errors() {
+    let audio = progressive("soun", &sound_entry("mp4a", 2, 16, &[]), &[vec![7; 200]], &[]);
+    let audio = encrypted(&audio, |_| ());
+    let enca = root(&audio).get(STBL).get("stsd/enca");
+    let h264 = patched(&video_entry("encv", &[enca.get("sinf").bytes()]), "encv/sinf/frma", 0, b"avc1");
+
+    let errors = |file: &[u8]| {
+        let report = verified(Verifier::new(), &[file]);
+        assert_eq!(report.warnings, 0);
+        rules(&report)
+    };
+    assert_eq!(errors(&with_maps("soun", enca.bytes(), 200)), ["nothing-protected", "payload-clear"]);
+    assert_eq!(errors(&with_maps("vide", &h264, 200)), ["nothing-protected", "payload-clear"]);
+    assert_eq!(errors(&with_maps("soun", enca.bytes(), 184)), ["payload-clear"]);
+    assert_eq!(errors(&with_maps("soun", enca.bytes(), 8)), [""; 0]);
+    assert_eq!(errors(&with_maps("vide", &h264, 184)), [""; 0]);
+}
+
+#[test]
+fn uncompressed_audio_in_samples_shorter_than_a_block_is_an_error() {
+    let samples = [vec![vec![1; 16]], vec![vec![2; 4]; 50]].concat();
+    let clear = progressive("soun", &sound_entry("mp4a", 2, 16, &[]), &samples, &[]);
+    let file = encrypted(&clear, |options| options.scheme = Some(Scheme::Cbcs));
+
+    assert_eq!(found(&file), ["track-clear"]);
+    assert_eq!(found(&patched(&file, &format!("{STBL}/stsd/enca/sinf/frma"), 0, b"ipcm")), ["payload-clear"]);
+}
