@@ -58,6 +58,8 @@ pub struct Report {
     pub fragments: u64,
     /// Its length.
     pub output_bytes: u64,
+    /// Bytes of media data in the output that belong to no sample. They are copied, and never encrypted.
+    pub unlisted_bytes: u64,
     /// Each track of the input.
     pub tracks: Vec<TrackReport>,
     /// For RTP input, what arrived and what was lost.

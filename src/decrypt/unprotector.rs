@@ -32,7 +32,7 @@ pub(super) struct TablePlan {
 
 impl Plan for TablePlan {
     fn obsolete(&self) -> &[Range<u64>] {
-        &self.encryption.stored_at
+        self.encryption.record_bytes()
     }
 }
 
@@ -44,13 +44,24 @@ pub(super) struct Unprotector<'a> {
     reports: Vec<TrackReport>,
     evidence: BTreeMap<KeyId, Evidence>,
     shape: Shape,
+    unlisted_bytes: u64,
     map: Vec<Subsample>,
 }
 
 impl<'a> Unprotector<'a> {
     pub fn new(keys: &'a KeySet, init: Option<&InitSegment>, log: &'a Log<'a>) -> Result<Self> {
         let (kept_entries, parsers, reports, evidence, shape, map) = Default::default();
-        let mut this = Self { keyring: Keyring::new(keys), log, kept_entries, parsers, reports, evidence, shape, map };
+        let mut this = Self {
+            keyring: Keyring::new(keys),
+            log,
+            kept_entries,
+            parsers,
+            reports,
+            evidence,
+            shape,
+            unlisted_bytes: 0,
+            map,
+        };
         init.iter().try_for_each(|init| this.start(&init.movie, &[]).map_err(|error| error.in_file(&init.name)))?;
         Ok(this)
     }
@@ -85,6 +96,7 @@ impl<'a> Unprotector<'a> {
             Some(_) => self.log.warn(Warn::FaultyRecords, format!("track {}: one copy of its IVs is faulty, so senc is used where it can be read; `cenc-pack verify` tells more", track.id)),
             None => {}
         }
+        self.unlisted_bytes = self.unlisted_bytes.saturating_sub(batch.media_bytes_in(encryption.record_bytes()));
         for protection in encryption.protected() {
             self.keyring.get(protection.kid);
             report.add_kid(protection.kid);
@@ -119,7 +131,15 @@ impl<'a> Unprotector<'a> {
             }
             self.log.warn(Warn::MalformedFrames, format!("{} VP9 frames under KID {kid} are malformed after decrypting: the media is damaged, or the key is wrong", grouped(evidence.failed)));
         }
-        Ok(Report { layout, fragments, output_bytes, tracks: self.reports, rtp: None, warnings: self.log.warnings() })
+        Ok(Report {
+            layout,
+            fragments,
+            output_bytes,
+            unlisted_bytes: self.unlisted_bytes,
+            tracks: self.reports,
+            rtp: None,
+            warnings: self.log.warnings(),
+        })
     }
 }
 
@@ -140,6 +160,7 @@ impl Transform for Unprotector<'_> {
 
     fn prepare(&mut self, batch: &mut Batch, source: &mut Source<'_>) -> Result<Vec<Option<TablePlan>>> {
         self.shape.add(batch);
+        self.unlisted_bytes += batch.unlisted_bytes();
         if batch.moov().is_some() {
             self.start(&batch.movie, &batch.tables)?;
         }

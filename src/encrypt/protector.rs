@@ -14,7 +14,7 @@ use crate::keys::{KeyEntry, KeySet};
 use crate::monitor::Log;
 use crate::mp4::protection::Sinf;
 use crate::mp4::pssh::Pssh;
-use crate::mp4::{Batch, Movie, Node, Sample, SampleTable, traf};
+use crate::mp4::{Batch, Movie, Node, Sample, SampleTable, describe_unlisted, traf};
 use crate::plan::Subsample;
 use crate::report::{FileLayout, Outcome, Report, Shape, TrackReport};
 use crate::rewrite::Transform;
@@ -34,6 +34,7 @@ pub(crate) struct Protector<'a> {
     tracks: Vec<Option<TrackEncryptor<'a>>>,
     reports: Vec<TrackReport>,
     shape: Shape,
+    unlisted_bytes: u64,
     /// The key period of the last fragment.
     period: Option<u128>,
     map: Vec<Subsample>,
@@ -63,6 +64,7 @@ impl<'a> Protector<'a> {
             tracks: Vec::new(),
             reports: Vec::new(),
             shape: Shape::default(),
+            unlisted_bytes: 0,
             period: None,
             map: Vec::new(),
         };
@@ -191,6 +193,13 @@ impl<'a> Protector<'a> {
                 plans.push(None);
                 continue;
             };
+            if table.has_implied_sizes {
+                return Err(Error::unsupported(format!(
+                    "this QuickTime audio lists no true sample sizes, which a decryptor would need. Pass --fragment, which writes them, or --leave-clear {}",
+                    track.id
+                ))
+                .in_track(track.id));
+            }
             if table.runs.iter().any(|run| run.entry as usize >= encryptor.setup.entries) {
                 return Err(Error::usage(
                     "the segment is part of a clear lead, so it has been through encryption already",
@@ -249,7 +258,23 @@ impl<'a> Protector<'a> {
         } else {
             require_protection(self.reports.iter(), self.options, self.log)?;
         }
-        Ok(Report { layout, fragments, output_bytes, tracks: self.reports, rtp: None, warnings: self.log.warnings() })
+        if let Some(what) = describe_unlisted(self.unlisted_bytes) {
+            self.log.warn(
+                Warn::UnlistedMedia,
+                format!("{what}; they are copied as they are, not encrypted. --fragment leaves them out"),
+            );
+        }
+
+        let unlisted_bytes = self.unlisted_bytes;
+        Ok(Report {
+            layout,
+            fragments,
+            output_bytes,
+            unlisted_bytes,
+            tracks: self.reports,
+            rtp: None,
+            warnings: self.log.warnings(),
+        })
     }
 }
 
@@ -307,6 +332,7 @@ impl Transform for Protector<'_> {
     fn prepare(&mut self, batch: &mut Batch, source: &mut Source<'_>) -> Result<Vec<Option<TablePlan>>> {
         batch.require_clear()?;
         self.shape.add(batch);
+        self.unlisted_bytes += batch.unlisted_bytes();
         let mut plans = Vec::new();
         let mut tables = &batch.tables[..];
         for (index, header) in batch.headers.iter_mut().enumerate() {

@@ -11,7 +11,7 @@ use crate::io::Source;
 use crate::monitor::Log;
 use crate::mp4::groups::{FRAGMENT_LOCAL, Grouping, SampleToGroup};
 use crate::mp4::index::Sidx;
-use crate::mp4::{Batch, Node, Reader, Sample, TableCursor, Timing, build, iloc, stbl};
+use crate::mp4::{Batch, Node, Reader, Sample, TableCursor, Timing, build, describe_unlisted, iloc, stbl};
 use crate::warning::Warn;
 
 /// Real tracks have one or two kinds of group.
@@ -24,6 +24,7 @@ struct Mp4 {
     batch: Option<Batch>,
     /// The furthest position that any `sidx` has listed.
     promised_end: u64,
+    unlisted_bytes: u64,
     lanes: Vec<Lane>,
     /// The lanes by the time of their next sample, so that tracks come out interleaved.
     queue: BinaryHeap<Reverse<(Duration, usize)>>,
@@ -48,7 +49,8 @@ pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection, log: &Log
         kept.push(selection.admit(track.id, track.kind, track.codecs(), || Ok(()))?.and_then(|()| count.next()));
     }
     let lanes = kept.iter().map(|_| Lane::default()).collect();
-    let mut demuxer = Mp4 { reader, kept, batch: None, promised_end: 0, lanes, queue: BinaryHeap::new() };
+    let mut demuxer =
+        Mp4 { reader, kept, batch: None, promised_end: 0, unlisted_bytes: 0, lanes, queue: BinaryHeap::new() };
     demuxer.load(&batch, source, log)?;
     let mut moov = batch
         .headers
@@ -94,6 +96,7 @@ impl Mp4 {
             self.promised_end = self.promised_end.max(Sidx::parse(&top.load(source)?, top.end)?.end());
         }
         batch.require_clear()?;
+        self.unlisted_bytes += batch.unlisted_bytes();
         let rebuilt =
             [b"ftyp", b"styp", b"moov", b"moof", b"mdat", b"free", b"skip", b"wide", b"sidx", b"ssix", b"mfra"];
         batch
@@ -166,6 +169,9 @@ impl Demuxer for Mp4 {
                 batch.iter().try_for_each(|batch| self.load(batch, source, log))?;
                 if batch.is_none() {
                     Sidx::check_reached(self.promised_end, self.reader.position())?;
+                    if let Some(what) = describe_unlisted(self.unlisted_bytes) {
+                        log.warn(Warn::UnlistedMedia, format!("{what}; they are left out"));
+                    }
                 }
                 self.batch = batch;
                 continue;

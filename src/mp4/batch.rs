@@ -1,5 +1,6 @@
 //! A row of top-level boxes that holds both some tables and the samples they describe.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::aux_info::{is_encryption_aux, is_senc};
@@ -28,7 +29,31 @@ pub(crate) struct Batch {
     pub order: Vec<(u32, u32)>,
 }
 
+/// Says that there are `bytes` of media data outside all samples, unless they are few enough to be padding.
+pub(crate) fn describe_unlisted(bytes: u64) -> Option<String> {
+    const PADDING: u64 = 32;
+
+    (bytes >= PADDING).then(|| format!("{} bytes of media data belong to no sample of any track", grouped(bytes)))
+}
+
 impl Batch {
+    /// The bytes of media data that no sample covers.
+    pub fn unlisted_bytes(&self) -> u64 {
+        let media = self.boxes.iter().filter(|top| top.is_media_data());
+        let held: u64 = media.map(|top| top.end - top.payload).sum();
+
+        let runs = self.order.iter().map(|&run| self.run(run));
+        held - runs.filter(|run| self.is_media_data(run.offset..run.end())).map(|run| run.len).sum::<u64>()
+    }
+
+    /// How many bytes of `ranges` lie in media data.
+    pub fn media_bytes_in(&self, ranges: &[Range<u64>]) -> u64 {
+        ranges.iter().filter(|&range| self.is_media_data(range.clone())).map(|range| range.end - range.start).sum()
+    }
+
+    fn is_media_data(&self, range: Range<u64>) -> bool {
+        self.box_holding(range.start, range.end).is_some_and(|slot| self.boxes[slot].is_media_data())
+    }
     pub fn moov(&self) -> Option<&Node> {
         self.headers.iter().map(|header| &header.node).find(|node| node.is(b"moov"))
     }

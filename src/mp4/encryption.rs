@@ -79,16 +79,12 @@ impl Encryption {
         };
         (this.has_senc, this.has_saio) = (senc.is_some(), aux(b"saio").is_some());
         let from_saio = stored_at.is_some().then_some(from_saio);
-        match (stored_at, first_difference) {
-            (Some(_), Some(index)) => {
-                let number = grouped(table.number(index));
-                this.flaws.push((
-                    Flaw::Disagreement,
-                    format!("senc and saiz/saio give different records for sample {number}"),
-                ));
-            }
-            (stored_at, _) => this.stored_at = stored_at.unwrap_or_default(),
+        if let (Some(_), Some(index)) = (&stored_at, first_difference) {
+            let number = grouped(table.number(index));
+            this.flaws
+                .push((Flaw::Disagreement, format!("senc and saiz/saio give different records for sample {number}")));
         }
+        this.stored_at = stored_at.unwrap_or_default();
         let needs_records = this.protected().any(|protection| protection.iv_len > 0);
         match from_senc.or(from_saio) {
             Some(records) => (this.records, this.is_usable) = (records, true),
@@ -104,6 +100,13 @@ impl Encryption {
 
     fn noting<T>(&mut self, flaw: Flaw, read: Result<T>) -> Option<T> {
         read.map_err(|error| self.flaws.push((flaw, error.cause().into()))).ok()
+    }
+
+    /// The bytes of the file that are known to hold nothing but its records.
+    pub fn record_bytes(&self) -> &[Range<u64>] {
+        let is_doubtful = self.flaws.iter().any(|(flaw, _)| *flaw == Flaw::Disagreement);
+
+        if is_doubtful { &[] } else { &self.stored_at }
     }
 
     /// The protection of each run of protected samples.

@@ -20,6 +20,7 @@ mod init;
 mod movie;
 pub(crate) mod protection;
 pub(crate) mod pssh;
+mod quicktime;
 mod reader;
 mod rle;
 pub(crate) mod stbl;
@@ -30,7 +31,7 @@ pub(crate) mod traf;
 mod tree;
 pub(crate) mod vpcc;
 
-pub(crate) use batch::Batch;
+pub(crate) use batch::{Batch, describe_unlisted};
 pub(crate) use entry::Entry;
 pub(crate) use fields::{Cursor, Fields};
 pub(crate) use fourcc::FourCc;

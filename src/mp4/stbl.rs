@@ -1,6 +1,7 @@
 //! The sample tables of a progressive track (14496-12, 8.6 and 8.7).
 
 use super::budget::Budget;
+use super::quicktime::{self, Packet};
 use super::{Fields, Node, Rle, SampleFlags, SampleTable, Track};
 use crate::error::{Error, Result};
 use crate::text::grouped;
@@ -13,6 +14,10 @@ pub(super) fn parse(stbl: &Node, track: &Track, budget: &mut Budget<'_, '_>) -> 
                 .read(|_| Err(Error::damaged(format!("it has more than one {} table", kinds[0].escape_ascii()))));
         }
     }
+    if let Some(packets) = quicktime::packets(stbl, track)? {
+        return parse_packets(stbl, track, &packets, budget);
+    }
+
     let mut table = SampleTable { sizes: sizes(stbl, budget)?, ..SampleTable::default() };
     add_chunks(stbl, track, &mut table)?;
     table.durations = run_lengths(stbl.find("stts"), |value| value)?;
@@ -31,6 +36,24 @@ pub(super) fn parse(stbl: &Node, track: &Track, budget: &mut Budget<'_, '_>) -> 
     // Without stss, every sample is a sync sample.
     table.flags.pad(table.len(), SampleFlags::new(stbl.find("stss").is_none()));
     table.add_dependencies(stbl);
+    Ok(table)
+}
+
+/// The table of a QuickTime sound track, with a sample for each packet.
+fn parse_packets(stbl: &Node, track: &Track, packets: &[Packet], budget: &mut Budget<'_, '_>) -> Result<SampleTable> {
+    let mut table = SampleTable { has_implied_sizes: true, ..SampleTable::default() };
+
+    for_each_chunk(stbl, track, |chunk| {
+        let packet = packets[chunk.entry as usize];
+        let count = chunk.samples.div_ceil(packet.instants);
+        budget.counted(count as usize, packet.bytes)?;
+
+        table.sizes.extend(std::iter::repeat_n(packet.bytes, count as usize));
+        table.durations.push(count as usize, packet.instants);
+        table.add_run(chunk.offset, count, chunk.entry).map(drop)
+    })?;
+
+    table.flags.pad(table.len(), SampleFlags::new(true));
     Ok(table)
 }
 
@@ -58,7 +81,14 @@ fn sizes(stbl: &Node, budget: &mut Budget<'_, '_>) -> Result<Vec<u32>> {
     })
 }
 
-fn add_chunks(stbl: &Node, track: &Track, table: &mut SampleTable) -> Result<()> {
+struct Chunk {
+    offset: u64,
+    samples: u32,
+    /// The index of its sample entry.
+    entry: u32,
+}
+
+fn for_each_chunk(stbl: &Node, track: &Track, mut visit: impl FnMut(Chunk) -> Result<()>) -> Result<()> {
     let offsets = match stbl.children.iter().find(|child| is_chunk_table(child)) {
         Some(node) => node.read(|fields| {
             let width = offset_width(node);
@@ -75,17 +105,23 @@ fn add_chunks(stbl: &Node, track: &Track, table: &mut SampleTable) -> Result<()>
                 return Err(Error::damaged("its rows do not start at chunk 1 and go up"));
             }
             rows.reverse();
-            table.runs.reserve_exact(offsets.len());
+
             let (mut samples, mut entry) = (0, 0);
             for (number, offset) in (1..).zip(offsets) {
                 while let Some(row) = rows.pop_if(|row| row.0 <= number) {
                     (samples, entry) = (row.1, track.entry_index(row.2)?);
                 }
-                table.add_run(offset, samples, entry)?;
+                visit(Chunk { offset, samples, entry })?;
             }
             Ok(())
         })?;
     }
+    Ok(())
+}
+
+fn add_chunks(stbl: &Node, track: &Track, table: &mut SampleTable) -> Result<()> {
+    for_each_chunk(stbl, track, |chunk| table.add_run(chunk.offset, chunk.samples, chunk.entry).map(drop))?;
+    table.runs.shrink_to_fit();
     match table.runs.last().map_or(0, |run| (run.first + run.count) as usize) {
         placed if placed == table.len() => Ok(()),
         placed => stbl.read(|_| {

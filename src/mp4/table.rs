@@ -60,6 +60,8 @@ pub(crate) struct SampleTable {
     /// Whether `decode_time` is from `tfdt`, not from adding up what came before.
     pub has_tfdt: bool,
     pub sizes: Vec<u32>,
+    /// Whether the sizes come from a QuickTime sound description, and `stsz` says otherwise.
+    pub has_implied_sizes: bool,
     pub runs: Vec<Run>,
     pub durations: Rle<u32>,
     pub composition_offsets: Rle<i32>,

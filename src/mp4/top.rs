@@ -29,6 +29,11 @@ impl TopBox {
         self.header.is_some_and(|header| header.kind.is_any(kinds))
     }
 
+    /// Whether it is there to hold media.
+    pub(super) fn is_media_data(&self) -> bool {
+        self.is(b"mdat") || self.header.is_none()
+    }
+
     /// Whether it describes the file, and so cannot hold samples.
     pub(super) fn is_structure(&self) -> bool {
         self.is_any(&[b"ftyp", b"styp", b"moov", b"moof", b"sidx", b"ssix", b"mfra", b"meta", b"meco"])

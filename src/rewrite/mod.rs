@@ -21,7 +21,6 @@ use crate::io::{Sink, Source};
 use crate::monitor::{Log, Monitor};
 use crate::mp4::aux_info::Records;
 use crate::mp4::{Batch, Reader, Sample, brands, traf};
-use crate::warning::Warn;
 
 /// A change to samples that keeps their sizes.
 pub(crate) trait Transform {
@@ -65,7 +64,7 @@ impl Rewrite<'_, '_> {
         while let Some(mut batch) = self.reader.next(self.source)? {
             let plans = transform.prepare(&mut batch, self.source)?;
             batch.renumber_tables();
-            self.warn_of_orphans(&batch);
+
             let mut layout = Layout::new(&batch);
             self.readdress(&mut batch, &mut layout)?;
             let new_records = store::add_records(&mut batch, &plans, &mut layout)?;
@@ -109,18 +108,5 @@ impl Rewrite<'_, '_> {
             }
         }
         Ok(())
-    }
-
-    fn warn_of_orphans(&self, batch: &Batch) {
-        // A few bytes may be records or padding; more may be media whose tables were lost.
-        let is_orphan = |top: &&crate::mp4::TopBox| {
-            top.is(b"mdat") && top.end - top.payload > 1024 && !batch.has_samples_in(top.payload, top.end)
-        };
-        if !batch.movie.is_encrypted() && batch.boxes.iter().any(|top| is_orphan(&top)) {
-            self.log.warn(
-                Warn::UnlistedMedia,
-                "an mdat box holds data that no track refers to; it is copied as it is, not encrypted",
-            );
-        }
     }
 }

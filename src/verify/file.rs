@@ -17,7 +17,7 @@ use crate::ingest::StreamFacts;
 use crate::io::Source;
 use crate::mp4::encryption::Encryption;
 use crate::mp4::vpcc::VpConfig;
-use crate::mp4::{Batch, Entry, Movie, Node, SampleTable};
+use crate::mp4::{Batch, Entry, Movie, Node, SampleTable, describe_unlisted};
 use crate::plan::covered_len;
 use crate::scan::evidence::Evidence;
 use crate::scan::{SampleView, Visitor};
@@ -41,6 +41,7 @@ pub(crate) struct FileCheck<'v, 'a> {
     movie: Option<Arc<Movie>>,
     tracks: Vec<TrackCheck>,
     indexes: IndexCheck,
+    unlisted_bytes: u64,
 }
 
 struct TrackCheck {
@@ -63,7 +64,15 @@ impl<'v, 'a> FileCheck<'v, 'a> {
     pub(super) fn new(shared: &'v mut Shared<'a>, name: &str, is_segment: bool) -> Self {
         let file = Place { file: shared.findings.file_names.len(), ..Place::default() };
         shared.findings.file_names.push(crate::text::printable(name));
-        Self { shared, file, is_segment, movie: None, tracks: Vec::new(), indexes: IndexCheck::default() }
+        Self {
+            shared,
+            file,
+            is_segment,
+            movie: None,
+            tracks: Vec::new(),
+            indexes: IndexCheck::default(),
+            unlisted_bytes: 0,
+        }
     }
 
     /// The checks that need the whole file.
@@ -71,6 +80,9 @@ impl<'v, 'a> FileCheck<'v, 'a> {
         let Self { shared, file, movie: Some(movie), .. } = self else { return Ok(()) };
         let findings = &mut shared.findings;
         self.indexes.report(file, findings);
+        if let Some(what) = describe_unlisted(self.unlisted_bytes) {
+            findings.add(Rule::UnlistedMedia, file, || format!("{what}, so nothing protects them"));
+        }
         let has_protected = self.tracks.iter().any(|track| track.protected_samples > 0);
         let has_samples = self.tracks.iter().any(|track| track.samples > 0);
         // An init segment has no samples, and a media segment may lie in a clear lead.
@@ -148,6 +160,7 @@ impl Visitor for FileCheck<'_, '_> {
         for header in batch.headers.iter().filter(|header| header.node.is(b"moof")) {
             boxes::check_pssh(&header.node, self.file, &mut self.shared.findings);
         }
+        self.unlisted_bytes += batch.unlisted_bytes();
         if let Some(flaw) = batch.misplaced_box() {
             self.shared.findings.add(Rule::BoxMisplaced, self.file, || flaw);
         }
@@ -157,6 +170,7 @@ impl Visitor for FileCheck<'_, '_> {
     fn table(&mut self, batch: &Batch, table: &SampleTable, encryption: &Encryption) -> Result<bool> {
         let place =
             Place { track: Some(batch.movie.tracks[table.track].id), sample: Some(table.number(0)), ..self.file };
+        self.unlisted_bytes = self.unlisted_bytes.saturating_sub(batch.media_bytes_in(&encryption.stored_at));
         boxes::check_table(batch, table, encryption, place, &mut self.shared.findings);
         Ok(true)
     }

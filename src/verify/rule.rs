@@ -42,6 +42,8 @@ macro_rules! rules {
 }
 
 const SAMPLE_ENCRYPTION: &str = "VP Codec ISOBMFF Binding v1.0, Sample Encryption";
+/// For what no standard forbids, though it defeats the protection.
+const OWN_RULE: &str = "No clause: a rule of cenc-pack";
 const CONFIGURATION: &str = "VP Codec ISOBMFF Binding v1.0, VP Codec Configuration Box";
 
 rules! {
@@ -69,6 +71,7 @@ rules! {
     DecryptedFrameMalformed "decrypted-frame-malformed" Error "VP9 Bitstream Specification, 6.4 and 9.2",
     SourceMismatch "source-mismatch" Error "ISO/IEC 23001-7, 9.4 and 9.5",
     TrackClear "track-clear" Warning "ISO/IEC 14496-12, 8.12",
+    UnlistedMedia "unlisted-media" Warning OWN_RULE,
     ClearAfterProtected "clear-after-protected" Warning "ISO/IEC 23001-7, 9.1",
     FragmentAddressing "fragment-addressing" Warning "ISO/IEC 14496-12, 8.8.14",
     PlayerSupport "player-support" Warning "Behaviour of Chromium, Firefox and Media3",

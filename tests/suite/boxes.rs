@@ -36,7 +36,7 @@ impl<'a> Atom<'a> {
             "stsd" => 8,
             "meta" => 4,
             "vp09" | "vp08" | "encv" => 78,
-            "mp4a" | "enca" | "Opus" | "sowt" | "ipcm" => 28 + [0, 16, 36][self.int(8, 2)],
+            "mp4a" | "enca" | "Opus" | "sowt" | "ipcm" | "ima4" => 28 + [0, 16, 36][self.int(8, 2)],
             _ => 0,
         };
         let (mut at, mut children) = (self.body + skip, Vec::new());
@@ -335,8 +335,11 @@ pub fn sound_entry(kind: &str, channels: usize, bits: usize, children: &[u8]) ->
     atom(kind, &[&words(&[0, 1, 0, 0, channels << 16 | bits, 0, 8000 << 16]), children])
 }
 
-/// `mdat`, then a `moov` with a track of one chunk for each handler, sample entry and list of samples.
-pub fn progressive_tracks(tracks: &[(&str, &[u8], &[Vec<u8>])]) -> Vec<u8> {
+/// A handler, a sample entry and samples.
+pub type TrackParts<'a> = (&'a str, &'a [u8], &'a [Vec<u8>]);
+
+/// `mdat`, then a `moov` whose tracks have one chunk each.
+pub fn progressive_tracks(tracks: &[TrackParts<'_>]) -> Vec<u8> {
     let mut data = Vec::new();
     let mut traks = Vec::new();
     for ((handler, entry, samples), id) in tracks.iter().zip(1..) {

@@ -189,7 +189,7 @@ fn media_that_no_table_covers_is_pointed_out() {
     )
     .unwrap()
     .1;
-    assert_has(&report.warnings[0], "no track refers to");
+    assert_has(&report.warnings[0], "belong to no sample");
 }
 
 #[test]

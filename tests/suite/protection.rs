@@ -199,3 +199,49 @@ fn the_sample_entry_decides_what_a_track_is() {
     assert_eq!(report(&sound, |_| ()).tracks[0].protected_samples, 4);
     assert_has(refusal(&progressive("soun", &video_entry("avc1", &[]), frames, &[]), |_| ()), "H.264");
 }
+
+#[test]
+fn media_data_that_no_sample_covers_is_counted_wherever_it_lies() {
+    let frames = &frames()[..3];
+    let mdat = atom("mdat", &[&[1; 700], &frames.concat(), &[2; 300]]);
+    let whole = [mdat.clone(), moov(&[&trak(1, "vide", &[&vp9_entry()], &[&one_chunk(frames, 708)])])].concat();
+    let segment = [moof(frames, &[], |len| len + 708), mdat].concat();
+    let init = init_segment(&encrypted(&vp9_init(), |_| ()));
+
+    for report in [report(&whole, |_| ()), report(&segment, |options| options.init = Some(init))] {
+        assert_eq!(report.unlisted_bytes, 1000);
+        assert_has(&report.warnings[0], "1,000 bytes of media data belong to no sample of any track; they are copied");
+    }
+
+    let remuxed = report(&whole, |options| options.fragment = Some(seconds(2.0)));
+    assert_eq!(remuxed.unlisted_bytes, 0);
+    assert_has(&remuxed.warnings[0], "1,000 bytes of media data belong to no sample of any track; they are left out");
+}
+
+/// A QuickTime sound track whose tables count 640 instants, which take `data`.
+fn quicktime_sound(entry: &[u8], data: &[u8]) -> Vec<u8> {
+    let tables =
+        [table("stts", &[1, 640, 1]), table("stsc", &[1, 1, 640, 1]), table("stsz", &[1, 640]), table("stco", &[1, 8])];
+
+    [atom("mdat", &[data]), moov(&[&trak(1, "soun", &[entry], &[&tables.concat()])])].concat()
+}
+
+#[test]
+fn quicktime_sound_takes_its_sizes_from_its_description() {
+    let version_1 = patched(&sound_entry("sowt", 2, 16, &words(&[1, 3, 6, 2])), "sowt", 9, &[1]);
+    let cases = [(sound_entry("sowt", 2, 16, &[]), 4, 1), (sound_entry("ima4", 1, 16, &[]), 34, 64), (version_1, 6, 1)];
+
+    for (entry, packet_len, instants) in cases {
+        let data: Vec<u8> = (0..640 / instants * packet_len).map(|index| index as u8).collect();
+        let clear = quicktime_sound(&entry, &data);
+        assert_has(refusal(&clear, |_| ()), "no true sample sizes");
+
+        let track = plain_tracks(&encrypted(&clear, |options| options.fragment = Some(seconds(99.0)))).remove(0);
+        assert!(payloads(&track).iter().eq(data.chunks(packet_len)));
+        assert!(track.iter().all(|sample| sample.duration == instants));
+    }
+
+    let one_byte = quicktime_sound(&sound_entry("ulaw", 1, 16, &[]), &[7; 640]);
+    assert_eq!(report(&one_byte, |_| ()).tracks[0].protected_bytes, 640);
+    assert_has(refusal(&quicktime_sound(&sound_entry("QDMC", 1, 16, &[]), &[7; 640]), |_| ()), "does not say how long");
+}

@@ -212,3 +212,13 @@ fn uncompressed_audio_in_samples_shorter_than_a_block_is_an_error() {
     assert_eq!(found(&file), ["track-clear"]);
     assert_eq!(found(&patched(&file, &format!("{STBL}/stsd/enca/sinf/frma"), 0, b"ipcm")), ["payload-clear"]);
 }
+
+#[test]
+fn media_data_outside_all_samples_is_a_warning_but_records_there_are_not() {
+    let clear = [vp9_init(), fragment(&ivf_frames(&data("streams/altref.ivf"))[..1])].concat();
+    let file = encrypted(&[clear, atom("mdat", &[&[7; 5000]])].concat(), |options| options.aux_info = AuxInfo::Saio);
+
+    let report = verified(Verifier::new(), &[&file]);
+    assert_eq!(rules(&report), ["unlisted-media"]);
+    assert_has(&report.findings[0].message, "5,000 bytes");
+}
