@@ -25,6 +25,15 @@ pub enum ErrorKind {
     Io,
 }
 
+/// The causes that a job treats in a way of their own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Cause {
+    /// The input ends too soon.
+    Truncated,
+    /// No key is meant for what comes next, though all before it was sound.
+    OutsideKeyScope,
+}
+
 /// A failure with its cause and place. It never holds a key.
 #[derive(Debug)]
 pub struct Error(Box<Details>);
@@ -32,6 +41,7 @@ pub struct Error(Box<Details>);
 #[derive(Debug)]
 struct Details {
     kind: ErrorKind,
+    cause: Option<Cause>,
     message: String,
     file: Option<String>,
     boxes: Vec<String>,
@@ -44,7 +54,7 @@ struct Details {
 impl Error {
     fn new(kind: ErrorKind, message: String) -> Self {
         let (file, track, sample, offset, io) = (None, None, None, None, None);
-        Self(Box::new(Details { kind, message, file, boxes: Vec::new(), track, sample, offset, io }))
+        Self(Box::new(Details { kind, cause: None, message, file, boxes: Vec::new(), track, sample, offset, io }))
     }
 
     /// Damage that the user can mend only at its source; the message says so.
@@ -83,6 +93,21 @@ impl Error {
             failure.0.io = Some(error.kind());
             failure
         })
+    }
+
+    pub(crate) fn caused_by(mut self, cause: Cause) -> Self {
+        self.0.cause = Some(cause);
+        self
+    }
+
+    pub(crate) fn is(&self, cause: Cause) -> bool {
+        self.0.cause == Some(cause)
+    }
+
+    /// Adds a sentence to the message.
+    pub(crate) fn adding(mut self, sentence: &str) -> Self {
+        self.0.message += &format!(". {sentence}");
+        self
     }
 
     // The innermost caller knows the place best, so none of these overwrites.

@@ -77,6 +77,10 @@ impl<'a> Log<'a> {
         gathered.messages.push(message);
     }
 
+    pub fn has_warned(&self, kind: Warn) -> bool {
+        self.lock().counts.contains_key(&kind)
+    }
+
     pub fn warnings(&self) -> Vec<String> {
         self.lock().messages.clone()
     }

@@ -19,6 +19,7 @@ pub(crate) enum Warn {
     NoEffect,
     NoFirstKeyFrame,
     NoHls,
+    NoRotation,
     NotAligned,
     NotCarried,
     NotDescribed,

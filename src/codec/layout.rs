@@ -26,6 +26,11 @@ impl Layout {
         self.frames.first().is_some_and(|frame| frame.kind == FrameKind::Key)
     }
 
+    /// The width and height of each frame whose size the bitstream tells.
+    pub(crate) fn stated_sizes(&self) -> impl Iterator<Item = (u32, u32)> {
+        self.frames.iter().filter(|frame| !frame.size_is_assumed).map(|frame| (frame.width, frame.height))
+    }
+
     /// Whether it has frames, none of which is shown.
     pub(crate) fn is_hidden(&self) -> bool {
         !self.frames.is_empty() && !self.frames.iter().any(|frame| frame.shown)

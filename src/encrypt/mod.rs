@@ -1,6 +1,7 @@
 //! The `encrypt` job.
 
 mod options;
+mod pictures;
 mod protector;
 mod remux;
 mod sample;
@@ -8,10 +9,11 @@ mod setup;
 mod track;
 
 pub use self::options::EncryptOptions;
+pub(crate) use self::pictures::Pictures;
 pub(crate) use self::protector::{Protector, require_protection};
 pub use self::sample::{EncryptedSample, SampleEncryptor};
 pub(crate) use self::track::TablePlan;
-use crate::error::Result;
+use crate::error::{Cause, Error, Result};
 use crate::ingest::Format;
 use crate::io::{Input, Output, Sink};
 use crate::keys::KeySet;
@@ -23,7 +25,8 @@ use crate::rewrite::Rewrite;
 /// Encrypts the audio and video of `input`.
 ///
 /// An MP4 keeps its layout, and whatever need not change is copied byte for byte. IVF, WebM and RTP come out
-/// as fragmented MP4. If this fails, an [`Output::create`] leaves no file.
+/// as fragmented MP4. If this fails, an [`Output::create`] leaves no file, with one exception: a stream cannot be
+/// read again, so when it outgrows the size class or the periods of its keys, all that came before is kept.
 ///
 /// ```
 /// use cenc_pack::{EncryptOptions, Input, KeySet, Output, Scheme};
@@ -44,12 +47,49 @@ pub fn encrypt(mut input: Input<'_>, output: Output<'_>, keys: &KeySet, options:
         if must_remux(&mut input, keys, options)? {
             return remux::run(&mut input, sink, keys, options, &log);
         }
-        let mut protector = Protector::new(keys, options, &log, 0)?;
-        let reader = &mut Reader::new(options.init.as_ref());
-        Rewrite { reader, source: &mut input.source, sink, log: &log, progress: input.monitor }.run(&mut protector)?;
-        protector.finish(sink.position())
+        rewrite(&mut input, sink, keys, options, &log)
     });
-    result.map_err(|error| error.in_file(&input.name))
+
+    let ending = result.map_err(|error| error.in_file(&input.name))?;
+    match ending {
+        Ending::Complete(report) => Ok(report),
+        Ending::Stopped(error) => Err(stopped_early(error).in_file(&input.name)),
+    }
+}
+
+/// How a run ended whose output is sound.
+enum Ending {
+    Complete(Report),
+    /// A stream outgrew its keys.
+    Stopped(Error),
+}
+
+pub(crate) fn stopped_early(error: Error) -> Error {
+    error.adding("What came before is kept in the output")
+}
+
+/// Encrypts an MP4 in its own layout.
+fn rewrite(
+    input: &mut Input<'_>,
+    sink: &mut Sink,
+    keys: &KeySet,
+    options: &EncryptOptions,
+    log: &Log<'_>,
+) -> Result<Ending> {
+    let mut protector = Protector::new(keys, options, log, 0)?;
+    let reader = &mut Reader::new(options.init.as_ref());
+    if keys.has_size_classes() && options.init.is_none() {
+        protector.pictures = Pictures::survey(reader.clone(), &mut input.source)?;
+    }
+
+    let job = Rewrite { reader, source: &mut input.source, sink, log, progress: input.monitor };
+    match job.run(&mut protector) {
+        Ok(()) => protector.finish(sink.position()).map(Ending::Complete),
+        Err(error) if error.is(Cause::OutsideKeyScope) && input.source.is_stream() && protector.has_protected => {
+            Ok(Ending::Stopped(error))
+        }
+        Err(error) => Err(error),
+    }
 }
 
 fn must_remux(input: &mut Input<'_>, keys: &KeySet, options: &EncryptOptions) -> Result<bool> {

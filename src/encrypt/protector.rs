@@ -4,13 +4,14 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use super::EncryptOptions;
+use super::pictures::Pictures;
 use super::setup;
 use super::track::{Lanes, TableJob, TablePlan, TrackEncryptor};
 use crate::crypto::Protection;
 use crate::crypto::{Direction, Iv, Scheme};
 use crate::error::{Error, Result};
 use crate::io::Source;
-use crate::keys::{KeyEntry, KeySet};
+use crate::keys::{KeyEntry, KeySet, SizeClass};
 use crate::monitor::Log;
 use crate::mp4::protection::Sinf;
 use crate::mp4::pssh::Pssh;
@@ -30,6 +31,10 @@ pub(crate) struct Protector<'a> {
     options: &'a EncryptOptions,
     log: &'a Log<'a>,
     lanes: Lanes,
+    /// To be set before the first movie comes, if frames are known.
+    pub pictures: Pictures,
+    /// Whether a batch with protected samples has been planned in full.
+    pub has_protected: bool,
     /// For each track of the movie; `None` where it stays clear.
     tracks: Vec<Option<TrackEncryptor<'a>>>,
     reports: Vec<TrackReport>,
@@ -49,7 +54,7 @@ impl<'a> Protector<'a> {
             ));
         }
         if options.rotate.is_some() && keys.has_own_times() {
-            log.warn(Warn::NoEffect, "--rotate has no effect: the CPIX document's key periods give their own times");
+            log.warn(Warn::NoRotation, "--rotate has no effect: the CPIX document's key periods give their own times");
         } else if options.rotate.is_some() && !keys.has_periods() {
             return Err(Error::usage(
                 "--rotate needs keys to go through. Give each [[keys]] table in the key file a period = 0, 1, 2 and so on",
@@ -61,6 +66,8 @@ impl<'a> Protector<'a> {
             options,
             log,
             lanes,
+            pictures: Pictures::default(),
+            has_protected: false,
             tracks: Vec::new(),
             reports: Vec::new(),
             shape: Shape::default(),
@@ -89,7 +96,7 @@ impl<'a> Protector<'a> {
 
     fn set_up_tracks(&mut self, movie: &Movie) -> Result<()> {
         for track in &movie.tracks {
-            let setup = setup::for_track(track, self.keys, self.options);
+            let setup = setup::for_track(track, self.pictures.subject(track), self.keys, self.options);
             let encryptor = setup.and_then(|setup| {
                 setup.map(|setup| TrackEncryptor::new(track, setup, self.options, self.log)).transpose()
             });
@@ -117,9 +124,7 @@ impl<'a> Protector<'a> {
             report.codecs = track.codecs();
             let Some(encryptor) = encryptor else { continue };
             let key = encryptor.setup.cycle.first();
-            if self.keys.choose(track, self.options.rotate)?.first().kid != key.kid {
-                return Err(Error::keys("the pictures grew into another key's size class on the way. Read the input from a file, or choose its key by kind or ID").in_track(track.id));
-            }
+
             let sinf = Sinf::new(encryptor.protection(key)?);
             let stsd = moov.children[track.child].require_mut("mdia/minf/stbl/stsd")?;
             stsd.children = track.entries.iter().map(|entry| entry.protected(track.kind, &sinf)).collect();
@@ -147,16 +152,27 @@ impl<'a> Protector<'a> {
         Ok(())
     }
 
-    /// How a fragment of the track with this index is protected if it starts at `time`, with its `pssh` boxes.
-    /// Without a time, what the init segment says. `None` if it is clear.
-    pub fn signalling(&self, track: usize, time: Option<Duration>) -> Result<Option<(Protection, Vec<Pssh>)>> {
-        let Some(encryptor) =
-            self.tracks[track].as_ref().filter(|_| time.is_none_or(|time| time >= self.options.clear_lead))
-        else {
-            return Ok(None);
-        };
-        let cycle = &encryptor.setup.cycle;
-        let key = time.map_or(Ok(cycle.first()), |time| cycle.at(time))?;
+    /// How large the pictures of the track with this index may get.
+    pub fn size_class(&self, track: usize) -> SizeClass {
+        self.tracks[track].as_ref().map_or(SizeClass::ANY, |encryptor| encryptor.setup.class)
+    }
+
+    /// How the init segment says that the first track is protected, with its `pssh` boxes.
+    pub fn initial_signalling(&self) -> Result<Option<(Protection, Vec<Pssh>)>> {
+        self.signalling(|encryptor| Some(encryptor.setup.cycle.first()))
+    }
+
+    /// The same for the latest fragment; `None` if that is clear.
+    pub fn current_signalling(&self) -> Result<Option<(Protection, Vec<Pssh>)>> {
+        self.signalling(TrackEncryptor::current_key)
+    }
+
+    fn signalling(
+        &self,
+        key: fn(&TrackEncryptor<'a>) -> Option<&'a KeyEntry>,
+    ) -> Result<Option<(Protection, Vec<Pssh>)>> {
+        let Some(encryptor) = &self.tracks[0] else { return Ok(None) };
+        let Some(key) = key(encryptor) else { return Ok(None) };
         Ok(Some((encryptor.protection(key)?, self.keys.pssh(&[key], encryptor.setup.scheme)?)))
     }
 
@@ -206,7 +222,8 @@ impl<'a> Protector<'a> {
                 )
                 .in_track(track.id));
             }
-            if time < self.options.clear_lead {
+            // Times may start again, but the lead does not.
+            if time < self.options.clear_lead && encryptor.current_key().is_none() {
                 encryptor.pass_over(track, table, source, self.log)?;
                 traf::use_clear_copy(
                     table.container_mut(header)?,
@@ -231,7 +248,10 @@ impl<'a> Protector<'a> {
                 .rotate
                 .filter(|_| !self.keys.has_own_times())
                 .map(|rotate| time.as_nanos() / rotate.as_nanos());
-            if period.zip(std::mem::replace(&mut self.period, period)).is_some_and(|(now, before)| now > before + 1) {
+            if period
+                .zip(std::mem::replace(&mut self.period, period))
+                .is_some_and(|(now, before)| now.saturating_sub(before) > 1)
+            {
                 self.log.warn(Warn::PeriodsSkipped, "keys change only between fragments, and some are longer than --rotate, so periods are skipped. Use shorter fragments or a longer period");
             }
             self.add_pssh(header, &keys)?;
@@ -299,6 +319,10 @@ pub(crate) fn require_protection<'r>(
             }
         }));
     }
+    if options.rotate.is_some() && !log.has_warned(Warn::NoRotation) && wanted.clone().all(|track| track.kids.len() < 2)
+    {
+        log.warn(Warn::NoRotation, "--rotate changed no key: no fragment starts in a period with another one");
+    }
     if !options.clear_lead.is_zero() && wanted.clone().all(|track| track.protected_samples == track.samples) {
         log.warn(Warn::NoEffect, "--clear-lead left nothing clear: it counts from decoding time 0, and the input starts later than the lead ends");
     }
@@ -348,6 +372,7 @@ impl Transform for Protector<'_> {
             (own, tables) = tables.split_at(tables.partition_point(|table| table.header == index));
             plans.extend(self.plan_header(&batch.movie, &mut header.node, own, source)?);
         }
+        self.has_protected |= plans.iter().any(Option::is_some);
         Ok(plans)
     }
 

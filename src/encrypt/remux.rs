@@ -1,16 +1,17 @@
 //! Encrypts into new fragments.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use super::{EncryptOptions, Protector};
-use crate::error::{Error, Result};
+use super::{EncryptOptions, Ending, Pictures, Protector};
+use crate::error::{Cause, Error, Result};
 use crate::fragment::{Fragment, Fragmenter, Index, file_type};
 use crate::ingest::{Format, Selection};
 use crate::io::{Input, Sink};
 use crate::keys::KeySet;
 use crate::monitor::{Log, Unmonitored};
-use crate::mp4::{Fields, Movie, Node, Reader};
-use crate::report::{FileLayout, Outcome, Report, TrackReport};
+use crate::mp4::{Fields, Movie, Node, Reader, build};
+use crate::report::{FileLayout, Outcome, TrackReport};
 use crate::rewrite::Rewrite;
 use crate::track::Tracks;
 use crate::warning::Warn;
@@ -21,7 +22,7 @@ pub(super) fn run(
     keys: &KeySet,
     options: &EncryptOptions,
     log: &Log<'_>,
-) -> Result<Report> {
+) -> Result<Ending> {
     let mut protector = Protector::new(keys, options, log, 0)?;
     let is_mp4 = Format::detect(&mut input.source)? == Format::Mp4;
     let length = options.fragment.unwrap_or(EncryptOptions::DEFAULT_FRAGMENT);
@@ -31,8 +32,12 @@ pub(super) fn run(
     let first_moov = fragmenter.moov(has_index || !is_live)?;
     let movie = Arc::new(Movie::parse(&first_moov)?);
     Tracks::check_present(&options.leave_clear, "--leave-clear", &fragmenter.ingest.track_ids())?;
+    protector.pictures = Pictures { largest: fragmenter.largest_pictures(), is_complete: !is_live };
     protector.start_new(&movie)?;
     protector.require_work()?;
+    for track in 0..movie.tracks.len() {
+        fragmenter.ingest.confine(track, protector.size_class(track));
+    }
 
     let lead = fragmenter.lead();
     let room = Index::placeholder(fragmenter.expected().filter(|_| has_index).unwrap_or(0));
@@ -41,12 +46,22 @@ pub(super) fn run(
     let mut index = Index::default();
     let reader = &mut Reader::for_segments(movie.clone());
     let mut count = 0;
+    let mut written_until = Duration::ZERO;
     while let Some(fragment) = fragmenter.next(&mut input.source, log)? {
         count += 1;
         let (start, total) = (sink.position(), input.source.len());
         reader.start_segment();
         let mut source = Fragment::assemble(&fragment.tracks, &movie, count, &mut input.source)?;
-        Rewrite { reader, source: &mut source, sink, log, progress: &Unmonitored }.run(&mut protector)?;
+        let job = Rewrite { reader, source: &mut source, sink, log, progress: &Unmonitored };
+        match job.run(&mut protector) {
+            Err(error) if error.is(Cause::OutsideKeyScope) && is_live => {
+                fragmenter.stopped_by = Some(error);
+                break;
+            }
+            result => result?,
+        }
+        drop(source);
+        written_until = written_until.max(fragment.end_time(&movie));
         if has_index {
             index.add(sink.position() - start, fragment.track(lead));
         } else if is_live {
@@ -57,11 +72,17 @@ pub(super) fn run(
     if fragmenter.expected().is_some_and(|expected| expected as u64 != count) {
         return Err(Error::invalid("the file changed while it was read. Run again once nothing is writing to it"));
     }
-    let last_moov = fragmenter.moov(true)?;
+    let mut last_moov = fragmenter.moov(true)?;
+    if fragmenter.stopped_by.is_some() {
+        build::set_mvex(&mut last_moov, Some(written_until))?;
+    }
     if has_index {
         sink.replace(0, head_len, head(&mut protector, last_moov, &index, lead, head_len)?)?;
     } else {
         warn_if_outgrown(&movie, &Movie::parse(&last_moov)?, log);
+    }
+    if let Some(error) = fragmenter.stopped_by {
+        return if protector.has_protected { Ok(Ending::Stopped(error)) } else { Err(error) };
     }
     let mut report = protector.finish(sink.position())?;
     if report.layout == FileLayout::InitSegment && !is_mp4 {
@@ -76,7 +97,7 @@ pub(super) fn run(
             .into_iter()
             .map(|(id, kind, codec)| TrackReport::new(id, kind, codec, Outcome::Dropped)),
     );
-    Ok(report)
+    Ok(Ending::Complete(report))
 }
 
 /// All that comes before the first fragment, padded to at least `min_len` bytes.

@@ -4,7 +4,7 @@ use super::EncryptOptions;
 use crate::crypto::Protection;
 use crate::crypto::{Iv, Scheme};
 use crate::error::{Error, Result};
-use crate::keys::{Cycle, KeySet};
+use crate::keys::{Cycle, KeySet, SizeClass, Subject};
 use crate::mp4::pssh::Pssh;
 use crate::mp4::{Entry, InitSegment, Track};
 use crate::track::{TrackKind, Tracks};
@@ -12,6 +12,7 @@ use crate::track::{TrackKind, Tracks};
 /// How one track is encrypted.
 pub(super) struct Setup<'a> {
     pub cycle: Cycle<'a>,
+    pub class: SizeClass,
     pub scheme: Scheme,
     /// Whether its samples have subsample maps.
     pub has_maps: bool,
@@ -59,15 +60,20 @@ fn check_init_track(track: &Track) -> Result<(), String> {
 }
 
 /// `None` for a track that stays clear.
-pub(super) fn for_track<'a>(track: &Track, keys: &'a KeySet, options: &EncryptOptions) -> Result<Option<Setup<'a>>> {
+pub(super) fn for_track<'a>(
+    track: &Track,
+    subject: Subject,
+    keys: &'a KeySet,
+    options: &EncryptOptions,
+) -> Result<Option<Setup<'a>>> {
     if options.init.is_some() {
-        return for_segment(track, keys, options);
+        return for_segment(track, subject, keys, options);
     }
     if !track.kind.is_media() || Tracks::any_names(&options.leave_clear, track.id, track.kind) {
         return Ok(None);
     }
     let has_maps = has_maps(track, &track.entries)?;
-    let cycle = keys.choose(track, options.rotate)?;
+    let cycle = keys.choose(subject, options.rotate)?;
     let scheme = options.scheme.or(cycle.first().scheme).unwrap_or_default();
     if let Some((key, stated)) = cycle.all().find_map(|key| Some((key, key.scheme.filter(|&stated| stated != scheme)?)))
     {
@@ -76,10 +82,16 @@ pub(super) fn for_track<'a>(track: &Track, keys: &'a KeySet, options: &EncryptOp
             key.kid
         )));
     }
-    Ok(Some(Setup { cycle, scheme, has_maps, promised: None, entries: track.entries.len() }))
+    let class = keys.size_class(subject, &cycle.kids());
+    Ok(Some(Setup { cycle, class, scheme, has_maps, promised: None, entries: track.entries.len() }))
 }
 
-fn for_segment<'a>(track: &Track, keys: &'a KeySet, options: &EncryptOptions) -> Result<Option<Setup<'a>>> {
+fn for_segment<'a>(
+    track: &Track,
+    subject: Subject,
+    keys: &'a KeySet,
+    options: &EncryptOptions,
+) -> Result<Option<Setup<'a>>> {
     let entries = track.entries.iter().take_while(|entry| entry.sinf.is_some()).count();
     if !track.is_encrypted() {
         return Ok(None);
@@ -110,7 +122,7 @@ fn for_segment<'a>(track: &Track, keys: &'a KeySet, options: &EncryptOptions) ->
     }
     let default_key = keys.by_kid(promised.kid);
     let cycle = if keys.has_periods() {
-        keys.choose(track, options.rotate)?
+        keys.choose(subject, options.rotate)?
     } else {
         Cycle::fixed(default_key.ok_or_else(|| keys.missing(&[promised.kid]))?)
     };
@@ -126,6 +138,7 @@ fn for_segment<'a>(track: &Track, keys: &'a KeySet, options: &EncryptOptions) ->
         )));
     }
     Ok(Some(Setup {
+        class: keys.size_class(subject, &cycle.kids()),
         cycle,
         scheme,
         has_maps: has_maps(track, &track.entries[..entries])?,

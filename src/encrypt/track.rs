@@ -19,6 +19,7 @@ use crate::mp4::{SampleTable, StoredSample, Track};
 use crate::plan::{Subsample, plan};
 use crate::report::TrackReport;
 use crate::rewrite::{AuxInfo, Plan};
+use crate::track::TrackKind;
 use crate::warning::Warn;
 
 /// How the samples of one table are encrypted.
@@ -59,6 +60,7 @@ pub(super) struct TrackEncryptor<'a> {
     constant_iv: Iv,
     /// A sequence for each fixed IV, and for each length of random one. They run on across keys.
     sequences: HashMap<(Option<Iv>, u8), IvSequence>,
+    /// The key in use, from the first protected sample on.
     cipher: Option<(&'a KeyEntry, Arc<SampleCipher>)>,
     parser: FrameParser,
     /// Each sample entry's `vpcC`.
@@ -72,6 +74,12 @@ impl<'a> TrackEncryptor<'a> {
             Some(promised) => promised,
             None => IvSequence::random(16)?.peek(),
         };
+        if options.rotate.is_some() && setup.cycle.goes_nowhere() {
+            log.warn(
+                Warn::NoRotation,
+                format!("--rotate has no effect on track {}: all its periods have the same key", track.id),
+            );
+        }
         if track.has_wrong_handler() {
             log.warn(
                 Warn::WrongHandler,
@@ -104,6 +112,26 @@ impl<'a> TrackEncryptor<'a> {
             log.warn(Warn::FixedIv, "the IV is fixed: any other run with this key and IV repeats the keystream, which exposes both. Use it for tests only");
         }
         Ok(this)
+    }
+
+    /// The key of the latest samples; `None` while they are in the clear lead.
+    pub fn current_key(&self) -> Option<&'a KeyEntry> {
+        self.cipher.as_ref().map(|(key, _)| *key)
+    }
+
+    /// Fails unless the key periods cover every sample of `table`.
+    fn check_times(&self, job: &TableJob<'_, '_>) -> Result<()> {
+        // What an edit skips at the start, such as priming samples, makes the end come earlier.
+        let last = job.table.last_decode_time().saturating_add_signed(job.track.edits.shift.min(0));
+        let has_one_key = self.setup.cycle.check_span(job.time, job.track.time(last))?;
+
+        if !has_one_key && job.track.kind == TrackKind::Video {
+            job.log.warn(Warn::PeriodsSkipped, format!(
+                "track {}: keys change only between fragments, so some frames keep the key of the period before theirs. Put a key frame and a new fragment at the start of each period",
+                job.track.id
+            ));
+        }
+        Ok(())
     }
 
     fn fixed_iv(&self, key: &KeyEntry) -> Option<Iv> {
@@ -146,6 +174,7 @@ impl<'a> TrackEncryptor<'a> {
         lanes: &mut Lanes,
         report: &mut TrackReport,
     ) -> Result<(&'a KeyEntry, TablePlan)> {
+        self.check_times(&job)?;
         let TableJob { track, table, time, source, log } = job;
         let key = self.setup.cycle.at(time)?;
         let protection = self.protection(key)?;
@@ -163,6 +192,9 @@ impl<'a> TrackEncryptor<'a> {
         let mut records = Records::with_capacity(table.len());
         let map = &mut self.map;
         walk(&mut self.parser, &self.configs, track, table, source, log, |len, layout| {
+            for (width, height) in layout.iter().flat_map(|layout| layout.stated_sizes()) {
+                self.setup.class.check(width, height)?;
+            }
             let protected = layout.map_or(len, |layout| {
                 plan(layout, map);
                 map.iter().map(|entry| entry.protected as usize).sum()
@@ -212,7 +244,7 @@ fn walk(
                 contradiction = configs[sample.entry].and_then(|config| config.contradiction(frame));
             }
         }
-        visit(sample.len, layout)?;
+        visit(sample.len, layout).map_err(|error| table.locate(error, track, &sample))?;
     }
     if assumed {
         log.warn(Warn::NoFirstKeyFrame, format!("track {}: the stream starts before its first key frame, so the sample entry's size stands in for its missing references", track.id));

@@ -21,6 +21,13 @@ impl Fragment {
         self.tracks.iter().find(|packets| packets[0].track == index)
     }
 
+    /// When its last sample ends.
+    pub fn end_time(&self, movie: &Movie) -> std::time::Duration {
+        let end = |run: &Vec<Packet>| movie.tracks[run[0].track].time(run[0].time.saturating_add(Packet::span(run)));
+
+        self.tracks.iter().map(end).max().unwrap_or_default()
+    }
+
     /// About how far into the input it reaches.
     pub fn input_end(&self) -> u64 {
         self.tracks.iter().filter_map(|packets| packets.last()?.data.offset()).max().unwrap_or(0)

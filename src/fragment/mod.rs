@@ -4,16 +4,18 @@ mod assemble;
 mod cutter;
 mod index;
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 pub(crate) use self::assemble::Fragment;
 use self::cutter::Cutter;
 pub(crate) use self::index::Index;
-use crate::error::Result;
+use crate::error::{Cause, Error, Result};
 use crate::ingest::{Format, Ingest, Selection};
 use crate::io::{Input, Source};
 use crate::monitor::Log;
 use crate::mp4::{Node, brands, build};
+use crate::track::TrackId;
 
 /// Cuts any input into fragments.
 pub(crate) struct Fragmenter {
@@ -24,10 +26,13 @@ pub(crate) struct Fragmenter {
     /// A stream's first fragment, read so that its `moov` can describe it.
     first: Option<Fragment>,
     ended: bool,
+    /// Why a stream was not read to its end.
+    pub stopped_by: Option<Error>,
 }
 
 struct Survey {
     moov: Node,
+    pictures: HashMap<TrackId, (u32, u32)>,
     fragments: usize,
     duration: Duration,
 }
@@ -48,19 +53,36 @@ impl Fragmenter {
         while this.next(&mut input.source, log)?.is_some() {
             fragments += 1;
         }
-        let survey = Survey { moov: this.ingest.moov()?, fragments, duration: this.cutter.end_time() };
+        let survey = Survey {
+            moov: this.ingest.moov()?,
+            pictures: this.ingest.largest_pictures(),
+            fragments,
+            duration: this.cutter.end_time(),
+        };
         drop(this);
         Ok(Self { survey: Some(survey), ..Self::start(input, selection, length, log)? })
     }
 
     fn start(input: &mut Input<'_>, selection: Selection, length: Duration, log: &Log<'_>) -> Result<Self> {
         let ingest = Ingest::open(input, selection, log)?;
-        Ok(Self { cutter: Cutter::new(ingest.movie.clone(), length), ingest, survey: None, first: None, ended: false })
+        Ok(Self {
+            cutter: Cutter::new(ingest.movie.clone(), length),
+            ingest,
+            survey: None,
+            first: None,
+            ended: false,
+            stopped_by: None,
+        })
     }
 
     /// How many fragments there will be, if that is known.
     pub fn expected(&self) -> Option<usize> {
         self.survey.as_ref().map(|survey| survey.fragments)
+    }
+
+    /// The width and height of each video track's largest frame, of all that is known so far.
+    pub fn largest_pictures(&self) -> HashMap<TrackId, (u32, u32)> {
+        self.survey.as_ref().map_or_else(|| self.ingest.largest_pictures(), |survey| survey.pictures.clone())
     }
 
     /// The index of the track whose key frames decide the cuts.
@@ -85,7 +107,14 @@ impl Fragmenter {
         }
         source.release(self.cutter.position().min(self.ingest.position()))?;
         while !self.ended && !self.cutter.is_ready() {
-            match self.ingest.next(source, log)? {
+            let packet = match self.ingest.next(source, log) {
+                Err(error) if error.is(Cause::OutsideKeyScope) && self.survey.is_none() => {
+                    self.stopped_by = Some(error);
+                    None
+                }
+                packet => packet?,
+            };
+            match packet {
                 Some(packet) => self.cutter.push(packet, log),
                 None => {
                     self.ended = true;

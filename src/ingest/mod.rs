@@ -7,7 +7,7 @@ mod rtp;
 mod video;
 mod webm;
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
 pub(crate) use self::format::Format;
@@ -17,6 +17,7 @@ pub(crate) use self::video::StreamFacts;
 use self::video::VideoTrack;
 use crate::error::{Error, Result};
 use crate::io::{Input, Source};
+use crate::keys::SizeClass;
 use crate::monitor::Log;
 use crate::mp4::groups::Grouping;
 use crate::mp4::{Movie, Node, SampleFlags};
@@ -191,6 +192,20 @@ impl Ingest {
     /// The IDs of all the input's tracks, dropped or not.
     pub fn track_ids(&self) -> Vec<TrackId> {
         self.movie.ids().into_iter().chain(self.selection.dropped.iter().map(|track| track.0)).collect()
+    }
+
+    /// The width and height of each video track's largest frame so far.
+    pub fn largest_pictures(&self) -> HashMap<TrackId, (u32, u32)> {
+        let videos = self.movie.tracks.iter().zip(&self.videos);
+
+        videos.filter_map(|(track, video)| Some((track.id, video.as_ref()?.largest()?))).collect()
+    }
+
+    /// Makes a frame outside `class` an error in the track with this index.
+    pub fn confine(&mut self, track: usize, class: SizeClass) {
+        if let Some(video) = &mut self.videos[track] {
+            video.class = class;
+        }
     }
 
     /// The next sample. Each track's come in decoding order.

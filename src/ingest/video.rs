@@ -7,6 +7,7 @@ use crate::codec::vp9::{level, superframe};
 use crate::codec::{Colour, FrameKind, FrameParser, Layout, Subsampling, Vp};
 use crate::error::{Error, Result};
 use crate::io::Source;
+use crate::keys::SizeClass;
 use crate::limits;
 use crate::monitor::Log;
 use crate::mp4::vpcc::{VpConfig, VpConfigForm};
@@ -20,6 +21,8 @@ pub(crate) struct StreamFacts {
     format: Option<(u8, Colour)>,
     /// The greatest width and the greatest height.
     pub size: (u32, u32),
+    /// The frame with the most pixels.
+    largest: (u32, u32),
     pixels: u64,
     /// The steps from one shown sample to the next, and the ticks they took.
     steps: u64,
@@ -34,7 +37,11 @@ impl StreamFacts {
             self.format = self.format.or(frame.colour.map(|colour| (frame.profile, colour)));
             if !frame.size_is_assumed {
                 self.size = (self.size.0.max(frame.width), self.size.1.max(frame.height));
-                self.pixels = self.pixels.max(u64::from(frame.width) * u64::from(frame.height));
+                let pixels = u64::from(frame.width) * u64::from(frame.height);
+                if pixels > self.pixels {
+                    self.pixels = pixels;
+                    self.largest = (frame.width, frame.height);
+                }
             }
         }
         if !layout.is_hidden()
@@ -86,6 +93,7 @@ pub(super) struct VideoTrack {
     /// Samples from an MP4 keep their grouping, flags and sizes.
     is_from_mp4: bool,
     packets: u64,
+    pub class: SizeClass,
     /// Hidden frames that wait for the next shown one, and the packet of the first.
     hidden: Option<(Packet, Vec<Vec<u8>>)>,
     clock: Clock,
@@ -125,6 +133,7 @@ impl VideoTrack {
             facts: vec![StreamFacts::default(); track.entries.len()],
             is_from_mp4,
             packets: 0,
+            class: SizeClass::ANY,
             hidden: None,
             clock: Clock::default(),
         })
@@ -160,6 +169,9 @@ impl VideoTrack {
             }
             Data::Owned(ref bytes) => self.parser.parse(codec, entry.size, &mut &bytes[..])?,
         };
+        for (width, height) in layout.stated_sizes() {
+            self.class.check(width, height)?;
+        }
         packet.is_key = layout.is_key();
         if self.is_from_mp4 {
             facts.add(layout, packet.time);
@@ -214,6 +226,11 @@ impl VideoTrack {
             flush_hidden(&mut self.hidden, &self.clock, ready);
         }
         Ok(())
+    }
+
+    /// The width and height of the largest frame so far.
+    pub fn largest(&self) -> Option<(u32, u32)> {
+        self.facts.iter().filter(|facts| facts.pixels > 0).max_by_key(|facts| facts.pixels).map(|facts| facts.largest)
     }
 
     /// Hidden frames at the very end are kept, as a sample of their own.

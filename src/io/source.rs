@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 
 use super::spool::Spool;
-use crate::error::{Error, Result};
+use crate::error::{Cause, Error, Result};
 use crate::text::grouped;
 
 /// Input that can be read at any position that has not been [released](Source::release).
@@ -191,6 +191,7 @@ fn cut_short(len: u64, needed: u64) -> Error {
         grouped(len),
         grouped(needed)
     ))
+    .caused_by(Cause::Truncated)
 }
 
 #[cfg(unix)]

@@ -5,12 +5,27 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::{KeyEntry, KeySet};
-use crate::error::{Error, Result};
-use crate::mp4::Track;
+use crate::crypto::KeyId;
+use crate::error::{Cause, Error, Result};
 use crate::track::{TrackId, TrackKind};
 
 const SD_PIXELS: u64 = 768 * 576;
 const HD_PIXELS: u64 = 1920 * 1080;
+
+/// What the choice of a key knows about a track.
+#[derive(Clone, Copy)]
+pub(crate) struct Subject {
+    pub id: TrackId,
+    pub kind: TrackKind,
+    /// The width and height of its largest picture.
+    pub size: (u32, u32),
+}
+
+impl Subject {
+    pub(super) fn pixels(self) -> u64 {
+        u64::from(self.size.0) * u64::from(self.size.1)
+    }
+}
 
 /// The tracks that a key is for.
 #[derive(Clone)]
@@ -47,7 +62,7 @@ impl Scope {
         })
     }
 
-    fn matches(&self, track: &Track, pixels: u64) -> bool {
+    fn matches(&self, track: Subject, pixels: u64) -> bool {
         self.id.is_none_or(|id| id == track.id)
             && self.kind.is_none_or(|kind| kind == track.kind)
             && self.pixels.contains(&pixels)
@@ -80,28 +95,32 @@ impl KeySet {
         self.entries.iter().any(|entry| entry.period.is_some())
     }
 
+    /// The most specific of the entries that fit `track` at this picture size.
+    pub(super) fn best_matches(&self, track: Subject, pixels: u64) -> impl Iterator<Item = &KeyEntry> {
+        let matching = self.entries.iter().filter(move |entry| entry.scope.matches(track, pixels));
+        let best_rank = matching.clone().map(|entry| entry.scope.rank).max();
+
+        matching.filter(move |entry| Some(entry.scope.rank) == best_rank)
+    }
+
     /// The keys for `track`. The most specific scope wins, and a tie is an error.
-    pub(crate) fn choose(&self, track: &Track, rotate: Option<Duration>) -> Result<Cycle<'_>> {
+    pub(crate) fn choose(&self, track: Subject, rotate: Option<Duration>) -> Result<Cycle<'_>> {
         let name = self.name.as_deref().unwrap_or("the key file");
         if let Some(obstacle) = &self.obstacle {
             return Err(Error::keys(obstacle).in_file(name));
         }
-        let (name, (width, height)) = (crate::text::printable(name), track.size());
+        let (name, (width, height)) = (crate::text::printable(name), track.size);
         let failed = |message: String| Err(Error::keys(message).in_track(track.id));
-        let matching: Vec<_> = self
-            .entries
-            .iter()
-            .filter(|entry| entry.scope.matches(track, u64::from(width) * u64::from(height)))
-            .collect();
-        let Some(rank) = matching.iter().map(|entry| entry.scope.rank).max() else {
+        let matching: Vec<_> = self.best_matches(track, track.pixels()).collect();
+        if matching.is_empty() {
             let size = if track.kind == TrackKind::Video { format!("{width}x{height} ") } else { String::new() };
             return failed(format!(
                 "{name} has no key for this {size}{0} track. Add one with tracks = \"{0}\", or pass --leave-clear {1}",
                 track.kind, track.id
             ));
-        };
+        }
         let mut keys = BTreeMap::new();
-        for entry in matching.into_iter().filter(|entry| entry.scope.rank == rank) {
+        for entry in matching {
             let same_period: &&KeyEntry = keys.entry(entry.period).or_insert(entry);
             let mut rival = Some(*same_period).filter(|other| other.kid != entry.kid);
             if keys.len() > 1 && keys.contains_key(&None) {
@@ -120,11 +139,9 @@ impl KeySet {
                 keys.len()
             ));
         }
-        Ok(Cycle {
-            keys: keys.into_iter().collect(),
-            periods: if self.has_own_times() { &self.periods } else { &[] },
-            rotate,
-        })
+        // A key without a period is for all times.
+        let is_timed = !keys.contains_key(&None);
+        Ok(Cycle { keys: keys.into_iter().collect(), periods: if is_timed { &self.periods } else { &[] }, rotate })
     }
 }
 
@@ -141,28 +158,68 @@ impl<'a> Cycle<'a> {
         self.keys.iter().map(|key| key.1)
     }
 
-    /// Whether the key depends on the time.
+    pub fn kids(&self) -> Vec<KeyId> {
+        self.all().map(|key| key.kid).collect()
+    }
+
+    /// Whether each fragment names its key.
     pub fn rotates(&self) -> bool {
-        self.keys.len() > 1 || !self.periods.is_empty() && self.keys[0].0.is_some()
+        self.keys.len() > 1 || self.periods.len() > 1
+    }
+
+    /// Whether it was given periods to go through, all with the same key.
+    pub fn goes_nowhere(&self) -> bool {
+        self.keys[0].0.is_some() && self.all().all(|key| key.kid == self.first().kid)
     }
 
     /// The key for a fragment that starts at this decoding time.
     pub fn at(&self, time: Duration) -> Result<&'a KeyEntry> {
-        let Some(first) = self.periods.first().filter(|_| self.rotates()) else {
+        if self.periods.is_empty() {
             let period = self.rotate.and_then(|rotate| time.as_nanos().checked_div(rotate.as_nanos())).unwrap_or(0);
             return Ok(self.keys[(period % self.keys.len() as u128) as usize].1);
+        }
+        self.period_at(time).map(|(key, _)| key)
+    }
+
+    /// Fails unless the key periods cover all of `start..=last`. Returns whether one key does.
+    pub fn check_span(&self, start: Duration, last: Duration) -> Result<bool> {
+        if self.periods.is_empty() {
+            return Ok(true);
+        }
+
+        let (first_key, mut end) = self.period_at(start)?;
+        let mut has_one_key = true;
+        while end <= last && end < Duration::MAX {
+            let (key, next_end) = self.period_at(end)?;
+            has_one_key &= key.kid == first_key.kid;
+            end = next_end;
+        }
+        Ok(has_one_key)
+    }
+
+    /// The key of the CPIX period that `time` lies in, and the media time at which that period ends.
+    fn period_at(&self, time: Duration) -> Result<(&'a KeyEntry, Duration)> {
+        let uncovered = || {
+            let message = format!(
+                "the CPIX document has no key period for {:.3} s into this track. Ask the key server for one that covers it",
+                time.as_secs_f64()
+            );
+            Error::keys(message).caused_by(Cause::OutsideKeyScope)
         };
+
         // Media time counts from the first period, unless it is itself a time since the epoch, as on live streams.
-        let is_relative = first.is_date && time < first.start / 2;
-        let at = if is_relative { first.start.saturating_add(time) } else { time };
-        let period = self
-            .periods
-            .partition_point(|period| period.start <= at)
-            .checked_sub(1)
-            .filter(|&index| at < self.periods[index].end);
-        let key = period.and_then(|index| self.keys.binary_search_by_key(&Some(index as u32), |key| key.0).ok());
-        key.map(|index| self.keys[index].1).ok_or_else(|| {
-            Error::keys(format!("the CPIX document has no key period for {:.3} s into this track. Ask the key server for one that covers it", time.as_secs_f64()))
-        })
+        let first = self.periods[0];
+        let origin = if first.is_date && time < first.start / 2 { first.start } else { Duration::ZERO };
+        let at = origin.saturating_add(time);
+
+        let later = self.periods.partition_point(|period| period.start <= at);
+        let index = later.checked_sub(1).ok_or_else(uncovered)?;
+        let end = self.periods[index].end.min(self.periods.get(later).map_or(Duration::MAX, |next| next.start));
+        if at >= end {
+            return Err(uncovered());
+        }
+
+        let key = self.keys.binary_search_by_key(&Some(index as u32), |key| key.0).map_err(|_| uncovered())?;
+        Ok((self.keys[key].1, if end == Duration::MAX { end } else { end - origin }))
     }
 }

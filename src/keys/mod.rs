@@ -1,6 +1,7 @@
 //! Key files and CPIX documents, the choice of a key for each track, and `pssh` boxes.
 
 mod choice;
+mod class;
 mod cpix;
 pub(crate) mod drm;
 mod key_file;
@@ -18,8 +19,9 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 use zeroize::Zeroizing;
 
-pub(crate) use self::choice::Cycle;
+pub(crate) use self::choice::{Cycle, Subject};
 use self::choice::{Period, Scope};
+pub(crate) use self::class::SizeClass;
 use self::drm::Request;
 use crate::crypto::{Iv, Key, KeyId, Scheme};
 use crate::error::{Error, Result};

@@ -7,6 +7,7 @@ pub(crate) mod brands;
 mod budget;
 pub(crate) mod build;
 mod codecs;
+mod edits;
 pub(crate) mod encryption;
 mod entry;
 mod fields;

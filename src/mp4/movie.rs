@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use super::edits::Edits;
 use super::protection::SeigGroups;
 use super::traf::Defaults;
 use super::{Entry, FourCc, Node, formats};
@@ -27,6 +28,7 @@ pub(crate) struct Track {
     /// An ISO 639-2 code.
     pub language: String,
     pub timescale: u32,
+    pub edits: Edits,
     /// The index of its `trak` among the children of `moov`.
     pub child: usize,
     pub entries: Vec<Entry>,
@@ -41,6 +43,7 @@ impl Movie {
         if moov.find("cmov").is_some() {
             return Err(Error::unsupported("the moov box is compressed. Remux the file first"));
         }
+        let movie_timescale = super::build::movie_timescale(moov).unwrap_or(1);
         let mvex = moov.find("mvex");
         let mut movie = Self { tracks: Vec::new(), has_mvex: mvex.is_some(), by_id: HashMap::new() };
         for (child, trak) in moov.children.iter().enumerate().filter(|(_, node)| node.is(b"trak")) {
@@ -51,7 +54,7 @@ impl Movie {
             if movie.by_id.insert(id, movie.tracks.len()).is_some() {
                 return Err(Error::damaged(format!("two tracks have the ID {id}")));
             }
-            movie.tracks.push(Track::parse(trak, id, child).map_err(|error| error.in_track(id))?);
+            movie.tracks.push(Track::parse(trak, id, child, movie_timescale).map_err(|error| error.in_track(id))?);
         }
         for trex in mvex.into_iter().flat_map(|mvex| mvex.all(b"trex")) {
             let (id, defaults) = Defaults::parse_trex(trex)?;
@@ -76,7 +79,7 @@ impl Movie {
 }
 
 impl Track {
-    fn parse(trak: &Node, id: TrackId, child: usize) -> Result<Self> {
+    fn parse(trak: &Node, id: TrackId, child: usize, movie_timescale: u32) -> Result<Self> {
         let (timescale, language) = trak.require("mdia/mdhd")?.read(|fields| {
             let (version, _) = fields.full()?;
             let timescale = fields.skip(if version == 0 { 8 } else { 16 })?.u32()?;
@@ -107,7 +110,8 @@ impl Track {
             stsd.children.iter().map(|node| Entry::parse(node, kind, stsd_version)).collect::<Result<Vec<_>>>()?;
         entries.iter().try_for_each(|entry| check_self_contained(trak, entry))?;
         let seig = SeigGroups::parse(stbl).map_err(|error| format!("the seig group cannot be read: {}", error.cause()));
-        Ok(Self { id, kind, handler, name, language, timescale, child, entries, defaults: None, seig })
+        let edits = Edits::parse(trak, movie_timescale, timescale);
+        Ok(Self { id, kind, handler, name, language, timescale, edits, child, entries, defaults: None, seig })
     }
 
     pub fn is_encrypted(&self) -> bool {

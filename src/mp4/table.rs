@@ -115,6 +115,13 @@ impl SampleTable {
         ticks.sum()
     }
 
+    /// The decoding time of its last sample.
+    pub fn last_decode_time(&self) -> u64 {
+        let last_duration = self.len().checked_sub(1).and_then(|last| self.durations.get(last));
+
+        self.decode_time.saturating_add(self.duration() - last_duration.map_or(0, |&ticks| ticks.into()))
+    }
+
     /// Makes the next `count` sizes a run at `offset`.
     pub(super) fn add_run(&mut self, offset: u64, count: u32, entry: u32) -> Result<Run> {
         let first = self.runs.last().map_or(0, |run| run.first + run.count);

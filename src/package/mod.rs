@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use self::rendition::{Job, Rendition};
+use self::rendition::{Job, Rendition, Written};
 use crate::crypto::Scheme;
 use crate::encrypt::EncryptOptions;
 use crate::error::{Error, Result};
@@ -106,9 +106,12 @@ pub fn package(
     let failed = |error| Error::io("write the package", error).in_file(&folder.display().to_string());
     let log = Log::new(inputs.first().ok_or_else(|| Error::usage("there is no input to package"))?.monitor);
     let staging = Staged::folder(folder).map_err(failed)?;
-    let renditions = write_renditions(inputs, staging.path(), keys, options, &log)?;
+    let Written { renditions, stopped_by, .. } = write_renditions(inputs, staging.path(), keys, options, &log)?;
     let manifests = write_manifests(&renditions, staging.path(), options, &log).map_err(failed)?;
     staging.finish(|staging| publish::publish(staging, folder, &renditions, &manifests)).map_err(failed)?;
+    if let Some(error) = stopped_by {
+        return Err(crate::encrypt::stopped_early(error));
+    }
     Ok(PackageReport {
         manifests,
         renditions: renditions.into_iter().map(Rendition::into_report).collect(),
@@ -122,7 +125,7 @@ fn write_renditions(
     keys: &KeySet,
     options: &PackageOptions,
     log: &Log<'_>,
-) -> Result<Vec<Rendition>> {
+) -> Result<Written> {
     let abandoned = &AtomicBool::new(false);
     let run = |number: u32, mut input: Input<'_>| {
         let log = &log.for_input(&printable(&input.name), input.monitor);
@@ -142,26 +145,31 @@ fn write_renditions(
         };
         threads.into_iter().map(join).collect()
     });
-    let (mut renditions, mut ids) = (Vec::<Rendition>::new(), Vec::new());
+    let mut all = Written::default();
     for result in results {
         match result {
-            Ok((own, own_ids)) => {
-                renditions.extend(own);
-                ids.extend(own_ids);
+            Ok(own) => {
+                all.renditions.extend(own.renditions);
+                all.track_ids.extend(own.track_ids);
+                all.stopped_by = all.stopped_by.or(own.stopped_by);
             }
             Err(cause) => cause.map_or(Ok(()), Err)?,
         }
     }
-    Tracks::check_present(&options.encrypt.leave_clear, "--leave-clear", &ids)?;
-    crate::encrypt::require_protection(renditions.iter().map(|rendition| &rendition.report), &options.encrypt, log)?;
+    Tracks::check_present(&options.encrypt.leave_clear, "--leave-clear", &all.track_ids)?;
+    crate::encrypt::require_protection(
+        all.renditions.iter().map(|rendition| &rendition.report),
+        &options.encrypt,
+        log,
+    )?;
     let mut counts = [0, 0];
-    for rendition in &mut renditions {
+    for rendition in &mut all.renditions {
         let kind = rendition.track().kind;
         let count = &mut counts[usize::from(kind == TrackKind::Video)];
         *count += 1;
         rendition.id = format!("{kind}-{count}");
     }
-    Ok(renditions)
+    Ok(all)
 }
 
 fn write_manifests(

@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::{PackageOptions, RenditionReport};
 use crate::crypto::Protection;
-use crate::encrypt::Protector;
-use crate::error::{Error, Result};
+use crate::encrypt::{Pictures, Protector};
+use crate::error::{Cause, Error, Result};
 use crate::fragment::{Fragment, Fragmenter, file_type};
 use crate::ingest::{Packet, Selection};
 use crate::io::{Input, Output, Sink};
@@ -146,16 +146,29 @@ struct TrackWriter<'a> {
     segments: Vec<Segment>,
 }
 
-/// The input's renditions, and the IDs of all its tracks.
-pub(super) fn write(input: &mut Input<'_>, job: &Job<'_>) -> Result<(Vec<Rendition>, Vec<TrackId>)> {
+/// What became of one or more inputs.
+#[derive(Default)]
+pub(super) struct Written {
+    pub renditions: Vec<Rendition>,
+    /// The IDs of all their tracks, packaged or not.
+    pub track_ids: Vec<TrackId>,
+    /// Why a stream was not read to its end.
+    pub stopped_by: Option<Error>,
+}
+
+pub(super) fn write(input: &mut Input<'_>, job: &Job<'_>) -> Result<Written> {
     let mut fragmenter =
         Fragmenter::open(input, Selection::dropping(&job.options.encrypt.drop), job.options.segment, job.log)?;
     let moov = fragmenter.moov(false)?;
     let movie = Movie::parse(&moov)?;
+    let is_live = fragmenter.expected().is_none();
+    let pictures = Pictures { largest: fragmenter.largest_pictures(), is_complete: !is_live };
     let mut writers = Vec::new();
     for (index, track) in movie.tracks.iter().enumerate() {
         if track.kind.is_media() {
-            writers.push(TrackWriter::new(&moov, track, index, job)?);
+            let writer = TrackWriter::new(&moov, track, index, &pictures, job)?;
+            fragmenter.ingest.confine(index, writer.protector.size_class(0));
+            writers.push(writer);
         } else {
             job.log.warn(
                 Warn::NotCarried,
@@ -170,20 +183,30 @@ pub(super) fn write(input: &mut Input<'_>, job: &Job<'_>) -> Result<(Vec<Renditi
                 fragmenter.next(&mut input.source, job.log)?.filter(|_| !job.abandoned.load(Ordering::Relaxed))
             {
                 for writer in &mut writers {
-                    fragment
-                        .track(writer.index)
-                        .into_iter()
-                        .try_for_each(|packets| writer.write_segment(packets, &movie, input, sink, job.log))?;
+                    let Some(packets) = fragment.track(writer.index) else { continue };
+                    match writer.write_segment(packets, &movie, input, sink, job.log) {
+                        Err(error) if error.is(Cause::OutsideKeyScope) && is_live => {
+                            fragmenter.stopped_by = Some(error);
+                            return Ok(());
+                        }
+                        result => result?,
+                    }
                 }
                 input.monitor.progress(fragment.input_end(), input.source.len());
             }
             Ok(())
         },
     )?;
+    let is_worth_keeping = writers.iter().any(|writer| writer.protector.has_protected);
+    if let Some(error) = fragmenter.stopped_by.take_if(|_| !is_worth_keeping) {
+        return Err(error);
+    }
+
     let moov = fragmenter.moov(false)?;
     let renditions =
         writers.into_iter().map(|writer| writer.finish(&moov, &movie, &input.name)).collect::<Result<_>>()?;
-    Ok((renditions, fragmenter.ingest.track_ids()))
+    let stopped_by = fragmenter.stopped_by.map(|error| error.in_file(&input.name));
+    Ok(Written { renditions, track_ids: fragmenter.ingest.track_ids(), stopped_by })
 }
 
 /// The `moov` of one track alone.
@@ -201,10 +224,11 @@ fn isolate(moov: &Node, track: &Track) -> Result<(Node, Movie)> {
 }
 
 impl<'a> TrackWriter<'a> {
-    fn new(moov: &Node, track: &Track, index: usize, job: &Job<'a>) -> Result<Self> {
+    fn new(moov: &Node, track: &Track, index: usize, pictures: &Pictures, job: &Job<'a>) -> Result<Self> {
         let (id, (_, movie)) = (track.id, isolate(moov, track)?);
         let lane = job.number.saturating_mul(limits::TRACKS.max as u32).saturating_add(index as u32);
         let mut protector = Protector::new(job.keys, &job.options.encrypt, job.log, lane)?;
+        protector.pictures = pictures.clone();
         protector.start_new(&movie)?;
         let folder = job.staging.join(format!("{}-{id}", job.number));
         fs::create_dir(&folder).map_err(|error| Error::io("create a folder for it", error))?;
@@ -227,7 +251,7 @@ impl<'a> TrackWriter<'a> {
         Rewrite { reader: &mut self.reader, source: &mut source, sink, log, progress: &Unmonitored }
             .run(&mut self.protector)?;
         let start = packets[0].time;
-        let signalling = self.protector.signalling(0, Some(movie.tracks[self.index].time(start)))?;
+        let signalling = self.protector.current_signalling()?;
         let previous = self.segments.last().and_then(|segment| segment.signalling.clone());
         let signalling = signalling.map(|signalling| {
             previous.filter(|previous| **previous == signalling).unwrap_or_else(|| Arc::new(signalling))
@@ -250,11 +274,14 @@ impl<'a> TrackWriter<'a> {
             ))
             .in_track(self.id));
         }
+        // A run that stopped early may have begun one more segment.
+        let _ = fs::remove_file(self.folder.join(format!("{}.m4s", self.segments.len() + 1)));
+
         let (mut moov, movie) = isolate(moov, &whole.tracks[self.index])?;
         self.protector.mark(&mut moov, &movie)?;
         let init = [file_type(1).to_bytes(), moov.to_bytes()].concat();
         fs::write(self.folder.join(INIT_NAME), init).map_err(|error| Error::io("write its init segment", error))?;
-        let signalling = self.protector.signalling(0, None)?.map(Arc::new);
+        let signalling = self.protector.initial_signalling()?.map(Arc::new);
         let report = self.protector.into_track_reports().remove(0);
         Ok(Rendition {
             id: String::new(),

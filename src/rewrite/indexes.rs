@@ -88,6 +88,11 @@ impl Indexes {
         if input_end < self.promised_end {
             return Ok(());
         }
+        self.patch_pending(map, job)
+    }
+
+    /// Goes back to the pending indexes. Those that list more than was written are dropped.
+    pub fn patch_pending(&mut self, map: &OffsetMap, job: &mut Rewrite<'_, '_>) -> Result<()> {
         for index in self.pending.drain(..) {
             let at = index.at;
             let bytes: Vec<u8> = index.moved(map, job.log).iter().flat_map(Node::to_bytes).collect();

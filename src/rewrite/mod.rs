@@ -16,7 +16,7 @@ use self::indexes::Indexes;
 use self::layout::Layout;
 use self::offsets::OffsetMap;
 pub use self::store::AuxInfo;
-use crate::error::Result;
+use crate::error::{Cause, Result};
 use crate::io::{Sink, Source};
 use crate::monitor::{Log, Monitor};
 use crate::mp4::aux_info::Records;
@@ -62,7 +62,14 @@ impl Rewrite<'_, '_> {
         let mut map = OffsetMap::default();
         let mut indexes = Indexes::default();
         while let Some(mut batch) = self.reader.next(self.source)? {
-            let plans = transform.prepare(&mut batch, self.source)?;
+            let plans = match transform.prepare(&mut batch, self.source) {
+                // What has been written may be kept, so no index may promise more.
+                Err(error) if error.is(Cause::OutsideKeyScope) => {
+                    indexes.patch_pending(&map, &mut self)?;
+                    return Err(error);
+                }
+                plans => plans?,
+            };
             batch.renumber_tables();
 
             let mut layout = Layout::new(&batch);

@@ -88,9 +88,14 @@ fn the_most_specific_tracks_wins() {
 fn size_classes_end_at_768x576_and_1920x1080_pixels() {
     let key_file = tables(&["tracks = 'sd'", "tracks = 'hd'", "tracks = 'uhd'"]);
     for (width, height, class) in [(768, 576, "0"), (769, 576, "1"), (1080, 1920, "1"), (1920, 1081, "2")] {
-        let clear =
-            patched(&data("streams/tiny-odd.mp4"), &format!("{STBL}/stsd/vp09"), 24, &words(&[width << 16 | height]));
-        assert!(chosen(key_file.as_bytes(), &clear).unwrap()[0].starts_with(class));
+        // A VP8 key frame (RFC 6386, 9.1); an init segment has only its sample entry to go by.
+        let sides = [width as u16, height as u16].map(u16::to_le_bytes).concat();
+        let frame = [&[0x10, 0, 0, 0x9d, 0x01, 0x2a], &sides[..], &[0; 32]].concat();
+        let init = patched(&vp9_init(), &format!("{STBL}/stsd/vp09"), 24, &words(&[width << 16 | height]));
+
+        for clear in [progressive("vide", &video_entry("vp08", &[]), &[frame], &[]), init] {
+            assert!(chosen(key_file.as_bytes(), &clear).unwrap()[0].starts_with(class));
+        }
     }
 }
 

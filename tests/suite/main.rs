@@ -9,6 +9,7 @@ mod fragment;
 mod ingest;
 mod inspect;
 mod key_file;
+mod key_scope;
 mod layouts;
 mod mutation;
 mod package;

@@ -78,7 +78,7 @@ fn each_track_becomes_a_cmaf_track_and_none_shares_a_counter_even_under_a_fixed_
 #[test]
 fn each_key_has_a_switchable_adaptation_set_and_hdr_is_signalled() {
     let (folder, small) = (tempfile::tempdir().unwrap(), data("streams/altref.mp4"));
-    let large = patched(&small, &format!("{STBL}/stsd/vp09"), 24, &words(&[1280 << 16 | 720]));
+    let large = data("streams/spatial-layers.mp4");
     run(&[&small, &large, &data("layouts/pasp-pq.mp4")], folder.path(), &example_keys("per-track.toml"), |_| ())
         .unwrap();
     let mpd = text(folder.path(), "manifest.mpd");
