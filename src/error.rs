@@ -110,6 +110,14 @@ impl Error {
         self
     }
 
+    /// For the jobs that can salvage a truncated input.
+    pub(crate) fn advising_salvage(self, is_salvaging: bool) -> Self {
+        if self.is(Cause::Truncated) && !is_salvaging {
+            return self.adding("If that cannot be done, --salvage keeps the samples that are whole");
+        }
+        self
+    }
+
     // The innermost caller knows the place best, so none of these overwrites.
 
     pub(crate) fn in_file(mut self, name: &str) -> Self {

@@ -26,6 +26,7 @@ pub(crate) enum Warn {
     OtherStreams,
     PacketsLost,
     PeriodsSkipped,
+    Salvaged,
     TimesGoBack,
     UnlistedMedia,
     WrongHandler,

@@ -26,6 +26,9 @@ pub struct Args {
     /// IN is a media segment, and this is its encrypted init segment
     #[arg(long, value_name = "FILE")]
     init: Option<PathBuf>,
+    /// Keep the whole samples of an input that is cut short, with a warning
+    #[arg(long)]
+    salvage: bool,
 }
 
 pub fn run(args: Args, console: &Console) -> Result {
@@ -38,6 +41,7 @@ pub fn run(args: Args, console: &Console) -> Result {
     let keys = files::keys(&args.key_file)?;
     let mut options = DecryptOptions::default();
     options.init = files::init(args.init.as_deref(), console)?;
+    options.salvage = args.salvage;
     let watch = console.watch();
     let report = cenc_pack::decrypt(files::input(&args.input, console)?.monitor(&watch), output, &keys, &options)?;
     console.summary(&report, summary::lines(&args.output, &report)).map(|()| Verdict::Fine)

@@ -69,6 +69,9 @@ pub struct Common {
     /// Move to the next key this often, by `period`; implies --fragment on progressive input
     #[arg(long, value_name = "SECONDS", value_parser = positive_seconds)]
     rotate: Option<Duration>,
+    /// Keep the whole samples of an input that is cut short, with a warning
+    #[arg(long)]
+    salvage: bool,
     /// The RTP stream to take, where there are several
     #[arg(long, value_parser = ssrc)]
     ssrc: Option<u32>,
@@ -92,6 +95,7 @@ impl Common {
         options.drop = self.drop.clone();
         options.clear_lead = self.clear_lead;
         options.rotate = self.rotate;
+        options.salvage = self.salvage;
         options
     }
 

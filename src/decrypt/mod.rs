@@ -19,6 +19,8 @@ use crate::rewrite::Rewrite;
 pub struct DecryptOptions {
     /// Makes the input a media segment; this is its encrypted init segment.
     pub init: Option<InitSegment>,
+    /// Keeps the whole samples of an input that is cut short, with a warning, where it would be an error.
+    pub salvage: bool,
 }
 
 /// Decrypts an MP4 of any codec, from any packager, and removes its protection boxes.
@@ -43,7 +45,7 @@ pub fn decrypt(mut input: Input<'_>, output: Output<'_>, keys: &KeySet, options:
     let result = Sink::run(output, |sink| {
         Format::detect(&mut input.source)?.require_mp4("decrypted")?;
         let mut unprotector = Unprotector::new(keys, options.init.as_ref(), &log)?;
-        let reader = &mut Reader::new(options.init.as_ref());
+        let reader = &mut Reader::new(options.init.as_ref()).salvaging(options.salvage);
         match (Rewrite { reader, source: &mut input.source, sink, log: &log, progress: input.monitor })
             .run(&mut unprotector)
         {
@@ -51,5 +53,5 @@ pub fn decrypt(mut input: Input<'_>, output: Output<'_>, keys: &KeySet, options:
             Err(error) => Err(unprotector.all_missing_keys(reader, &mut input.source).unwrap_or(error)),
         }
     });
-    result.map_err(|error| error.in_file(&input.name))
+    result.map_err(|error| error.advising_salvage(options.salvage).in_file(&input.name))
 }

@@ -50,7 +50,7 @@ pub fn encrypt(mut input: Input<'_>, output: Output<'_>, keys: &KeySet, options:
         rewrite(&mut input, sink, keys, options, &log)
     });
 
-    let ending = result.map_err(|error| error.in_file(&input.name))?;
+    let ending = result.map_err(|error| error.advising_salvage(options.salvage).in_file(&input.name))?;
     match ending {
         Ending::Complete(report) => Ok(report),
         Ending::Stopped(error) => Err(stopped_early(error).in_file(&input.name)),
@@ -77,7 +77,7 @@ fn rewrite(
     log: &Log<'_>,
 ) -> Result<Ending> {
     let mut protector = Protector::new(keys, options, log, 0)?;
-    let reader = &mut Reader::new(options.init.as_ref());
+    let reader = &mut Reader::new(options.init.as_ref()).salvaging(options.salvage);
     if keys.has_size_classes() && options.init.is_none() {
         protector.pictures = Pictures::survey(reader.clone(), &mut input.source)?;
     }
@@ -102,5 +102,9 @@ fn must_remux(input: &mut Input<'_>, keys: &KeySet, options: &EncryptOptions) ->
     }
     // Keys can change only between fragments.
     let keys_change = !options.clear_lead.is_zero() || options.rotate.is_some() || keys.has_own_times();
-    Ok(keys_change && Reader::default().next(&mut input.source)?.is_some_and(|batch| batch.is_progressive()))
+    Ok(keys_change
+        && Reader::default()
+            .salvaging(options.salvage)
+            .next(&mut input.source)?
+            .is_some_and(|batch| batch.is_progressive()))
 }

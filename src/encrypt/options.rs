@@ -33,6 +33,8 @@ pub struct EncryptOptions {
     pub rotate: Option<Duration>,
     /// Makes the input a media segment; this is its *encrypted* init segment.
     pub init: Option<InitSegment>,
+    /// Keeps the whole samples of an input that is cut short, with a warning, where it would be an error.
+    pub salvage: bool,
 }
 
 impl EncryptOptions {

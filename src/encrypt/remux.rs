@@ -26,7 +26,7 @@ pub(super) fn run(
     let mut protector = Protector::new(keys, options, log, 0)?;
     let is_mp4 = Format::detect(&mut input.source)? == Format::Mp4;
     let length = options.fragment.unwrap_or(EncryptOptions::DEFAULT_FRAGMENT);
-    let mut fragmenter = Fragmenter::open(input, Selection::dropping(&options.drop), length, log)?;
+    let mut fragmenter = Fragmenter::open(input, Selection::new(&options.drop, options.salvage), length, log)?;
     let is_live = fragmenter.expected().is_none();
     let has_index = sink.is_seekable();
     let first_moov = fragmenter.moov(has_index || !is_live)?;

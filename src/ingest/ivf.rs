@@ -16,6 +16,7 @@ struct Ivf {
     position: u64,
     /// Ticks of the track's timescale in one of the file's, as a fraction.
     scale: (u128, u128),
+    ended: bool,
 }
 
 fn little_endian(bytes: &[u8]) -> u64 {
@@ -52,7 +53,7 @@ pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection) -> Result
     let position = if track.is_some() { header_len.max(FILE_HEADER_LEN as u64) } else { source.reach(u64::MAX)? };
     source.require(0, position)?;
     Ok((
-        Box::new(Ivf { position, scale: (u128::from(scale * timescale), rate.into()) }),
+        Box::new(Ivf { position, scale: (u128::from(scale * timescale), rate.into()), ended: false }),
         build::moov(track.into_iter().collect()),
     ))
 }
@@ -60,7 +61,7 @@ pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection) -> Result
 impl Demuxer for Ivf {
     // The header's frame count is not checked: on a pipe, and in a file cut on purpose, it is wrong.
     fn next(&mut self, source: &mut Source<'_>, _: &Log<'_>) -> Result<Option<Packet>> {
-        if !source.holds(self.position + 1)? {
+        if self.ended || !source.holds(self.position + 1)? {
             return Ok(None);
         }
         let header = source.peek(self.position, FRAME_HEADER_LEN)?;
@@ -74,6 +75,11 @@ impl Demuxer for Ivf {
             time.ok_or_else(|| Error::damaged("a frame's timestamp is negative or far too large").at(self.position))?;
         self.position = source.require(offset, len)?;
         Ok(Some(Packet::new(0, Data::Stored { offset, len: len as usize }, time)))
+    }
+
+    fn end_early(&mut self, _: &Log<'_>) -> Result<()> {
+        self.ended = true;
+        Ok(())
     }
 
     fn position(&self) -> u64 {

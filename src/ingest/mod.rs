@@ -15,13 +15,14 @@ pub(crate) use self::rtp::survey as survey_rtp;
 pub use self::rtp::{RtpLayer, RtpStream};
 pub(crate) use self::video::StreamFacts;
 use self::video::VideoTrack;
-use crate::error::{Error, Result};
+use crate::error::{Cause, Error, Result};
 use crate::io::{Input, Source};
 use crate::keys::SizeClass;
 use crate::monitor::Log;
 use crate::mp4::groups::Grouping;
 use crate::mp4::{Movie, Node, SampleFlags};
 use crate::track::{TrackId, TrackKind, Tracks};
+use crate::warning::Warn;
 
 /// The bytes of a sample. They stay in the input until they are written, unless they had to be put together.
 #[derive(Clone)]
@@ -110,6 +111,9 @@ impl Packet {
 trait Demuxer: Send {
     fn next(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Packet>>;
 
+    /// Makes the input end here. `next` then gives only the packets in hand.
+    fn end_early(&mut self, log: &Log<'_>) -> Result<()>;
+
     /// The first byte of the input that it may still read or point at.
     fn position(&self) -> u64;
 
@@ -127,13 +131,15 @@ pub(crate) struct Selection {
     drop: Vec<Tracks>,
     /// Whether a track that MP4 cannot carry is left out without being asked for.
     is_lenient: bool,
+    /// Whether a truncated input gives its whole samples, and not an error.
+    salvages: bool,
     /// Each with the name of its codec.
     pub dropped: Vec<(TrackId, TrackKind, String)>,
 }
 
 impl Selection {
-    pub fn dropping(drop: &[Tracks]) -> Self {
-        Self { drop: drop.to_vec(), ..Self::default() }
+    pub fn new(drop: &[Tracks], salvages: bool) -> Self {
+        Self { drop: drop.to_vec(), salvages, ..Self::default() }
     }
 
     pub fn whatever_fits() -> Self {
@@ -211,7 +217,18 @@ impl Ingest {
     /// The next sample. Each track's come in decoding order.
     pub fn next(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Packet>> {
         while self.ready.is_empty() && !self.ended {
-            let Some(packet) = self.demuxer.next(source, log)? else {
+            let packet = match self.demuxer.next(source, log) {
+                Err(error) if error.is(Cause::Truncated) && self.selection.salvages => {
+                    log.warn(
+                        Warn::Salvaged,
+                        "the input is cut short. Its whole samples are kept; whatever followed is lost",
+                    );
+                    self.demuxer.end_early(log)?;
+                    continue;
+                }
+                packet => packet?,
+            };
+            let Some(packet) = packet else {
                 self.ended = true;
                 self.videos.iter_mut().flatten().for_each(|video| video.flush(&mut self.ready));
                 break;

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::io::Source;
 use crate::monitor::Log;
 use crate::mp4::groups::{FRAGMENT_LOCAL, Grouping, SampleToGroup};
-use crate::mp4::index::Sidx;
+
 use crate::mp4::{Batch, Node, Reader, Sample, TableCursor, Timing, build, describe_unlisted, iloc, stbl};
 use crate::warning::Warn;
 
@@ -22,8 +22,7 @@ struct Mp4 {
     /// For each track of the input, its index in the output.
     kept: Vec<Option<usize>>,
     batch: Option<Batch>,
-    /// The furthest position that any `sidx` has listed.
-    promised_end: u64,
+
     unlisted_bytes: u64,
     lanes: Vec<Lane>,
     /// The lanes by the time of their next sample, so that tracks come out interleaved.
@@ -41,7 +40,7 @@ struct Lane {
 }
 
 pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection, log: &Log<'_>) -> Result<Opened> {
-    let mut reader = Reader::default();
+    let mut reader = Reader::default().salvaging(selection.salvages);
     let mut batch = reader.next(source)?.ok_or_else(|| Error::invalid("there is no moov box"))?;
     let mut kept = Vec::new();
     let mut count = 0..;
@@ -49,9 +48,8 @@ pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection, log: &Log
         kept.push(selection.admit(track.id, track.kind, track.codecs(), || Ok(()))?.and_then(|()| count.next()));
     }
     let lanes = kept.iter().map(|_| Lane::default()).collect();
-    let mut demuxer =
-        Mp4 { reader, kept, batch: None, promised_end: 0, unlisted_bytes: 0, lanes, queue: BinaryHeap::new() };
-    demuxer.load(&batch, source, log)?;
+    let mut demuxer = Mp4 { reader, kept, batch: None, unlisted_bytes: 0, lanes, queue: BinaryHeap::new() };
+    demuxer.load(&batch, log)?;
     let mut moov = batch
         .headers
         .drain(..)
@@ -91,10 +89,7 @@ fn warn_not_carried(kind: impl std::fmt::Display, log: &Log<'_>) {
 }
 
 impl Mp4 {
-    fn load(&mut self, batch: &Batch, source: &mut Source<'_>, log: &Log<'_>) -> Result<()> {
-        for top in batch.boxes.iter().filter(|top| top.is(b"sidx")) {
-            self.promised_end = self.promised_end.max(Sidx::parse(&top.load(source)?, top.end)?.end());
-        }
+    fn load(&mut self, batch: &Batch, log: &Log<'_>) -> Result<()> {
         batch.require_clear()?;
         self.unlisted_bytes += batch.unlisted_bytes();
         let rebuilt =
@@ -166,9 +161,9 @@ impl Demuxer for Mp4 {
         while let Some(batch) = &self.batch {
             let Some(Reverse((_, index))) = self.queue.pop() else {
                 let batch = self.reader.next(source)?;
-                batch.iter().try_for_each(|batch| self.load(batch, source, log))?;
+                batch.iter().try_for_each(|batch| self.load(batch, log))?;
                 if batch.is_none() {
-                    Sidx::check_reached(self.promised_end, self.reader.position())?;
+                    self.reader.finish(log)?;
                     if let Some(what) = describe_unlisted(self.unlisted_bytes) {
                         log.warn(Warn::UnlistedMedia, format!("{what}; they are left out"));
                     }
@@ -199,6 +194,11 @@ impl Demuxer for Mp4 {
             return Ok(Some(packet));
         }
         Ok(None)
+    }
+
+    fn end_early(&mut self, _: &Log<'_>) -> Result<()> {
+        self.batch = None;
+        Ok(())
     }
 
     fn position(&self) -> u64 {

@@ -62,7 +62,7 @@ fn run(input: &mut Input<'_>, options: &InspectOptions, page: Option<Output<'_>>
     // A capture's samples are those of one stream, which takes a second pass and may need choosing.
     let wants_samples = options.samples || page.is_some();
     if format == Format::Capture && !(wants_samples && input.source.is_stream()) {
-        inspection.rtp_streams = survey_rtp(&mut input.source)?;
+        inspection.rtp_streams = survey_rtp(&mut input.source, false)?;
     }
     let mut describer = Describer::new(inspection, options, &log, format == Format::Mp4);
     if let Some(page) = page {

@@ -8,7 +8,7 @@ use super::protection::is_seig;
 use super::pssh::Pssh;
 use super::table::Run;
 use super::{Movie, Node, SampleTable, TopBox};
-use crate::error::{Error, Result};
+use crate::error::{Cause, Error, Result};
 use crate::text::grouped;
 
 /// A `moov` or `moof`.
@@ -163,7 +163,7 @@ impl Batch {
                     "the tables put samples up to byte {}, but the input ends after {}. It is truncated or damaged; copy or encode it again",
                     grouped(run.end()),
                     grouped(self.end)
-                )),
+                )).caused_by(Cause::Truncated),
                 None if run.offset < self.start => {
                     Error::unsupported("its bytes lie in an earlier fragment. Remux the file first")
                 }

@@ -1,7 +1,7 @@
 //! Holds what tables claim against what the input has, before any memory is spent on it.
 
 use super::Node;
-use crate::error::{Error, Result};
+use crate::error::{Cause, Error, Result};
 use crate::io::Source;
 use crate::limits;
 use crate::text::grouped;
@@ -35,6 +35,8 @@ impl Claims {
 pub(super) struct Budget<'s, 'a> {
     pub source: &'s mut Source<'a>,
     pub claims: &'s mut Claims,
+    /// Whether the input may hold fewer samples than are counted.
+    pub may_be_cut: bool,
 }
 
 impl Budget<'_, '_> {
@@ -44,23 +46,33 @@ impl Budget<'_, '_> {
         limits::SAMPLE_COUNT.check(self.claims.samples)
     }
 
-    /// Samples of one size that have no rows.
-    pub fn counted(&mut self, count: usize, size: u32) -> Result<()> {
-        self.listed(count)?;
+    /// Samples of one size that have no rows. Returns how many to take: all, unless the input may be cut.
+    pub fn counted(&mut self, count: u32, size: u32) -> Result<u32> {
+        let wanted = u64::from(count) * u64::from(size);
+        let held =
+            if self.may_be_cut { self.source.reach(self.claims.start.saturating_add(wanted))? } else { u64::MAX };
+        let count = held.checked_div(size.into()).map_or(count, |fitting| fitting.min(count.into()) as u32);
+        self.listed(count as usize)?;
 
         if size == 0 {
             // A long stream may have more, as long as it has as many bytes as their rows would take.
-            self.claims.empty_samples += count as u64;
-            return limits::EMPTY_SAMPLES.check(self.claims.empty_samples.saturating_sub(self.claims.start / 4));
+            self.claims.empty_samples += u64::from(count);
+            return limits::EMPTY_SAMPLES
+                .check(self.claims.empty_samples.saturating_sub(self.claims.start / 4))
+                .map(|()| count);
         }
 
-        self.claims.bytes += count as u64 * u64::from(size);
-        if self.source.holds(self.claims.start + self.claims.bytes)? {
-            return Ok(());
+        // Each track of a cut file may claim all that is left of it.
+        let tracks = if self.may_be_cut { 64 } else { 1 };
+        self.claims.bytes += u64::from(count) * u64::from(size);
+        if self.source.holds(self.claims.start + self.claims.bytes / tracks)? {
+            return Ok(count);
         }
-        Err(Error::invalid(format!(
+
+        let message = format!(
             "the tables count {} bytes of samples, more than the input holds. The file is truncated or damaged",
             grouped(self.claims.bytes)
-        )))
+        );
+        Err(Error::invalid(message).caused_by(Cause::Truncated))
     }
 }

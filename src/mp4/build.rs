@@ -124,10 +124,25 @@ pub(crate) fn movie_timescale(moov: &Node) -> Result<u32> {
     })
 }
 
+/// Where `mvhd`, `tkhd` or `mdhd` has its duration, and its version.
+fn duration_field(header: &Node) -> (usize, u8) {
+    let version = header.fields.first().copied().unwrap_or(0);
+    let dates_len = if version == 0 { 8 } else { 16 };
+
+    (4 + dates_len + if header.is(b"tkhd") { 8 } else { 4 }, version)
+}
+
+pub(crate) fn duration(header: &Node) -> Result<u64> {
+    let (at, version) = duration_field(header);
+
+    header.read(|fields| fields.skip(at)?.versioned(version))
+}
+
 /// Sets the duration in `mvhd`, `tkhd` or `mdhd`, which counts only the samples in `moov`.
 pub(crate) fn set_duration(header: &mut Node, ticks: u64) {
-    let field = Fields::new().versioned(header.fields.first().copied().unwrap_or(0), ticks).0;
-    header.overwrite(8 + 2 * field.len() + if header.is(b"tkhd") { 4 } else { 0 }, &field);
+    let (at, version) = duration_field(header);
+
+    header.overwrite(at, &Fields::new().versioned(version, ticks).0);
 }
 
 /// Keeps only the tracks that `keep` accepts, and the references to them.

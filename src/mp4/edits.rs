@@ -1,6 +1,7 @@
 //! Edit lists (14496-12, 8.6.6), as far as they move a track in time.
 
-use super::Node;
+use super::{Fields, Node};
+use crate::error::Result;
 
 /// Where a track's media lies on the movie's timeline.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -37,4 +38,26 @@ impl Edits {
         });
         edits.unwrap_or_default()
     }
+}
+
+/// Ends the edits of `elst` after this many ticks of the movie.
+pub(super) fn end_after(elst: &mut Node, mut ticks: u64) -> Result<()> {
+    elst.fields = elst.read(|fields| {
+        let (version, flags) = fields.full()?;
+        let mut rows = Fields::new();
+        let mut kept = 0;
+
+        for _ in 0..fields.count(12)? {
+            let duration = fields.versioned(version)?.min(ticks);
+            rows = rows.versioned(version, duration).bytes(fields.bytes(if version == 0 { 8 } else { 12 })?);
+            kept += 1;
+
+            ticks -= duration;
+            if ticks == 0 {
+                break;
+            }
+        }
+        Ok(Fields::full(version, flags).u32(kept).bytes(&rows.0).0)
+    })?;
+    Ok(())
 }

@@ -136,14 +136,14 @@ impl Encryption {
             let (_, flags) = fields.full()?;
             let count = fields.skip(if flags & OVERRIDES_TENC != 0 { 20 } else { 0 })?.u32()? as usize;
             // Where no sample needs a record, the count may be 0.
-            if count != table.len() && (count > 0 || self.iv_lens().any(|len| len > 0)) {
+            if count != table.len() + table.lost && (count > 0 || self.iv_lens().any(|len| len > 0)) {
                 return Err(Error::invalid(format!(
                     "senc lists {} samples, but there are {}",
                     grouped(count),
                     grouped(table.len())
                 )));
             }
-            let mut records = Records::with_capacity(count);
+            let mut records = Records::with_capacity(count.min(table.len()));
             let mut rest = fields.rest();
             for (index, iv_len) in self.iv_lens().take(count).enumerate() {
                 let record = record_len(rest, iv_len, flags & HAS_MAPS != 0).and_then(|len| rest.split_off(..len));
@@ -152,7 +152,7 @@ impl Encryption {
                 })?)?;
             }
             match rest.len() {
-                0 => Ok(records),
+                left if left == 0 || table.lost > 0 => Ok(records),
                 left => Err(Error::invalid(format!(
                     "senc has {} bytes after its last record, so its IV size is not that of tenc",
                     grouped(left)
@@ -171,7 +171,7 @@ impl Encryption {
         mut take: impl FnMut(usize, &[u8]) -> Result<()>,
     ) -> Result<Vec<Range<u64>>> {
         let (sizes, positions) = (Saiz::parse(saiz)?, Saio::positions(saio, table.base)?);
-        if sizes.count > table.len() {
+        if sizes.count > table.len() + table.lost {
             return Err(Error::invalid(format!(
                 "saiz lists {} samples, but there are {}",
                 grouped(sizes.count),
@@ -183,7 +183,9 @@ impl Encryption {
                 Vec::new()
             }
             1 => vec![table.len()],
-            count if count == table.runs.len() => table.runs.iter().map(|run| run.count as usize).collect(),
+            count if count == table.runs.len() || table.lost > 0 && count > table.runs.len() => {
+                table.runs.iter().map(|run| run.count as usize).collect()
+            }
             count => {
                 return Err(Error::invalid(format!(
                     "saio has {count} offsets for {} runs of samples",
@@ -214,6 +216,12 @@ impl Encryption {
                 at += len as u64;
             }
             stored_at.push(start..at);
+        }
+
+        // The records of lost samples follow, and nothing will refer to them either.
+        if let Some(last) = stored_at.last_mut() {
+            let unused: usize = (table.len()..sizes.count).map(|index| sizes.size(index)).sum();
+            last.end = (last.end + unused as u64).min(bounds.end).max(last.start);
         }
         Ok(stored_at)
     }

@@ -2,7 +2,7 @@
 
 use super::{Fields, Node};
 use crate::error::{Error, Result};
-use crate::text::grouped;
+
 use crate::track::TrackId;
 
 const MAX_REFERENCE_SIZE: u32 = i32::MAX as u32;
@@ -50,18 +50,6 @@ impl Sidx {
 
     pub fn end(&self) -> u64 {
         self.boundaries.last().copied().unwrap_or(0)
-    }
-
-    /// Fails if the input ended before the furthest position that a `sidx` listed.
-    pub fn check_reached(promised_end: u64, input_end: u64) -> Result<()> {
-        if input_end >= promised_end {
-            return Ok(());
-        }
-        Err(Error::invalid(format!(
-            "the sidx index lists fragments up to byte {}, but the input ends after {}. It is truncated; copy or encode it again",
-            grouped(promised_end),
-            grouped(input_end)
-        )))
     }
 
     /// Writes other boundaries into the box this was parsed from. `None` if they do not fit its fields.

@@ -24,6 +24,7 @@ pub(crate) mod pssh;
 mod quicktime;
 mod reader;
 mod rle;
+mod salvage;
 pub(crate) mod stbl;
 mod stored;
 mod table;

@@ -6,10 +6,14 @@ use std::sync::Arc;
 use super::aux_info::Saio;
 use super::batch::Header;
 use super::budget::{Budget, Claims};
+use super::index::Sidx;
 use super::table::Run;
-use super::{Batch, InitSegment, Movie, Node, SampleTable, TopBox, stbl, traf};
-use crate::error::{Error, Result};
+use super::{Batch, InitSegment, Movie, Node, SampleTable, TopBox, salvage, stbl, traf};
+use crate::error::{Cause, Error, Result};
 use crate::io::Source;
+use crate::monitor::Log;
+use crate::text::grouped;
+use crate::warning::Warn;
 
 /// How far a track has come.
 #[derive(Clone, Copy, Default)]
@@ -26,6 +30,12 @@ pub(crate) struct Reader {
     has_init: bool,
     progress: Vec<Progress>,
     claims: Claims,
+    /// The furthest position that any `sidx` has listed.
+    promised_end: u64,
+    /// Whether a truncated input gives its whole samples, and not an error.
+    salvages: bool,
+    /// Once it has come to that, how many listed samples are lost.
+    lost: Option<u64>,
 }
 
 impl Reader {
@@ -37,12 +47,43 @@ impl Reader {
     /// A reader for the media segments of `movie`.
     pub fn for_segments(movie: Arc<Movie>) -> Self {
         Self {
-            position: 0,
-            claims: Claims::default(),
             progress: vec![Progress::default(); movie.tracks.len()],
             movie: Some(movie),
             has_init: true,
+            ..Self::default()
         }
+    }
+
+    pub fn salvaging(self, salvages: bool) -> Self {
+        Self { salvages, ..self }
+    }
+
+    /// Whether a `sidx` has listed fragments that are still to come.
+    pub fn is_short_of_index(&self) -> bool {
+        self.position < self.promised_end
+    }
+
+    /// At the end of the input: fails if it was cut short, or warns of that when salvaging.
+    pub fn finish(&self, log: &Log<'_>) -> Result<()> {
+        if self.lost.is_none() && !self.is_short_of_index() {
+            return Ok(());
+        }
+
+        if self.salvages {
+            let lost = match self.lost {
+                Some(count @ 1..) => format!("{} that it lists are lost, with whatever followed", grouped(count)),
+                _ => "whatever followed is lost".into(),
+            };
+            log.warn(Warn::Salvaged, format!("the input is cut short. Its whole samples are kept; {lost}"));
+            return Ok(());
+        }
+
+        let message = format!(
+            "the sidx index lists fragments up to byte {}, but the input ends after {}. It is truncated; copy or encode it again",
+            grouped(self.promised_end),
+            grouped(self.position)
+        );
+        Err(Error::invalid(message).caused_by(Cause::Truncated))
     }
 
     /// Where the next batch starts.
@@ -57,6 +98,10 @@ impl Reader {
 
     /// The next batch, all of which the source then holds.
     pub fn next(&mut self, source: &mut Source<'_>) -> Result<Option<Batch>> {
+        if self.lost.is_some() {
+            return Ok(None);
+        }
+
         let start = self.position;
         self.claims.start_batch(start);
         let (mut boxes, mut headers, mut tables) = (Vec::new(), Vec::new(), Vec::new());
@@ -69,7 +114,12 @@ impl Reader {
                     break;
                 }
             }
-            let Some(top) = TopBox::read(source, self.position, is_progressive)? else { break };
+            let Some(top) = self.read_box(source, is_progressive)? else { break };
+            if top.is(b"sidx") {
+                // One that cannot be read is for whoever uses it to report.
+                let listed = Sidx::parse(&top.load(source)?, top.end).map_or(0, |sidx| sidx.end());
+                self.promised_end = self.promised_end.max(listed);
+            }
             if top.is_any(&[b"moov", b"moof"]) {
                 let node = top.load(source)?;
                 self.claims.add_box(Some(&node))?;
@@ -89,31 +139,50 @@ impl Reader {
         }
         let Some(movie) = self.movie.clone() else {
             return Err(Error::invalid(
-                "there is no moov box. The file is truncated, or its encoder did not finish it",
+                "there is no moov box. The file is truncated, or its encoder did not finish it, and its samples cannot be found without one",
             ));
         };
         if boxes.is_empty() {
             return Ok(None);
         }
         let mut batch = Batch { movie, start, end: self.position, boxes, headers, tables, order: Vec::new() };
+        if self.lost.is_some() || self.salvages && samples_end > self.position {
+            self.lost = Some(salvage::keep_whole_samples(&mut batch)?);
+            self.position = batch.end;
+            if batch.moov().is_none() && batch.tables.iter().all(|table| table.len() == 0) {
+                return Ok(None);
+            }
+        }
+
         batch.order_runs()?;
         Ok(Some(batch))
+    }
+
+    fn read_box(&mut self, source: &mut Source<'_>, allow_junk: bool) -> Result<Option<TopBox>> {
+        match TopBox::read(source, self.position, allow_junk) {
+            Err(error) if error.is(Cause::Truncated) && self.salvages => {
+                self.lost = Some(0);
+                TopBox::read_cut(source, self.position)
+            }
+            read => read,
+        }
     }
 
     /// The next `moof`, without moving on. On a stream it waits for it.
     pub fn peek_moof(&self, source: &mut Source<'_>) -> Result<Option<Node>> {
         let mut at = self.position;
-        while let Some(top) = TopBox::read(source, at, false)? {
-            if top.is(b"moof") {
-                return top.load(source).map(Some);
+        loop {
+            match TopBox::read(source, at, false) {
+                Ok(Some(top)) if top.is(b"moof") => return top.load(source).map(Some),
+                Ok(Some(top)) => at = top.end,
+                Err(error) if !error.is(Cause::Truncated) => return Err(error),
+                _ => return Ok(None),
             }
-            at = top.end;
         }
-        Ok(None)
     }
 
     fn read_tables(&mut self, header: &Node, start: u64, source: &mut Source<'_>) -> Result<Vec<SampleTable>> {
-        let budget = &mut Budget { source, claims: &mut self.claims };
+        let budget = &mut Budget { source, claims: &mut self.claims, may_be_cut: self.salvages };
         let mut tables = Vec::new();
         match (header.is(b"moov"), &self.movie) {
             (true, None) => {

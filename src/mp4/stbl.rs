@@ -18,7 +18,8 @@ pub(super) fn parse(stbl: &Node, track: &Track, budget: &mut Budget<'_, '_>) -> 
         return parse_packets(stbl, track, &packets, budget);
     }
 
-    let mut table = SampleTable { sizes: sizes(stbl, budget)?, ..SampleTable::default() };
+    let mut table = SampleTable::default();
+    table.sizes = sizes(stbl, budget, &mut table.lost)?;
     add_chunks(stbl, track, &mut table)?;
     table.durations = run_lengths(stbl.find("stts"), |value| value)?;
     table.composition_offsets = run_lengths(stbl.find("ctts"), |value| value as i32)?;
@@ -45,8 +46,11 @@ fn parse_packets(stbl: &Node, track: &Track, packets: &[Packet], budget: &mut Bu
 
     for_each_chunk(stbl, track, |chunk| {
         let packet = packets[chunk.entry as usize];
-        let count = chunk.samples.div_ceil(packet.instants);
-        budget.counted(count as usize, packet.bytes)?;
+        let listed = chunk.samples.div_ceil(packet.instants);
+        // Chunks past the end of a cut file would claim its bytes again.
+        let is_beyond = budget.may_be_cut && !budget.source.holds(chunk.offset)?;
+        let count = if is_beyond { 0 } else { budget.counted(listed, packet.bytes)? };
+        table.lost += (listed - count) as usize;
 
         table.sizes.extend(std::iter::repeat_n(packet.bytes, count as usize));
         table.durations.push(count as usize, packet.instants);
@@ -57,13 +61,15 @@ fn parse_packets(stbl: &Node, track: &Track, packets: &[Packet], budget: &mut Bu
     Ok(table)
 }
 
-fn sizes(stbl: &Node, budget: &mut Budget<'_, '_>) -> Result<Vec<u32>> {
+/// `lost` is set to how many more are counted than a cut file can hold.
+fn sizes(stbl: &Node, budget: &mut Budget<'_, '_>, lost: &mut usize) -> Result<Vec<u32>> {
     let Some(node) = stbl.find("stsz").or(stbl.find("stz2")) else { return Ok(Vec::new()) };
     node.read(|fields| {
         let (first, count) = (fields.skip(4)?.u32()?, fields.u32()?);
         if node.is(b"stsz") && first != 0 {
-            budget.counted(count as usize, first)?;
-            return Ok(vec![first; count as usize]);
+            let held = budget.counted(count, first)?;
+            *lost = (count - held) as usize;
+            return Ok(vec![first; held as usize]);
         }
         let bits = if node.is(b"stsz") { 32 } else { first & 0xff };
         if node.is(b"stz2") && ![4, 8, 16].contains(&bits) {
@@ -120,9 +126,13 @@ fn for_each_chunk(stbl: &Node, track: &Track, mut visit: impl FnMut(Chunk) -> Re
 }
 
 fn add_chunks(stbl: &Node, track: &Track, table: &mut SampleTable) -> Result<()> {
-    for_each_chunk(stbl, track, |chunk| table.add_run(chunk.offset, chunk.samples, chunk.entry).map(drop))?;
+    for_each_chunk(stbl, track, |chunk| {
+        let unplaced = (table.len() - table.placed()) as u32;
+        let count = if table.lost > 0 { chunk.samples.min(unplaced) } else { chunk.samples };
+        table.add_run(chunk.offset, count, chunk.entry).map(drop)
+    })?;
     table.runs.shrink_to_fit();
-    match table.runs.last().map_or(0, |run| (run.first + run.count) as usize) {
+    match table.placed() {
         placed if placed == table.len() => Ok(()),
         placed => stbl.read(|_| {
             Err(Error::damaged(format!(

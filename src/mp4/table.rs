@@ -62,6 +62,8 @@ pub(crate) struct SampleTable {
     pub sizes: Vec<u32>,
     /// Whether the sizes come from a QuickTime sound description, and `stsz` says otherwise.
     pub has_implied_sizes: bool,
+    /// How many more samples its boxes listed, before a truncated file was cut down to its whole ones.
+    pub lost: usize,
     pub runs: Vec<Run>,
     pub durations: Rle<u32>,
     pub composition_offsets: Rle<i32>,
@@ -122,9 +124,35 @@ impl SampleTable {
         self.decode_time.saturating_add(self.duration() - last_duration.map_or(0, |&ticks| ticks.into()))
     }
 
+    /// How many of its samples are in a run so far.
+    pub(super) fn placed(&self) -> usize {
+        self.runs.last().map_or(0, |run| (run.first + run.count) as usize)
+    }
+
+    /// How many samples come before the first that reaches past `end`.
+    pub(super) fn whole_samples(&self, end: u64) -> usize {
+        self.samples().take_while(|sample| sample.len == 0 || sample.offset + sample.len as u64 <= end).count()
+    }
+
+    /// Keeps the first `count` samples.
+    pub(super) fn truncate(&mut self, count: usize) {
+        if count == self.len() && self.lost == 0 {
+            return;
+        }
+
+        self.lost += self.len() - count;
+        self.sizes.truncate(count);
+        self.runs.retain(|run| (run.first as usize) < count);
+
+        if let Some(last) = self.runs.last_mut() {
+            last.count = count as u32 - last.first;
+            last.len = self.sizes[last.first as usize..].iter().map(|&size| u64::from(size)).sum();
+        }
+    }
+
     /// Makes the next `count` sizes a run at `offset`.
     pub(super) fn add_run(&mut self, offset: u64, count: u32, entry: u32) -> Result<Run> {
-        let first = self.runs.last().map_or(0, |run| run.first + run.count);
+        let first = self.placed() as u32;
         let sizes = self.sizes[first as usize..].get(..count as usize).ok_or_else(|| {
             Error::damaged(format!("the chunks hold more samples than the {} that have a size", grouped(self.len())))
         })?;

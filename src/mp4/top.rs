@@ -72,6 +72,14 @@ impl TopBox {
         Ok(Some(top))
     }
 
+    /// What there is of the box at `start`, which the input ends in, if it is an `mdat`.
+    pub(super) fn read_cut(source: &mut Source<'_>, start: u64) -> Result<Option<Self>> {
+        let parsed = BoxHeader::parse(source.peek_up_to(start, 16)?);
+        let Some((header, _)) = parsed.filter(|(header, _)| header.kind == b"mdat") else { return Ok(None) };
+
+        Ok(Some(Self { header: Some(header), start, payload: start + header.len(0), end: source.reach(u64::MAX)? }))
+    }
+
     fn check_size(&self, size: u64) -> Result<()> {
         match (self.is(b"moov"), self.is_structure()) {
             (true, _) => limits::MOOV_BYTES.check(size),

@@ -107,6 +107,11 @@ pub(super) fn parse(
     Ok(table)
 }
 
+/// How many fields each row of a `trun` has.
+fn columns(flags: u32) -> u32 {
+    (flags & (SAMPLE_DURATION | SAMPLE_SIZE | SAMPLE_FLAGS | COMPOSITION_OFFSET)).count_ones()
+}
+
 /// Adds the rows of a `trun`; returns its data offset and sample count.
 fn read_run(
     trun: &Node,
@@ -115,13 +120,15 @@ fn read_run(
     budget: &mut Budget<'_, '_>,
 ) -> Result<(Option<i32>, u32)> {
     trun.read(|fields| {
-        let ((_, flags), count) = (fields.full()?, fields.u32()?);
+        let (_, flags) = fields.full()?;
+        let listed = fields.u32()?;
         let offset = fields.u32_if(flags & DATA_OFFSET != 0)?.map(|offset| offset as i32);
         let mut first_flags = fields.u32_if(flags & FIRST_SAMPLE_FLAGS != 0)?;
-        match (flags & (SAMPLE_DURATION | SAMPLE_SIZE | SAMPLE_FLAGS | COMPOSITION_OFFSET)).count_ones() {
-            0 => budget.counted(count as usize, defaults.size)?,
-            columns => budget.listed(fields.check_count(count, 32 * u64::from(columns))?)?,
-        }
+        let count = match columns(flags) {
+            0 => budget.counted(listed, defaults.size)?,
+            columns => budget.listed(fields.check_count(listed, 32 * u64::from(columns))?).map(|()| listed)?,
+        };
+        table.lost += (listed - count) as usize;
         table.sizes.reserve(count as usize);
         for _ in 0..count {
             table.durations.push(1, fields.u32_if(flags & SAMPLE_DURATION != 0)?.unwrap_or(defaults.duration));
@@ -208,6 +215,15 @@ fn flags_of(node: &Node) -> u32 {
 
 fn set_flags(node: &mut Node, flags: u32) {
     node.overwrite(1, &flags.to_be_bytes()[1..]);
+}
+
+/// Keeps the first `count` samples of a `trun`.
+pub(super) fn truncate_run(trun: &mut Node, count: u32) {
+    let flags = flags_of(trun);
+    let words = 2 + (flags & (DATA_OFFSET | FIRST_SAMPLE_FLAGS)).count_ones() + count * columns(flags);
+
+    trun.overwrite(4, &count.to_be_bytes());
+    trun.fields.truncate(4 * words as usize);
 }
 
 /// Whether every run states its offset from the `moof`: the only form that Chromium reads, and the one

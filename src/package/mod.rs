@@ -131,7 +131,10 @@ fn write_renditions(
         let log = &log.for_input(&printable(&input.name), input.monitor);
         let result = rendition::write(&mut input, &Job { keys, options, number, staging, log, abandoned });
         // Only the first failure is a cause; the others may just have been cut short by it.
-        result.map_err(|error| (!abandoned.swap(true, Ordering::Relaxed)).then(|| error.in_file(&input.name)))
+        result.map_err(|error| {
+            (!abandoned.swap(true, Ordering::Relaxed))
+                .then(|| error.advising_salvage(options.encrypt.salvage).in_file(&input.name))
+        })
     };
     // A thread for each, since one encoder may feed several pipes and would stall on any that is not read.
     let results: Vec<_> = std::thread::scope(|scope| {

@@ -157,8 +157,12 @@ pub(super) struct Written {
 }
 
 pub(super) fn write(input: &mut Input<'_>, job: &Job<'_>) -> Result<Written> {
-    let mut fragmenter =
-        Fragmenter::open(input, Selection::dropping(&job.options.encrypt.drop), job.options.segment, job.log)?;
+    let mut fragmenter = Fragmenter::open(
+        input,
+        Selection::new(&job.options.encrypt.drop, job.options.encrypt.salvage),
+        job.options.segment,
+        job.log,
+    )?;
     let moov = fragmenter.moov(false)?;
     let movie = Movie::parse(&moov)?;
     let is_live = fragmenter.expected().is_none();

@@ -24,8 +24,6 @@ pub(super) struct Indexes {
     current: Vec<SegmentIndex>,
     /// Those already written that list fragments still to come.
     pending: Vec<SegmentIndex>,
-    /// The furthest input position that any `sidx` has listed.
-    promised_end: u64,
 }
 
 impl Indexes {
@@ -57,7 +55,7 @@ impl Indexes {
                         .transpose()?,
                 );
                 let sidx = Sidx::parse(&nodes[0], top.end)?;
-                self.promised_end = self.promised_end.max(sidx.end());
+
                 if sidx.end() <= batch.end || job.sink.is_seekable() {
                     self.current.push(SegmentIndex { sidx, nodes, slot, at: 0 });
                 } else {
@@ -83,14 +81,6 @@ impl Indexes {
         }
     }
 
-    /// Goes back to the pending indexes once all they list has been written.
-    pub fn patch_finished(&mut self, input_end: u64, map: &OffsetMap, job: &mut Rewrite<'_, '_>) -> Result<()> {
-        if input_end < self.promised_end {
-            return Ok(());
-        }
-        self.patch_pending(map, job)
-    }
-
     /// Goes back to the pending indexes. Those that list more than was written are dropped.
     pub fn patch_pending(&mut self, map: &OffsetMap, job: &mut Rewrite<'_, '_>) -> Result<()> {
         for index in self.pending.drain(..) {
@@ -103,10 +93,6 @@ impl Indexes {
 
     pub fn is_idle(&self) -> bool {
         self.pending.is_empty()
-    }
-
-    pub fn check_complete(&self, input_end: u64) -> Result<()> {
-        Sidx::check_reached(self.promised_end, input_end)
     }
 }
 

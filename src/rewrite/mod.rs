@@ -80,7 +80,9 @@ impl Rewrite<'_, '_> {
             links::settle(&mut batch, &mut layout, new_records, &mut map, &mut self)?;
             indexes.settle(&batch, &mut layout, &map, self.log);
             copy::write(&batch, &layout, &plans, transform, &mut self)?;
-            indexes.patch_finished(batch.end, &map, &mut self)?;
+            if !self.reader.is_short_of_index() {
+                indexes.patch_pending(&map, &mut self)?;
+            }
             if self.source.is_stream() {
                 self.sink.flush()?;
                 self.source.release(batch.end)?;
@@ -89,7 +91,8 @@ impl Rewrite<'_, '_> {
                 }
             }
         }
-        indexes.check_complete(self.reader.position())
+        self.reader.finish(self.log)?;
+        indexes.patch_pending(&map, &mut self)
     }
 
     /// Makes each fragment addressed from its `moof`, and the brands allow that.

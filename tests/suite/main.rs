@@ -15,6 +15,7 @@ mod mutation;
 mod package;
 mod protection;
 mod rtp;
+mod salvage;
 mod streaming;
 mod support;
 mod vc1;

@@ -6,7 +6,7 @@ use pcap_file::pcap::PcapParser;
 use pcap_file::pcapng::{Block, PcapNgParser};
 
 use super::packet::RtpPacket;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::io::Source;
 
 const SECTION_HEADER: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
@@ -25,7 +25,7 @@ pub(super) struct Capture {
 }
 
 fn damaged(at: u64) -> Error {
-    Error::invalid("the capture is truncated or damaged here. `editcap IN OUT` saves the packets before that").at(at)
+    Error::invalid("the capture is damaged here. `editcap IN OUT` saves the packets before that").at(at)
 }
 
 /// The length in the four bytes at `at`. Knowing it first means that a pipe is asked for no byte too many.
@@ -54,15 +54,6 @@ impl Capture {
 
     /// The next RTP packet. Other traffic is skipped.
     pub fn next(&mut self, source: &mut Source<'_>) -> Result<Option<RtpPacket>> {
-        let next = self.read_next(source);
-        // A call cannot be recorded again, so the advice is how to save what there is.
-        next.map_err(|error| match error.offset().filter(|_| error.kind() == ErrorKind::Invalid) {
-            Some(at) => damaged(at),
-            None => error,
-        })
-    }
-
-    fn read_next(&mut self, source: &mut Source<'_>) -> Result<Option<RtpPacket>> {
         while source.holds(self.position + 1)? {
             let at = self.position;
             source.release(at)?;

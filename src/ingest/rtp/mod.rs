@@ -21,7 +21,7 @@ use self::socket::{Event, Listener};
 use self::stream::CLOCK_RATE;
 pub use self::stream::{RtpLayer, RtpStream};
 use super::{Demuxer, Format, Opened, Packet, Selection};
-use crate::error::{Error, Result};
+use crate::error::{Cause, Error, Result};
 use crate::io::{Input, Source};
 use crate::monitor::Log;
 use crate::mp4::build::{self, NewTrack};
@@ -88,13 +88,20 @@ impl Receivers {
     }
 }
 
-/// All the streams in a capture.
-pub(crate) fn survey(source: &mut Source<'_>) -> Result<Vec<RtpStream>> {
-    let (mut capture, mut receivers) = (Capture::open(source)?, Receivers::default());
-    while let Some(packet) = capture.next(source)? {
-        receivers.push(packet).into_iter().for_each(|receiver| receiver.assembler.ready.clear());
+/// All the streams in a capture. With `salvages`, it may end inside a packet.
+pub(crate) fn survey(source: &mut Source<'_>, salvages: bool) -> Result<Vec<RtpStream>> {
+    let mut capture = Capture::open(source)?;
+    let mut receivers = Receivers::default();
+
+    loop {
+        match capture.next(source) {
+            Ok(Some(packet)) => {
+                receivers.push(packet).into_iter().for_each(|receiver| receiver.assembler.ready.clear())
+            }
+            Err(error) if !(salvages && error.is(Cause::Truncated)) => return Err(error),
+            _ => return Ok(receivers.finish()),
+        }
     }
-    Ok(receivers.finish())
 }
 
 /// The stream to record, or why there is none.
@@ -163,7 +170,7 @@ pub(super) fn open(input: &mut Input<'_>, format: Format, selection: &mut Select
         Origin::Network(Listener::bind(session, options.idle_timeout, log.monitor)?)
     } else {
         if !source.is_stream() {
-            chosen = Some(choose(&survey(source)?, options.ssrc)?.ssrc);
+            chosen = Some(choose(&survey(source, selection.salvages)?, options.ssrc)?.ssrc);
         }
         Origin::Capture(Capture::open(source)?)
     };
@@ -269,6 +276,10 @@ impl Demuxer for Rtp {
                 self.stop_waiting_if_overdue();
             }
         }
+    }
+
+    fn end_early(&mut self, log: &Log<'_>) -> Result<()> {
+        self.finish(log)
     }
 
     fn position(&self) -> u64 {

@@ -50,6 +50,7 @@ struct Webm {
     /// Nanoseconds in a timestamp unit.
     scale: u32,
     cluster_time: u64,
+    ended: bool,
     /// `None` for a track that is left out.
     lanes: HashMap<u64, Option<Lane>>,
     ready: VecDeque<Packet>,
@@ -80,6 +81,7 @@ pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection, log: &Log
         promised_end: 0,
         scale: 1_000_000,
         cluster_time: 0,
+        ended: false,
         lanes: HashMap::new(),
         ready: VecDeque::new(),
         roll_group,
@@ -244,6 +246,7 @@ fn read_uint(source: &mut Source<'_>, header: &Header) -> Result<u64> {
 impl Demuxer for Webm {
     fn next(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Packet>> {
         while self.ready.is_empty()
+            && !self.ended
             && let Some(header) = self.next_element(source, log)?
         {
             match header.id {
@@ -254,6 +257,11 @@ impl Demuxer for Webm {
             }
         }
         Ok(self.ready.pop_front())
+    }
+
+    fn end_early(&mut self, _: &Log<'_>) -> Result<()> {
+        self.ended = true;
+        Ok(())
     }
 
     fn position(&self) -> u64 {
