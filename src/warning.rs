@@ -6,6 +6,7 @@ pub(crate) enum Warn {
     Brands,
     CodecConfig,
     CutWithoutKeyFrame,
+    DisputedTail,
     EntryOutgrown,
     FaultyBoxes,
     FaultyRecords,

@@ -29,6 +29,12 @@ pub struct Args {
     /// Keep the whole samples of an input that is cut short, with a warning
     #[arg(long)]
     salvage: bool,
+    /// Go on although the key looks wrong
+    #[arg(long)]
+    force: bool,
+    /// Take the other reading of a last partial block (cens) or a cut-short pattern (cbcs)
+    #[arg(long)]
+    alt_tail: bool,
 }
 
 pub fn run(args: Args, console: &Console) -> Result {
@@ -42,6 +48,8 @@ pub fn run(args: Args, console: &Console) -> Result {
     let mut options = DecryptOptions::default();
     options.init = files::init(args.init.as_deref(), console)?;
     options.salvage = args.salvage;
+    options.force = args.force;
+    options.alt_tail = args.alt_tail;
     let watch = console.watch();
     let report = cenc_pack::decrypt(files::input(&args.input, console)?.monitor(&watch), output, &keys, &options)?;
     console.summary(&report, summary::lines(&args.output, &report)).map(|()| Verdict::Fine)

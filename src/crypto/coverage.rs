@@ -8,6 +8,8 @@ use crate::plan::{Subsample, protected_ranges};
 pub(crate) struct Coverage {
     pub bytes: u64,
     pub covered: u64,
+    /// Whether a run ended in a way that packagers disagree on.
+    pub is_disputed: bool,
 }
 
 impl Coverage {
@@ -15,7 +17,10 @@ impl Coverage {
     #[inline]
     pub fn add(&mut self, mode: Mode, map: &[Subsample], len: usize) {
         self.bytes += len as u64;
-        self.covered += protected_ranges(map, len).map(|run| mode.usable_len(run.len()) as u64).sum::<u64>();
+        for run in protected_ranges(map, len) {
+            self.covered += mode.usable_len(run.len()) as u64;
+            self.is_disputed = self.is_disputed || mode.scheme.has_pattern() && mode.is_disputed(run.len());
+        }
     }
 
     pub fn left_clear(&self) -> u64 {

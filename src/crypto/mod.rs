@@ -14,7 +14,7 @@ pub(crate) use iv::{IvSequence, counter_ranges};
 pub use key::{Key, KeyId};
 pub(crate) use protection::Protection;
 pub(crate) use sample::{Direction, SampleCipher};
-pub(crate) use scheme::Mode;
+pub(crate) use scheme::{Mode, Tail};
 pub use scheme::{Pattern, Scheme};
 pub(crate) use value::{decode, decode_array};
 

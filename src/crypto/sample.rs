@@ -59,7 +59,8 @@ fn in_pattern(mode: Mode, run: &mut [u8], mut cipher: impl FnMut(&mut [u8])) {
     // The cipher is several times faster on a row of blocks than on one at a time.
     let mut row = [[0; 16]; 64];
     let (span, stride) = (span / 16, stride / 16);
-    for stretch in run[..len].as_chunks_mut::<16>().0.chunks_mut(row.len() / span * stride) {
+    let (blocks, partial_block) = run[..len].as_chunks_mut::<16>();
+    for stretch in blocks.chunks_mut(row.len() / span * stride) {
         let mut count = 0;
         for block in stretch.chunks(stride).flat_map(|stripe| stripe.iter().take(span)) {
             row[count] = *block;
@@ -68,6 +69,9 @@ fn in_pattern(mode: Mode, run: &mut [u8], mut cipher: impl FnMut(&mut [u8])) {
         cipher(row[..count].as_flattened_mut());
         let blocks = stretch.chunks_mut(stride).flat_map(|stripe| stripe.iter_mut().take(span));
         blocks.zip(&row).for_each(|(block, done)| *block = *done);
+    }
+    if !partial_block.is_empty() {
+        cipher(partial_block);
     }
 }
 
@@ -95,7 +99,7 @@ mod tests {
             pieces.iter().flat_map(|(clear, range)| [&vec![7; *clear], &text[range.clone()]].concat()).collect()
         };
         let map: Vec<_> = map.iter().map(|&(clear, protected)| Subsample { clear, protected }).collect();
-        let mode = Mode { scheme, pattern: Pattern { crypt: pattern.0, skip: pattern.1 } };
+        let mode = Mode::new(scheme, Pattern { crypt: pattern.0, skip: pattern.1 });
         let cipher = SampleCipher::new(&KEY.parse().unwrap());
         let mut sample = build(PLAIN);
         cipher.apply(Direction::Encrypt, mode, &iv.parse().unwrap(), &map, &mut sample);

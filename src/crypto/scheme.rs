@@ -46,6 +46,18 @@ impl Scheme {
         matches!(self, Self::Cbcs | Self::Cens)
     }
 
+    /// What packagers disagree on under a pattern scheme; see [`Tail`].
+    pub(crate) fn dispute(self) -> &'static str {
+        match self {
+            Self::Cens => {
+                "packagers disagree on whether cens encrypts a last partial block: Bento4 and GPAC do, Shaka Packager and cenc-pack do not"
+            }
+            _ => {
+                "packagers disagree on whether cbcs encrypts a pattern that is cut short: cenc-pack does, and FFmpeg takes it as clear"
+            }
+        }
+    }
+
     /// The pattern that we write: 1:9 for samples with a map, and none for whole samples.
     pub(crate) fn pattern(self, has_map: bool) -> Pattern {
         if self.has_pattern() && has_map { Pattern { crypt: 1, skip: 9 } } else { Pattern::default() }
@@ -83,18 +95,52 @@ pub struct Pattern {
 pub(crate) struct Mode {
     pub scheme: Scheme,
     pub pattern: Pattern,
+    pub tail: Tail,
+}
+
+/// How the end of a protected run is read, where packagers disagree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Tail {
+    /// `cens` leaves a partial block clear, and `cbcs` encrypts a pattern that is cut short.
+    Usual,
+    /// `cens` encrypts the partial block, as Bento4 and GPAC do; `cbcs` leaves a cut-short pattern clear, as
+    /// FFmpeg reads it.
+    Alternative,
 }
 
 impl Mode {
+    pub fn new(scheme: Scheme, pattern: Pattern) -> Self {
+        Self { scheme, pattern, tail: Tail::Usual }
+    }
+
+    /// Whether the two readings of its [`Tail`] differ on a run of this length.
+    #[inline]
+    pub fn is_disputed(self, run_len: usize) -> bool {
+        Self { tail: Tail::Usual, ..self }.usable_len(run_len)
+            != Self { tail: Tail::Alternative, ..self }.usable_len(run_len)
+    }
+
     /// The length of each encrypted span and the distance between their starts, if blocks are skipped.
     pub(super) fn stripes(self) -> Option<(usize, usize)> {
         let (crypt, skip) = (usize::from(self.pattern.crypt), usize::from(self.pattern.skip));
         (self.scheme.has_pattern() && crypt > 0 && skip > 0).then_some((crypt * BLOCK_LEN, (crypt + skip) * BLOCK_LEN))
     }
 
-    /// Only `cenc` encrypts a partial block at the end of a run.
+    /// How much of a protected run the cipher, or its pattern, goes over.
+    #[inline]
     pub(super) fn usable_len(self, run_len: usize) -> usize {
-        if self.scheme == Scheme::Cenc { run_len } else { run_len / BLOCK_LEN * BLOCK_LEN }
+        let whole_blocks = run_len / BLOCK_LEN * BLOCK_LEN;
+        let span = usize::from(self.pattern.crypt) * BLOCK_LEN;
+        let stride = span + usize::from(self.pattern.skip) * BLOCK_LEN;
+
+        match (self.scheme, self.tail) {
+            (Scheme::Cenc, _) => run_len,
+            (Scheme::Cens, Tail::Alternative) if span == 0 || whole_blocks % stride < span => run_len,
+            (Scheme::Cbcs, Tail::Alternative) if span > 0 && whole_blocks % stride < span => {
+                whole_blocks - whole_blocks % stride
+            }
+            _ => whole_blocks,
+        }
     }
 
     /// How many bytes of a protected run are encrypted.

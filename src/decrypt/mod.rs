@@ -21,6 +21,12 @@ pub struct DecryptOptions {
     pub init: Option<InitSegment>,
     /// Keeps the whole samples of an input that is cut short, with a warning, where it would be an error.
     pub salvage: bool,
+    /// Goes on, with a warning, although a key looks wrong. Media that was damaged before it was encrypted can
+    /// make the right key look so.
+    pub force: bool,
+    /// Takes the other reading where packagers disagree: under `cens` a last partial block is encrypted, and
+    /// under `cbcs` a pattern that is cut short is clear.
+    pub alt_tail: bool,
 }
 
 /// Decrypts an MP4 of any codec, from any packager, and removes its protection boxes.
@@ -44,7 +50,7 @@ pub fn decrypt(mut input: Input<'_>, output: Output<'_>, keys: &KeySet, options:
     let log = Log::new(input.monitor);
     let result = Sink::run(output, |sink| {
         Format::detect(&mut input.source)?.require_mp4("decrypted")?;
-        let mut unprotector = Unprotector::new(keys, options.init.as_ref(), &log)?;
+        let mut unprotector = Unprotector::new(keys, options, &log)?;
         let reader = &mut Reader::new(options.init.as_ref()).salvaging(options.salvage);
         match (Rewrite { reader, source: &mut input.source, sink, log: &log, progress: input.monitor })
             .run(&mut unprotector)

@@ -4,15 +4,15 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::boxes;
+use super::{DecryptOptions, boxes};
 use crate::codec::{FrameParser, Vp};
-use crate::crypto::{Direction, KeyId};
+use crate::crypto::{Direction, KeyId, Mode, Tail};
 use crate::error::{Error, Result};
 use crate::io::Source;
 use crate::keys::KeySet;
 use crate::monitor::Log;
 use crate::mp4::encryption::Encryption;
-use crate::mp4::{Batch, InitSegment, Movie, Reader, Sample, SampleTable};
+use crate::mp4::{Batch, Movie, Reader, Sample, SampleTable};
 use crate::plan::{Subsample, covered_len};
 use crate::report::{FileLayout, Outcome, Report, Shape, TrackReport};
 use crate::rewrite::{Plan, Transform};
@@ -38,6 +38,7 @@ impl Plan for TablePlan {
 
 pub(super) struct Unprotector<'a> {
     keyring: Keyring<'a>,
+    options: &'a DecryptOptions,
     log: &'a Log<'a>,
     kept_entries: Vec<usize>,
     parsers: Vec<FrameParser>,
@@ -49,10 +50,11 @@ pub(super) struct Unprotector<'a> {
 }
 
 impl<'a> Unprotector<'a> {
-    pub fn new(keys: &'a KeySet, init: Option<&InitSegment>, log: &'a Log<'a>) -> Result<Self> {
+    pub fn new(keys: &'a KeySet, options: &'a DecryptOptions, log: &'a Log<'a>) -> Result<Self> {
         let (kept_entries, parsers, reports, evidence, shape, map) = Default::default();
         let mut this = Self {
             keyring: Keyring::new(keys),
+            options,
             log,
             kept_entries,
             parsers,
@@ -62,7 +64,10 @@ impl<'a> Unprotector<'a> {
             unlisted_bytes: 0,
             map,
         };
-        init.iter().try_for_each(|init| this.start(&init.movie, &[]).map_err(|error| error.in_file(&init.name)))?;
+        options
+            .init
+            .iter()
+            .try_for_each(|init| this.start(&init.movie, &[]).map_err(|error| error.in_file(&init.name)))?;
         Ok(this)
     }
 
@@ -92,8 +97,12 @@ impl<'a> Unprotector<'a> {
         }
         let encryption = Encryption::read(batch, table, source)?;
         match encryption.flaws.first() {
-            Some((_, why)) if !encryption.is_usable => return Err(cannot_decrypt(why).in_track(track.id).at(batch.start)),
-            Some(_) => self.log.warn(Warn::FaultyRecords, format!("track {}: one copy of its IVs is faulty, so senc is used where it can be read; `cenc-pack verify` tells more", track.id)),
+            Some((_, why)) if !encryption.is_usable => {
+                return Err(cannot_decrypt(why).in_track(track.id).at(batch.start));
+            }
+            Some(_) => {
+                self.log.warn(Warn::FaultyRecords, format!("track {}: the boxes with its IVs are faulty, so the form that is whole is used; `cenc-pack verify` tells more", track.id));
+            }
             None => {}
         }
         self.unlisted_bytes = self.unlisted_bytes.saturating_sub(batch.media_bytes_in(encryption.record_bytes()));
@@ -118,6 +127,22 @@ impl<'a> Unprotector<'a> {
         self.keyring.missing()
     }
 
+    fn warn_of_disputed_tails(&self) {
+        let mut disputed = self.reports.iter().filter(|report| report.coverage.is_disputed);
+
+        if !self.options.alt_tail {
+            for report in disputed {
+                let dispute = report.scheme.unwrap_or_default().dispute();
+                self.log.warn(
+                    Warn::DisputedTail,
+                    format!("track {}: {dispute}. If it comes out damaged, decrypt it with --alt-tail", report.id),
+                );
+            }
+        } else if disputed.next().is_none() {
+            self.log.warn(Warn::NoEffect, "--alt-tail has no effect: both readings give the same for this input");
+        }
+    }
+
     pub fn finish(self, output_bytes: u64) -> Result<Report> {
         let Shape { layout, fragments } = self.shape;
         if layout == FileLayout::MediaSegment && fragments == 0 {
@@ -126,11 +151,12 @@ impl<'a> Unprotector<'a> {
             ));
         }
         for (&kid, evidence) in self.evidence.iter().filter(|(_, evidence)| evidence.failed > 0) {
-            if evidence.blames_key() {
+            if evidence.blames_key() && !self.options.force {
                 return Err(wrong_key(kid, evidence));
             }
             self.log.warn(Warn::MalformedFrames, format!("{} VP9 frames under KID {kid} are malformed after decrypting: the media is damaged, or the key is wrong", grouped(evidence.failed)));
         }
+        self.warn_of_disputed_tails();
         Ok(Report {
             layout,
             fragments,
@@ -149,7 +175,7 @@ fn cannot_decrypt(why: &str) -> Error {
 
 fn wrong_key(kid: KeyId, evidence: &Evidence) -> Error {
     Error::keys(format!(
-        "the key for KID {kid} is evidently wrong: after decrypting, the tile sizes or marker bits no longer fit {} of the {} VP9 frames checked. Check the key",
+        "the key for KID {kid} is evidently wrong: after decrypting, the tile sizes or marker bits no longer fit {} of the {} VP9 frames checked. Check the key. If it is right and the media is damaged, pass --force",
         grouped(evidence.failed),
         grouped(evidence.checked)
     ))
@@ -191,13 +217,15 @@ impl Transform for Unprotector<'_> {
             )));
         }
         let Some(cipher) = self.keyring.get(protection.kid) else { return Err(cannot_decrypt("its key is missing")) };
-        cipher.apply(Direction::Decrypt, protection.mode, &iv, &self.map, bytes);
-        self.reports[plan.track].count_protected(protection.mode, &self.map, len);
+        let tail = if self.options.alt_tail { Tail::Alternative } else { Tail::Usual };
+        let mode = Mode { tail, ..protection.mode };
+        cipher.apply(Direction::Decrypt, mode, &iv, &self.map, bytes);
+        self.reports[plan.track].count_protected(mode, &self.map, len);
         if is_vp9 {
             let evidence = self.evidence.entry(protection.kid).or_default();
             let layout = parser.parse(Vp::Vp9, entry.size, &mut &*bytes);
-            evidence.weigh(bytes, layout.as_ref().copied(), protection.mode, &self.map);
-            if evidence.checked >= CONCLUSIVE_CHECKS && evidence.blames_key() {
+            evidence.weigh(bytes, layout.as_ref().copied(), mode, &self.map);
+            if evidence.checked >= CONCLUSIVE_CHECKS && evidence.blames_key() && !self.options.force {
                 return Err(wrong_key(protection.kid, evidence));
             }
         }

@@ -53,7 +53,7 @@ impl SampleEncryptor {
     }
 
     fn with_sequence(key: &Key, scheme: Scheme, ivs: IvSequence) -> Result<Self> {
-        let mode = Mode { scheme, pattern: scheme.pattern(true) };
+        let mode = Mode::new(scheme, scheme.pattern(true));
         // The muxer knows the KID, which has no bearing on the check.
         Protection::new(mode, KeyId([0; 16]), ivs.peek()).check().map_err(Error::usage)?;
 

@@ -149,7 +149,7 @@ impl<'a> TrackEncryptor<'a> {
         let mode = self
             .setup
             .promised
-            .map_or(Mode { scheme, pattern: scheme.pattern(self.setup.has_maps) }, |promised| promised.mode);
+            .map_or(Mode::new(scheme, scheme.pattern(self.setup.has_maps)), |promised| promised.mode);
         let protection = Protection::new(mode, key.kid, fixed.unwrap_or(self.constant_iv).cut_to(iv_len));
         protection
             .check()
@@ -203,6 +203,13 @@ impl<'a> TrackEncryptor<'a> {
             records.push(&ivs.take(protected).block()[..protection.iv_len.into()], layout.map(|_| &map[..]))
         })?;
         self.sequences.insert((fixed, protection.iv_len), ivs);
+        if report.coverage.is_disputed {
+            let dispute = protection.mode.scheme.dispute();
+            log.warn(
+                Warn::DisputedTail,
+                format!("track {}: {dispute}. Some decryptors will get the end of its samples wrong", track.id),
+            );
+        }
         if track.is_uncompressed_audio() {
             check_uncompressed_audio(track, report, protection, log)?;
         }

@@ -15,7 +15,7 @@ impl Protection {
     pub(super) fn parse(fields: &mut Cursor<'_>, scheme: Scheme) -> Result<Self> {
         let [_, pattern, state, iv_len] = fields.array()?;
         let scheme = if (scheme, state) == (Scheme::Cenc, PIFF_CBC) { Scheme::Cbc1 } else { scheme };
-        let mode = Mode { scheme, pattern: Pattern { crypt: pattern >> 4, skip: pattern & 15 } };
+        let mode = Mode::new(scheme, Pattern { crypt: pattern >> 4, skip: pattern & 15 });
         let mut protection =
             Self { is_protected: state != 0, mode, kid: KeyId(fields.array()?), iv_len, constant_iv: None };
         let bad_len = |len: u8| Error::invalid(format!("its IV size is {len}, not 8 or 16"));

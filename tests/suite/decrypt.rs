@@ -152,3 +152,86 @@ fn what_cannot_be_decrypted_says_why() {
     assert_has(why(&data("segments/seg-1.m4s")), "--init");
     assert_has(why(&data("encrypted/faulty/bento4-marked-but-clear.mp4")), "no IVs");
 }
+
+fn decrypted_with(file: &[u8], change: impl FnOnce(&mut DecryptOptions)) -> Result<(Vec<u8>, String)> {
+    let mut options = DecryptOptions::default();
+    change(&mut options);
+
+    let mut output = std::io::Cursor::new(Vec::new());
+    let report = decrypt(Input::bytes(file), Output::seekable(&mut output), &keys(), &options)?;
+    Ok((output.into_inner(), report.warnings.concat()))
+}
+
+#[test]
+fn bento4s_cens_audio_draws_a_warning_and_the_other_reading_gives_its_source() {
+    let file = data("encrypted/disputed/bento4-cens-audio.mp4");
+    let source = data("encrypted/disputed/bento4-cens-audio-source.mp4");
+
+    let (usual, warnings) = decrypted_with(&file, |_| ()).unwrap();
+    assert!(tracks(&usual) != tracks(&source));
+    assert_has(warnings, "--alt-tail");
+
+    let (other, warnings) = decrypted_with(&file, |options| options.alt_tail = true).unwrap();
+    assert!(tracks(&other) == tracks(&source) && warnings.is_empty());
+
+    let cens = options(|options| options.scheme = Some(Scheme::Cens));
+    assert_has(&try_encrypt(Input::bytes(&source), &keys(), &cens).unwrap().1.warnings[0], "packagers disagree");
+}
+
+#[test]
+fn a_cbcs_pattern_that_is_cut_short_has_two_readings() {
+    let frames = ivf_frames(&data("streams/altref.ivf"));
+    let init = crate::protection::init_with_tenc("cbcs", 0x28, 0, &[16; 17]);
+    let options = options(|options| options.init = Some(init_segment(&init)));
+    let (segment, report) = try_encrypt(Input::bytes(&fragment(&frames)), &keys(), &options).unwrap();
+    assert_has(&report.warnings[0], "pattern that is cut short");
+
+    // Under 2:8, a run of 10n + 1 blocks ends after one of two encrypted blocks. Make those blocks clear again.
+    let usual = [init, segment].concat();
+    let mut other = usual.clone();
+    let mut at = root(&usual).get("mdat").body;
+    for (sample, frame) in tracks(&usual)[0].iter().zip(&frames) {
+        let mut end = 0;
+        for (clear, protected) in &sample.map {
+            end += clear + protected;
+            if protected / 16 % 10 == 1 {
+                other[at + end - 16..at + end].copy_from_slice(&frame[end - 16..end]);
+            }
+        }
+        at += end;
+    }
+    assert!(other != usual && payloads(&crate::decryptor::plain_tracks(&usual)[0]) == frames);
+
+    let (clear, warnings) = decrypted_with(&usual, |_| ()).unwrap();
+    assert!(payloads(&tracks(&clear)[0]) == frames);
+    assert_has(warnings, "--alt-tail");
+
+    let (clear, _) = decrypted_with(&other, |options| options.alt_tail = true).unwrap();
+    assert!(payloads(&tracks(&clear)[0]) == frames);
+}
+
+#[test]
+fn the_other_reading_changes_nothing_under_one_to_nine_and_says_so() {
+    for scheme in SCHEMES {
+        let file = data(&format!("encrypted/good/shaka-3.4-{scheme}.mp4"));
+        let (other, warnings) = decrypted_with(&file, |options| options.alt_tail = true).unwrap();
+
+        assert!(decrypted_with(&file, |_| ()).unwrap() == (other, String::new()), "{scheme}");
+        assert_has(warnings, "has no effect");
+    }
+}
+
+#[test]
+fn force_decrypts_media_whose_damage_looks_like_a_wrong_key() {
+    // The 18-byte header of this key frame is followed directly by protected bytes.
+    let mut key_frame = ivf_frames(&data("streams/altref.ivf")).remove(0);
+    key_frame[18] = 0xff;
+    let clear = progressive("vide", &vp9_entry(), &vec![key_frame; 60], &[]);
+    let file = encrypted(&clear, |_| ());
+
+    assert_has(decrypted_with(&file, |_| ()).unwrap_err().message(), "--force");
+
+    let (restored, warnings) = decrypted_with(&file, |options| options.force = true).unwrap();
+    assert!(restored == clear);
+    assert_has(warnings, "60 VP9 frames");
+}
