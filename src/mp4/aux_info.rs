@@ -139,6 +139,18 @@ impl<'a> Saiz<'a> {
         })
     }
 
+    /// What a fragment without a `saiz` of its own inherits from `moov` (8.8.14).
+    pub fn constant(size: u8, count: usize) -> Self {
+        Self { count, common: size, sizes: &[] }
+    }
+
+    /// The one size that the `saiz` of a `stbl` gives all encryption records, if it does.
+    pub fn common_size(stbl: &Node) -> Option<u8> {
+        let saiz = stbl.all(b"saiz").find(|node| is_encryption_aux(node))?;
+
+        Some(Saiz::parse(saiz).ok()?.common).filter(|&size| size > 0)
+    }
+
     /// Samples past the count have no record (8.7.8.3).
     pub fn size(&self, index: usize) -> usize {
         match self.common {

@@ -41,6 +41,16 @@ pub(crate) struct Encryption {
     pub is_usable: bool,
 }
 
+/// What `saiz` and `saio` point at.
+#[derive(Default)]
+struct Pointed {
+    /// Beside a `senc` these stay empty, and are only compared; a second copy would double the memory.
+    records: Records,
+    /// The first sample whose record is not that of `senc`.
+    first_difference: Option<usize>,
+    stored_at: Vec<Range<u64>>,
+}
+
 impl Encryption {
     /// Fails only if the input cannot be read; anything wrong with it is among the flaws.
     pub fn read(batch: &Batch, table: &SampleTable, source: &mut Source<'_>) -> Result<Self> {
@@ -60,31 +70,29 @@ impl Encryption {
         }
         let from_senc = senc.map(|senc| this.read_senc(senc, table)).and_then(|read| this.noting(Flaw::Senc, read));
         let aux = |kind: &[u8; 4]| container.children.iter().find(|node| node.is(kind) && is_encryption_aux(node));
-        // Beside a senc, the records that saio points at are only compared; a second copy would double the memory.
-        let (mut from_saio, mut first_difference) = (Records::default(), None);
-        let take = |index: usize, record: &[u8]| {
-            let Some(senc) = &from_senc else { return from_saio.push_raw(record) };
-            first_difference = first_difference.or((senc.get(index) != record).then_some(index));
-            Ok(())
-        };
-        let stored_at = match (aux(b"saiz"), aux(b"saio")) {
+        let saio = aux(b"saio");
+        let saiz = aux(b"saiz").map(Saiz::parse).or_else(|| {
+            let size = track.common_record_len.filter(|_| table.is_fragment() && saio.is_some())?;
+            Some(Ok(Saiz::constant(size, table.len())))
+        });
+
+        let pointed = match (saiz, saio) {
             (None, None) => None,
-            (Some(saiz), Some(saio)) => {
-                match this.read_through_saio((saiz, saio), table, batch.start..batch.end, source, take) {
-                    Err(error) if error.kind() == ErrorKind::Io => return Err(error),
-                    read => this.noting(Flaw::SaizSaio, read),
-                }
-            }
+            (Some(Ok(saiz)), Some(saio)) => this.follow_saio(&saiz, saio, from_senc.as_ref(), batch, table, source)?,
+            (Some(Err(error)), Some(_)) => this.noting(Flaw::SaizSaio, Err(error)),
             _ => this.noting(Flaw::SaizSaio, Err(Error::invalid("saiz and saio must come as a pair"))),
         };
-        (this.has_senc, this.has_saio) = (senc.is_some(), aux(b"saio").is_some());
-        let from_saio = stored_at.is_some().then_some(from_saio);
-        if let (Some(_), Some(index)) = (&stored_at, first_difference) {
+        this.has_senc = senc.is_some();
+        this.has_saio = saio.is_some();
+        if let Some(index) = pointed.as_ref().and_then(|pointed| pointed.first_difference) {
             let number = grouped(table.number(index));
             this.flaws
                 .push((Flaw::Disagreement, format!("senc and saiz/saio give different records for sample {number}")));
         }
-        this.stored_at = stored_at.unwrap_or_default();
+        let from_saio = pointed.map(|pointed| {
+            this.stored_at = pointed.stored_at;
+            pointed.records
+        });
         let needs_records = this.protected().any(|protection| protection.iv_len > 0);
         match from_senc.or(from_saio) {
             Some(records) => (this.records, this.is_usable) = (records, true),
@@ -161,16 +169,53 @@ impl Encryption {
         })
     }
 
-    /// Gives `take` each sample's record, and returns where they lie.
-    fn read_through_saio(
+    /// `None`, with a flaw, if there are no records where `saio` points.
+    fn follow_saio(
+        &mut self,
+        saiz: &Saiz<'_>,
+        saio: &Node,
+        senc: Option<&Records>,
+        batch: &Batch,
+        table: &SampleTable,
+        source: &mut Source<'_>,
+    ) -> Result<Option<Pointed>> {
+        let mut read_from = |base: Option<u64>| {
+            let read = Saio::positions(saio, base)
+                .and_then(|positions| self.read_records(saiz, positions, senc, table, batch.start..batch.end, source));
+
+            match read {
+                Err(error) if error.kind() == ErrorKind::Io => Err(error),
+                read => Ok(read),
+            }
+        };
+
+        let error = match read_from(table.base)? {
+            Ok(pointed) => return Ok(Some(pointed)),
+            Err(error) => error,
+        };
+
+        // GPAC counts from the moof, even where the fragment has another base.
+        let moof = batch.boxes[batch.headers[table.header].slot].start;
+        let has_other_base = table.base.is_some_and(|base| base != moof);
+        let from_moof = if has_other_base { read_from(Some(moof))?.ok() } else { None };
+
+        let flaw = match from_moof {
+            Some(_) => "saio counts from the moof, not from the fragment's base data offset",
+            None => error.cause(),
+        };
+        self.flaws.push((Flaw::SaizSaio, flaw.into()));
+        Ok(from_moof)
+    }
+
+    fn read_records(
         &self,
-        (saiz, saio): (&Node, &Node),
+        sizes: &Saiz<'_>,
+        positions: Vec<u64>,
+        senc: Option<&Records>,
         table: &SampleTable,
         bounds: Range<u64>,
         source: &mut Source<'_>,
-        mut take: impl FnMut(usize, &[u8]) -> Result<()>,
-    ) -> Result<Vec<Range<u64>>> {
-        let (sizes, positions) = (Saiz::parse(saiz)?, Saio::positions(saio, table.base)?);
+    ) -> Result<Pointed> {
         if sizes.count > table.len() + table.lost {
             return Err(Error::invalid(format!(
                 "saiz lists {} samples, but there are {}",
@@ -193,7 +238,7 @@ impl Encryption {
                 )));
             }
         };
-        let mut stored_at = Vec::new();
+        let mut pointed = Pointed::default();
         let mut iv_lens = self.iv_lens().enumerate();
         for (start, count) in positions.into_iter().zip(counts) {
             let mut at = start;
@@ -212,18 +257,22 @@ impl Encryption {
                         number()
                     )));
                 }
-                take(index, record)?;
+                match senc {
+                    None => pointed.records.push_raw(record)?,
+                    Some(senc) if senc.get(index) != record => _ = pointed.first_difference.get_or_insert(index),
+                    Some(_) => {}
+                }
                 at += len as u64;
             }
-            stored_at.push(start..at);
+            pointed.stored_at.push(start..at);
         }
 
         // The records of lost samples follow, and nothing will refer to them either.
-        if let Some(last) = stored_at.last_mut() {
+        if let Some(last) = pointed.stored_at.last_mut() {
             let unused: usize = (table.len()..sizes.count).map(|index| sizes.size(index)).sum();
             last.end = (last.end + unused as u64).min(bounds.end).max(last.start);
         }
-        Ok(stored_at)
+        Ok(pointed)
     }
 }
 

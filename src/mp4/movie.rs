@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use super::aux_info::Saiz;
 use super::edits::Edits;
 use super::protection::SeigGroups;
 use super::traf::Defaults;
@@ -33,6 +34,8 @@ pub(crate) struct Track {
     pub child: usize,
     pub entries: Vec<Entry>,
     pub defaults: Option<Defaults>,
+    /// The length of every encryption record in fragments that have no `saiz`.
+    pub common_record_len: Option<u8>,
     /// The `seig` descriptions in its `stbl`, or what is wrong with them.
     pub seig: Result<SeigGroups, String>,
 }
@@ -111,7 +114,20 @@ impl Track {
         entries.iter().try_for_each(|entry| check_self_contained(trak, entry))?;
         let seig = SeigGroups::parse(stbl).map_err(|error| format!("the seig group cannot be read: {}", error.cause()));
         let edits = Edits::parse(trak, movie_timescale, timescale);
-        Ok(Self { id, kind, handler, name, language, timescale, edits, child, entries, defaults: None, seig })
+        Ok(Self {
+            id,
+            kind,
+            handler,
+            name,
+            language,
+            timescale,
+            edits,
+            child,
+            entries,
+            defaults: None,
+            common_record_len: Saiz::common_size(stbl),
+            seig,
+        })
     }
 
     pub fn is_encrypted(&self) -> bool {

@@ -235,3 +235,35 @@ fn force_decrypts_media_whose_damage_looks_like_a_wrong_key() {
     assert!(restored == clear);
     assert_has(warnings, "60 VP9 frames");
 }
+
+#[test]
+fn gpacs_short_senc_is_passed_over_for_saiz_and_saio() {
+    let (clear, warnings) = decrypted_with(&data("encrypted/disputed/gpac-selective.mp4"), |_| ()).unwrap();
+
+    assert!(tracks(&clear) == tracks(&data("encrypted/disputed/gpac-selective-source.mp4")));
+    assert_has(warnings, "the form that is whole");
+}
+
+#[test]
+fn a_constant_saiz_in_moov_serves_the_fragments() {
+    let samples = vec![vec![7; 40]; 5];
+    let init = |entry: &[u8], tables: &[u8]| {
+        moov(&[&trak(1, "soun", &[entry], &[tables]), &atom("mvex", &[&table("trex", &[1, 1, 1, 0, 0])])])
+    };
+    let clear = [init(&sound_entry("mp4a", 2, 16, &[]), &[]), fragment(&samples)].concat();
+    let ours = encrypted(&clear, |_| ());
+    let stored = &tracks(&ours)[0];
+
+    // The records lead the mdat, and nothing but moov tells their size.
+    let records: Vec<u8> = stored.iter().flat_map(|sample| sample.iv.clone()).collect();
+    let moof_len = moof(&samples, &table("saio", &[1, 0]), |_| 0).len();
+    let file = [
+        init(root(&ours).get(STBL).get("stsd/enca").bytes(), &atom("saiz", &[&[0, 0, 0, 0, 8, 0, 0, 0, 0]])),
+        moof(&samples, &table("saio", &[1, moof_len + 8]), |len| len + 8 + records.len()),
+        atom("mdat", &[&records, &payloads(stored).concat()]),
+    ]
+    .concat();
+
+    assert_eq!(rules(&verified(Verifier::new(), &[&file])), [""; 0]);
+    assert!(decrypted(&file) == clear);
+}
