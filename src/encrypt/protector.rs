@@ -48,6 +48,7 @@ pub(crate) struct Protector<'a> {
 impl<'a> Protector<'a> {
     /// Under a fixed IV, its tracks take the ranges from `first_lane` on.
     pub fn new(keys: &'a KeySet, options: &'a EncryptOptions, log: &'a Log<'a>, first_lane: u32) -> Result<Self> {
+        keys.check_for_encrypting()?;
         if options.iv.is_some_and(|iv| keys.appears_in(&iv.to_string())) {
             return Err(Error::usage(
                 "--iv is the same as a key. The IV is written to the output unencrypted, so choose another",

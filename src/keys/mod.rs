@@ -39,6 +39,8 @@ pub struct KeySet {
     periods: Vec<Period>,
     /// Why these keys cannot be assigned to tracks. Decrypting, which goes by KID, does not mind.
     obstacle: Option<String>,
+    /// How encrypting would write a key into the output. Decrypting writes nothing of the key file.
+    leak: Option<&'static str>,
     name: Option<String>,
 }
 
@@ -118,20 +120,7 @@ impl KeySet {
 
     /// Checks what no single entry shows, and builds the look-ups.
     fn checked(mut self) -> Result<Self> {
-        let secrets: HashSet<&[u8]> = self.entries.iter().map(|entry| &entry.key.expose()[..]).collect();
-        let is_secret = |bytes: &[u8]| bytes.windows(16).any(|window| secrets.contains(window));
-        for entry in &self.entries {
-            if is_secret(&entry.kid.0) || entry.constant_iv.is_some_and(|iv| is_secret(iv.as_bytes())) {
-                return Err(Error::keys(
-                    "a KID or IV is the same as a key. Both are written to the output unencrypted, so choose another",
-                ));
-            }
-        }
-        if self.requests.iter().flat_map(Request::given_data).any(is_secret)
-            || self.requests.iter().filter_map(Request::license_url).any(|url| self.appears_in(url))
-        {
-            return Err(Error::keys("a pssh table holds a key. It is written to the output unencrypted, so remove it"));
-        }
+        self.leak = self.find_leak();
         let mut first_ivs = HashMap::new();
         let ivs: Vec<_> = self
             .entries
@@ -141,16 +130,39 @@ impl KeySet {
         self.entries.iter_mut().zip(ivs).for_each(|(entry, iv)| entry.iv = iv);
         for (index, entry) in self.entries.iter().enumerate() {
             if self.entries[*self.by_kid.entry(entry.kid).or_insert(index)].key != entry.key {
-                return Err(Error::keys(format!(
-                    "KID {} is given two different keys. Give each key a KID of its own",
-                    entry.kid
-                )));
+                let kid = if self.leak.is_some() { "a KID".into() } else { format!("KID {}", entry.kid) };
+                return Err(Error::keys(format!("{kid} is given two different keys. Give each key a KID of its own")));
             }
         }
         for (index, request) in self.requests.iter().enumerate() {
             self.requests_by_kid.entry(request.kid).or_default().push(index);
         }
         Ok(self)
+    }
+
+    fn find_leak(&self) -> Option<&'static str> {
+        let secrets: HashSet<&[u8]> = self.entries.iter().map(|entry| &entry.key.expose()[..]).collect();
+        let is_secret = |bytes: &[u8]| bytes.windows(16).any(|window| secrets.contains(window));
+
+        for entry in &self.entries {
+            if is_secret(&entry.kid.0) || entry.constant_iv.is_some_and(|iv| is_secret(iv.as_bytes())) {
+                return Some(
+                    "a KID or IV is the same as a key. Both are written to the output unencrypted, so choose another",
+                );
+            }
+        }
+
+        let in_data = self.requests.iter().flat_map(Request::given_data).any(is_secret);
+        let in_url = self.requests.iter().filter_map(Request::license_url).any(|url| self.appears_in(url));
+        (in_data || in_url).then_some("a pssh table holds a key. It is written to the output unencrypted, so remove it")
+    }
+
+    /// Fails if encrypting with these keys would give one away.
+    pub(crate) fn check_for_encrypting(&self) -> Result<()> {
+        match self.leak {
+            Some(leak) => Err(Error::keys(leak).in_file(self.name.as_deref().unwrap_or("the key file"))),
+            None => Ok(()),
+        }
     }
 
     pub(crate) fn by_kid(&self, kid: KeyId) -> Option<&KeyEntry> {
@@ -182,8 +194,9 @@ fn not_a_key_file(why: &str) -> Error {
 
 impl fmt::Debug for KeySet {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("KeySet")
-            .field("kids", &self.entries.iter().map(|entry| entry.kid).collect::<Vec<_>>())
-            .finish_non_exhaustive()
+        // A KID may be a key.
+        let kids: Vec<KeyId> = self.entries.iter().filter(|_| self.leak.is_none()).map(|entry| entry.kid).collect();
+
+        f.debug_struct("KeySet").field("kids", &kids).finish_non_exhaustive()
     }
 }

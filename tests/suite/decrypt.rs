@@ -267,3 +267,18 @@ fn a_constant_saiz_in_moov_serves_the_fragments() {
     assert_eq!(rules(&verified(Verifier::new(), &[&file])), [""; 0]);
     assert!(decrypted(&file) == clear);
 }
+
+#[test]
+fn a_key_that_equals_its_kid_decrypts_but_does_not_encrypt() {
+    let clear = progressive("vide", &vp9_entry(), &ivf_frames(&data("streams/altref.ivf")), &[]);
+    let kid: KeyId = KEY.parse().unwrap();
+    let file = patched(&encrypted(&clear, |_| ()), &format!("{STBL}/stsd/encv/sinf/schi/tenc"), 8, &kid.0);
+    let keys = KeySet::single(kid, KEY.parse().unwrap()).unwrap();
+
+    assert!(try_decrypt(&file, &keys, None).unwrap().0 == clear);
+    assert_eq!(verified(Verifier::new().keys(&keys), &[&file]).decrypted_samples, 120);
+
+    let error = try_encrypt(Input::bytes(&clear), &keys, &EncryptOptions::default()).unwrap_err();
+    assert_has(error.message(), "same as a key");
+    assert!(!format!("{keys:?}").contains(&KEY[..8]));
+}
