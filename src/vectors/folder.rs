@@ -1,11 +1,13 @@
 //! A set of vectors on disk.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::io::Read;
 use std::path::Path;
 use std::{fmt, fs, io};
 
 use serde::Serialize;
 
+use super::released::{self, Digests};
 use crate::error::{Error, Result};
 use crate::io::Staged;
 use crate::text::printable;
@@ -61,16 +63,28 @@ fn list(folder: &Path, prefix: &str, paths: &mut BTreeSet<String>) -> io::Result
     Ok(())
 }
 
-pub(super) fn compare(files: &BTreeMap<String, Vec<u8>>, folder: &Path) -> Result<Vec<Difference>> {
+/// The standard set of an earlier release, if that is what `folder` holds.
+pub(super) fn released_set(folder: &Path) -> Option<Digests> {
+    released::set_with(INDEX, &read_bounded(&folder.join(INDEX)).ok()?)
+}
+
+/// Enough of a file to tell that it is larger than any in a set.
+fn read_bounded(path: &Path) -> io::Result<Vec<u8>> {
+    const MAX_LEN: u64 = 1 << 30;
+
+    let mut bytes = Vec::new();
+    fs::File::open(path)?.take(MAX_LEN).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+pub(super) fn compare(files: &Digests, folder: &Path) -> Result<Vec<Difference>> {
     let compare = || {
         let (mut present, mut differences) = (BTreeSet::new(), Vec::new());
         list(folder, "", &mut present)?;
-        for (path, bytes) in files {
+        for (path, digest) in files {
             if !present.remove(path) {
                 differences.push(Difference { path: path.clone(), kind: DifferenceKind::Missing });
-            } else if fs::metadata(folder.join(path))?.len() != bytes.len() as u64
-                || fs::read(folder.join(path))? != *bytes
-            {
+            } else if released::digest(&read_bounded(&folder.join(path))?) != *digest {
                 differences.push(Difference { path: path.clone(), kind: DifferenceKind::Changed });
             }
         }

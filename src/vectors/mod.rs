@@ -18,6 +18,7 @@ mod folder;
 mod invalid;
 mod mux;
 mod protection;
+mod released;
 mod tamper;
 
 use std::collections::BTreeMap;
@@ -139,9 +140,14 @@ impl VectorSet {
         folder::write(&self.files, folder.as_ref())
     }
 
-    /// How `folder` differs from the set.
+    /// How `folder` differs from the set. A standard set that an earlier release wrote is held against what that
+    /// release wrote.
     pub fn compare(&self, folder: impl AsRef<Path>) -> Result<Vec<Difference>> {
-        folder::compare(&self.files, folder.as_ref())
+        let folder = folder.as_ref();
+        let released = folder::released_set(folder).filter(|_| self.index.source == "standard");
+        let own = || self.files.iter().map(|(path, bytes)| (path.clone(), released::digest(bytes))).collect();
+
+        folder::compare(&released.unwrap_or_else(own), folder)
     }
 }
 

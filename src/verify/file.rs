@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::boxes::{self, IndexCheck};
 use super::counters::Counters;
 use super::coverage::CoverageCheck;
-use super::findings::{Findings, Place};
+use super::findings::{Findings, Place, Reporter};
 use super::maps;
 use super::rule::Rule;
 use super::source::ClearSource;
@@ -183,12 +183,12 @@ impl Visitor for FileCheck<'_, '_> {
     fn sample(&mut self, view: &SampleView<'_>) -> Result<()> {
         let Shared { findings, counters, source, samples, protected_samples, decrypted_samples } = &mut *self.shared;
         let place = Place { track: Some(view.track.id), sample: Some(view.number), ..self.file };
-        let report: &mut maps::Report<'_> = &mut |rule, message| findings.add(rule, place, message);
+        let report = &mut findings.at(place);
         let track = &mut self.tracks[view.track_index];
         // Samples whose IVs are lost have their own finding, and are not clear for all we know.
         let is_protected = view.protection.is_some() || !view.is_readable;
         if !is_protected && track.protected_samples > 0 {
-            report(Rule::ClearAfterProtected, &|| "the sample is clear, though earlier ones are protected".into());
+            report.add(Rule::ClearAfterProtected, || "the sample is clear, though earlier ones are protected".into());
         }
         track.coverage.add(view);
         track.has_unreadable |= !view.is_readable;
@@ -199,7 +199,7 @@ impl Visitor for FileCheck<'_, '_> {
         *decrypted_samples += u64::from(view.protection.and(view.plain).is_some());
         counters.add(place.file, view);
         if !view.map_fits {
-            report(Rule::MapCoverage, &|| {
+            report.add(Rule::MapCoverage, || {
                 format!(
                     "the subsample map covers {} bytes, but the sample has {}",
                     grouped(covered_len(view.map)),
@@ -215,7 +215,7 @@ impl Visitor for FileCheck<'_, '_> {
             check_vc1(config, plain, view.timing.flags.is_sync(), report);
         }
         if let Some(difference) = difference.flatten() {
-            report(Rule::SourceMismatch, &|| difference.clone());
+            report.add(Rule::SourceMismatch, || difference.clone());
         }
         Ok(())
     }
@@ -231,7 +231,7 @@ impl TrackCheck {
         view: &SampleView<'_>,
         layout: Result<&Layout, &Fault>,
         equals_source: bool,
-        report: &mut maps::Report<'_>,
+        report: &mut Reporter<'_>,
     ) {
         match (view.protection, layout) {
             (Some((protection, _)), _) if view.map_fits => {
@@ -241,15 +241,15 @@ impl TrackCheck {
                     .filter(|_| !view.is_damaged_in_clear && (view.entry.vp() == Some(Vp::Vp9) || layout.is_err()));
                 match plain.and_then(|plain| self.evidence.weigh(plain, layout, protection.mode, view.map)) {
                     Some(malformed) if equals_source || malformed.is_from_source || self.evidence.blames_source() => {
-                        report(Rule::SourceFrameMalformed, &|| malformed.what.clone())
+                        report.add(Rule::SourceFrameMalformed, || malformed.what.clone())
                     }
-                    Some(malformed) => report(Rule::DecryptedFrameMalformed, &|| {
+                    Some(malformed) => report.add(Rule::DecryptedFrameMalformed, || {
                         format!("after decrypting, {}; the key or IV is wrong, or the media is damaged", malformed.what)
                     }),
                     None => {}
                 }
             }
-            (None, Err(Fault::Damaged(what))) => report(Rule::SourceFrameMalformed, &|| what.clone()),
+            (None, Err(Fault::Damaged(what))) => report.add(Rule::SourceFrameMalformed, || what.clone()),
             _ => {}
         }
         let Some(layout) = layout.ok().filter(|layout| !layout.frames.is_empty()) else { return };
@@ -258,18 +258,18 @@ impl TrackCheck {
         if let Some(what) =
             entry.vp.and_then(|config| layout.frames.iter().find_map(|frame| config.contradiction(frame)))
         {
-            report(Rule::VpccMismatch, &|| what.clone());
+            report.add(Rule::VpccMismatch, || what.clone());
         }
         if layout.is_hidden() {
-            report(Rule::HiddenFrame, &|| {
+            report.add(Rule::HiddenFrame, || {
                 "the sample shows no frame; a hidden frame belongs in a superframe with a shown one".into()
             });
         }
         match (view.timing.flags.is_sync(), layout.is_key()) {
-            (true, false) => report(Rule::SyncFlag, &|| {
+            (true, false) => report.add(Rule::SyncFlag, || {
                 "the sample is flagged as a sync sample, but does not start with a key frame".into()
             }),
-            (false, true) => report(Rule::SyncFlag, &|| {
+            (false, true) => report.add(Rule::SyncFlag, || {
                 "the sample starts with a key frame, but is not flagged as a sync sample".into()
             }),
             _ => {}
@@ -277,15 +277,15 @@ impl TrackCheck {
     }
 }
 
-fn check_vc1(config: &Vc1Config, plain: &[u8], is_sync: bool, report: &mut maps::Report<'_>) {
+fn check_vc1(config: &Vc1Config, plain: &[u8], is_sync: bool, report: &mut Reporter<'_>) {
     if let Some(what) = config.header_order_flaw(plain) {
-        report(Rule::Vc1HeaderOrder, &|| what.into());
+        report.add(Rule::Vc1HeaderOrder, || what.into());
     }
     match config.is_random_access(plain).filter(|&is_point| is_point != is_sync) {
-        Some(true) => report(Rule::Vc1SyncFlag, &|| {
+        Some(true) => report.add(Rule::Vc1SyncFlag, || {
             "the sample is a random access point, but is not flagged as a sync sample".into()
         }),
-        Some(false) => report(Rule::Vc1SyncFlag, &|| {
+        Some(false) => report.add(Rule::Vc1SyncFlag, || {
             "the sample is flagged as a sync sample, but is not a random access point".into()
         }),
         None => {}

@@ -45,14 +45,41 @@ pub(super) struct Findings {
     pub file_names: Vec<String>,
     pub keeps_stretches: bool,
     list: Vec<Finding>,
-    index: HashMap<(Rule, usize, Option<TrackId>), usize>,
+    index: HashMap<(Rule, Severity, usize, Option<TrackId>), usize>,
+}
+
+/// Adds findings in one place.
+pub(super) struct Reporter<'f> {
+    findings: &'f mut Findings,
+    place: Place,
+}
+
+impl Reporter<'_> {
+    pub fn add(&mut self, rule: Rule, message: impl FnOnce() -> String) {
+        self.findings.add(rule, self.place, message);
+    }
+
+    pub fn add_as(&mut self, severity: Severity, rule: Rule, message: impl FnOnce() -> String) {
+        self.findings.add_as(severity, rule, self.place, message);
+    }
 }
 
 impl Findings {
     /// `message` is called only for the first of its kind.
     pub fn add<M: Into<String>>(&mut self, rule: Rule, place: Place, message: impl FnOnce() -> M) {
-        let at = *self.index.entry((rule, place.file, place.track)).or_insert_with(|| {
-            let ((rule, severity, clause), file) = (rule.facts(), self.file_names[place.file].clone());
+        self.add_as(rule.facts().1, rule, place, message);
+    }
+
+    /// For a rule whose severity depends on how far it is broken.
+    pub fn add_as<M: Into<String>>(
+        &mut self,
+        severity: Severity,
+        rule: Rule,
+        place: Place,
+        message: impl FnOnce() -> M,
+    ) {
+        let at = *self.index.entry((rule, severity, place.file, place.track)).or_insert_with(|| {
+            let ((rule, _, clause), file) = (rule.facts(), self.file_names[place.file].clone());
             let Place { track, sample, .. } = place;
             self.list.push(Finding {
                 rule,
@@ -74,6 +101,11 @@ impl Findings {
             (Some(sample), _) => finding.stretches.push((sample, sample)),
             (None, _) => {}
         }
+    }
+
+    /// The findings about one sample.
+    pub fn at(&mut self, place: Place) -> Reporter<'_> {
+        Reporter { findings: self, place }
     }
 
     /// Errors first, and otherwise in the order found.

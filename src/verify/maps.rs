@@ -2,22 +2,20 @@
 
 use std::ops::Range;
 
-use super::rule::Rule;
+use super::findings::Reporter;
+use super::rule::{Rule, Severity};
 use crate::codec::{Fault, Layout};
 use crate::plan::{BLOCK_LEN, Subsample, protected_len, protected_ranges};
 use crate::scan::SampleView;
 use crate::text::grouped;
 
-/// A rule, and how to say that it is broken.
-pub(super) type Report<'r> = dyn FnMut(Rule, &dyn Fn() -> String) + 'r;
-
 /// Checks a protected VP8 or VP9 sample whose map covers it.
 #[inline]
-pub(super) fn check(view: &SampleView<'_>, layout: Result<&Layout, &Fault>, report: &mut Report<'_>) {
+pub(super) fn check(view: &SampleView<'_>, layout: Result<&Layout, &Fault>, report: &mut Reporter<'_>) {
     let map = view.map;
     match layout {
         _ if view.sample.len == 0 => {}
-        _ if map.is_empty() => report(Rule::WholeSampleEncrypted, &|| {
+        _ if map.is_empty() => report.add(Rule::WholeSampleEncrypted, || {
             "the sample has no subsample map, so it is encrypted whole, frame headers included".into()
         }),
         Ok(layout) if is_as_planned(map, layout) => {}
@@ -25,7 +23,7 @@ pub(super) fn check(view: &SampleView<'_>, layout: Result<&Layout, &Fault>, repo
         Err(Fault::HeaderWithheld(offset)) => header_encrypted(*offset, report),
         Err(Fault::IndexWithheld) => index_encrypted(report),
         Err(Fault::Damaged(what)) if view.is_damaged_in_clear => {
-            report(Rule::FrameUnreadable, &|| format!("{what}, in bytes that the map calls clear"))
+            report.add(Rule::FrameUnreadable, || format!("{what}, in bytes that the map calls clear"))
         }
         Err(_) => {}
     }
@@ -37,17 +35,17 @@ fn is_as_planned(map: &[Subsample], layout: &Layout) -> bool {
     protected_ranges(map, layout.len).eq(planned.filter(|run| !run.is_empty()))
 }
 
-fn header_encrypted(offset: usize, report: &mut Report<'_>) {
-    report(Rule::HeaderEncrypted, &|| {
+fn header_encrypted(offset: usize, report: &mut Reporter<'_>) {
+    report.add(Rule::HeaderEncrypted, || {
         format!("the uncompressed header of the frame at byte {} of the sample is not wholly clear", grouped(offset))
     });
 }
 
-fn index_encrypted(report: &mut Report<'_>) {
-    report(Rule::IndexEncrypted, &|| "the superframe index is not wholly clear".into());
+fn index_encrypted(report: &mut Reporter<'_>) {
+    report.add(Rule::IndexEncrypted, || "the superframe index is not wholly clear".into());
 }
 
-fn check_runs(map: &[Subsample], layout: &Layout, is_decrypted: bool, report: &mut Report<'_>) {
+fn check_runs(map: &[Subsample], layout: &Layout, is_decrypted: bool, report: &mut Reporter<'_>) {
     // Entries without clear bytes between them make one run.
     let mut runs: Vec<Range<usize>> = Vec::new();
     for run in protected_ranges(map, layout.len) {
@@ -64,7 +62,7 @@ fn check_runs(map: &[Subsample], layout: &Layout, is_decrypted: bool, report: &m
     }
     if !is_decrypted && layout.index_len == 0 && runs.len() > 1 && runs.last().is_some_and(|run| run.end == layout.len)
     {
-        return report(Rule::IndexEncrypted, &|| {
+        return report.add(Rule::IndexEncrypted, || {
             "the map has several protected runs, as for a superframe, but its end, where the index would be, is not clear".into()
         });
     }
@@ -74,23 +72,28 @@ fn check_runs(map: &[Subsample], layout: &Layout, is_decrypted: bool, report: &m
         return header_encrypted(frame.offset, report);
     }
     if let Some(run) = runs.iter().find(|run| run.len() % BLOCK_LEN != 0) {
-        report(Rule::RunUnaligned, &|| {
+        report.add(Rule::RunUnaligned, || {
             format!("a protected run has {} bytes, which is not a multiple of 16", grouped(run.len()))
         });
     }
     if let Some(run) = runs.iter().find(|run| layout.frames.iter().all(|frame| frame.end() != run.end)) {
-        report(Rule::RunNotAtFrameEnd, &|| {
+        report.add(Rule::RunNotAtFrameEnd, || {
             format!(
                 "a protected run ends at byte {} of the sample, not with its frame; alignment bytes belong before the run, not in a clear tail",
                 grouped(run.end)
             )
         });
     }
-    if let Some(frame) =
-        layout.frames.iter().find(|frame| protected_in(frame.offset..frame.end()) < protected_len(frame))
-    {
-        let (protected, due) = (protected_in(frame.offset..frame.end()), protected_len(frame));
-        report(Rule::PayloadClear, &|| {
+    for frame in &layout.frames {
+        let protected = protected_in(frame.offset..frame.end());
+        let due = protected_len(frame);
+        if protected >= due {
+            continue;
+        }
+
+        // The binding lets a clear run be longer than it need be.
+        let severity = if 2 * protected < due { Severity::Error } else { Severity::Warning };
+        report.add_as(severity, Rule::PayloadClear, || {
             format!(
                 "a frame has {} bytes protected where {} can be; the rest of its payload is clear",
                 grouped(protected),

@@ -33,6 +33,12 @@ fn errors(report: &reports::VerifyReport) -> Vec<&str> {
 #[test]
 fn the_set_regenerates_identically_and_fits_in_3_mb() {
     let set = VectorSet::standard().unwrap();
+    let written = tempfile::tempdir().unwrap();
+    set.write(&written).unwrap();
+    assert!(
+        fs::read(written.path().join("index.json")).unwrap() == read("vectors/index.json"),
+        "run `cargo run -- vectors vectors`"
+    );
     assert_eq!(set.compare(project("vectors")).unwrap(), [], "run `cargo run -- vectors vectors`");
     assert!(set.valid_count() >= 40 && set.invalid_count() >= 15);
     let folders = [index("valid"), index("invalid")]
@@ -160,4 +166,31 @@ fn a_users_stream_goes_through_the_common_cases_and_check_notices_any_change() {
     fs::write(folder.path().join("README.md"), "changed").unwrap();
     let kinds: Vec<_> = set.compare(folder.path()).unwrap().iter().map(|difference| difference.kind).collect();
     assert_eq!(kinds, [DifferenceKind::Changed, DifferenceKind::Missing, DifferenceKind::Extra]);
+}
+
+#[test]
+fn the_set_of_the_first_release_still_passes_the_check() {
+    let (set, folder) = (VectorSet::standard().unwrap(), tempfile::tempdir().unwrap());
+    set.write(&folder).unwrap();
+
+    // That release cited other clauses for two rules.
+    let clauses = [
+        ("nothing-protected", "ISO/IEC 23001-7, 9.1"),
+        ("payload-clear", "VP Codec ISOBMFF Binding v1.0, Sample Encryption"),
+    ];
+    for path in ["index.json", "invalid/not-encrypted/expected.json", "invalid/payload-clear/expected.json"] {
+        let path = folder.path().join(path);
+        let mut text = fs::read_to_string(&path).unwrap();
+
+        for (rule, clause) in clauses {
+            if let Some(at) = text.find(&format!("\"rule\": \"{rule}\"")) {
+                text = text[..at].to_owned() + &text[at..].replacen("No clause: a rule of cenc-pack", clause, 1);
+            }
+        }
+        fs::write(path, text).unwrap();
+    }
+    assert_eq!(set.compare(&folder).unwrap(), []);
+
+    fs::write(folder.path().join("valid/hdr/clear.mp4"), "changed").unwrap();
+    assert_eq!(set.compare(&folder).unwrap()[0].path, "valid/hdr/clear.mp4");
 }

@@ -222,3 +222,22 @@ fn media_data_outside_all_samples_is_a_warning_but_records_there_are_not() {
     assert_eq!(rules(&report), ["unlisted-media"]);
     assert_has(&report.findings[0].message, "5,000 bytes");
 }
+
+#[test]
+fn a_longer_clear_run_is_a_warning_until_most_of_the_frame_is_clear() {
+    let key_frame = ivf_frames(&data("streams/altref.ivf")).remove(0);
+    let file =
+        encrypted(&progressive("vide", &vp9_entry(), &[key_frame], &[]), |options| options.aux_info = AuxInfo::Senc);
+    let (clear, protected) = tracks(&file)[0][0].map[0];
+
+    for (moved, severity) in
+        [(32, Severity::Warning), (protected / 32 * 16, Severity::Warning), (protected / 32 * 16 + 16, Severity::Error)]
+    {
+        let entry = [&((clear + moved) as u16).to_be_bytes()[..], &words(&[protected - moved])].concat();
+        let report = verified(Verifier::new(), &[&patched(&file, "moov/trak/senc", 18, &entry)]);
+
+        let [finding] = &report.findings[..] else { panic!("{report:?}") };
+        assert_eq!((finding.rule, finding.severity), ("payload-clear", severity));
+        assert_has(finding.clause, "No clause");
+    }
+}
