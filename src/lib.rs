@@ -78,7 +78,7 @@ pub mod reports {
     pub use crate::mp4::vpcc::{VpConfig, VpConfigForm};
     pub use crate::package::{PackageReport, RenditionReport};
     pub use crate::report::{FileLayout, Outcome, Report, TrackReport};
-    pub use crate::verify::{Finding, Severity, VerifyReport};
+    pub use crate::verify::{Finding, Severity, SourceTrack, VerifyReport};
 }
 
 pub mod vp9 {

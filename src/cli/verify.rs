@@ -81,6 +81,14 @@ fn write_findings(out: &mut dyn Write, report: &VerifyReport) -> io::Result<()> 
 }
 
 fn write_total(out: &mut dyn Write, report: &VerifyReport, args: &Args, is_faulty: bool) -> io::Result<()> {
+    for track in &report.not_compared {
+        writeln!(
+            out,
+            "note: the source's track {} ({}) is in none of the files, so it was not compared",
+            track.id, track.kind
+        )?;
+    }
+
     let depth = match (&args.key_file, &args.source) {
         (None, _) => "checked without a key",
         (Some(_), None) => "decrypted",

@@ -54,13 +54,24 @@ pub(crate) struct KeyEntry {
     /// The IV for `cbcs`.
     pub constant_iv: Option<Iv>,
     pub scheme: Option<Scheme>,
+    /// The first KID with this key.
+    first_alias: KeyId,
     scope: Scope,
     period: Option<u32>,
 }
 
 impl KeyEntry {
     fn new(kid: KeyId, key: Key) -> Self {
-        Self { kid, key, iv: None, constant_iv: None, scheme: None, scope: Scope::any(), period: None }
+        Self {
+            kid,
+            key,
+            iv: None,
+            constant_iv: None,
+            scheme: None,
+            first_alias: kid,
+            scope: Scope::any(),
+            period: None,
+        }
     }
 }
 
@@ -128,6 +139,13 @@ impl KeySet {
             .map(|entry| entry.iv.map(|iv| *first_ivs.entry(entry.key.expose()).or_insert(iv)))
             .collect();
         self.entries.iter_mut().zip(ivs).for_each(|(entry, iv)| entry.iv = iv);
+        let mut first_kids = HashMap::new();
+        let aliases: Vec<KeyId> =
+            self.entries.iter().map(|entry| *first_kids.entry(entry.key.expose()).or_insert(entry.kid)).collect();
+        for (entry, alias) in self.entries.iter_mut().zip(aliases) {
+            entry.first_alias = alias;
+        }
+
         for (index, entry) in self.entries.iter().enumerate() {
             if self.entries[*self.by_kid.entry(entry.kid).or_insert(index)].key != entry.key {
                 let kid = if self.leak.is_some() { "a KID".into() } else { format!("KID {}", entry.kid) };
@@ -163,6 +181,11 @@ impl KeySet {
             Some(leak) => Err(Error::keys(leak).in_file(self.name.as_deref().unwrap_or("the key file"))),
             None => Ok(()),
         }
+    }
+
+    /// The first KID that has the same key as `kid`; itself if it has none here.
+    pub(crate) fn first_alias(&self, kid: KeyId) -> KeyId {
+        self.by_kid(kid).map_or(kid, |entry| entry.first_alias)
     }
 
     pub(crate) fn by_kid(&self, kid: KeyId) -> Option<&KeyEntry> {

@@ -10,6 +10,11 @@ const REFERENCE_LEN: usize = 12;
 
 /// The byte ranges that a `sidx` lists.
 pub(crate) struct Sidx {
+    /// The track whose times it gives.
+    pub track: TrackId,
+    pub timescale: u32,
+    /// The time at each boundary.
+    pub times: Vec<u64>,
     /// Where each reference starts in the file, and where the last one ends.
     pub boundaries: Vec<u64>,
     /// Whether each reference is to media, not to another `sidx`.
@@ -33,13 +38,18 @@ impl Sidx {
     pub fn parse(node: &Node, anchor: u64) -> Result<Self> {
         node.read(|fields| {
             let (version, _) = fields.full()?;
-            fields.skip(8)?.versioned(version)?;
+            let track = TrackId(fields.u32()?);
+            let timescale = fields.u32()?;
+            let mut time = fields.versioned(version)?;
             let mut at = anchor.saturating_add(fields.versioned(version)?);
             let count = fields.skip(2)?.u16()?;
-            let mut sidx = Self { boundaries: vec![at], is_media: Vec::new(), version };
+            let mut sidx =
+                Self { track, timescale, times: vec![time], boundaries: vec![at], is_media: Vec::new(), version };
             for _ in 0..fields.check_count(count.into(), 8 * REFERENCE_LEN as u64)? {
                 let word = fields.u32()?;
-                fields.skip(8)?;
+                time = time.saturating_add(fields.u32()?.into());
+                fields.skip(4)?;
+                sidx.times.push(time);
                 at = at.saturating_add((word & MAX_REFERENCE_SIZE).into());
                 sidx.boundaries.push(at);
                 sidx.is_media.push(word <= MAX_REFERENCE_SIZE);

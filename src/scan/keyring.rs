@@ -27,6 +27,11 @@ impl<'a> Keyring<'a> {
         cipher.as_ref()
     }
 
+    /// The first KID that has the same key as `kid`.
+    pub fn first_alias(&self, kid: KeyId) -> KeyId {
+        self.keys.first_alias(kid)
+    }
+
     /// The error that lists every KID asked for in vain, if there is one.
     pub fn missing(&self) -> Option<Error> {
         (!self.missing.is_empty()).then(|| self.keys.missing(&self.missing))

@@ -2,6 +2,7 @@
 
 use super::findings::{Findings, Place};
 use super::rule::Rule;
+use super::sidx_times::SidxTimes;
 use crate::codec::vc1;
 use crate::codec::vp9::level;
 use crate::crypto::Protection;
@@ -12,7 +13,7 @@ use crate::mp4::encryption::{Encryption, Flaw};
 use crate::mp4::index::{Sidx, Tfra};
 use crate::mp4::pssh::Pssh;
 use crate::mp4::vpcc::{VpConfig, VpConfigForm};
-use crate::mp4::{Batch, Entry, Node, SampleTable, traf};
+use crate::mp4::{Batch, Entry, Movie, Node, SampleTable, traf};
 use crate::text::grouped;
 
 pub(super) fn check_pssh(header: &Node, place: Place, findings: &mut Findings) {
@@ -128,6 +129,7 @@ pub(super) struct IndexCheck {
     starts: Vec<(u64, bool)>,
     targets: Vec<(Rule, u64)>,
     end: u64,
+    times: SidxTimes,
 }
 
 impl IndexCheck {
@@ -140,7 +142,12 @@ impl IndexCheck {
             }
             let node = top.load(source)?;
             let (rule, targets) = if top.is(b"sidx") {
-                (Rule::SidxStale, Sidx::parse(&node, top.end).map(|sidx| sidx.boundaries))
+                let boundaries = Sidx::parse(&node, top.end).map(|sidx| {
+                    let boundaries = sidx.boundaries.clone();
+                    self.times.add_index(sidx);
+                    boundaries
+                });
+                (Rule::SidxStale, boundaries)
             } else {
                 let entries = node.all(b"tfra").map(Tfra::parse).collect::<Result<Vec<_>>>();
                 (
@@ -153,10 +160,12 @@ impl IndexCheck {
                 Err(error) => findings.add(rule, place, || format!("the index cannot be read: {}", error.cause())),
             }
         }
+        self.times.add_fragments(batch);
         Ok(())
     }
 
-    pub fn report(self, place: Place, findings: &mut Findings) {
+    pub fn report(self, movie: &Movie, place: Place, findings: &mut Findings) {
+        self.times.report(movie, place, findings);
         for (rule, target) in self.targets {
             let is_moof =
                 self.starts.binary_search_by_key(&target, |start| start.0).ok().map(|index| self.starts[index].1);

@@ -1,12 +1,13 @@
-//! Finds AES-CTR counter blocks that are used twice under one KID, in any track of any file.
+//! Finds AES-CTR counter blocks that are used twice under one key, in any track of any file.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 
 use super::findings::{Findings, Place};
 use super::rule::Rule;
 use crate::crypto::{KeyId, counter_ranges};
 use crate::plan::{BLOCK_LEN, protected_ranges};
-use crate::scan::SampleView;
+use crate::scan::{Keyring, SampleView};
 use crate::text::grouped;
 use crate::track::TrackId;
 
@@ -49,8 +50,17 @@ impl Counters {
         );
     }
 
-    pub fn report(self, findings: &mut Findings) {
-        for (kid, mut uses) in self.0 {
+    /// Without a keyring, each KID is taken to have a key of its own.
+    pub fn report(self, keyring: Option<&Keyring<'_>>, findings: &mut Findings) {
+        let mut by_key: BTreeMap<KeyId, Vec<Use>> = BTreeMap::new();
+        for (kid, uses) in self.0 {
+            match by_key.entry(keyring.map_or(kid, |keyring| keyring.first_alias(kid))) {
+                Entry::Vacant(entry) => _ = entry.insert(uses),
+                Entry::Occupied(entry) => entry.into_mut().extend(uses),
+            }
+        }
+
+        for (kid, mut uses) in by_key {
             uses.sort_unstable_by_key(|used| (used.first, used.file, used.track, used.sample));
             let mut furthest: Option<Use> = None;
             for used in uses {
@@ -67,7 +77,7 @@ impl Counters {
                     };
                     findings.add(Rule::CounterReuse, place, || {
                         let sample = grouped(other.sample);
-                        format!("counter block {:032x} is also used by track {}, sample {sample}{file}, under the same KID {kid}; the repeated IV exposes both", used.first, other.track)
+                        format!("counter block {:032x} is also used by track {}, sample {sample}{file}, under the same key, that of KID {kid}; the repeated IV exposes both", used.first, other.track)
                     });
                 }
                 furthest = furthest.filter(|other| other.last() >= used.last()).or(Some(used));

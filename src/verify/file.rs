@@ -79,7 +79,7 @@ impl<'v, 'a> FileCheck<'v, 'a> {
     pub fn finish(self) -> Result<()> {
         let Self { shared, file, movie: Some(movie), .. } = self else { return Ok(()) };
         let findings = &mut shared.findings;
-        self.indexes.report(file, findings);
+        self.indexes.report(&movie, file, findings);
         if let Some(what) = describe_unlisted(self.unlisted_bytes) {
             findings.add(Rule::UnlistedMedia, file, || format!("{what}, so nothing protects them"));
         }
@@ -207,7 +207,7 @@ impl Visitor for FileCheck<'_, '_> {
                 )
             });
         }
-        let difference = source.as_mut().map(|source| source.compare(view)).transpose()?;
+        let difference = source.as_mut().map(|source| source.compare(view, place)).transpose()?;
         if let Some(layout) = view.layout {
             track.check_frames(view, layout, difference == Some(None), report);
         }

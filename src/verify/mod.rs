@@ -7,6 +7,8 @@ mod file;
 mod findings;
 mod maps;
 mod rule;
+mod shifts;
+mod sidx_times;
 mod source;
 
 use std::fmt;
@@ -20,6 +22,7 @@ use self::findings::Place;
 pub(crate) use self::rule::Rule;
 pub use self::rule::Severity;
 use self::source::ClearSource;
+pub use self::source::SourceTrack;
 use crate::error::{Error, Result};
 use crate::ingest::Format;
 use crate::io::Input;
@@ -64,6 +67,8 @@ pub struct VerifyReport {
     pub warnings: usize,
     /// The findings, errors first.
     pub findings: Vec<Finding>,
+    /// The tracks of the source that none of the files has, as when one rendition is checked.
+    pub not_compared: Vec<SourceTrack>,
 }
 
 impl<'a> Verifier<'a> {
@@ -118,8 +123,9 @@ impl<'a> Verifier<'a> {
 
     /// Makes the checks that span files, and returns all findings.
     pub fn finish(self) -> VerifyReport {
-        let Shared { mut findings, counters, samples, protected_samples, decrypted_samples, .. } = self.shared;
-        counters.report(&mut findings);
+        let Shared { mut findings, counters, source, samples, protected_samples, decrypted_samples } = self.shared;
+        counters.report(self.keyring.as_ref(), &mut findings);
+        let not_compared = source.map(|source| source.finish(&mut findings)).unwrap_or_default();
         if self.init.is_some_and(|init| init.movie.is_encrypted()) && samples > 0 && protected_samples == 0 {
             findings.add(
                 Rule::TrackClear,
@@ -137,6 +143,7 @@ impl<'a> Verifier<'a> {
             decrypted_samples,
             errors,
             warnings: findings.len() - errors,
+            not_compared,
             findings,
         }
     }

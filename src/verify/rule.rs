@@ -70,6 +70,8 @@ rules! {
     TfraStale "tfra-stale" Error "ISO/IEC 14496-12, 8.8.10",
     DecryptedFrameMalformed "decrypted-frame-malformed" Error "VP9 Bitstream Specification, 6.4 and 9.2",
     SourceMismatch "source-mismatch" Error OWN_RULE,
+    SourceTiming "source-timing" Error OWN_RULE,
+    SidxTimes "sidx-times" Warning "ISO/IEC 14496-12, 8.16.3",
     TrackClear "track-clear" Warning OWN_RULE,
     UnlistedMedia "unlisted-media" Warning OWN_RULE,
     ClearAfterProtected "clear-after-protected" Warning OWN_RULE,

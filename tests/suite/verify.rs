@@ -241,3 +241,102 @@ fn a_longer_clear_run_is_a_warning_until_most_of_the_frame_is_clear() {
         assert_has(finding.clause, "No clause");
     }
 }
+
+#[test]
+fn one_key_under_two_kids_shares_its_counters() {
+    let (clear, alias) = (data("streams/altref.mp4"), "a".repeat(32));
+    let fixed = options(|options| options.iv = Iv::new(&[1; 8]));
+    let under = |kid: &str, key: &str| {
+        let keys = KeySet::single(kid.parse().unwrap(), key.parse().unwrap()).unwrap();
+        try_encrypt(Input::bytes(&clear), &keys, &fixed).unwrap().0
+    };
+
+    for (other_key, expected) in [(KEY, &["counter-reuse"][..]), (&"7".repeat(32), &[])] {
+        let both = format!("[[keys]]\nkid='{KID}'\nkey='{KEY}'\n[[keys]]\nkid='{alias}'\nkey='{other_key}'");
+        let keys = KeySet::read(both.as_bytes()).unwrap();
+
+        let report = verified(Verifier::new().keys(&keys), &[&under(KID, KEY), &under(&alias, other_key)]);
+        assert_eq!(rules(&report), expected);
+    }
+}
+
+/// The sample in fragments without an index, with its video and audio later by these many milliseconds.
+fn shifted_sample(milliseconds: [usize; 2]) -> Vec<u8> {
+    let mut file = encrypted(&read("examples/sample.mp4"), |options| options.fragment = Some(seconds(2.0)));
+    file = patched(&file, "sidx", -4, b"free");
+
+    let original = file.clone();
+    for moof in root(&original).all("moof") {
+        for ((tfdt, timescale), shift) in moof.all("traf/tfdt").into_iter().zip([15_360, 48_000]).zip(milliseconds) {
+            let time = (tfdt.int(4, 8) + shift * timescale / 1000) as u64;
+            file[tfdt.body + 4..tfdt.end].copy_from_slice(&time.to_be_bytes());
+        }
+    }
+    file
+}
+
+#[test]
+fn samples_presented_at_other_times_than_in_the_source_are_found() {
+    let (keys, source) = (keys(), read("examples/sample.mp4"));
+    let findings = |file: &[u8]| verified(Verifier::new().keys(&keys).source(Input::bytes(&source)), &[file]).findings;
+    assert_eq!(findings(&shifted_sample([0, 0])), []);
+
+    let late = &findings(&shifted_sample([0, 5000]))[0];
+    assert_eq!((late.rule, late.severity, late.track), ("source-timing", Severity::Error, Some(TrackId(2))));
+    assert_has(&late.message, "5.000 s later");
+
+    for shifts in [[5000, 5000], [0, 20]] {
+        let finding = &findings(&shifted_sample(shifts))[0];
+        assert_eq!((finding.rule, finding.severity), ("source-timing", Severity::Warning));
+    }
+
+    // An edit that skips a second more of the video.
+    let edited = patched(&shifted_sample([0, 0]), "moov/trak/edts/elst", 12, &words(&[15_360]));
+    assert_has(&findings(&edited)[0].message, "1.000 s earlier");
+}
+
+#[test]
+fn one_rendition_passes_and_the_other_tracks_are_named() {
+    let (keys, source) = (keys(), read("examples/sample.mp4"));
+    let [video, audio] =
+        [Tracks::Audio, Tracks::Video].map(|tracks| encrypted(&source, |options| options.drop = vec![tracks]));
+    let check = |files: &[&[u8]]| verified(Verifier::new().keys(&keys).source(Input::bytes(&source)), files);
+
+    let report = check(&[&video]);
+    let [track] = report.not_compared[..] else { panic!("{report:?}") };
+    assert_eq!((report.findings, track.id, track.kind), (vec![], TrackId(2), TrackKind::Audio));
+    assert_eq!(check(&[&video, &audio]).not_compared, []);
+}
+
+#[test]
+fn a_sidx_with_the_wrong_track_time_or_duration_is_found() {
+    let file = encrypted(&read("examples/sample.mp4"), |options| options.fragment = Some(seconds(2.0)));
+    assert_eq!(found(&file), [""; 0]);
+
+    for (at, value, why) in
+        [(4, 7, "track 7"), (8, 0, "timescale"), (16, 15_360, "1.000 s"), (36, 1, "0.000 s"), (48, 76_800, "7.000 s")]
+    {
+        let report = verified(Verifier::new(), &[&patched(&file, "sidx", at, &words(&[value]))]);
+        assert_eq!(rules(&report), ["sidx-times"]);
+        assert_has(&report.findings[0].message, why);
+    }
+}
+
+#[test]
+fn a_segment_is_matched_to_the_source_by_the_nearest_time() {
+    let (keys, frames) = (keys(), ivf_frames(&data("streams/altref.ivf")));
+
+    // The sample before the second segment lasts 2 ticks, or none, where the others last 512.
+    for gap in [2, 0] {
+        let times = (0..120).map(|index| if index < 60 { 512 * index } else { 512 * (index - 1) + gap });
+        let mut source = ivf(b"VP90", times.zip(frames.clone()));
+        source[16..20].copy_from_slice(&15_360u32.to_le_bytes());
+
+        let file = encrypted(&source, |options| options.fragment = Some(seconds(1.0)));
+        let init = init_segment(&file[..root(&file).get("sidx").start]);
+        let second = &file[root(&file).all("moof")[1].start..];
+
+        let report = verified(Verifier::new().keys(&keys).init(init).source(Input::bytes(&source)), &[second]);
+        assert_eq!((report.samples, rules(&report)), (60, vec![]));
+    }
+}

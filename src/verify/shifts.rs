@@ -1,0 +1,55 @@
+//! Whether samples are presented when the source presents them.
+
+use super::findings::{Findings, Place};
+use super::rule::{Rule, Severity};
+
+/// Containers round times, WebM to a millisecond.
+const ROUNDING: f64 = 0.002;
+/// From here on sound and picture are seen to be apart. Less comes of an edit list that a packager ignored.
+const NOTICEABLE: f64 = 0.1;
+
+/// How many seconds later than in the source a sample is presented.
+#[derive(Clone, Copy)]
+struct Shift {
+    seconds: f64,
+    place: Place,
+}
+
+/// The least and the greatest shift, over all tracks of all files.
+#[derive(Default)]
+pub(super) struct Shifts(Option<[Shift; 2]>);
+
+impl Shifts {
+    #[inline]
+    pub fn add(&mut self, seconds: f64, place: Place) {
+        let shift = Shift { seconds, place };
+        let [least, greatest] = self.0.get_or_insert([shift; 2]);
+
+        // Among shifts that differ only by rounding, the first is named.
+        if seconds < least.seconds - ROUNDING {
+            *least = shift;
+        } else if seconds > greatest.seconds + ROUNDING {
+            *greatest = shift;
+        }
+    }
+
+    pub fn report(self, findings: &mut Findings) {
+        let Some([least, greatest]) = self.0 else { return };
+        let worst = if least.seconds.abs() > greatest.seconds.abs() { least } else { greatest };
+        if worst.seconds.abs() <= ROUNDING {
+            return;
+        }
+
+        let direction = if worst.seconds > 0.0 { "later" } else { "earlier" };
+        let what = format!("the sample is presented {:.3} s {direction} than in the source", worst.seconds.abs());
+        let spread = greatest.seconds - least.seconds;
+
+        if spread > NOTICEABLE {
+            findings.add(Rule::SourceTiming, worst.place, || {
+                format!("{what}, and is {spread:.3} s out of step with others")
+            });
+        } else {
+            findings.add_as(Severity::Warning, Rule::SourceTiming, worst.place, || what);
+        }
+    }
+}
