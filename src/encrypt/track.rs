@@ -89,10 +89,8 @@ impl<'a> TrackEncryptor<'a> {
                 ),
             );
         }
-        for entry in track.entries.iter().filter(|entry| entry.vp().is_some()) {
-            if let Some(flaw) = VpConfig::flaw(entry.vp_config()) {
-                log.warn(Warn::CodecConfig, kept_config(track, flaw));
-            }
+        for (_, flaw) in track.entries.iter().flat_map(|entry| entry.vpcc_flaws()) {
+            log.warn(Warn::CodecConfig, kept_config(track, &flaw));
         }
         let configs = track.entries.iter().map(|entry| entry.vp_config()).collect();
         let this = Self {

@@ -11,6 +11,7 @@ use crate::keys::SizeClass;
 use crate::limits;
 use crate::monitor::Log;
 use crate::mp4::vpcc::{VpConfig, VpConfigForm};
+use crate::mp4::vpcc_check::Nclx;
 use crate::mp4::{Node, SampleFlags, StoredSample, Track, build};
 use crate::warning::Warn;
 
@@ -246,13 +247,15 @@ impl VideoTrack {
     pub fn describe(&self, track: &Track, trak: &mut Node) -> Result<()> {
         for (index, (entry, facts)) in track.entries.iter().zip(&self.facts).enumerate() {
             let mut entry = entry.clone();
-            let stated = entry.vp_config();
-            let config = facts.true_config(stated.unwrap_or(VpConfig::UNSPECIFIED), track.timescale)?;
-            match entry.node.find_mut("vpcC") {
-                Some(_) if stated == Some(config) => {}
-                Some(node) => *node = config.encode(),
-                None => entry.node.children.insert(0, config.encode()),
+            let mut stated = entry.vp_config().unwrap_or(VpConfig::UNSPECIFIED);
+            if let Some(colr) = Nclx::find(&entry.node) {
+                // Where the two boxes differ on the range, the bitstream decides.
+                let is_full_in_both = stated.full_range && colr.full_range != Some(false);
+                let was_stated = entry.vp_config().is_some();
+                stated = colr.overriding(stated);
+                stated.full_range &= is_full_in_both || !was_stated;
             }
+            entry.set_vp_config(facts.true_config(stated, track.timescale)?);
             if !self.is_from_mp4 {
                 if facts.pixels > 0 {
                     entry.set_size(facts.size);

@@ -32,6 +32,7 @@ mod top;
 pub(crate) mod traf;
 mod tree;
 pub(crate) mod vpcc;
+pub(crate) mod vpcc_check;
 
 pub(crate) use batch::{Batch, describe_unlisted};
 pub(crate) use entry::Entry;

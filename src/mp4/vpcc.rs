@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Fields, Node};
-use crate::codec::vp9::level;
+
 use crate::codec::{Frame, Subsampling};
 
 /// Which layout a `vpcC` box has.
@@ -102,18 +102,6 @@ impl VpConfig {
     pub(crate) fn subsampling(&self) -> Option<Subsampling> {
         use Subsampling::*;
         [Yuv420, Yuv420, Yuv422, Yuv444].get(usize::from(self.chroma_subsampling)).copied()
-    }
-
-    /// What is wrong with a sample entry's record, whatever its samples hold.
-    pub(crate) fn flaw(config: Option<Self>) -> Option<&'static str> {
-        match config {
-            None => Some("vpcC is missing or too short"),
-            Some(config) if config.form != VpConfigForm::Version1 => {
-                Some("vpcC is not version 1, and Chromium reads every vpcC as version 1")
-            }
-            Some(config) if !level::is_defined(config.level) => Some("vpcC states no valid level"),
-            Some(_) => None,
-        }
     }
 
     /// Where it disagrees with a frame that states its colour format.

@@ -4,7 +4,7 @@ use super::findings::{Findings, Place};
 use super::rule::Rule;
 use super::sidx_times::SidxTimes;
 use crate::codec::vc1;
-use crate::codec::vp9::level;
+
 use crate::crypto::Protection;
 use crate::crypto::Scheme;
 use crate::error::Result;
@@ -12,7 +12,7 @@ use crate::io::Source;
 use crate::mp4::encryption::{Encryption, Flaw};
 use crate::mp4::index::{Sidx, Tfra};
 use crate::mp4::pssh::Pssh;
-use crate::mp4::vpcc::{VpConfig, VpConfigForm};
+use crate::mp4::vpcc_check::VpccFlaw;
 use crate::mp4::{Batch, Entry, Movie, Node, SampleTable, traf};
 use crate::text::grouped;
 
@@ -34,17 +34,13 @@ pub(super) fn check_entry(entry: &Entry, place: Place, findings: &mut Findings) 
                 .add(Rule::PlayerSupport, place, || format!("Chromium does not play {scheme}; it plays cenc and cbcs"));
         }
     }
-    if entry.vp().is_some() {
-        let config = entry.vp_config();
-        if let Some(flaw) =
-            VpConfig::flaw(config).filter(|_| config.is_none_or(|config| config.form != VpConfigForm::Version1))
-        {
-            findings.add(Rule::VpccForm, place, || flaw);
-        }
-        if let Some(config) = config.filter(|config| !level::is_defined(config.level)) {
-            findings
-                .add(Rule::VpccLevel, place, || format!("vpcC has level {}, which specifies no level", config.level));
-        }
+    for (flaw, what) in entry.vpcc_flaws() {
+        let rule = match flaw {
+            VpccFlaw::Form => Rule::VpccForm,
+            VpccFlaw::Level => Rule::VpccLevel,
+            VpccFlaw::Contradiction => Rule::VpccMismatch,
+        };
+        findings.add(rule, place, || what);
     }
     if entry.format == b"vc-1" {
         let Some(config) = entry.vc1_config() else {

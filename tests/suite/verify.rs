@@ -340,3 +340,36 @@ fn a_segment_is_matched_to_the_source_by_the_nearest_time() {
         assert_eq!((report.samples, rules(&report)), (60, vec![]));
     }
 }
+
+#[test]
+fn a_vpcc_that_breaks_the_binding_is_a_warning_and_a_remux_repairs_it() {
+    let key_frame = &ivf_frames(&data("streams/altref.ivf"))[..1];
+    let changed = |at, bytes: &[u8]| patched(&vpcc(), "vpcC", at, bytes);
+    let colr = |matrix, range: u8| atom("colr", &[b"nclx", &[0, 2, 0, 2, 0, matrix, range << 7]]);
+    let cases = [
+        (atom("vpcC", &[&changed(11, &[4])[8..], b"data"]), "vpcc-form"),
+        ([vpcc(), changed(4, &[2])].concat(), "vpcc-form"),
+        (changed(0, &[0]), "vpcc-form"),
+        (changed(9, &[0]), "vpcc-mismatch"),
+        ([changed(6, &[0x83]), colr(2, 0)].concat(), "vpcc-mismatch"),
+        ([vpcc(), colr(2, 1)].concat(), "vpcc-mismatch"),
+    ];
+
+    for (children, rule) in cases {
+        let clear = progressive("vide", &video_entry("vp09", &[&children]), key_frame, &[]);
+        let (kept, report) = try_encrypt(Input::bytes(&clear), &keys(), &EncryptOptions::default()).unwrap();
+        assert_eq!(found(&kept), [rule]);
+        assert_has(&report.warnings[0], "--fragment writes a true one");
+
+        // The bitstream has 4:2:0 in the limited range.
+        let repaired = encrypted(&clear, |options| options.fragment = Some(seconds(2.0)));
+        assert_eq!(found(&repaired), [""; 0]);
+        let boxes = root(&repaired).get(STBL).all("stsd/encv/vpcC");
+        assert_eq!(boxes.iter().map(|vpcc| vpcc.bytes()).collect::<Vec<_>>(), [vpcc()]);
+    }
+
+    let other_matrix = video_entry("vp09", &[&changed(9, &[1]), &colr(9, 0)]);
+    let repaired =
+        encrypted(&progressive("vide", &other_matrix, key_frame, &[]), |options| options.fragment = Some(seconds(2.0)));
+    assert_eq!(root(&repaired).get(STBL).get("stsd/encv/vpcC").int(9, 1), 9);
+}
