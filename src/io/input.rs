@@ -4,7 +4,10 @@ use std::fmt;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
+
+use same_file::Handle;
 
 use super::Source;
 use crate::error::{Error, Result};
@@ -16,6 +19,8 @@ pub struct Input<'a> {
     pub(crate) name: String,
     pub(crate) monitor: &'a dyn Monitor,
     pub(crate) rtp: RtpOptions,
+    /// The file that it reads, which no output may replace.
+    pub(crate) file: Option<Arc<Handle>>,
 }
 
 /// How RTP is received.
@@ -28,7 +33,7 @@ pub(crate) struct RtpOptions {
 
 impl<'a> Input<'a> {
     pub(crate) fn new(source: Source<'a>) -> Self {
-        Self { source, name: "input".into(), monitor: &Unmonitored, rtp: RtpOptions::default() }
+        Self { source, name: "input".into(), monitor: &Unmonitored, rtp: RtpOptions::default(), file: None }
     }
 
     /// A file, FIFO or device. A regular file is the fastest input, since only what is needed is read.
@@ -40,8 +45,9 @@ impl<'a> Input<'a> {
         if metadata.is_dir() {
             return Err(Error::usage("this is a folder. Name a media file").in_file(&name));
         }
+        let handle = file.try_clone().and_then(Handle::from_file).ok().filter(|_| metadata.is_file());
         let source = if metadata.is_file() { Source::file(file, metadata.len()) } else { Source::stream(file) };
-        Ok(Self::new(source).name(name))
+        Ok(Self { file: handle.map(Arc::new), ..Self::new(source).name(name) })
     }
 
     /// Media in memory.

@@ -1,14 +1,18 @@
 //! Bytes in and bytes out. Knows no format.
 
+mod file;
 mod input;
 mod output;
+mod publish;
 mod sink;
 mod source;
 mod spool;
 mod staging;
 
+pub(crate) use file::write_file;
 pub use input::Input;
 pub use output::Output;
+pub(crate) use publish::Publication;
 pub(crate) use sink::Sink;
 pub(crate) use source::{ReadAt, Source};
 pub(crate) use staging::Staged;

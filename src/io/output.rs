@@ -22,6 +22,8 @@ impl<T: Read + Write + Seek + Send> Storage for T {}
 enum Target<'a> {
     Stream(Box<dyn Write + Send + 'a>),
     Seekable(Box<dyn Storage + 'a>),
+    /// A file of our own, which must be seen to close.
+    File(File),
 }
 
 impl<'a> Output<'a> {
@@ -54,7 +56,7 @@ impl<'a> Output<'a> {
             // Not every file system has permissions, and the output is no less right without them.
             let _ = file.set_permissions(metadata.permissions());
         }
-        Ok(Self { pending: Some((staged, path)), ..Self::seekable(file) })
+        Ok(Self { pending: Some((staged, path)), ..Self::new(Target::File(file)) })
     }
 
     /// A stream. An index that could only be written by going back is dropped, with a warning.
@@ -76,7 +78,7 @@ impl<'a> Output<'a> {
     }
 
     pub(super) fn is_seekable(&self) -> bool {
-        matches!(self.target, Target::Seekable(_))
+        !matches!(self.target, Target::Stream(_))
     }
 
     pub(super) fn failed(&self, error: io::Error) -> Error {
@@ -87,18 +89,22 @@ impl<'a> Output<'a> {
         match &mut self.target {
             Target::Stream(writer) => writer,
             Target::Seekable(storage) => storage,
+            Target::File(file) => file,
         }
     }
 
     /// Goes on in a new file.
     pub(super) fn switch_to(&mut self, path: &Path) -> io::Result<()> {
-        self.target = Target::Stream(Box::new(File::create(path)?));
-        Ok(())
+        std::mem::replace(&mut self.target, Target::File(File::create(path)?)).close()
     }
 
     /// Replaces the `old_len` bytes that start `back` bytes before the end with no fewer `bytes`.
     pub(super) fn replace(&mut self, back: u64, old_len: u64, bytes: &[u8]) -> io::Result<()> {
-        let Target::Seekable(storage) = &mut self.target else { return Err(io::ErrorKind::NotSeekable.into()) };
+        let storage: &mut dyn Storage = match &mut self.target {
+            Target::Stream(_) => return Err(io::ErrorKind::NotSeekable.into()),
+            Target::Seekable(storage) => storage,
+            Target::File(file) => file,
+        };
         let end = storage.stream_position()?;
         let (start, growth) = (end - back, bytes.len() as u64 - old_len);
         if growth > 0 {
@@ -124,11 +130,22 @@ impl<'a> Output<'a> {
         self.commit()
     }
 
-    pub(super) fn commit(mut self) -> Result<()> {
-        self.stream().flush().map_err(|error| self.failed(error))?;
-        drop(self.target);
+    pub(super) fn commit(self) -> Result<()> {
+        let failed = |error| Error::io("write it", error).in_file(&self.name);
+        self.target.close().map_err(failed)?;
+
         let Some((staged, path)) = self.pending else { return Ok(()) };
-        staged.finish(|from| fs::rename(from, path)).map_err(|error| Error::io("write it", error).in_file(&self.name))
+        staged.finish(|from| fs::rename(from, path)).map_err(failed)
+    }
+}
+
+impl Target<'_> {
+    fn close(self) -> io::Result<()> {
+        match self {
+            Self::Stream(mut writer) => writer.flush(),
+            Self::Seekable(mut storage) => storage.flush(),
+            Self::File(file) => super::file::close(file),
+        }
     }
 }
 

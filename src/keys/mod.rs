@@ -188,6 +188,11 @@ impl KeySet {
         self.by_kid(kid).map_or(kid, |entry| entry.first_alias)
     }
 
+    /// The key file that it was loaded from.
+    pub(crate) fn path(&self) -> Option<&Path> {
+        self.name.as_deref().map(Path::new)
+    }
+
     pub(crate) fn by_kid(&self, kid: KeyId) -> Option<&KeyEntry> {
         self.by_kid.get(&kid).map(|&index| &self.entries[index])
     }

@@ -6,18 +6,19 @@ mod publish;
 mod rendition;
 
 use std::collections::HashSet;
-use std::fs;
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use same_file::Handle;
 use serde::Serialize;
 
 use self::rendition::{Job, Rendition, Written};
 use crate::crypto::Scheme;
 use crate::encrypt::EncryptOptions;
 use crate::error::{Error, Result};
-use crate::io::{Input, Staged};
+use crate::io::{Input, Staged, write_file};
 use crate::keys::KeySet;
 use crate::monitor::Log;
 use crate::report::TrackReport;
@@ -105,10 +106,21 @@ pub fn package(
     let folder = folder.as_ref();
     let failed = |error| Error::io("write the package", error).in_file(&folder.display().to_string());
     let log = Log::new(inputs.first().ok_or_else(|| Error::usage("there is no input to package"))?.monitor);
+    let key_file = keys.path().filter(|path| path.is_file()).and_then(|path| Handle::from_path(path).ok());
+    let files_read: Vec<_> =
+        inputs.iter().filter_map(|input| input.file.clone()).chain(key_file.map(Arc::new)).collect();
+
     let staging = Staged::folder(folder).map_err(failed)?;
     let Written { renditions, stopped_by, .. } = write_renditions(inputs, staging.path(), keys, options, &log)?;
     let manifests = write_manifests(&renditions, staging.path(), options, &log).map_err(failed)?;
-    staging.finish(|staging| publish::publish(staging, folder, &renditions, &manifests)).map_err(failed)?;
+    let publication = publish::plan(staging.path(), folder, &renditions, &manifests).map_err(failed)?;
+    if let Some(path) = publication.target_among(&files_read) {
+        return Err(Error::usage(
+            "the package would replace this file, which is one of its inputs. Choose another folder",
+        )
+        .in_file(&path.display().to_string()));
+    }
+    staging.finish(|staging| publication.carry_out(staging)).map_err(failed)?;
     if let Some(error) = stopped_by {
         return Err(crate::encrypt::stopped_early(error));
     }
@@ -181,7 +193,7 @@ fn write_manifests(
     options: &PackageOptions,
     log: &Log<'_>,
 ) -> std::io::Result<Vec<&'static str>> {
-    fs::write(staging.join(DASH_NAME), dash::manifest(renditions, are_aligned(renditions, log)))?;
+    write_file(&staging.join(DASH_NAME), dash::manifest(renditions, are_aligned(renditions, log)).as_bytes())?;
     if let Some(scheme) = renditions
         .iter()
         .filter_map(|rendition| rendition.report.scheme)
@@ -208,9 +220,12 @@ fn write_manifests(
         );
     }
     for rendition in renditions {
-        fs::write(rendition.staged.join(hls::PLAYLIST_NAME), hls::media(rendition, options.key_uri.as_deref()))?;
+        write_file(
+            &rendition.staged.join(hls::PLAYLIST_NAME),
+            hls::media(rendition, options.key_uri.as_deref()).as_bytes(),
+        )?;
     }
-    fs::write(staging.join(HLS_NAME), hls::master(renditions))?;
+    write_file(&staging.join(HLS_NAME), hls::master(renditions).as_bytes())?;
     Ok(vec![DASH_NAME, HLS_NAME])
 }
 

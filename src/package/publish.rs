@@ -7,34 +7,44 @@ use std::path::Path;
 use super::hls::PLAYLIST_NAME;
 use super::rendition::{INIT_NAME, Rendition};
 use super::{DASH_NAME, HLS_NAME};
+use crate::io::Publication;
 
-/// `manifests` are the names of those in `staging`.
-pub(super) fn publish(staging: &Path, folder: &Path, renditions: &[Rendition], manifests: &[&str]) -> io::Result<()> {
+/// What putting the package in place takes. `manifests` are the names of those in `staging`.
+pub(super) fn plan(
+    staging: &Path,
+    folder: &Path,
+    renditions: &[Rendition],
+    manifests: &[&str],
+) -> io::Result<Publication> {
+    let mut publication = Publication::default();
     for name in [DASH_NAME, HLS_NAME] {
-        match fs::remove_file(folder.join(name)) {
-            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
-            _ => {}
-        }
+        publication.remove(folder.join(name));
     }
+
     for rendition in renditions {
         let target = folder.join(&rendition.id);
         if !target.exists() {
-            fs::rename(&rendition.staged, target)?;
+            publication.add(rendition.staged.clone(), target);
             continue;
         }
+
         // An earlier package goes; whatever else the user keeps there stays.
         for entry in fs::read_dir(&target)? {
             let entry = entry?;
             if entry.file_name().to_str().is_some_and(is_ours) {
-                fs::remove_file(entry.path())?;
+                publication.remove(entry.path());
             }
         }
         for entry in fs::read_dir(&rendition.staged)? {
             let entry = entry?;
-            fs::rename(entry.path(), target.join(entry.file_name()))?;
+            publication.add(entry.path(), target.join(entry.file_name()));
         }
     }
-    manifests.iter().try_for_each(|name| fs::rename(staging.join(name), folder.join(name)))
+
+    for name in manifests {
+        publication.add(staging.join(name), folder.join(name));
+    }
+    Ok(publication)
 }
 
 fn is_ours(name: &str) -> bool {

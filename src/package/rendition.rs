@@ -11,7 +11,7 @@ use crate::encrypt::{Pictures, Protector};
 use crate::error::{Cause, Error, Result};
 use crate::fragment::{Fragment, Fragmenter, file_type};
 use crate::ingest::{Packet, Selection};
-use crate::io::{Input, Output, Sink};
+use crate::io::{Input, Output, Sink, write_file};
 use crate::keys::KeySet;
 use crate::limits;
 use crate::monitor::{Log, Unmonitored};
@@ -284,7 +284,7 @@ impl<'a> TrackWriter<'a> {
         let (mut moov, movie) = isolate(moov, &whole.tracks[self.index])?;
         self.protector.mark(&mut moov, &movie)?;
         let init = [file_type(1).to_bytes(), moov.to_bytes()].concat();
-        fs::write(self.folder.join(INIT_NAME), init).map_err(|error| Error::io("write its init segment", error))?;
+        write_file(&self.folder.join(INIT_NAME), &init).map_err(|error| Error::io("write its init segment", error))?;
         let signalling = self.protector.initial_signalling()?.map(Arc::new);
         let report = self.protector.into_track_reports().remove(0);
         Ok(Rendition {

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::released::{self, Digests};
 use crate::error::{Error, Result};
-use crate::io::Staged;
+use crate::io::{Publication, Staged, write_file};
 use crate::text::printable;
 
 const INDEX: &str = "index.json";
@@ -111,7 +111,7 @@ pub(super) fn write(files: &BTreeMap<String, Vec<u8>>, folder: &Path) -> Result<
     }
     for (path, bytes) in files {
         let staged = staging.path().join(path);
-        staged.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(&staged, bytes)).map_err(failed)?;
+        staged.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| write_file(&staged, bytes)).map_err(failed)?;
     }
     let stale = old.iter().filter(|path| is_set && !files.contains_key(*path) && is_listed(path, &old_index));
     staging.finish(|staging| publish(files, stale, staging, folder)).map_err(failed)
@@ -129,13 +129,20 @@ fn publish<'a>(
     staging: &Path,
     folder: &Path,
 ) -> io::Result<()> {
-    for path in stale.map(|path| folder.join(path)) {
-        fs::remove_file(&path)?;
-        // This succeeds with the vector's last file.
-        let _ = path.parent().map(fs::remove_dir);
+    let stale: Vec<_> = stale.map(|path| folder.join(path)).collect();
+
+    let mut publication = Publication::default();
+    for path in &stale {
+        publication.remove(path.clone());
     }
-    files.keys().try_for_each(|path| {
-        let target = folder.join(path);
-        target.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::rename(staging.join(path), &target))
-    })
+    for path in files.keys() {
+        publication.add(staging.join(path), folder.join(path));
+    }
+    publication.carry_out(staging)?;
+
+    // A vector's folder goes only if the user keeps nothing else in it.
+    for emptied in stale.iter().filter_map(|path| path.parent()) {
+        let _ = fs::remove_dir(emptied);
+    }
+    Ok(())
 }

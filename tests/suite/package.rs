@@ -171,3 +171,48 @@ fn a_failed_run_changes_nothing_and_a_new_one_replaces_only_the_package() {
         "covers the whole input",
     );
 }
+
+/// Every file below `folder`, with its bytes.
+fn snapshot(folder: &Path) -> std::collections::BTreeMap<std::path::PathBuf, Vec<u8>> {
+    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+
+    paths
+        .flat_map(|path| if path.is_dir() { snapshot(&path) } else { [(path.clone(), fs::read(path).unwrap())].into() })
+        .collect()
+}
+
+#[test]
+fn a_package_that_cannot_be_put_in_place_leaves_the_old_one_whole() {
+    let (folder, sample) = (tempfile::tempdir().unwrap(), read("examples/sample.mp4"));
+    run(&[&sample], folder.path(), &keys(), |_| ()).unwrap();
+    fs::create_dir(folder.path().join("audio-1/9.m4s")).unwrap();
+    fs::write(folder.path().join("audio-1/9.m4s/mine"), "mine").unwrap();
+    let before = snapshot(folder.path());
+
+    assert_has(run(&[&sample], folder.path(), &keys(), |_| ()).unwrap_err().message(), "9.m4s is a folder");
+    assert!(snapshot(folder.path()) == before);
+}
+
+#[test]
+fn neither_an_input_nor_the_key_file_is_ever_replaced() {
+    let sample = read("examples/sample.mp4");
+
+    for (name, is_key_file) in
+        [("video-1/init.mp4", false), ("audio-1/7.m4s", false), ("master.m3u8", false), ("manifest.mpd", true)]
+    {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(&path, if is_key_file { data("key.toml") } else { sample.clone() }).unwrap();
+        let before = snapshot(folder.path());
+
+        let (input, keys) = match is_key_file {
+            true => (Input::bytes(&sample), KeySet::load(&path).unwrap()),
+            false => (Input::open(&path).unwrap(), keys()),
+        };
+        let error = package(vec![input], &folder, &keys, &PackageOptions::default()).unwrap_err();
+
+        assert_has(error.message(), "one of its inputs");
+        assert!(snapshot(folder.path()) == before, "{name}");
+    }
+}
