@@ -23,6 +23,8 @@ pub enum ErrorKind {
     Usage,
     /// Reading or writing failed.
     Io,
+    /// The job's [`Monitor`](crate::Monitor) cancelled it.
+    Cancelled,
 }
 
 /// The causes that a job treats in a way of their own.
@@ -76,6 +78,15 @@ impl Error {
 
     pub(crate) fn usage(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Usage, message.into())
+    }
+
+    pub(crate) fn cancelled() -> Self {
+        Self::new(ErrorKind::Cancelled, "the job was cancelled".into())
+    }
+
+    /// Whether reading stopped for a reason that says nothing about the input.
+    pub(crate) fn is_external(&self) -> bool {
+        matches!(self.kind(), ErrorKind::Io | ErrorKind::Cancelled)
     }
 
     /// `action` completes "cannot ...". An `Error` that travelled through `Read` comes out as it went in.

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use crate::error::{Error, Result};
 use crate::warning::Warn;
 
 /// Follows a running job. Attach one with [`Input::monitor`](crate::Input::monitor).
@@ -27,6 +28,16 @@ pub trait Monitor: Sync {
     fn stop_listening(&self) -> bool {
         false
     }
+
+    /// Asked before each read, and several times a second while waiting for a FIFO, standard input or RTP. `true`
+    /// makes the job fail with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled) and remove what it has staged.
+    fn is_cancelled(&self) -> bool {
+        false
+    }
+}
+
+pub(crate) fn check_cancelled(monitor: &dyn Monitor) -> Result<()> {
+    if monitor.is_cancelled() { Err(Error::cancelled()) } else { Ok(()) }
 }
 
 /// The monitor of an input that was given none.

@@ -149,6 +149,10 @@ impl Monitor for Watch<'_> {
         }
     }
 
+    fn is_cancelled(&self) -> bool {
+        self.console.signals.is_interrupted()
+    }
+
     fn stop_listening(&self) -> bool {
         self.console.signals.recording_should_stop()
     }

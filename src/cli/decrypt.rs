@@ -46,11 +46,11 @@ pub fn run(args: Args, console: &Console) -> Result {
     let output = files::output(&args.output, &read, console)?;
     let keys = files::keys(&args.key_file)?;
     let mut options = DecryptOptions::default();
-    options.init = files::init(args.init.as_deref(), console)?;
+    options.init = files::init(args.init.as_deref())?;
     options.salvage = args.salvage;
     options.force = args.force;
     options.alt_tail = args.alt_tail;
     let watch = console.watch();
-    let report = cenc_pack::decrypt(files::input(&args.input, console)?.monitor(&watch), output, &keys, &options)?;
+    let report = cenc_pack::decrypt(files::input(&args.input)?.monitor(&watch), output, &keys, &options)?;
     console.summary(&report, summary::lines(&args.output, &report)).map(|()| Verdict::Fine)
 }

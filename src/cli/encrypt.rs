@@ -99,8 +99,8 @@ impl Common {
         options
     }
 
-    pub fn input<'a>(&self, path: &Path, console: &Console) -> Result<Input<'a>> {
-        Ok(self.ssrc.into_iter().fold(files::input(path, console)?, Input::ssrc).listen(self.idle_timeout))
+    pub fn input<'a>(&self, path: &Path) -> Result<Input<'a>> {
+        Ok(self.ssrc.into_iter().fold(files::input(path)?, Input::ssrc).listen(self.idle_timeout))
     }
 }
 
@@ -121,9 +121,9 @@ pub fn run(args: Args, console: &Console) -> Result {
     let keys = files::keys(args.common.key_file())?;
     let mut options = args.common.options();
     options.fragment = args.fragment;
-    options.init = files::init(args.init.as_deref(), console)?;
+    options.init = files::init(args.init.as_deref())?;
     let watch = console.watch();
-    let report = cenc_pack::encrypt(args.common.input(&input, console)?.monitor(&watch), output, &keys, &options)?;
+    let report = cenc_pack::encrypt(args.common.input(&input)?.monitor(&watch), output, &keys, &options)?;
     let mut lines = summary::lines(&path, &report);
     if matches!(report.layout, FileLayout::Progressive | FileLayout::Mixed) {
         lines.push("note: browsers and Android play encrypted MP4 only in fragments; add --fragment for them".into());

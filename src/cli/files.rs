@@ -31,29 +31,23 @@ pub fn check_stdin<'a>(paths: impl IntoIterator<Item = &'a Path>) -> Result<()> 
     }
 }
 
-pub fn input(path: &Path, console: &Console) -> Result<Input<'static>> {
+pub fn input(path: &Path) -> Result<Input<'static>> {
     if path.to_string_lossy().contains("://") && !path.exists() {
         return Err(
             "an input cannot be a URL. Pipe the media in as `-`, or describe an RTP stream in an SDP file".into()
         );
     }
     if !is_standard(path) {
-        return match path.metadata() {
-            Ok(metadata) if !metadata.is_file() && !metadata.is_dir() => {
-                let pipe = File::open(path).map_err(|error| format!("{}: cannot open it: {error}", shown(path)))?;
-                Ok(Input::reader(console.signals.guard(pipe)).name(shown(path)))
-            }
-            _ => Ok(Input::open(path)?),
-        };
+        return Ok(Input::open(path)?);
     }
     if io::stdin().is_terminal() {
         return Err("`-` reads standard input, which is a terminal. Pipe the media in, or name a file".into());
     }
-    Ok(Input::reader(console.signals.guard(io::stdin())).name("standard input"))
+    Ok(Input::stdin()?)
 }
 
-pub fn init(path: Option<&Path>, console: &Console) -> Result<Option<InitSegment>> {
-    path.map(|path| Ok(InitSegment::read(input(path, console)?)?)).transpose()
+pub fn init(path: Option<&Path>) -> Result<Option<InitSegment>> {
+    path.map(|path| Ok(InitSegment::read(input(path)?)?)).transpose()
 }
 
 pub fn keys(path: &Path) -> Result<KeySet> {
@@ -63,7 +57,7 @@ pub fn keys(path: &Path) -> Result<KeySet> {
 /// `inputs` are the files that the command reads, each with what to call it; `path` may be none of them.
 pub fn output(path: &Path, inputs: &[(&str, Option<&Path>)], console: &Console) -> Result<Output<'static>> {
     check_stdin(inputs.iter().filter_map(|input| input.1))?;
-    let is_stdout = is_standard(path) || path == Path::new("/dev/stdout");
+    let is_stdout = is_standard(path) || leads_to_stdout(path);
     let own = identity(path, is_stdout.then_some(Handle::stdout));
     let is_same = |input: &Path| own.is_some() && own == identity(input, is_standard(input).then_some(Handle::stdin));
     if let Some((name, _)) = inputs.iter().find(|(_, input)| input.is_some_and(is_same)) {
@@ -90,6 +84,24 @@ pub fn output(path: &Path, inputs: &[(&str, Option<&Path>)], console: &Console) 
     }
     console.take_stdout();
     Ok(Output::writer(unbuffered_stdout()?).name("standard output"))
+}
+
+/// Whether `path` is another name for standard output, such as `/dev/stdout`, `/dev/fd/1` or a link to either.
+#[cfg(unix)]
+fn leads_to_stdout(path: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+
+    let stdout = unbuffered_stdout().and_then(|file| file.metadata());
+    let (Ok(own), Ok(stdout)) = (path.metadata(), stdout) else { return false };
+
+    // A file, or /dev/null, that is named directly is opened for itself.
+    let is_indirect = path.is_symlink() || path.starts_with("/dev/fd");
+    is_indirect && (own.dev(), own.ino()) == (stdout.dev(), stdout.ino())
+}
+
+#[cfg(not(unix))]
+fn leads_to_stdout(_: &Path) -> bool {
+    false
 }
 
 /// Only regular files are compared: opening a FIFO would wait for its other end.

@@ -57,9 +57,9 @@ pub fn run(args: Args, console: &Console) -> Result {
     let page = args.html.as_deref().map(|path| files::output(path, &read, console)).transpose()?;
     let mut options = InspectOptions::default();
     (options.samples, options.boxes) = (args.samples, args.boxes);
-    options.init = files::init(args.init.as_deref(), console)?;
+    options.init = files::init(args.init.as_deref())?;
     let watch = console.watch();
-    let input = args.ssrc.into_iter().fold(files::input(&args.file, console)?, Input::ssrc).monitor(&watch);
+    let input = args.ssrc.into_iter().fold(files::input(&args.file)?, Input::ssrc).monitor(&watch);
     let inspection = match page {
         Some(page) => cenc_pack::inspect_with_page(input, page, &options)?,
         None => cenc_pack::inspect(input, &options)?,

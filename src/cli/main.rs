@@ -34,6 +34,7 @@ const FAILED: u8 = 2;
 fn main() -> ExitCode {
     match args::parse().and_then(|cli| cli.map_or(Ok(Verdict::Fine), run)) {
         Ok(verdict) => ExitCode::from(verdict as u8),
+        Err(error) if error.downcast_ref().is_some_and(is_cancellation) => abort(),
         Err(error) => {
             console::say(&format!("error: {}", args::without_keys(&error.to_string())));
             ExitCode::from(FAILED)
@@ -41,8 +42,23 @@ fn main() -> ExitCode {
     }
 }
 
+fn is_cancellation(error: &cenc_pack::Error) -> bool {
+    error.kind() == cenc_pack::ErrorKind::Cancelled
+}
+
+/// Ends the run on a signal. The job and the thread that watches for signals may both come here.
+fn abort() -> ! {
+    static ONCE: std::sync::Once = std::sync::Once::new();
+
+    ONCE.call_once(|| {
+        cenc_pack::remove_unfinished_output();
+        console::say("error: interrupted; no unfinished file is left");
+    });
+    std::process::exit(FAILED.into())
+}
+
 fn run(cli: Cli) -> Result {
-    let console = &Console::new(cli.json, cli.quiet, signals::install()?);
+    let console = &Console::new(cli.json, cli.quiet, signals::install(abort)?);
     match cli.command.unwrap_or(Command::Encrypt(cli.encrypt)) {
         Command::Encrypt(args) => encrypt::run(args, console),
         Command::Decrypt(args) => decrypt::run(args, console),

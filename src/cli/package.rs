@@ -58,7 +58,7 @@ pub fn run(args: Args, console: &Console) -> Result {
         .inputs
         .iter()
         .zip(&watches)
-        .map(|(path, watch)| Ok(args.common.input(path, console)?.monitor(watch)))
+        .map(|(path, watch)| Ok(args.common.input(path)?.monitor(watch)))
         .collect::<Result<_>>()?;
     let report = cenc_pack::package(inputs, &args.out_dir, &keys, &options)?;
     let renditions = report.renditions.iter().map(|rendition| {

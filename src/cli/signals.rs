@@ -1,6 +1,7 @@
-//! Ctrl-C and SIGTERM: they end an RTP recording properly, and abort anything else without leaving litter.
+//! SIGINT, SIGTERM and SIGHUP: they end an RTP recording properly, and abort anything else without leaving litter.
 
-use std::io::{self, Read};
+use std::ffi::c_int;
+use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
@@ -18,41 +19,62 @@ pub struct Signals {
     should_stop: Arc<AtomicBool>,
 }
 
-pub fn install() -> io::Result<Signals> {
+/// `abort` ends the process.
+pub fn install(abort: fn() -> !) -> io::Result<Signals> {
     let signals = Signals::default();
-    for signal in [SIGINT, SIGTERM] {
-        flag::register(signal, signals.received.clone())?;
-    }
+
+    let mut handled = vec![SIGINT, SIGTERM];
     #[cfg(unix)]
     {
-        // Under nohup there is no terminal, and a hang-up must stay ignored.
-        if io::IsTerminal::is_terminal(&io::stderr()) {
-            flag::register(signal_hook::consts::SIGHUP, signals.received.clone())?;
-        }
+        handled.push(signal_hook::consts::SIGHUP);
         // Caught, a file size limit is an ordinary write error.
         flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;
     }
+    for signal in handled.into_iter().filter(|&signal| !is_ignored(signal)) {
+        flag::register(signal, signals.received.clone())?;
+    }
+
     let watcher = signals.clone();
     std::thread::Builder::new().spawn(move || {
         loop {
             std::thread::sleep(POLL);
-            watcher.act();
+            if watcher.should_abort() {
+                abort();
+            }
         }
     })?;
     Ok(signals)
 }
 
+/// Whether the parent set `signal` to be ignored, as `nohup` and a shell's `&` do.
+fn is_ignored(signal: c_int) -> bool {
+    // Safe Rust can learn this only from Linux's /proc.
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| u128::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+
+    match mask {
+        Some(mask) => mask >> (signal - 1) & 1 == 1,
+        // Under nohup there is no terminal.
+        None => ![SIGINT, SIGTERM].contains(&signal) && !io::IsTerminal::is_terminal(&io::stderr()),
+    }
+}
+
 impl Signals {
-    fn act(&self) {
+    fn should_abort(&self) -> bool {
         if !self.received.load(SeqCst) {
-            return;
+            return false;
         }
-        if self.is_recording.load(SeqCst) && !self.should_stop.swap(true, SeqCst) {
-            return self.received.store(false, SeqCst);
+
+        let ends_recording = self.is_recording.load(SeqCst) && !self.should_stop.swap(true, SeqCst);
+        if ends_recording {
+            self.received.store(false, SeqCst);
         }
-        cenc_pack::remove_unfinished_output();
-        crate::console::say("error: interrupted; no unfinished file is left");
-        std::process::exit(crate::FAILED.into());
+        !ends_recording
+    }
+
+    /// Whether a signal has come that the watching thread is about to abort on.
+    pub fn is_interrupted(&self) -> bool {
+        self.received.load(SeqCst) && !self.is_recording.load(SeqCst)
     }
 
     /// From now on, the first signal only ends the recording.
@@ -62,22 +84,5 @@ impl Signals {
 
     pub fn recording_should_stop(&self) -> bool {
         self.should_stop.load(SeqCst)
-    }
-
-    /// Ctrl-C stops the program before this one in a pipeline too. Its early end must not pass for the real one.
-    pub fn guard<R: Read>(&self, reader: R) -> impl Read + use<R> {
-        Guarded(reader, self.clone())
-    }
-}
-
-struct Guarded<R>(R, Signals);
-
-impl<R: Read> Read for Guarded<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.0.read(buffer)?;
-        if count == 0 && !self.1.is_recording.load(SeqCst) {
-            self.1.act();
-        }
-        Ok(count)
     }
 }

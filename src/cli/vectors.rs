@@ -29,7 +29,7 @@ pub struct Args {
 
 pub fn run(args: Args, console: &Console) -> Result {
     let set = match &args.source {
-        Some(source) => VectorSet::from_source(files::input(source, console)?.monitor(&console.watch()))?,
+        Some(source) => VectorSet::from_source(files::input(source)?.monitor(&console.watch()))?,
         None => VectorSet::standard()?,
     };
     let (name, valid, invalid) = (files::shown(&args.dir), set.valid_count(), set.invalid_count());

@@ -45,16 +45,16 @@ pub fn run(args: Args, console: &Console) -> Result {
     let keys = args.key_file.as_deref().map(files::keys).transpose()?;
     let mut verifier = keys.iter().fold(Verifier::new(), Verifier::keys);
     if let Some(source) = &args.source {
-        verifier = verifier.source(files::input(source, console)?);
+        verifier = verifier.source(files::input(source)?);
     }
-    if let Some(init) = files::init(args.init.as_deref(), console)? {
+    if let Some(init) = files::init(args.init.as_deref())? {
         verifier = verifier.init(init);
     }
     for path in &args.files {
         if path.is_dir() || path.extension().is_some_and(|ending| ending == "mpd" || ending == "m3u8") {
             return Err(format!("{}: a package is verified one track at a time, as in: cenc-pack verify --init video-1/init.mp4 video-1/*.m4s", files::shown(path)).into());
         }
-        verifier.check(files::input(path, console)?.monitor(&console.watch()))?;
+        verifier.check(files::input(path)?.monitor(&console.watch()))?;
     }
     let report = verifier.finish();
     let is_faulty = report.errors > 0 || args.strict && report.warnings > 0;

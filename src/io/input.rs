@@ -1,7 +1,7 @@
 //! What a job reads.
 
 use std::fmt;
-use std::fs::File;
+
 use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
@@ -10,6 +10,7 @@ use std::time::Duration;
 use same_file::Handle;
 
 use super::Source;
+use super::pipe::{self, Pipe};
 use crate::error::{Error, Result};
 use crate::monitor::{Monitor, Unmonitored};
 
@@ -40,14 +41,25 @@ impl<'a> Input<'a> {
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
         let failed = |error| Error::io("open it", error).in_file(&name);
-        let file = File::open(path).map_err(failed)?;
+        let file = pipe::open(path.as_ref()).map_err(failed)?;
         let metadata = file.metadata().map_err(failed)?;
         if metadata.is_dir() {
             return Err(Error::usage("this is a folder. Name a media file").in_file(&name));
         }
         let handle = file.try_clone().and_then(Handle::from_file).ok().filter(|_| metadata.is_file());
-        let source = if metadata.is_file() { Source::file(file, metadata.len()) } else { Source::stream(file) };
+        let source = if metadata.is_file() { Source::file(file, metadata.len()) } else { Source::stream(Pipe(file)) };
         Ok(Self { file: handle.map(Arc::new), ..Self::new(source).name(name) })
+    }
+
+    /// Standard input, as a stream. Unlike with [`reader`](Self::reader), a job that waits for it can be cancelled.
+    pub fn stdin() -> Result<Self> {
+        const NAME: &str = "standard input";
+
+        let failed = |error| Error::io("open it", error).in_file(NAME);
+        let handle = Handle::stdin().map_err(failed)?;
+        let pipe = Pipe(handle.as_file().try_clone().map_err(failed)?);
+
+        Ok(Self { file: Some(Arc::new(handle)), ..Self::reader(pipe).name(NAME) })
     }
 
     /// Media in memory.
@@ -72,6 +84,7 @@ impl<'a> Input<'a> {
     #[must_use]
     pub fn monitor(mut self, monitor: &'a dyn Monitor) -> Self {
         self.monitor = monitor;
+        self.source.monitor = monitor;
         self
     }
 

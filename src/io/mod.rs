@@ -3,6 +3,7 @@
 mod file;
 mod input;
 mod output;
+mod pipe;
 mod publish;
 mod sink;
 mod source;

@@ -5,12 +5,15 @@ use std::io::{self, Read};
 
 use super::spool::Spool;
 use crate::error::{Cause, Error, Result};
+use crate::monitor::{Monitor, Unmonitored, check_cancelled};
 use crate::text::grouped;
 
 /// Input that can be read at any position that has not been [released](Source::release).
 pub(crate) struct Source<'a> {
     backing: Backing<'a>,
     window: Window,
+    /// Asked before each read whether the job is cancelled.
+    pub(super) monitor: &'a dyn Monitor,
 }
 
 enum Backing<'a> {
@@ -42,7 +45,7 @@ const NEAR: u64 = 4096;
 
 impl<'a> Source<'a> {
     fn new(backing: Backing<'a>) -> Self {
-        Self { backing, window: Window::default() }
+        Self { backing, window: Window::default(), monitor: &Unmonitored }
     }
 
     pub fn file(file: File, len: u64) -> Self {
@@ -80,7 +83,7 @@ impl<'a> Source<'a> {
         Ok(end.min(match &mut self.backing {
             Backing::File { len, .. } | Backing::Assembled { len, .. } => *len,
             Backing::Bytes(bytes) => bytes.len() as u64,
-            Backing::Stream(spool) => spool.fill(end)?,
+            Backing::Stream(spool) => spool.fill(end, self.monitor)?,
         }))
     }
 
@@ -109,6 +112,7 @@ impl<'a> Source<'a> {
 
     /// Fills `buffer` from `at`, past the cache.
     pub fn read_at(&mut self, at: u64, buffer: &mut [u8]) -> Result<()> {
+        check_cancelled(self.monitor)?;
         self.require(at, buffer.len() as u64)?;
         self.backing.read_at(at, buffer)
     }
@@ -143,6 +147,7 @@ impl<'a> Source<'a> {
     }
 
     fn load(&mut self, at: u64, len: usize) -> Result<&[u8]> {
+        check_cancelled(self.monitor)?;
         let end = self.require(at, len as u64)?;
         let held = match &self.backing {
             Backing::Bytes(bytes) => return Ok(&bytes[at as usize..end as usize]),

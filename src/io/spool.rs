@@ -5,6 +5,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use super::source::read_file_at;
 use crate::error::{Error, Result};
+use crate::monitor::{Monitor, check_cancelled};
 
 /// Enough for the fragments of any usual live stream.
 const MEMORY_LEN: usize = 12 << 20;
@@ -38,7 +39,7 @@ impl<'a> Spool<'a> {
     }
 
     /// Reads until `end` bytes have arrived or the stream ends; returns how many have.
-    pub fn fill(&mut self, end: u64) -> Result<u64> {
+    pub fn fill(&mut self, end: u64, monitor: &dyn Monitor) -> Result<u64> {
         while self.end() < end && !self.ended {
             self.make_room()?;
             match self.reader.read(&mut self.memory[self.len..][..READ_LEN]) {
@@ -47,6 +48,9 @@ impl<'a> Spool<'a> {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) => return Err(Error::io("read it", error)),
             }
+
+            // What cancels this job may have stopped the writer too, whose early end must not pass for the real one.
+            check_cancelled(monitor)?;
         }
         Ok(self.end())
     }
@@ -144,7 +148,7 @@ mod tests {
         let mut spool = Spool::new(Box::new(Counting(0)));
         let mut bytes = vec![0; step as usize];
         for at in (0..30).map(|n| n * step) {
-            spool.fill(at + lag).unwrap();
+            spool.fill(at + lag, &crate::monitor::Unmonitored).unwrap();
             spool.read_at(at, &mut bytes).unwrap();
             assert!(bytes.iter().zip(at..).all(|(&byte, n)| byte == (n % 251) as u8));
             spool.release(at + step).unwrap();

@@ -7,7 +7,7 @@ use super::groups::{FRAGMENT_LOCAL, SampleToGroup};
 use super::protection::{SeigGroups, is_seig};
 use super::{Batch, Node, Rle, SampleTable, Track};
 use crate::crypto::{Iv, Mode, Protection};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::io::Source;
 use crate::plan::Subsample;
 use crate::text::grouped;
@@ -184,7 +184,7 @@ impl Encryption {
                 .and_then(|positions| self.read_records(saiz, positions, senc, table, batch.start..batch.end, source));
 
             match read {
-                Err(error) if error.kind() == ErrorKind::Io => Err(error),
+                Err(error) if error.is_external() => Err(error),
                 read => Ok(read),
             }
         };

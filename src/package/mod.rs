@@ -20,7 +20,7 @@ use crate::encrypt::EncryptOptions;
 use crate::error::{Error, Result};
 use crate::io::{Input, Staged, write_file};
 use crate::keys::KeySet;
-use crate::monitor::Log;
+use crate::monitor::{Log, Monitor};
 use crate::report::TrackReport;
 use crate::text::printable;
 use crate::track::{TrackKind, Tracks};
@@ -131,6 +131,34 @@ pub fn package(
     })
 }
 
+/// An input's own monitor, which also cancels it once another input has failed.
+struct Abandonable<'a> {
+    monitor: &'a dyn Monitor,
+    abandoned: &'a AtomicBool,
+}
+
+impl Monitor for Abandonable<'_> {
+    fn progress(&self, done: u64, total: Option<u64>) {
+        self.monitor.progress(done, total);
+    }
+
+    fn warning(&self, message: &str) {
+        self.monitor.warning(message);
+    }
+
+    fn listening(&self, address: std::net::SocketAddr) {
+        self.monitor.listening(address);
+    }
+
+    fn stop_listening(&self) -> bool {
+        self.monitor.stop_listening()
+    }
+
+    fn is_cancelled(&self) -> bool {
+        self.abandoned.load(Ordering::Relaxed) || self.monitor.is_cancelled()
+    }
+}
+
 fn write_renditions(
     inputs: Vec<Input<'_>>,
     staging: &Path,
@@ -139,9 +167,11 @@ fn write_renditions(
     log: &Log<'_>,
 ) -> Result<Written> {
     let abandoned = &AtomicBool::new(false);
-    let run = |number: u32, mut input: Input<'_>| {
+    let run = |number: u32, input: Input<'_>| {
+        let monitor = Abandonable { monitor: input.monitor, abandoned };
+        let mut input = input.monitor(&monitor);
         let log = &log.for_input(&printable(&input.name), input.monitor);
-        let result = rendition::write(&mut input, &Job { keys, options, number, staging, log, abandoned });
+        let result = rendition::write(&mut input, &Job { keys, options, number, staging, log });
         // Only the first failure is a cause; the others may just have been cut short by it.
         result.map_err(|error| {
             (!abandoned.swap(true, Ordering::Relaxed))

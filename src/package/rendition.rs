@@ -3,7 +3,6 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::{PackageOptions, RenditionReport};
 use crate::crypto::Protection;
@@ -132,8 +131,6 @@ pub(super) struct Job<'a> {
     pub number: u32,
     pub staging: &'a Path,
     pub log: &'a Log<'a>,
-    /// Set when another input has failed.
-    pub abandoned: &'a AtomicBool,
 }
 
 struct TrackWriter<'a> {
@@ -183,9 +180,7 @@ pub(super) fn write(input: &mut Input<'_>, job: &Job<'_>) -> Result<Written> {
     Sink::run(
         Output::writer(std::io::sink()).name(job.staging.parent().unwrap_or(job.staging).display().to_string()),
         |sink| {
-            while let Some(fragment) =
-                fragmenter.next(&mut input.source, job.log)?.filter(|_| !job.abandoned.load(Ordering::Relaxed))
-            {
+            while let Some(fragment) = fragmenter.next(&mut input.source, job.log)? {
                 for writer in &mut writers {
                     let Some(packets) = fragment.track(writer.index) else { continue };
                     match writer.write_segment(packets, &movie, input, sink, job.log) {

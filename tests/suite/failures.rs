@@ -23,6 +23,14 @@ fn after(shell: &Shell, setup: &str, words: &str) -> Ran {
         .into()
 }
 
+/// A signal that whoever started the tests ignores would be ignored in the command too. One that is caught here
+/// has its default action there.
+fn stop_ignoring_signals() {
+    for signal in [signal_hook::consts::SIGINT, signal_hook::consts::SIGTERM, signal_hook::consts::SIGHUP] {
+        signal_hook::flag::register_conditional_default(signal, std::sync::Arc::new(true.into())).unwrap();
+    }
+}
+
 fn signal(child: &Child, name: &str) {
     assert!(Command::new("sh").args(["-c", &format!("kill -{name} {}", child.id())]).status().unwrap().success());
 }
@@ -66,8 +74,11 @@ fn a_closed_pipe_is_an_error_for_media_and_none_for_a_report() {
 
 #[test]
 fn a_signal_leaves_no_partial_output_and_no_temporary_file() {
+    stop_ignoring_signals();
     let clear = data("layouts/frag-base-is-moof.mp4");
     for (name, words) in [
+        #[cfg(target_os = "linux")]
+        ("HUP", "-k k.toml - out.mp4"),
         ("INT", "-k k.toml - out.mp4"),
         ("TERM", "-k k.toml - out.mp4"),
         ("TERM", "package -k k.toml --out-dir site -"),
@@ -93,6 +104,7 @@ fn a_signal_leaves_no_partial_output_and_no_temporary_file() {
 
 #[test]
 fn ctrl_c_ends_an_rtp_recording_properly() {
+    stop_ignoring_signals();
     let (shell, frames) = (Shell::new(), ivf_frames(&data("streams/tiny-odd.ivf")));
     let address = std::net::UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
     shell.write(
@@ -222,6 +234,90 @@ fn input_past_a_limit_is_refused_under_caps_on_memory_and_time() {
             let ran = after(&shell, CAPS, words);
             assert_eq!(ran.code, 2, "{why}: {}", ran.stderr);
             assert_has(ran.stderr, why);
+        }
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_signal_that_the_parent_ignores_stays_ignored() {
+    let clear = [data("layouts/frag-base-is-moof.mp4"), atom("free", &[&vec![0; 2 << 20]])].concat();
+
+    for name in ["HUP", "INT", "TERM"] {
+        let shell = Shell::new();
+        let mut child = Command::new("sh")
+            .current_dir(shell.0.path())
+            .args(["-c", &format!("trap '' {name}; exec \"$0\" -q -k k.toml - out.mp4"), Shell::PROGRAM])
+            .stdin(Stdio::piped())
+            .spawn()
+            .unwrap();
+
+        // More than a pipe holds, so the run is under way once this is written.
+        child.stdin.as_mut().unwrap().write_all(&clear).unwrap();
+        signal(&child, name);
+
+        assert!(child.wait().unwrap().success(), "{name}");
+        assert!(plain_tracks(&shell.read("out.mp4")) == tracks(&clear));
+    }
+}
+
+/// The exit code of `child`. The time limit only turns a hang into a failure.
+fn exit_code(mut child: Child) -> Option<i32> {
+    for _ in 0..6000 {
+        if let Some(status) = child.try_wait().unwrap() {
+            return status.code();
+        }
+        std::thread::sleep(seconds(0.01));
+    }
+
+    child.kill().and_then(|()| child.wait()).unwrap();
+    panic!("the command hangs");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn package_fails_at_once_beside_an_idle_pipe() {
+    let shell = Shell::new();
+    shell.write("bad.mp4", "not media");
+    assert!(Command::new("mkfifo").arg(shell.path("fifo")).status().unwrap().success());
+    let run = |inputs| {
+        let mut command = shell.command(&format!("package -k k.toml --out-dir site {inputs}"));
+        exit_code(command.stdin(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap())
+    };
+
+    // First nobody has the FIFO open, and then a writer who says nothing.
+    assert_eq!([run("fifo bad.mp4"), run("- bad.mp4")], [Some(2); 2]);
+    let _writer = std::fs::File::options().read(true).write(true).open(shell.path("fifo")).unwrap();
+    assert_eq!(run("fifo bad.mp4"), Some(2));
+    assert!(!shell.path("site").exists());
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn package_takes_fifos_in_whatever_order_their_writer_opens_them() {
+    let shell = Shell::new();
+    shell.write("in.ivf", data("streams/altref.ivf"));
+
+    let script = "mkfifo a b; (cat in.ivf >b; cat in.ivf >a) & exec \"$0\" package -q -k k.toml --out-dir site a b";
+    let child = Command::new("sh").current_dir(shell.0.path()).args(["-c", script, Shell::PROGRAM]).spawn().unwrap();
+
+    assert_eq!(exit_code(child), Some(0));
+    assert!(shell.path("site/video-1/2.m4s").exists() && shell.path("site/video-2/2.m4s").exists());
+}
+
+#[test]
+fn the_report_never_joins_the_media_under_any_name_of_standard_output() {
+    let shell = Shell::new();
+    std::os::unix::fs::symlink("/dev/fd/1", shell.path("link")).unwrap();
+
+    for name in ["/dev/stdout", "/dev/fd/1", "link"] {
+        let words = format!("--json -k k.toml in.mp4 {name}");
+        let piped = shell.succeeds(&words);
+        let redirected = after(&shell, "exec >out.mp4", &words);
+
+        for (media, report) in [(piped.stdout, piped.stderr), (shell.read("out.mp4"), redirected.stderr)] {
+            let report: serde_json::Value = serde_json::from_str(&report).unwrap();
+            assert_eq!(report["output_bytes"], media.len(), "{name}");
         }
     }
 }

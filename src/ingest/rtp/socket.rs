@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::packet::RtpPacket;
 use super::sdp::Session;
 use crate::error::{Error, Result};
-use crate::monitor::Monitor;
+use crate::monitor::{Monitor, check_cancelled};
 
 const POLL: Duration = Duration::from_millis(50);
 /// Key frames come in bursts. The system may grant less.
@@ -52,6 +52,7 @@ impl Listener {
     }
 
     pub fn next(&mut self, monitor: &dyn Monitor) -> Result<Event> {
+        check_cancelled(monitor)?;
         if self.stopping.is_none() && monitor.stop_listening() {
             self.stopping = Some(Instant::now());
         }
