@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use zeroize::Zeroizing;
 
-use super::{decode_array, random};
+use super::{decode_array, random, wipe};
 use crate::error::{Error, Result};
 use crate::text::serialize_as_text;
 
@@ -69,7 +69,7 @@ impl FromStr for Key {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        decode_array(text).map(Self::new).map_err(|why| Error::keys(format!("the key {why}")))
+        wipe::after_cipher(|| decode_array(text).map(Self::new)).map_err(|why| Error::keys(format!("the key {why}")))
     }
 }
 

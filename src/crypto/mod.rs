@@ -7,6 +7,7 @@ mod protection;
 mod sample;
 mod scheme;
 mod value;
+pub(crate) mod wipe;
 
 pub(crate) use coverage::Coverage;
 pub use iv::Iv;

@@ -3,7 +3,7 @@
 use aes::Aes128;
 use cipher::{Array, BlockModeDecrypt, BlockModeEncrypt, InnerIvInit, KeyInit, StreamCipher};
 
-use super::{Iv, Key, Mode, Scheme};
+use super::{Iv, Key, Mode, Scheme, wipe};
 use crate::plan::{Subsample, protected_ranges};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -13,23 +13,25 @@ pub(crate) enum Direction {
 }
 
 /// A key schedule, made once and shared by all samples.
-pub(crate) struct SampleCipher(Aes128);
+// Boxed, so that moving it leaves no copy behind.
+pub(crate) struct SampleCipher(Box<Aes128>);
 
 impl SampleCipher {
     pub fn new(key: &Key) -> Self {
-        Self(Aes128::new(key.expose().into()))
+        wipe::after_cipher(|| Self(Box::new(Aes128::new(key.expose().into()))))
     }
 
     /// Encrypts or decrypts `sample` in place. An empty `map` protects all of it.
+    /// Callers run a row of these within [`wipe::after_cipher`].
     pub fn apply(&self, direction: Direction, mode: Mode, iv: &Iv, map: &[Subsample], sample: &mut [u8]) {
         let iv = iv.block().into();
         let runs = protected_ranges(map, sample.len());
         if mode.scheme.is_counter_mode() {
-            let mut keystream = ctr::Ctr64BE::from_core(ctr::CtrCore::inner_iv_init(&self.0, iv));
+            let mut keystream = ctr::Ctr64BE::from_core(ctr::CtrCore::inner_iv_init(&*self.0, iv));
             runs.for_each(|run| in_pattern(mode, &mut sample[run], |bytes| keystream.apply_keystream(bytes)));
             return;
         }
-        let start = || (cbc::Encryptor::inner_iv_init(&self.0, iv), cbc::Decryptor::inner_iv_init(&self.0, iv));
+        let start = || (cbc::Encryptor::inner_iv_init(&*self.0, iv), cbc::Decryptor::inner_iv_init(&*self.0, iv));
         let (mut encryptor, mut decryptor) = start();
         for run in runs {
             in_pattern(mode, &mut sample[run], |bytes| match direction {
@@ -46,7 +48,7 @@ impl SampleCipher {
     /// One block under the bare cipher, as PlayReady's key checksum needs it.
     pub fn encrypt_block(&self, block: [u8; 16]) -> [u8; 16] {
         let mut block = block.into();
-        cipher::BlockCipherEncrypt::encrypt_block(&self.0, &mut block);
+        wipe::after_cipher(|| cipher::BlockCipherEncrypt::encrypt_block(&*self.0, &mut block));
         block.into()
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::codec::vp9::Parser;
-use crate::crypto::{Direction, Iv, IvSequence, Key, KeyId, Mode, Pattern, Protection, SampleCipher, Scheme};
+use crate::crypto::{Direction, Iv, IvSequence, Key, KeyId, Mode, Pattern, Protection, SampleCipher, Scheme, wipe};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::plan::{Subsample, plan};
@@ -89,7 +89,7 @@ impl SampleEncryptor {
         plan(self.parser.parse(sample)?, &mut self.map);
         let protected = self.map.iter().map(|entry| entry.protected as usize).sum();
         let iv = self.constant_iv().unwrap_or_else(|| self.ivs.take(protected));
-        self.cipher.apply(Direction::Encrypt, self.mode, &iv, &self.map, sample);
+        wipe::after_cipher(|| self.cipher.apply(Direction::Encrypt, self.mode, &iv, &self.map, sample));
         Ok(EncryptedSample { iv, map: &self.map })
     }
 }

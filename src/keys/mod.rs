@@ -23,7 +23,7 @@ pub(crate) use self::choice::{Cycle, Subject};
 use self::choice::{Period, Scope};
 pub(crate) use self::class::SizeClass;
 use self::drm::Request;
-use crate::crypto::{Iv, Key, KeyId, Scheme};
+use crate::crypto::{Iv, Key, KeyId, Scheme, wipe};
 use crate::error::{Error, Result};
 use crate::limits;
 
@@ -78,7 +78,7 @@ impl KeyEntry {
 impl KeySet {
     /// One key for every track.
     pub fn single(kid: KeyId, key: Key) -> Result<Self> {
-        Self { entries: vec![KeyEntry::new(kid, key)], ..Self::default() }.checked()
+        wipe::after_parser(|| Self { entries: vec![KeyEntry::new(kid, key)], ..Self::default() }.checked())
     }
 
     /// Reads a TOML key file or a CPIX document.
@@ -97,6 +97,10 @@ impl KeySet {
 
     /// Reads a TOML key file or a CPIX document from any reader, such as a byte slice.
     pub fn read(reader: impl Read) -> Result<Self> {
+        wipe::after_parser(|| Self::parse(reader))
+    }
+
+    fn parse(reader: impl Read) -> Result<Self> {
         // Room for any usual file, so that growing leaves no copy behind.
         let mut bytes = Zeroizing::new(Vec::with_capacity(64 << 10));
         reader

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::layout::{Content, Layout, kept_ranges, new_header};
 use super::{Rewrite, Transform};
+use crate::crypto::wipe;
 use crate::error::Result;
 use crate::io::Sink;
 use crate::mp4::{Batch, Sample};
@@ -62,15 +63,21 @@ impl<T: Transform, S: Iterator<Item = (usize, Sample)>> Copier<'_, T, S> {
             let end = self.take_samples(at, range.end.min(at + Sink::BUFFER_LEN as u64));
             let buffer = job.sink.space((end - at) as usize)?;
             job.source.read_at(at, buffer)?;
-            for (index, sample) in &self.in_hand {
-                let (table, Some(plan)) = (&self.batch.tables[*index], &self.plans[*index]) else { continue };
-                let bytes = &mut buffer[(sample.offset - at) as usize..][..sample.len];
-                self.transform
-                    .apply(plan, sample, bytes)
-                    .map_err(|error| table.locate(error, &self.batch.movie.tracks[table.track], sample))?;
-            }
+            wipe::after_cipher(|| self.change_samples(at, buffer))?;
             at = end;
             job.progress.progress(at, job.source.len());
+        }
+        Ok(())
+    }
+
+    /// `buffer` holds the input from `start` on.
+    fn change_samples(&mut self, start: u64, buffer: &mut [u8]) -> Result<()> {
+        for (index, sample) in &self.in_hand {
+            let (table, Some(plan)) = (&self.batch.tables[*index], &self.plans[*index]) else { continue };
+            let bytes = &mut buffer[(sample.offset - start) as usize..][..sample.len];
+            self.transform
+                .apply(plan, sample, bytes)
+                .map_err(|error| table.locate(error, &self.batch.movie.tracks[table.track], sample))?;
         }
         Ok(())
     }

@@ -11,7 +11,7 @@ pub(crate) use self::keyring::Keyring;
 use self::masked::Masked;
 use crate::codec::{Fault, FrameParser, Layout};
 use crate::crypto::Protection;
-use crate::crypto::{Direction, Iv};
+use crate::crypto::{Direction, Iv, wipe};
 use crate::error::Result;
 use crate::fragment::{Fragment, Fragmenter};
 use crate::ingest::Selection;
@@ -158,7 +158,9 @@ impl<'k, 'a> Scanner<'k, 'a> {
                 self.bytes.extend_from_slice(source.peek(sample.offset, sample.len)?);
             }
             if let Some((cipher, (protection, iv))) = cipher.zip(protection) {
-                cipher.apply(Direction::Decrypt, protection.mode, &iv, &self.map, &mut self.bytes);
+                wipe::after_cipher(|| {
+                    cipher.apply(Direction::Decrypt, protection.mode, &iv, &self.map, &mut self.bytes)
+                });
             }
         }
         let parser = &mut self.parsers[table.track];
