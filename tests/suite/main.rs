@@ -13,6 +13,7 @@ mod key_scope;
 mod layouts;
 mod mutation;
 mod package;
+mod properties;
 mod protection;
 mod rtp;
 mod salvage;

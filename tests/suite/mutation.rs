@@ -3,6 +3,7 @@
 use cenc_pack::*;
 
 use crate::boxes::*;
+use crate::decryptor::*;
 use crate::support::*;
 
 const ROUNDS: usize = 500;
@@ -27,6 +28,42 @@ fn mutate(original: &[u8], random: &mut Random) -> Vec<u8> {
     bytes
 }
 
+/// The samples of a clear MP4, by track. The tests' own reader takes no damage.
+fn stored_samples(file: &[u8]) -> Vec<Vec<&[u8]>> {
+    let bytes = |sample: &reports::SampleInfo| match sample.size {
+        0 => &[][..],
+        size => &file[sample.offset.unwrap() as usize..][..size],
+    };
+
+    let mut options = InspectOptions::default();
+    options.samples = true;
+    inspect(Input::bytes(file), &options)
+        .unwrap()
+        .tracks
+        .iter()
+        .map(|track| track.samples.iter().flatten().map(bytes).collect())
+        .collect()
+}
+
+/// Holds the decrypted bytes of `file` against `source`. Damaged frames can make the right key look wrong.
+fn check_decrypts_to(file: &[u8], source: &[u8], keys: &KeySet) {
+    let mut options = DecryptOptions::default();
+    options.force = true;
+    let mut output = std::io::Cursor::new(Vec::new());
+    decrypt(Input::bytes(file), Output::seekable(&mut output), keys, &options).unwrap();
+    let clear = output.into_inner();
+
+    let verdict = verified(Verifier::new().keys(keys).source(Input::bytes(source)), &[file]);
+    assert!(!rules(&verdict).iter().any(|rule| ["source-mismatch", "source-timing"].contains(rule)), "{verdict:?}");
+
+    // Other containers may regroup their frames; the tests' own decryptor says what the samples are then.
+    if inspect(Input::bytes(source), &InspectOptions::default()).unwrap().format == "mp4" {
+        assert!(stored_samples(&clear) == stored_samples(source));
+    } else {
+        assert!(stored_samples(&clear).concat().iter().copied().eq(payloads(&plain_tracks(file).concat())));
+    }
+}
+
 /// Runs every job; returns how many of them wrote something.
 fn exercise(bytes: &[u8], keys: &KeySet, round: usize) -> usize {
     let options = options(|options| {
@@ -37,9 +74,9 @@ fn exercise(bytes: &[u8], keys: &KeySet, round: usize) -> usize {
     let input = || if round.is_multiple_of(2) { Input::bytes(bytes) } else { Input::reader(bytes) };
     let encrypted = try_encrypt(input(), keys, &options).ok();
     if let Some((file, _)) = &encrypted {
+        check_decrypts_to(file, bytes, keys);
         let report = verified(Verifier::new(), &[file]);
         assert_eq!(report.errors, 0, "{report:?}");
-        assert!(try_decrypt(file, keys, None).err().is_none_or(|error| error.message().contains("evidently wrong")));
     }
     let decrypted = try_decrypt(bytes, keys, None).ok();
     decrypted.iter().for_each(|(file, _)| drop(inspected(file)));

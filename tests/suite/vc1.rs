@@ -66,8 +66,8 @@ fn dvc1_is_decoded_by_name_for_all_three_profiles() {
     }
 }
 
-#[test]
-fn the_bindings_rules_are_warnings() {
+/// Clear files, each with the rule that it breaks.
+pub fn faulty_files() -> [(Vec<u8>, &'static str); 12] {
     let changed =
         |record: &[u8], at: usize, flip: u8| [&record[..at], &[record[at] ^ flip], &record[at + 1..]].concat();
     // After the 2-bit frame count: 0 is an I-picture; with range reduction and B-frames, a bit and then 01.
@@ -80,7 +80,7 @@ fn the_bindings_rules_are_warnings() {
         [warnings(&advanced_file()), warnings(&vc1_file(SIMPLE, &simple)), warnings(&vc1_file(MAIN, &main))].concat(),
         [""; 0]
     );
-    let cases = [
+    [
         (vc1_file(&changed(ADVANCED, 0, 1), &point), "vc1-reserved-bits"),
         (vc1_file(&changed(MAIN, 4, 1), &main), "vc1-reserved-bits"),
         (vc1_file(&changed(ADVANCED, 1, 0x20), &point), "vc1-profile-level"),
@@ -93,6 +93,12 @@ fn the_bindings_rules_are_warnings() {
         (vc1_file(ADVANCED, &[units(&[0x0e, 0x0d])]), "vc1-sync-flag"),
         (vc1_file(&changed(ADVANCED, 2, 0x10), &[point[0].clone(), units(&[0x0e, 0x0d])]), "vc1-sync-flag"),
         (vc1_file(MAIN, &[main[0].clone(), main[0].clone()]), "vc1-sync-flag"),
-    ];
-    cases.iter().for_each(|(clear, rule)| assert_eq!(warnings(clear), [*rule]));
+    ]
+}
+
+#[test]
+fn the_bindings_rules_are_warnings() {
+    for (clear, rule) in faulty_files() {
+        assert_eq!(warnings(&clear), [rule]);
+    }
 }

@@ -1,5 +1,7 @@
 //! The rules of `verify`. Those on the protection are also tripped by the invalid vectors.
 
+use std::collections::BTreeSet;
+
 use cenc_pack::reports::Severity;
 use cenc_pack::*;
 
@@ -372,4 +374,44 @@ fn a_vpcc_that_breaks_the_binding_is_a_warning_and_a_remux_repairs_it() {
     let repaired =
         encrypted(&progressive("vide", &other_matrix, key_frame, &[]), |options| options.fragment = Some(seconds(2.0)));
     assert_eq!(root(&repaired).get(STBL).get("stsd/encv/vpcC").int(9, 1), 9);
+}
+
+#[test]
+fn every_documented_rule_is_tripped() {
+    let (keys, source) = (keys(), read("examples/sample.mp4"));
+    let frames = ivf_frames(&data("streams/altref.ivf"));
+    let vp9 = |entry: &[u8], samples: &[Vec<u8>]| encrypted(&progressive("vide", entry, samples, &[]), |_| ());
+    let small_entry = patched(&video_entry("vp09", &[&patched(&vpcc(), "vpcC", 4, &[1, 0])]), "vp09", 24, &[0, 16]);
+
+    let lead = encrypted(&data("streams/altref.mp4"), |options| options.clear_lead = seconds(1.0));
+    let [_, _, sidx, first, _, second, _] = root(&lead).children()[..] else { panic!() };
+    let fragmented = encrypted(&[vp9_init(), fragment(&frames[..1])].concat(), |_| ());
+
+    let mut files = vec![
+        vp9(&small_entry, &[vec![frames[0].clone()], split_superframe(&frames[1])].concat()),
+        vp9(&video_entry("vp09", &[]), &frames[..1]),
+        progressive("vide", &vp9_entry(), &[vec![0; 9]], &[]),
+        encrypted(&source, |options| (options.scheme, options.leave_clear) = (Some(Scheme::Cens), vec![Tracks::Audio])),
+        [&lead[..sidx.start], &lead[second.start..], &lead[first.start..second.start], &atom("mdat", &[&[7; 99]])]
+            .concat(),
+        patched(&lead, "sidx", 4, &words(&[7])),
+        patched(&fragmented, "moov", -8, &[0; 4]),
+        patched(&fragmented, "moof/traf/tfhd", 1, &[0]),
+    ];
+    files.extend(crate::vc1::faulty_files().into_iter().map(|(file, _)| file));
+
+    let mut tripped: Vec<_> = files.iter().flat_map(|file| found(file)).collect();
+    for file in [&shifted_sample([0, 5000]), &fragmented] {
+        tripped.extend(rules(&verified(Verifier::new().keys(&keys).source(Input::bytes(&source)), &[file])));
+    }
+    for vector in std::fs::read_dir(project("vectors/invalid")).unwrap().map(|entry| entry.unwrap().path()) {
+        let keys = KeySet::load(vector.join("keys.toml")).unwrap();
+        let file = std::fs::read(vector.join("encrypted.mp4")).unwrap();
+        tripped.extend(rules(&verified(Verifier::new().keys(&keys), &[&file])));
+    }
+
+    // A unit test holds this table against the list of rules.
+    let docs = String::from_utf8(read("docs/verify.md")).unwrap();
+    let documented: BTreeSet<_> = docs.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next()).collect();
+    assert_eq!(BTreeSet::from_iter(tripped), documented);
 }
