@@ -9,7 +9,11 @@ use std::error::Error;
 use cenc_pack::{Key, SampleEncryptor, Scheme};
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let mut ivf = std::fs::read(std::env::args_os().nth(1).ok_or("usage: encrypt_samples VP9.ivf")?)?;
+    let mut ivf = std::fs::read(
+        std::env::args_os()
+            .nth(1)
+            .ok_or("usage: encrypt_samples VP9.ivf")?,
+    )?;
     // A test key. A real one comes from a key server.
     let key: Key = "0f1e2d3c4b5a69788796a5b4c3d2e1f0".parse()?;
     let mut encryptor = SampleEncryptor::new(&key, Scheme::Cenc)?;

@@ -56,12 +56,24 @@ struct Details {
 impl Error {
     fn new(kind: ErrorKind, message: String) -> Self {
         let (file, track, sample, offset, io) = (None, None, None, None, None);
-        Self(Box::new(Details { kind, cause: None, message, file, boxes: Vec::new(), track, sample, offset, io }))
+        Self(Box::new(Details {
+            kind,
+            cause: None,
+            message,
+            file,
+            boxes: Vec::new(),
+            track,
+            sample,
+            offset,
+            io,
+        }))
     }
 
     /// Damage that the user can mend only at its source; the message says so.
     pub(crate) fn damaged(what: impl fmt::Display) -> Self {
-        Self::invalid(format!("{what}. The file is damaged; encode or remux it again"))
+        Self::invalid(format!(
+            "{what}. The file is damaged; encode or remux it again"
+        ))
     }
 
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
@@ -94,7 +106,9 @@ impl Error {
         use std::io::ErrorKind::*;
         error.downcast::<Self>().unwrap_or_else(|error| {
             let advice = match error.kind() {
-                StorageFull | QuotaExceeded | FileTooLarge => ". Free some space, or write somewhere else",
+                StorageFull | QuotaExceeded | FileTooLarge => {
+                    ". Free some space, or write somewhere else"
+                }
                 BrokenPipe => ". The program reading the output has stopped",
                 NotFound => ". Check the path",
                 PermissionDenied => ". Check the permissions",
@@ -124,7 +138,8 @@ impl Error {
     /// For the jobs that can salvage a truncated input.
     pub(crate) fn advising_salvage(self, is_salvaging: bool) -> Self {
         if self.is(Cause::Truncated) && !is_salvaging {
-            return self.adding("If that cannot be done, --salvage keeps the samples that are whole");
+            return self
+                .adding("If that cannot be done, --salvage keeps the samples that are whole");
         }
         self
     }
@@ -200,7 +215,11 @@ impl fmt::Display for Error {
         }
         let mut place = Vec::new();
         place.extend(details.track.map(|track| format!("track {track}")));
-        place.extend(details.sample.map(|sample| format!("sample {}", grouped(sample))));
+        place.extend(
+            details
+                .sample
+                .map(|sample| format!("sample {}", grouped(sample))),
+        );
         if !details.boxes.is_empty() {
             place.push(format!("box {}", details.boxes.join("/")));
         }

@@ -72,7 +72,9 @@ pub mod reports {
 
     pub use crate::codec::vc1::Vc1Config;
     pub use crate::ingest::{RtpLayer, RtpStream};
-    pub use crate::inspect::{BoxInfo, EntryInfo, Inspection, ProtectionInfo, SampleInfo, TrackInfo};
+    pub use crate::inspect::{
+        BoxInfo, EntryInfo, Inspection, ProtectionInfo, SampleInfo, TrackInfo,
+    };
     pub use crate::keys::drm::PsshInfo;
     pub use crate::mp4::hdr::{LightLevel, MasteringDisplay};
     pub use crate::mp4::vpcc::{VpConfig, VpConfigForm};

@@ -37,7 +37,11 @@ pub trait Monitor: Sync {
 }
 
 pub(crate) fn check_cancelled(monitor: &dyn Monitor) -> Result<()> {
-    if monitor.is_cancelled() { Err(Error::cancelled()) } else { Ok(()) }
+    if monitor.is_cancelled() {
+        Err(Error::cancelled())
+    } else {
+        Ok(())
+    }
 }
 
 /// The monitor of an input that was given none.
@@ -64,12 +68,20 @@ impl<'a> Log<'a> {
     const MAX_OF_A_KIND: usize = 64;
 
     pub fn new(monitor: &'a dyn Monitor) -> Self {
-        Self { monitor, prefix: String::new(), gathered: Arc::default() }
+        Self {
+            monitor,
+            prefix: String::new(),
+            gathered: Arc::default(),
+        }
     }
 
     /// A log for one of several inputs, whose warnings join these under its name.
     pub fn for_input(&self, name: &str, monitor: &'a dyn Monitor) -> Self {
-        Self { monitor, prefix: format!("{name}: "), gathered: self.gathered.clone() }
+        Self {
+            monitor,
+            prefix: format!("{name}: "),
+            gathered: self.gathered.clone(),
+        }
     }
 
     pub fn warn(&self, kind: Warn, message: impl Into<String>) {

@@ -37,7 +37,11 @@ pub(crate) struct Shape {
 impl Shape {
     pub fn add(&mut self, batch: &Batch) {
         if batch.moov().is_some() {
-            self.layout = if batch.is_progressive() { FileLayout::Progressive } else { FileLayout::InitSegment };
+            self.layout = if batch.is_progressive() {
+                FileLayout::Progressive
+            } else {
+                FileLayout::InitSegment
+            };
         }
         self.fragments += batch.moof_count();
         self.layout = match self.layout {

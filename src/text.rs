@@ -21,7 +21,9 @@ pub(crate) fn grouped(number: impl Display) -> String {
 pub(crate) fn printable(text: &str) -> String {
     let mut safe = String::new();
     for c in text.chars() {
-        if c.is_control() || matches!(c, '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+        if c.is_control()
+            || matches!(c, '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+        {
             safe.extend(c.escape_default());
         } else {
             safe.push(c);
@@ -39,17 +41,26 @@ pub(crate) fn field_text(bytes: &[u8]) -> String {
 /// Text for an XML or HTML element or attribute.
 pub(crate) fn xml_escaped(text: &str) -> String {
     let text = printable(text).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}");
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
 }
 
 /// Sixteen bytes in the 8-4-4-4-12 form.
 pub(crate) fn uuid(bytes: &[u8; 16]) -> String {
-    [0..4, 4..6, 6..8, 8..10, 10..16].map(|part| hex::encode(&bytes[part])).join("-")
+    [0..4, 4..6, 6..8, 8..10, 10..16]
+        .map(|part| hex::encode(&bytes[part]))
+        .join("-")
 }
 
 /// The items with commas between them.
 pub(crate) fn listed(items: impl IntoIterator<Item = impl Display>) -> String {
-    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
+    items
+        .into_iter()
+        .map(|item| item.to_string())
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 /// A text file as editors and shells save it: UTF-8 or UTF-16 with or without a byte-order mark, and with any line ending; `None` for binary data.
@@ -58,7 +69,8 @@ pub(crate) fn decode(bytes: &[u8]) -> Option<Zeroizing<String>> {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         let mut text = String::with_capacity(2 * bytes.len());
         text.extend(
-            char::decode_utf16(bytes.as_chunks().0.iter().map(|&pair| unit(pair))).map(|c| c.unwrap_or('\u{fffd}')),
+            char::decode_utf16(bytes.as_chunks().0.iter().map(|&pair| unit(pair)))
+                .map(|c| c.unwrap_or('\u{fffd}')),
         );
         text
     };
@@ -69,7 +81,11 @@ pub(crate) fn decode(bytes: &[u8]) -> Option<Zeroizing<String>> {
     });
     let mut text = Zeroizing::new(String::with_capacity(raw.len()));
     // DOS tools end a file with Ctrl-Z, and joining files leaves byte-order marks inside.
-    let mut chars = raw.trim_end_matches(['\0', '\u{1a}']).chars().filter(|&c| c != '\u{feff}').peekable();
+    let mut chars = raw
+        .trim_end_matches(['\0', '\u{1a}'])
+        .chars()
+        .filter(|&c| c != '\u{feff}')
+        .peekable();
     while let Some(c) = chars.next() {
         match c {
             '\0' => return None,

@@ -73,7 +73,10 @@ impl Tracks {
 
     /// Fails if `list`, given with `option`, holds an ID that is not among `present`.
     pub(crate) fn check_present(list: &[Self], option: &str, present: &[TrackId]) -> Result<()> {
-        match list.iter().find(|tracks| matches!(tracks, Self::Id(id) if !present.contains(id))) {
+        match list
+            .iter()
+            .find(|tracks| matches!(tracks, Self::Id(id) if !present.contains(id)))
+        {
             Some(Self::Id(id)) => Err(Error::usage(format!(
                 "{option} names track {id}, which is not there. The track IDs are: {}",
                 crate::text::listed(present)

@@ -12,7 +12,13 @@ static KEYS: LazyLock<KeySet> =
 /// Every job, with options picked by the input's length. What encrypting writes must be readable.
 pub fn all_jobs(data: &[u8]) {
     let pick = data.len();
-    let input = || if pick % 7 == 0 { Input::reader(data) } else { Input::bytes(data) };
+    let input = || {
+        if pick % 7 == 0 {
+            Input::reader(data)
+        } else {
+            Input::bytes(data)
+        }
+    };
     let mut options = EncryptOptions::default();
     options.scheme = Some([Scheme::Cenc, Scheme::Cbcs, Scheme::Cens, Scheme::Cbc1][pick % 4]);
     options.aux_info = [AuxInfo::Both, AuxInfo::Senc, AuxInfo::Saio][pick % 3];
@@ -20,9 +26,17 @@ pub fn all_jobs(data: &[u8]) {
     options.clear_lead = Duration::from_millis(u64::from(pick % 11 == 0));
     let mut encrypted = Cursor::new(Vec::new());
     if encrypt(input(), Output::seekable(&mut encrypted), &KEYS, &options).is_ok() {
-        Verifier::new().keys(&KEYS).check(Input::bytes(encrypted.get_ref())).unwrap();
+        Verifier::new()
+            .keys(&KEYS)
+            .check(Input::bytes(encrypted.get_ref()))
+            .unwrap();
     }
-    let _ = decrypt(input(), Output::seekable(Cursor::new(Vec::new())), &KEYS, &DecryptOptions::default());
+    let _ = decrypt(
+        input(),
+        Output::seekable(Cursor::new(Vec::new())),
+        &KEYS,
+        &DecryptOptions::default(),
+    );
     let _ = Verifier::new().keys(&KEYS).check(input());
     describe(data);
 }
@@ -37,21 +51,50 @@ fn describe(data: &[u8]) {
 }
 
 fn atom(kind: &str, parts: &[&[u8]]) -> Vec<u8> {
-    [&words(&[8 + parts.concat().len()]), kind.as_bytes(), &parts.concat()].concat()
+    [
+        &words(&[8 + parts.concat().len()]),
+        kind.as_bytes(),
+        &parts.concat(),
+    ]
+    .concat()
 }
 
 fn words(values: &[usize]) -> Vec<u8> {
-    values.iter().flat_map(|&value| (value as u32).to_be_bytes()).collect()
+    values
+        .iter()
+        .flat_map(|&value| (value as u32).to_be_bytes())
+        .collect()
 }
 
 /// An MP4 with one video sample.
 fn wrapped(format: &str, config: &[u8], sample: &[u8], in_moov: &[u8]) -> Vec<u8> {
-    let entry = atom(format, &[&words(&[0, 1, 0, 0, 0, 0, 64 << 16 | 64]), &[0; 50], config]);
-    let tables = [("stsc", &[0, 1, 1, 1, 1][..]), ("stsz", &[0, 0, 1, sample.len()]), ("stco", &[0, 1, 8])];
-    let tables = tables.map(|(kind, fields)| atom(kind, &[&words(fields)])).concat();
-    let minf = atom("minf", &[&atom("stbl", &[&atom("stsd", &[&words(&[0, 1]), &entry]), &tables])]);
-    let mdia =
-        atom("mdia", &[&atom("mdhd", &[&words(&[0, 0, 0, 30, 0, 0])]), &atom("hdlr", &[&[0; 8], b"vide"]), &minf]);
+    let entry = atom(
+        format,
+        &[&words(&[0, 1, 0, 0, 0, 0, 64 << 16 | 64]), &[0; 50], config],
+    );
+    let tables = [
+        ("stsc", &[0, 1, 1, 1, 1][..]),
+        ("stsz", &[0, 0, 1, sample.len()]),
+        ("stco", &[0, 1, 8]),
+    ];
+    let tables = tables
+        .map(|(kind, fields)| atom(kind, &[&words(fields)]))
+        .concat();
+    let minf = atom(
+        "minf",
+        &[&atom(
+            "stbl",
+            &[&atom("stsd", &[&words(&[0, 1]), &entry]), &tables],
+        )],
+    );
+    let mdia = atom(
+        "mdia",
+        &[
+            &atom("mdhd", &[&words(&[0, 0, 0, 30, 0, 0])]),
+            &atom("hdlr", &[&[0; 8], b"vide"]),
+            &minf,
+        ],
+    );
     let trak = atom("trak", &[&atom("tkhd", &[&words(&[0, 0, 0, 1])]), &mdia]);
     [atom("mdat", &[sample]), atom("moov", &[&trak, in_moov])].concat()
 }
@@ -61,12 +104,18 @@ pub use self::{all_jobs as ivf, all_jobs as mp4, all_jobs as rtp, all_jobs as we
 pub use self::{any_keys as cpix, any_keys as key_file};
 
 pub fn vp9(data: &[u8]) {
-    let mut encryptor = SampleEncryptor::new(&Key::new([1; 16]), Scheme::Cbcs).unwrap().assume_size(4096, 64);
+    let mut encryptor = SampleEncryptor::new(&Key::new([1; 16]), Scheme::Cbcs)
+        .unwrap()
+        .assume_size(4096, 64);
     // Twice, so that the second sample meets the references of the first.
     for _ in 0..2 {
         if let Ok(result) = encryptor.encrypt(&mut data.to_vec()) {
             assert_eq!(
-                result.map.iter().map(|entry| usize::from(entry.clear) + entry.protected as usize).sum::<usize>(),
+                result
+                    .map
+                    .iter()
+                    .map(|entry| usize::from(entry.clear) + entry.protected as usize)
+                    .sum::<usize>(),
                 data.len()
             );
         }
@@ -80,14 +129,20 @@ pub fn vp8(data: &[u8]) {
 
 /// The first byte says how much of the rest is `dvc1`.
 pub fn vc1(data: &[u8]) {
-    if let Some((record, sample)) = data.split_first().and_then(|(&len, rest)| rest.split_at_checked(len.into())) {
+    if let Some((record, sample)) = data
+        .split_first()
+        .and_then(|(&len, rest)| rest.split_at_checked(len.into()))
+    {
         describe(&wrapped("vc-1", &atom("dvc1", &[record]), sample, &[]));
     }
 }
 
 /// Without `Input::listen`, the description is parsed and no socket is opened.
 pub fn sdp(data: &[u8]) {
-    let _ = inspect(Input::bytes(&[b"v=0\n", data].concat()), &InspectOptions::default());
+    let _ = inspect(
+        Input::bytes(&[b"v=0\n", data].concat()),
+        &InspectOptions::default(),
+    );
 }
 
 pub fn any_keys(data: &[u8]) {
@@ -108,5 +163,11 @@ pub fn pssh(data: &[u8]) {
     let pssh = atom("pssh", &[data]);
     describe(&wrapped("vp09", &[], &[0x88], &pssh));
     let digits: String = pssh.iter().map(|byte| format!("{byte:02x}")).collect();
-    let _ = KeySet::read(format!("{}[[pssh]]\nbox = '{digits}'", include_str!("../../tests/data/key.toml")).as_bytes());
+    let _ = KeySet::read(
+        format!(
+            "{}[[pssh]]\nbox = '{digits}'",
+            include_str!("../../tests/data/key.toml")
+        )
+        .as_bytes(),
+    );
 }

@@ -25,7 +25,11 @@ Exit status: 0 on success, 1 when verify or vectors --check finds a fault, 2 on 
 /// Without a command, it encrypts IN into OUT.
 #[derive(Parser)]
 #[command(name = "cenc-pack", version, after_help = EXAMPLES, max_term_width = 110)]
-#[command(args_conflicts_with_subcommands = true, subcommand_negates_reqs = true, arg_required_else_help = true)]
+#[command(
+    args_conflicts_with_subcommands = true,
+    subcommand_negates_reqs = true,
+    arg_required_else_help = true
+)]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Option<Command>,
@@ -77,8 +81,11 @@ pub enum Command {
 /// `None` once help or the version has been printed.
 pub fn parse() -> Result<Option<Cli>> {
     let mut words: Vec<OsString> = std::env::args_os().collect();
-    let commands: Vec<String> =
-        Cli::command().get_subcommands().map(|command| command.get_name().into()).chain(["help".into()]).collect();
+    let commands: Vec<String> = Cli::command()
+        .get_subcommands()
+        .map(|command| command.get_name().into())
+        .chain(["help".into()])
+        .collect();
     let first = first_operand(&words).map(|at| (at, words[at].to_string_lossy().into_owned()));
     // Options may come before the command too.
     if let Some((at, _)) = first.as_ref().filter(|(_, word)| commands.contains(word)) {
@@ -93,14 +100,23 @@ pub fn parse() -> Result<Option<Cli>> {
             return crate::console::ignore_closed_pipe(error.print()).map(|()| None);
         }
         ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => {
-            return Err(format!("there is nothing to do without arguments.\n\n{error}").trim_end().into());
+            return Err(
+                format!("there is nothing to do without arguments.\n\n{error}")
+                    .trim_end()
+                    .into(),
+            );
         }
         _ => {}
     }
     let near = first.and_then(|(_, word)| {
-        commands.into_iter().find(|name| (1..=2).contains(&strsim::damerau_levenshtein(name, &word)) && word.len() > 3)
+        commands.into_iter().find(|name| {
+            (1..=2).contains(&strsim::damerau_levenshtein(name, &word)) && word.len() > 3
+        })
     });
-    let is_number = |word: &OsString| word.to_str().is_some_and(|word| word.parse::<f64>().is_ok());
+    let is_number = |word: &OsString| {
+        word.to_str()
+            .is_some_and(|word| word.parse::<f64>().is_ok())
+    };
     let tip = match near {
         Some(name) => format!("\n\ntip: did you mean the command `cenc-pack {name}`?"),
         None if words.windows(2).any(|pair| pair[0] == "--fragment" && is_number(&pair[1])) => {
@@ -112,10 +128,16 @@ pub fn parse() -> Result<Option<Cli>> {
         None => String::new(),
     };
     // clap takes a word too many for a misplaced command.
-    if error.kind() == ErrorKind::ArgumentConflict && error.get(ContextKind::InvalidSubcommand).is_some() {
+    if error.kind() == ErrorKind::ArgumentConflict
+        && error.get(ContextKind::InvalidSubcommand).is_some()
+    {
         return Err(format!("there are too many arguments: encrypting takes one IN and one OUT, and `cenc-pack package` several inputs{tip}").into());
     }
-    Err(format!("{}{tip}", error.to_string().trim_start_matches("error: ").trim_end()).into())
+    Err(format!(
+        "{}{tip}",
+        error.to_string().trim_start_matches("error: ").trim_end()
+    )
+    .into())
 }
 
 /// The index of the first word that is neither an option nor the value of one.
@@ -127,7 +149,10 @@ fn first_operand(words: &[OsString]) -> Option<usize> {
         .filter(|arg| arg.get_action().takes_values() && !arg.is_require_equals_set());
     let with_values: Vec<String> = options
         .flat_map(|arg| {
-            [arg.get_long().map(|long| format!("--{long}")), arg.get_short().map(|short| format!("-{short}"))]
+            [
+                arg.get_long().map(|long| format!("--{long}")),
+                arg.get_short().map(|short| format!("-{short}")),
+            ]
         })
         .flatten()
         .collect();
@@ -144,12 +169,19 @@ fn first_operand(words: &[OsString]) -> Option<usize> {
 
 /// Other packagers take keys as arguments, so people try that here; an error must not repeat one.
 pub fn without_keys(message: &str) -> String {
-    let words: Vec<String> = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
-    let words = words.iter().filter(|word| !std::path::Path::new(word).exists());
+    let words: Vec<String> = std::env::args_os()
+        .skip(1)
+        .map(|word| word.to_string_lossy().into_owned())
+        .collect();
+    let words = words
+        .iter()
+        .filter(|word| !std::path::Path::new(word).exists());
     let parts = words.flat_map(|word| word.split(['=', ':', ',']).chain(word.strip_prefix("-k")));
     parts
         .filter(|part| part.parse::<Key>().is_ok())
-        .fold(message.into(), |message: String, part| message.replace(part, "<a key, not shown>"))
+        .fold(message.into(), |message: String, part| {
+            message.replace(part, "<a key, not shown>")
+        })
 }
 
 pub fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
@@ -160,7 +192,13 @@ pub fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
 }
 
 pub fn positive_seconds(text: &str) -> std::result::Result<Duration, &'static str> {
-    seconds(text).and_then(|time| if time.is_zero() { Err("expected more than 0 seconds") } else { Ok(time) })
+    seconds(text).and_then(|time| {
+        if time.is_zero() {
+            Err("expected more than 0 seconds")
+        } else {
+            Ok(time)
+        }
+    })
 }
 
 pub fn ssrc(text: &str) -> std::result::Result<u32, &'static str> {

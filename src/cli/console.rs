@@ -53,7 +53,16 @@ impl Console {
     pub fn new(json: bool, quiet: bool, signals: Signals) -> Self {
         let started = (!quiet && io::stderr().is_terminal()).then(Instant::now);
         let (stdout_is_taken, bar, done, total) = Default::default();
-        Self { json, quiet, signals, stdout_is_taken, started, bar, done, total }
+        Self {
+            json,
+            quiet,
+            signals,
+            stdout_is_taken,
+            started,
+            bar,
+            done,
+            total,
+        }
     }
 
     /// Notes that media goes to standard output, so that reports must not.
@@ -68,7 +77,11 @@ impl Console {
 
     /// The monitor for one input. Several share the bar.
     pub fn watch(&self) -> Watch<'_> {
-        Watch { console: self, done: AtomicU64::new(0), total: AtomicU64::new(0) }
+        Watch {
+            console: self,
+            done: AtomicU64::new(0),
+            total: AtomicU64::new(0),
+        }
     }
 
     fn line(&self, line: &str) {
@@ -84,22 +97,42 @@ impl Console {
     }
 
     /// Prints a report: as JSON if that was asked for, or else as `text` writes it.
-    pub fn report(&self, report: &impl Serialize, text: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-        self.bar.get().into_iter().for_each(ProgressBar::finish_and_clear);
+    pub fn report(
+        &self,
+        report: &impl Serialize,
+        text: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<()> {
+        self.bar
+            .get()
+            .into_iter()
+            .for_each(ProgressBar::finish_and_clear);
         let write = |out: &mut dyn Write| {
             if self.json {
-                serde_json::to_writer_pretty(&mut *out, report).map_err(io::Error::from).and_then(|()| writeln!(out))
+                serde_json::to_writer_pretty(&mut *out, report)
+                    .map_err(io::Error::from)
+                    .and_then(|()| writeln!(out))
             } else {
                 text(out)
             }
         };
-        if self.stdout_is_taken.load(Relaxed) { ignore_closed_pipe(write(&mut io::stderr())) } else { print(write) }
+        if self.stdout_is_taken.load(Relaxed) {
+            ignore_closed_pipe(write(&mut io::stderr()))
+        } else {
+            print(write)
+        }
     }
 
     /// Prints what a job that wrote files has done: as JSON, or else `lines` on standard error.
-    pub fn summary(&self, report: &impl Serialize, lines: impl IntoIterator<Item = String>) -> Result<()> {
+    pub fn summary(
+        &self,
+        report: &impl Serialize,
+        lines: impl IntoIterator<Item = String>,
+    ) -> Result<()> {
         self.report(report, |_| {
-            lines.into_iter().filter(|_| !self.quiet).for_each(|line| say(&line));
+            lines
+                .into_iter()
+                .filter(|_| !self.quiet)
+                .for_each(|line| say(&line));
             Ok(())
         })
     }
@@ -113,7 +146,9 @@ pub struct Watch<'a> {
 
 impl Monitor for Watch<'_> {
     fn progress(&self, done: u64, total: Option<u64>) {
-        let Some(started) = self.console.started else { return };
+        let Some(started) = self.console.started else {
+            return;
+        };
         let advance = |own: &AtomicU64, all: &AtomicU64, value: u64| {
             let step = value.saturating_sub(own.fetch_max(value, Relaxed));
             all.fetch_add(step, Relaxed) + step
@@ -131,8 +166,12 @@ impl Monitor for Watch<'_> {
             } else {
                 "{spinner} {bytes}, {elapsed}"
             };
-            let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-            ProgressBar::new(length).with_style(style).with_position(done).with_finish(ProgressFinish::AndClear)
+            let style = ProgressStyle::with_template(template)
+                .unwrap_or_else(|_| ProgressStyle::default_bar());
+            ProgressBar::new(length)
+                .with_style(style)
+                .with_position(done)
+                .with_finish(ProgressFinish::AndClear)
         });
         bar.set_length(length);
         bar.set_position(done);
@@ -145,7 +184,9 @@ impl Monitor for Watch<'_> {
     fn listening(&self, address: SocketAddr) {
         self.console.signals.start_recording();
         if !self.console.quiet {
-            self.console.line(&format!("listening for RTP on {address}; Ctrl-C ends the recording"));
+            self.console.line(&format!(
+                "listening for RTP on {address}; Ctrl-C ends the recording"
+            ));
         }
     }
 

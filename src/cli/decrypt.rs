@@ -51,6 +51,13 @@ pub fn run(args: Args, console: &Console) -> Result {
     options.force = args.force;
     options.alt_tail = args.alt_tail;
     let watch = console.watch();
-    let report = cenc_pack::decrypt(files::input(&args.input)?.monitor(&watch), output, &keys, &options)?;
-    console.summary(&report, summary::lines(&args.output, &report)).map(|()| Verdict::Fine)
+    let report = cenc_pack::decrypt(
+        files::input(&args.input)?.monitor(&watch),
+        output,
+        &keys,
+        &options,
+    )?;
+    console
+        .summary(&report, summary::lines(&args.output, &report))
+        .map(|()| Verdict::Fine)
 }

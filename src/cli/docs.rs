@@ -30,7 +30,10 @@ fn write_man(out: &mut dyn Write) -> io::Result<()> {
     page.render_synopsis_section(out)?;
     page.render_description_section(out)?;
     page.render_options_section(out)?;
-    for command in cli.get_subcommands().filter(|command| command.get_name() != "encrypt") {
+    for command in cli
+        .get_subcommands()
+        .filter(|command| command.get_name() != "encrypt")
+    {
         let (page, mut section) = (Man::new(command.clone()), Vec::new());
         page.render_synopsis_section(&mut section)?;
         page.render_description_section(&mut section)?;
@@ -38,10 +41,22 @@ fn write_man(out: &mut dyn Write) -> io::Result<()> {
         writeln!(out, ".SH {}", command.get_name().to_uppercase())?;
         String::from_utf8_lossy(&section)
             .lines()
-            .try_for_each(|line| writeln!(out, "{}", if line.starts_with(".SH") { ".PP" } else { line }))?;
+            .try_for_each(|line| {
+                writeln!(
+                    out,
+                    "{}",
+                    if line.starts_with(".SH") { ".PP" } else { line }
+                )
+            })?;
     }
     writeln!(out, ".SH EXAMPLES\n.nf")?;
-    let examples = cli.get_after_help().map(ToString::to_string).unwrap_or_default();
-    examples.lines().skip(1).try_for_each(|line| writeln!(out, "{}", line.trim().replace('-', "\\-")))?;
+    let examples = cli
+        .get_after_help()
+        .map(ToString::to_string)
+        .unwrap_or_default();
+    examples
+        .lines()
+        .skip(1)
+        .try_for_each(|line| writeln!(out, "{}", line.trim().replace('-', "\\-")))?;
     writeln!(out, ".fi")
 }

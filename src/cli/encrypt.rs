@@ -100,22 +100,30 @@ impl Common {
     }
 
     pub fn input<'a>(&self, path: &Path) -> Result<Input<'a>> {
-        Ok(self.ssrc.into_iter().fold(files::input(path)?, Input::ssrc).listen(self.idle_timeout))
+        Ok(self
+            .ssrc
+            .into_iter()
+            .fold(files::input(path)?, Input::ssrc)
+            .listen(self.idle_timeout))
     }
 }
 
 pub fn run(args: Args, console: &Console) -> Result {
-    let (input, path) = (args.input.unwrap_or_default(), args.output.unwrap_or_default());
+    let (input, path) = (
+        args.input.unwrap_or_default(),
+        args.output.unwrap_or_default(),
+    );
     let read = [
         ("IN", Some(&*input)),
         ("the key file", Some(args.common.key_file())),
         ("the init segment", args.init.as_deref()),
     ];
     let output = files::output(&path, &read, console)?;
-    if path
-        .extension()
-        .is_some_and(|ending| ["webm", "mkv", "ivf"].iter().any(|other| ending.eq_ignore_ascii_case(other)))
-    {
+    if path.extension().is_some_and(|ending| {
+        ["webm", "mkv", "ivf"]
+            .iter()
+            .any(|other| ending.eq_ignore_ascii_case(other))
+    }) {
         console.warn("the output is MP4, whatever its name says");
     }
     let keys = files::keys(args.common.key_file())?;
@@ -123,7 +131,12 @@ pub fn run(args: Args, console: &Console) -> Result {
     options.fragment = args.fragment;
     options.init = files::init(args.init.as_deref())?;
     let watch = console.watch();
-    let report = cenc_pack::encrypt(args.common.input(&input)?.monitor(&watch), output, &keys, &options)?;
+    let report = cenc_pack::encrypt(
+        args.common.input(&input)?.monitor(&watch),
+        output,
+        &keys,
+        &options,
+    )?;
     let mut lines = summary::lines(&path, &report);
     if matches!(report.layout, FileLayout::Progressive | FileLayout::Mixed) {
         lines.push("note: browsers and Android play encrypted MP4 only in fragments; add --fragment for them".into());

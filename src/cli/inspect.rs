@@ -3,7 +3,9 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use cenc_pack::reports::{BoxInfo, EntryInfo, Inspection, PsshInfo, RtpStream, SampleInfo, TrackInfo, VpConfigForm};
+use cenc_pack::reports::{
+    BoxInfo, EntryInfo, Inspection, PsshInfo, RtpStream, SampleInfo, TrackInfo, VpConfigForm,
+};
 use cenc_pack::vp9::FrameKind;
 use cenc_pack::{Input, InspectOptions};
 use indicatif::{DecimalBytes, HumanCount};
@@ -41,11 +43,24 @@ pub struct Args {
 }
 
 pub fn run(args: Args, console: &Console) -> Result {
-    files::check_stdin([&args.file].into_iter().chain(&args.init).map(PathBuf::as_path))?;
+    files::check_stdin(
+        [&args.file]
+            .into_iter()
+            .chain(&args.init)
+            .map(PathBuf::as_path),
+    )?;
     let is_page = |path: &&PathBuf| {
-        path.extension().is_some_and(|ending| ending.to_string_lossy().to_ascii_lowercase().starts_with("htm"))
+        path.extension().is_some_and(|ending| {
+            ending
+                .to_string_lossy()
+                .to_ascii_lowercase()
+                .starts_with("htm")
+        })
     };
-    if let Some(path) = args.html.as_ref().filter(|path| path.is_file() && !is_page(path) && !path.starts_with("/dev"))
+    if let Some(path) = args
+        .html
+        .as_ref()
+        .filter(|path| path.is_file() && !is_page(path) && !path.starts_with("/dev"))
     {
         return Err(format!(
             "{}: --html would overwrite this file, which is not named as a page. Write --html page.html FILE",
@@ -53,39 +68,86 @@ pub fn run(args: Args, console: &Console) -> Result {
         )
         .into());
     }
-    let read = [("FILE", Some(&*args.file)), ("the init segment", args.init.as_deref())];
-    let page = args.html.as_deref().map(|path| files::output(path, &read, console)).transpose()?;
+    let read = [
+        ("FILE", Some(&*args.file)),
+        ("the init segment", args.init.as_deref()),
+    ];
+    let page = args
+        .html
+        .as_deref()
+        .map(|path| files::output(path, &read, console))
+        .transpose()?;
     let mut options = InspectOptions::default();
     (options.samples, options.boxes) = (args.samples, args.boxes);
     options.init = files::init(args.init.as_deref())?;
     let watch = console.watch();
-    let input = args.ssrc.into_iter().fold(files::input(&args.file)?, Input::ssrc).monitor(&watch);
+    let input = args
+        .ssrc
+        .into_iter()
+        .fold(files::input(&args.file)?, Input::ssrc)
+        .monitor(&watch);
     let inspection = match page {
         Some(page) => cenc_pack::inspect_with_page(input, page, &options)?,
         None => cenc_pack::inspect(input, &options)?,
     };
     console
-        .report(&inspection, |out| if console.quiet && args.html.is_some() { Ok(()) } else { write(out, &inspection) })
+        .report(&inspection, |out| {
+            if console.quiet && args.html.is_some() {
+                Ok(())
+            } else {
+                write(out, &inspection)
+            }
+        })
         .map(|()| Verdict::Fine)
 }
 
 fn write(out: &mut dyn Write, inspection: &Inspection) -> io::Result<()> {
-    let layout =
-        inspection.layout.map_or(inspection.format.into(), |layout| summary::layout(layout, inspection.fragments));
+    let layout = inspection
+        .layout
+        .map_or(inspection.format.into(), |layout| {
+            summary::layout(layout, inspection.fragments)
+        });
     let brands = inspection
         .brands
         .split_first()
         .map(|(major, compatible)| format!(", brand {major} ({})", compatible.join(" ")));
-    writeln!(out, "{}: {layout}{}", inspection.file, brands.unwrap_or_default())?;
-    if inspection.format == "capture" && inspection.rtp_streams.is_empty() && inspection.tracks.is_empty() {
+    writeln!(
+        out,
+        "{}: {layout}{}",
+        inspection.file,
+        brands.unwrap_or_default()
+    )?;
+    if inspection.format == "capture"
+        && inspection.rtp_streams.is_empty()
+        && inspection.tracks.is_empty()
+    {
         writeln!(out, "no RTP streams")?;
     }
-    inspection.rtp_streams.iter().try_for_each(|stream| write_stream(out, stream))?;
-    inspection.tracks.iter().try_for_each(|track| write_track(out, track))?;
-    inspection.pssh.iter().try_for_each(|pssh| write_pssh(out, pssh))?;
-    for (track, samples) in inspection.tracks.iter().filter_map(|track| Some((track, track.samples.as_ref()?))) {
-        writeln!(out, "\nsamples of track {} (frames as size/header size, map as clear+protected):", track.id)?;
-        samples.iter().try_for_each(|sample| write_sample(out, sample, track))?;
+    inspection
+        .rtp_streams
+        .iter()
+        .try_for_each(|stream| write_stream(out, stream))?;
+    inspection
+        .tracks
+        .iter()
+        .try_for_each(|track| write_track(out, track))?;
+    inspection
+        .pssh
+        .iter()
+        .try_for_each(|pssh| write_pssh(out, pssh))?;
+    for (track, samples) in inspection
+        .tracks
+        .iter()
+        .filter_map(|track| Some((track, track.samples.as_ref()?)))
+    {
+        writeln!(
+            out,
+            "\nsamples of track {} (frames as size/header size, map as clear+protected):",
+            track.id
+        )?;
+        samples
+            .iter()
+            .try_for_each(|sample| write_sample(out, sample, track))?;
     }
     if let Some(boxes) = &inspection.boxes {
         writeln!(out, "\nboxes:")?;
@@ -95,7 +157,11 @@ fn write(out: &mut dyn Write, inspection: &Inspection) -> io::Result<()> {
 }
 
 fn write_stream(out: &mut dyn Write, stream: &RtpStream) -> io::Result<()> {
-    let content = if stream.is_vp9 { "VP9" } else { "not VP9 (another codec, or SRTP)" };
+    let content = if stream.is_vp9 {
+        "VP9"
+    } else {
+        "not VP9 (another codec, or SRTP)"
+    };
     writeln!(
         out,
         "stream SSRC {:#010x} ({}): payload type {}, {content}\n  {}",
@@ -108,7 +174,11 @@ fn write_stream(out: &mut dyn Write, stream: &RtpStream) -> io::Result<()> {
         return Ok(());
     }
     let (mode, profile) = (
-        if stream.flexible_mode { "flexible" } else { "non-flexible" },
+        if stream.flexible_mode {
+            "flexible"
+        } else {
+            "non-flexible"
+        },
         stream.profile.map(|profile| format!("profile {profile}, ")),
     );
     let [keys, spatial, temporal] = [
@@ -124,14 +194,26 @@ fn write_stream(out: &mut dyn Write, stream: &RtpStream) -> io::Result<()> {
         stream.duration
     )?;
     for (index, layer) in stream.spatial_layers.iter().enumerate() {
-        let sizes: String = layer.sizes.iter().map(|(width, height)| format!(", {width}x{height}")).collect();
-        writeln!(out, "  layer {index}: {}{sizes}", counted(layer.frames, "frame"))?;
+        let sizes: String = layer
+            .sizes
+            .iter()
+            .map(|(width, height)| format!(", {width}x{height}"))
+            .collect();
+        writeln!(
+            out,
+            "  layer {index}: {}{sizes}",
+            counted(layer.frames, "frame")
+        )?;
     }
     Ok(())
 }
 
 fn write_track(out: &mut dyn Write, track: &TrackInfo) -> io::Result<()> {
-    let name = if track.name.is_empty() { String::new() } else { format!(" \"{}\"", track.name) };
+    let name = if track.name.is_empty() {
+        String::new()
+    } else {
+        format!(" \"{}\"", track.name)
+    };
     let samples = counted(track.sample_count, "sample");
     writeln!(
         out,
@@ -142,23 +224,44 @@ fn write_track(out: &mut dyn Write, track: &TrackInfo) -> io::Result<()> {
         track.duration,
         DecimalBytes(track.bytes)
     )?;
-    track.entries.iter().try_for_each(|entry| write_entry(out, entry))?;
+    track
+        .entries
+        .iter()
+        .try_for_each(|entry| write_entry(out, entry))?;
     match &track.kids[..] {
         [] => writeln!(out, "  clear"),
-        kids => writeln!(out, "  {} protected, {}", counted(track.protected_samples, "sample"), summary::kids(kids)),
+        kids => writeln!(
+            out,
+            "  {} protected, {}",
+            counted(track.protected_samples, "sample"),
+            summary::kids(kids)
+        ),
     }
 }
 
 fn write_entry(out: &mut dyn Write, entry: &EntryInfo) -> io::Result<()> {
     let mut line = format!("  {}: {}", entry.box_type, entry.codecs_short);
-    line.extend((entry.codecs != entry.codecs_short).then(|| format!(" (in full {})", entry.codecs)));
-    line.extend(entry.width.zip(entry.height).map(|(width, height)| format!(", {width}x{height}")));
-    line.extend(entry.pixel_aspect.map(|(across, down)| format!(", pixels {across}:{down}")));
+    line.extend(
+        (entry.codecs != entry.codecs_short).then(|| format!(" (in full {})", entry.codecs)),
+    );
+    line.extend(
+        entry
+            .width
+            .zip(entry.height)
+            .map(|(width, height)| format!(", {width}x{height}")),
+    );
+    line.extend(
+        entry
+            .pixel_aspect
+            .map(|(across, down)| format!(", pixels {across}:{down}")),
+    );
     line.extend(
         entry
             .channels
             .zip(entry.sample_rate)
-            .map(|(channels, rate)| format!(", {}, {rate} Hz", counted(channels.into(), "channel"))),
+            .map(|(channels, rate)| {
+                format!(", {}, {rate} Hz", counted(channels.into(), "channel"))
+            }),
     );
     writeln!(out, "{line}")?;
     if let Some(config) = &entry.vpcc {
@@ -188,12 +291,22 @@ fn write_entry(out: &mut dyn Write, entry: &EntryInfo) -> io::Result<()> {
         )?;
     }
     if let Some(config) = &entry.dvc1 {
-        let fields: Vec<_> = config.fields.iter().map(|(name, value)| format!("{name} {value}")).collect();
-        writeln!(out, "    dvc1: {} profile, level {}; {}", config.profile_name, config.level_name, fields.join(", "))?;
+        let fields: Vec<_> = config
+            .fields
+            .iter()
+            .map(|(name, value)| format!("{name} {value}"))
+            .collect();
+        writeln!(
+            out,
+            "    dvc1: {} profile, level {}; {}",
+            config.profile_name,
+            config.level_name,
+            fields.join(", ")
+        )?;
     }
     if let Some(display) = &entry.mastering_display {
-        let [red, green, blue, white] =
-            [display.red, display.green, display.blue, display.white].map(|[x, y]| format!("({x:.4}, {y:.4})"));
+        let [red, green, blue, white] = [display.red, display.green, display.blue, display.white]
+            .map(|[x, y]| format!("({x:.4}, {y:.4})"));
         writeln!(
             out,
             "    mastering display: red {red}, green {green}, blue {blue}, white {white}, {:.4} to {:.1} cd/m2",
@@ -201,20 +314,29 @@ fn write_entry(out: &mut dyn Write, entry: &EntryInfo) -> io::Result<()> {
         )?;
     }
     if let Some(light) = &entry.light_level {
-        writeln!(out, "    light level: MaxCLL {} cd/m2, MaxFALL {} cd/m2", light.max_cll, light.max_fall)?;
+        writeln!(
+            out,
+            "    light level: MaxCLL {} cd/m2, MaxFALL {} cd/m2",
+            light.max_cll, light.max_fall
+        )?;
     }
     if let Some(protection) = &entry.protection {
         let mut line = format!("    scheme {}", protection.scheme);
         line.extend(
-            (protection.scheme_type != protection.scheme.name()).then(|| format!(" (as {})", protection.scheme_type)),
+            (protection.scheme_type != protection.scheme.name())
+                .then(|| format!(" (as {})", protection.scheme_type)),
         );
         line += &protection
             .constant_iv
-            .map_or(format!(", {}-byte IVs", protection.iv_size), |iv| format!(", constant IV {iv}"));
-        line.extend(
-            (protection.pattern != Default::default())
-                .then(|| format!(", pattern {}:{}", protection.pattern.crypt, protection.pattern.skip)),
-        );
+            .map_or(format!(", {}-byte IVs", protection.iv_size), |iv| {
+                format!(", constant IV {iv}")
+            });
+        line.extend((protection.pattern != Default::default()).then(|| {
+            format!(
+                ", pattern {}:{}",
+                protection.pattern.crypt, protection.pattern.skip
+            )
+        }));
         writeln!(out, "{line}, default KID {}", protection.kid)?;
     }
     Ok(())
@@ -237,7 +359,11 @@ fn write_pssh(out: &mut dyn Write, pssh: &PsshInfo) -> io::Result<()> {
         ("content ID", &pssh.content_id),
         ("licence URL", &pssh.license_url),
     ];
-    line.extend(details.into_iter().filter_map(|(name, value)| Some(format!(", {name} {}", value.as_ref()?))));
+    line.extend(
+        details
+            .into_iter()
+            .filter_map(|(name, value)| Some(format!(", {name} {}", value.as_ref()?))),
+    );
     writeln!(out, "{line}{}", if pssh.damaged { ", damaged" } else { "" })
 }
 
@@ -257,21 +383,46 @@ fn write_sample(out: &mut dyn Write, sample: &SampleInfo, track: &TrackInfo) -> 
             FrameKind::ShowExisting => "show-existing",
             _ => "inter",
         };
-        write!(out, "  {}{kind} {}/{}", if frame.shown { "" } else { "hidden " }, frame.len, frame.header_len)?;
+        write!(
+            out,
+            "  {}{kind} {}/{}",
+            if frame.shown { "" } else { "hidden " },
+            frame.len,
+            frame.header_len
+        )?;
     }
     if sample.index_size > 0 {
         write!(out, "  index {}", sample.index_size)?;
     }
     if let Some(iv) = sample.iv {
-        write!(out, "  iv {iv}  {}", if sample.map.is_empty() { "whole sample" } else { "map" })?;
-        sample.map.iter().try_for_each(|entry| write!(out, " {}+{}", entry.clear, entry.protected))?;
+        write!(
+            out,
+            "  iv {iv}  {}",
+            if sample.map.is_empty() {
+                "whole sample"
+            } else {
+                "map"
+            }
+        )?;
+        sample
+            .map
+            .iter()
+            .try_for_each(|entry| write!(out, " {}+{}", entry.clear, entry.protected))?;
     }
-    sample.kid.filter(|_| track.kids.len() > 1).iter().try_for_each(|kid| write!(out, "  kid {kid}"))?;
+    sample
+        .kid
+        .filter(|_| track.kids.len() > 1)
+        .iter()
+        .try_for_each(|kid| write!(out, "  kid {kid}"))?;
     writeln!(out)
 }
 
 fn write_box(out: &mut dyn Write, info: &BoxInfo, depth: usize) -> io::Result<()> {
-    let name = if info.box_type.is_empty() { "(no box)" } else { &info.box_type };
+    let name = if info.box_type.is_empty() {
+        "(no box)"
+    } else {
+        &info.box_type
+    };
     writeln!(
         out,
         "{:indent$}{name}  {} bytes at {}",
@@ -280,5 +431,7 @@ fn write_box(out: &mut dyn Write, info: &BoxInfo, depth: usize) -> io::Result<()
         HumanCount(info.offset),
         indent = 2 * depth
     )?;
-    info.children.iter().try_for_each(|child| write_box(out, child, depth + 1))
+    info.children
+        .iter()
+        .try_for_each(|child| write_box(out, child, depth + 1))
 }

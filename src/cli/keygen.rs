@@ -20,7 +20,9 @@ pub fn run(args: Args, console: &Console) -> Result {
     let Some(path) = args.file.filter(|path| !files::is_standard(path)) else {
         console.take_stdout();
         let kid = KeySet::generate(io::stdout().lock())?;
-        return console.summary(&json!({ "kid": kid, "file": null }), []).map(|()| Verdict::Fine);
+        return console
+            .summary(&json!({ "kid": kid, "file": null }), [])
+            .map(|()| Verdict::Fine);
     };
     let name = files::shown(&path);
     let mut options = File::options();
@@ -36,7 +38,11 @@ pub fn run(args: Args, console: &Console) -> Result {
     let written = KeySet::generate(&file).map_err(|error| error.to_string());
     // Media encrypted with a key that a crash took away is lost.
     let kid = written
-        .and_then(|kid| file.sync_all().map(|()| kid).map_err(|error| format!("cannot write it: {error}")))
+        .and_then(|kid| {
+            file.sync_all()
+                .map(|()| kid)
+                .map_err(|error| format!("cannot write it: {error}"))
+        })
         .map_err(|error| {
             let _ = fs::remove_file(&path);
             format!("{name}: {error}")
@@ -44,7 +50,9 @@ pub fn run(args: Args, console: &Console) -> Result {
     console
         .summary(
             &json!({ "kid": kid, "file": name }),
-            [format!("{name}: a new key with KID {kid}. Keep the file secret, and keep a copy")],
+            [format!(
+                "{name}: a new key with KID {kid}. Keep the file secret, and keep a copy"
+            )],
         )
         .map(|()| Verdict::Fine)
 }

@@ -36,7 +36,10 @@ fn main() -> ExitCode {
         Ok(verdict) => ExitCode::from(verdict as u8),
         Err(error) if error.downcast_ref().is_some_and(is_cancellation) => abort(),
         Err(error) => {
-            console::say(&format!("error: {}", args::without_keys(&error.to_string())));
+            console::say(&format!(
+                "error: {}",
+                args::without_keys(&error.to_string())
+            ));
             ExitCode::from(FAILED)
         }
     }

@@ -49,10 +49,13 @@ pub fn run(args: Args, console: &Console) -> Result {
         .zip(args.out_dir.canonicalize().ok())
         .is_some_and(|(file, folder)| file.starts_with(folder))
     {
-        console.warn("the key file is inside the output folder. Move it before the folder is published");
+        console.warn(
+            "the key file is inside the output folder. Move it before the folder is published",
+        );
     }
     let mut options = PackageOptions::default();
-    (options.encrypt, options.segment, options.key_uri) = (args.common.options(), args.segment, args.key_uri);
+    (options.encrypt, options.segment, options.key_uri) =
+        (args.common.options(), args.segment, args.key_uri);
     let watches: Vec<_> = args.inputs.iter().map(|_| console.watch()).collect();
     let inputs = args
         .inputs
@@ -62,7 +65,10 @@ pub fn run(args: Args, console: &Console) -> Result {
         .collect::<Result<_>>()?;
     let report = cenc_pack::package(inputs, &args.out_dir, &keys, &options)?;
     let renditions = report.renditions.iter().map(|rendition| {
-        let (segments, rate) = (counted(rendition.segments, "segment"), HumanCount(rendition.bandwidth.div_ceil(1000)));
+        let (segments, rate) = (
+            counted(rendition.segments, "segment"),
+            HumanCount(rendition.bandwidth.div_ceil(1000)),
+        );
         format!(
             "  {}: {} track {}, {segments}, up to {rate} kbit/s\n    {}",
             rendition.name,
@@ -71,6 +77,12 @@ pub fn run(args: Args, console: &Console) -> Result {
             summary::track(&rendition.track)
         )
     });
-    let head = format!("{}: {}", files::shown(&args.out_dir), report.manifests.join(", "));
-    console.summary(&report, [head].into_iter().chain(renditions)).map(|()| Verdict::Fine)
+    let head = format!(
+        "{}: {}",
+        files::shown(&args.out_dir),
+        report.manifests.join(", ")
+    );
+    console
+        .summary(&report, [head].into_iter().chain(renditions))
+        .map(|()| Verdict::Fine)
 }

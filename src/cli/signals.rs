@@ -50,7 +50,9 @@ pub fn install(abort: fn() -> !) -> io::Result<Signals> {
 fn is_ignored(signal: c_int) -> bool {
     // Safe Rust can learn this only from Linux's /proc.
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| u128::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    let mask = status
+        .lines()
+        .find_map(|line| u128::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
 
     match mask {
         Some(mask) => mask >> (signal - 1) & 1 == 1,

@@ -10,7 +10,11 @@ use crate::files;
 
 /// "1 sample", "1,200 samples".
 pub fn counted(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", HumanCount(count), if count == 1 { "" } else { "s" })
+    format!(
+        "{} {noun}{}",
+        HumanCount(count),
+        if count == 1 { "" } else { "s" }
+    )
 }
 
 pub fn layout(layout: FileLayout, fragments: u64) -> String {
@@ -26,7 +30,12 @@ pub fn layout(layout: FileLayout, fragments: u64) -> String {
 
 pub fn kids(kids: &[KeyId]) -> String {
     const SHOWN: usize = 4;
-    let list = kids.iter().take(SHOWN).map(KeyId::to_string).collect::<Vec<_>>().join(", ");
+    let list = kids
+        .iter()
+        .take(SHOWN)
+        .map(KeyId::to_string)
+        .collect::<Vec<_>>()
+        .join(", ");
     match kids.len() {
         0 => "no KID in use".into(),
         1 => format!("KID {list}"),
@@ -36,7 +45,10 @@ pub fn kids(kids: &[KeyId]) -> String {
 }
 
 pub fn track(track: &TrackReport) -> String {
-    let (head, samples) = (format!("{} {}", track.kind, track.codecs), counted(track.samples, "sample"));
+    let (head, samples) = (
+        format!("{} {}", track.kind, track.codecs),
+        counted(track.samples, "sample"),
+    );
     let Some(scheme) = track.scheme else {
         return if track.outcome == Outcome::Dropped {
             format!("{head}, dropped")
@@ -49,7 +61,10 @@ pub fn track(track: &TrackReport) -> String {
         return line + ", decrypted";
     }
     if track.protected_samples < track.samples {
-        line += &format!(" ({} in the clear lead)", HumanCount(track.samples - track.protected_samples));
+        line += &format!(
+            " ({} in the clear lead)",
+            HumanCount(track.samples - track.protected_samples)
+        );
     }
     // Rounded down, so that 100 % means all.
     line.extend(
@@ -61,10 +76,19 @@ pub fn track(track: &TrackReport) -> String {
 }
 
 pub fn rtp(stream: &RtpStream) -> String {
-    let Some([lost, discarded, dropped]) =
-        stream.is_vp9.then(|| [stream.lost_packets, stream.discarded_packets, stream.dropped_pictures].map(HumanCount))
-    else {
-        return format!("{}, {} lost", counted(stream.packets, "packet"), HumanCount(stream.lost_packets));
+    let Some([lost, discarded, dropped]) = stream.is_vp9.then(|| {
+        [
+            stream.lost_packets,
+            stream.discarded_packets,
+            stream.dropped_pictures,
+        ]
+        .map(HumanCount)
+    }) else {
+        return format!(
+            "{}, {} lost",
+            counted(stream.packets, "packet"),
+            HumanCount(stream.lost_packets)
+        );
     };
     format!(
         "{}, {lost} lost, {discarded} duplicate or late; {} usable, {dropped} dropped",
@@ -74,12 +98,28 @@ pub fn rtp(stream: &RtpStream) -> String {
 }
 
 pub fn lines(output: &Path, report: &Report) -> Vec<String> {
-    let name = if files::is_standard(output) { "standard output".into() } else { files::shown(output) };
-    let head = format!("{name}: {}, {}", layout(report.layout, report.fragments), DecimalBytes(report.output_bytes));
-    let tracks = report.tracks.iter().map(|report| format!("  track {}: {}", report.id, track(report)));
+    let name = if files::is_standard(output) {
+        "standard output".into()
+    } else {
+        files::shown(output)
+    };
+    let head = format!(
+        "{name}: {}, {}",
+        layout(report.layout, report.fragments),
+        DecimalBytes(report.output_bytes)
+    );
+    let tracks = report
+        .tracks
+        .iter()
+        .map(|report| format!("  track {}: {}", report.id, track(report)));
     [head]
         .into_iter()
         .chain(tracks)
-        .chain(report.rtp.as_ref().map(|stream| format!("  RTP: {}", rtp(stream))))
+        .chain(
+            report
+                .rtp
+                .as_ref()
+                .map(|stream| format!("  RTP: {}", rtp(stream))),
+        )
         .collect()
 }

@@ -32,12 +32,19 @@ pub fn run(args: Args, console: &Console) -> Result {
         Some(source) => VectorSet::from_source(files::input(source)?.monitor(&console.watch()))?,
         None => VectorSet::standard()?,
     };
-    let (name, valid, invalid) = (files::shown(&args.dir), set.valid_count(), set.invalid_count());
+    let (name, valid, invalid) = (
+        files::shown(&args.dir),
+        set.valid_count(),
+        set.invalid_count(),
+    );
     let content = format!("{valid} valid and {invalid} invalid vectors");
     if !args.check {
         set.write(&args.dir)?;
         return console
-            .summary(&json!({ "valid": valid, "invalid": invalid }), [format!("{name}: {content}")])
+            .summary(
+                &json!({ "valid": valid, "invalid": invalid }),
+                [format!("{name}: {content}")],
+            )
             .map(|()| Verdict::Fine);
     }
     let differences = set.compare(&args.dir)?;
@@ -53,5 +60,9 @@ pub fn run(args: Args, console: &Console) -> Result {
             ),
         }
     })?;
-    Ok(if differences.is_empty() { Verdict::Fine } else { Verdict::FaultFound })
+    Ok(if differences.is_empty() {
+        Verdict::Fine
+    } else {
+        Verdict::FaultFound
+    })
 }

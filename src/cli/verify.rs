@@ -40,7 +40,12 @@ pub struct Args {
 
 pub fn run(args: Args, console: &Console) -> Result {
     files::check_stdin(
-        args.files.iter().chain(&args.key_file).chain(&args.source).chain(&args.init).map(PathBuf::as_path),
+        args.files
+            .iter()
+            .chain(&args.key_file)
+            .chain(&args.source)
+            .chain(&args.init)
+            .map(PathBuf::as_path),
     )?;
     let keys = args.key_file.as_deref().map(files::keys).transpose()?;
     let mut verifier = keys.iter().fold(Verifier::new(), Verifier::keys);
@@ -51,7 +56,11 @@ pub fn run(args: Args, console: &Console) -> Result {
         verifier = verifier.init(init);
     }
     for path in &args.files {
-        if path.is_dir() || path.extension().is_some_and(|ending| ending == "mpd" || ending == "m3u8") {
+        if path.is_dir()
+            || path
+                .extension()
+                .is_some_and(|ending| ending == "mpd" || ending == "m3u8")
+        {
             return Err(format!("{}: a package is verified one track at a time, as in: cenc-pack verify --init video-1/init.mp4 video-1/*.m4s", files::shown(path)).into());
         }
         verifier.check(files::input(path)?.monitor(&console.watch()))?;
@@ -60,17 +69,31 @@ pub fn run(args: Args, console: &Console) -> Result {
     let is_faulty = report.errors > 0 || args.strict && report.warnings > 0;
     console.report(&report, |out| {
         write_findings(out, &report)?;
-        if console.quiet { Ok(()) } else { write_total(out, &report, &args, is_faulty) }
+        if console.quiet {
+            Ok(())
+        } else {
+            write_total(out, &report, &args, is_faulty)
+        }
     })?;
-    Ok(if is_faulty { Verdict::FaultFound } else { Verdict::Fine })
+    Ok(if is_faulty {
+        Verdict::FaultFound
+    } else {
+        Verdict::Fine
+    })
 }
 
 fn write_findings(out: &mut dyn Write, report: &VerifyReport) -> io::Result<()> {
     for finding in &report.findings {
         let mut place = finding.file.clone();
         place.extend(finding.track.map(|track| format!(": track {track}")));
-        place.extend(finding.sample.map(|sample| format!(", sample {}", HumanCount(sample))));
-        place.extend((finding.count > 1).then(|| format!(" and {} more", HumanCount(finding.count - 1))));
+        place.extend(
+            finding
+                .sample
+                .map(|sample| format!(", sample {}", HumanCount(sample))),
+        );
+        place.extend(
+            (finding.count > 1).then(|| format!(" and {} more", HumanCount(finding.count - 1))),
+        );
         writeln!(
             out,
             "{} [{}] {place}: {}\n    ({})",
@@ -80,7 +103,12 @@ fn write_findings(out: &mut dyn Write, report: &VerifyReport) -> io::Result<()> 
     Ok(())
 }
 
-fn write_total(out: &mut dyn Write, report: &VerifyReport, args: &Args, is_faulty: bool) -> io::Result<()> {
+fn write_total(
+    out: &mut dyn Write,
+    report: &VerifyReport,
+    args: &Args,
+    is_faulty: bool,
+) -> io::Result<()> {
     for track in &report.not_compared {
         writeln!(
             out,

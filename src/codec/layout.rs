@@ -23,12 +23,17 @@ impl Layout {
 
     /// Whether decoding can start here.
     pub(crate) fn is_key(&self) -> bool {
-        self.frames.first().is_some_and(|frame| frame.kind == FrameKind::Key)
+        self.frames
+            .first()
+            .is_some_and(|frame| frame.kind == FrameKind::Key)
     }
 
     /// The width and height of each frame whose size the bitstream tells.
     pub(crate) fn stated_sizes(&self) -> impl Iterator<Item = (u32, u32)> {
-        self.frames.iter().filter(|frame| !frame.size_is_assumed).map(|frame| (frame.width, frame.height))
+        self.frames
+            .iter()
+            .filter(|frame| !frame.size_is_assumed)
+            .map(|frame| (frame.width, frame.height))
     }
 
     /// Whether it has frames, none of which is shown.
@@ -121,7 +126,12 @@ pub(crate) struct Colour {
 impl Colour {
     pub const CS_RGB: u8 = 7;
     /// What profile 0 and VP8 allow, with nothing said about the colour space.
-    pub const BASIC: Self = Self { bit_depth: 8, subsampling: Subsampling::Yuv420, space: 0, full_range: false };
+    pub const BASIC: Self = Self {
+        bit_depth: 8,
+        subsampling: Subsampling::Yuv420,
+        space: 0,
+        full_range: false,
+    };
 
     /// The matrix coefficients (ISO/IEC 23001-8) that the colour space stands for; 2 is unspecified.
     pub fn matrix(self) -> u8 {

@@ -55,7 +55,9 @@ impl From<Error> for Fault {
 impl From<Fault> for Error {
     fn from(fault: Fault) -> Self {
         match fault {
-            Fault::HeaderWithheld(_) | Fault::IndexWithheld => Error::invalid("a frame header or index is encrypted"),
+            Fault::HeaderWithheld(_) | Fault::IndexWithheld => {
+                Error::invalid("a frame header or index is encrypted")
+            }
             Fault::Damaged(what) => Error::damaged(what),
             Fault::Unreadable(error) => error,
         }
@@ -79,7 +81,12 @@ pub(crate) struct FrameParser {
 impl FrameParser {
     /// `size` is the container's picture size, which stands in for a reference that was never seen.
     #[inline]
-    pub fn parse(&mut self, codec: Vp, size: (u32, u32), sample: &mut impl SampleBytes) -> Result<&Layout, Fault> {
+    pub fn parse(
+        &mut self,
+        codec: Vp,
+        size: (u32, u32),
+        sample: &mut impl SampleBytes,
+    ) -> Result<&Layout, Fault> {
         match codec {
             Vp::Vp8 => self.vp8.parse(size, sample),
             Vp::Vp9 => self.vp9.parse_sparse(size, sample),

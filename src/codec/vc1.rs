@@ -15,7 +15,11 @@ const SEQUENCE_USER_DATA: u8 = 0x1f;
 /// Each field's name and width in bits, and the value that a reserved one must have.
 type FieldList = &'static [(&'static str, usize, Option<u32>)];
 
-const HEAD: FieldList = &[("profile", 4, None), ("level", 3, None), ("reserved", 1, Some(0))];
+const HEAD: FieldList = &[
+    ("profile", 4, None),
+    ("level", 3, None),
+    ("reserved", 1, Some(0)),
+];
 /// `VC1SequenceHeader_C`, then `VC1SequenceHeader_B` (8.3 and 8.2).
 #[rustfmt::skip]
 const SIMPLE_OR_MAIN: FieldList = &[
@@ -35,8 +39,14 @@ const ADVANCED_FIELDS: FieldList = &[
     ("reserved2", 1, Some(0)), ("framerate", 32, None),
 ];
 /// What the Simple profile fixes (8.3).
-const SIMPLE_VALUES: [(&str, u32); 6] =
-    [("loopfilter", 0), ("fastuvmc", 1), ("extended_mv", 0), ("syncmarker", 0), ("rangered", 0), ("maxbframes", 0)];
+const SIMPLE_VALUES: [(&str, u32); 6] = [
+    ("loopfilter", 0),
+    ("fastuvmc", 1),
+    ("extended_mv", 0),
+    ("syncmarker", 0),
+    ("rangered", 0),
+    ("maxbframes", 0),
+];
 
 /// A `dvc1` record.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -59,7 +69,10 @@ pub struct Vc1Config {
     pub(crate) flaws: Vec<(Flaw, String)>,
 }
 
-fn as_map<S: serde::Serializer>(fields: &[(&'static str, u32)], serializer: S) -> Result<S::Ok, S::Error> {
+fn as_map<S: serde::Serializer>(
+    fields: &[(&'static str, u32)],
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
     serializer.collect_map(fields.iter().copied())
 }
 
@@ -71,12 +84,18 @@ pub(crate) enum Flaw {
 }
 
 fn bits(bytes: &[u8]) -> impl Iterator<Item = u32> {
-    bytes.iter().flat_map(|byte| (0..8).rev().map(move |shift| u32::from(byte >> shift & 1)))
+    bytes
+        .iter()
+        .flat_map(|byte| (0..8).rev().map(move |shift| u32::from(byte >> shift & 1)))
 }
 
 /// The type and position of each bitstream data unit.
 fn units(bytes: &[u8]) -> impl Iterator<Item = (u8, usize)> {
-    bytes.windows(4).enumerate().filter(|(_, code)| code[..3] == [0, 0, 1]).map(|(at, code)| (code[3], at))
+    bytes
+        .windows(4)
+        .enumerate()
+        .filter(|(_, code)| code[..3] == [0, 0, 1])
+        .map(|(at, code)| (code[3], at))
 }
 
 impl Vc1Config {
@@ -89,7 +108,11 @@ impl Vc1Config {
             ADVANCED => ("Advanced", &["L0", "L1", "L2", "L3", "L4"], ADVANCED_FIELDS),
             _ => ("reserved", &[], &[]),
         };
-        let level_name = levels.get(usize::from(level)).copied().filter(|name| !name.is_empty()).unwrap_or("reserved");
+        let level_name = levels
+            .get(usize::from(level))
+            .copied()
+            .filter(|name| !name.is_empty())
+            .unwrap_or("reserved");
         let mut this = Self {
             profile,
             profile_name,
@@ -112,9 +135,20 @@ impl Vc1Config {
                 .into_iter()
                 .find(|field| field.0 == name)
                 .map(|field| u32::from(field.1));
-            let fixed = SIMPLE_VALUES.iter().find(|field| profile == SIMPLE && field.0 == name).map(|field| field.1);
-            if let Some(expected) = required.or(repeated).or(fixed).filter(|&expected| expected != value) {
-                let flaw = if required.is_some() { Flaw::ReservedBits } else { Flaw::ProfileOrLevel };
+            let fixed = SIMPLE_VALUES
+                .iter()
+                .find(|field| profile == SIMPLE && field.0 == name)
+                .map(|field| field.1);
+            if let Some(expected) = required
+                .or(repeated)
+                .or(fixed)
+                .filter(|&expected| expected != value)
+            {
+                let flaw = if required.is_some() {
+                    Flaw::ReservedBits
+                } else {
+                    Flaw::ProfileOrLevel
+                };
                 this.flaws.push((
                     flaw,
                     format!("dvc1 has {name} = {value} where the {profile_name} profile needs {expected}"),
@@ -128,10 +162,13 @@ impl Vc1Config {
             let headers = &record[7..];
             this.headers = hex::encode(headers);
             let mut kinds: Vec<u8> = units(headers).map(|unit| unit.0).collect();
-            kinds
-                .dedup_by(|next, before| next == before && matches!(*next, SEQUENCE_USER_DATA | ENTRY_POINT_USER_DATA));
+            kinds.dedup_by(|next, before| {
+                next == before && matches!(*next, SEQUENCE_USER_DATA | ENTRY_POINT_USER_DATA)
+            });
             let in_order = matches!(
-                kinds.strip_suffix(&[ENTRY_POINT_USER_DATA]).unwrap_or(&kinds),
+                kinds
+                    .strip_suffix(&[ENTRY_POINT_USER_DATA])
+                    .unwrap_or(&kinds),
                 [SEQUENCE, ENTRY_POINT] | [SEQUENCE, SEQUENCE_USER_DATA, ENTRY_POINT]
             );
             if !in_order || !headers.starts_with(&[0, 0, 1]) {
@@ -145,7 +182,10 @@ impl Vc1Config {
     }
 
     fn field(&self, name: &str) -> u32 {
-        self.fields.iter().find(|field| field.0 == name).map_or(0, |field| field.1)
+        self.fields
+            .iter()
+            .find(|field| field.0 == name)
+            .map_or(0, |field| field.1)
     }
 
     /// Whether a clear sample is a random access point (5.1); `None` for a reserved profile.
@@ -159,8 +199,12 @@ impl Vc1Config {
             SIMPLE | MAIN if sample.len() <= 1 => Some(false),
             SIMPLE | MAIN => {
                 // INTERPFRM, FRMCNT and RANGEREDFRM come before PTYPE, which is 0 for I; or 01 if there are B-frames.
-                let mut ptype = bits(sample).skip((self.field("finterpflag") + 2 + self.field("rangered")) as usize);
-                Some(ptype.next() == Some(0) && (self.field("maxbframes") == 0 || ptype.next() == Some(1)))
+                let mut ptype = bits(sample)
+                    .skip((self.field("finterpflag") + 2 + self.field("rangered")) as usize);
+                Some(
+                    ptype.next() == Some(0)
+                        && (self.field("maxbframes") == 0 || ptype.next() == Some(1)),
+                )
             }
             _ => None,
         }
@@ -171,13 +215,18 @@ impl Vc1Config {
         let mut after_sequence = false;
         for (kind, at) in units(sample).filter(|_| self.profile == ADVANCED) {
             match kind {
-                SEQUENCE if at > 0 => return Some("the sequence header is not first in the sample"),
+                SEQUENCE if at > 0 => {
+                    return Some("the sequence header is not first in the sample");
+                }
                 ENTRY_POINT if at > 0 && !after_sequence => {
                     return Some(
                         "the entry-point header is neither first in the sample nor directly after the sequence header",
                     );
                 }
-                _ => after_sequence = kind == SEQUENCE || after_sequence && kind == SEQUENCE_USER_DATA,
+                _ => {
+                    after_sequence =
+                        kind == SEQUENCE || after_sequence && kind == SEQUENCE_USER_DATA
+                }
             }
         }
         None

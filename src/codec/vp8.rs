@@ -14,7 +14,11 @@ pub(crate) struct Parser {
 }
 
 impl Parser {
-    pub fn parse(&mut self, fallback: (u32, u32), sample: &mut impl SampleBytes) -> Result<&Layout, Fault> {
+    pub fn parse(
+        &mut self,
+        fallback: (u32, u32),
+        sample: &mut impl SampleBytes,
+    ) -> Result<&Layout, Fault> {
         let len = sample.len();
         self.layout.reset(len);
         if len == 0 {
@@ -23,7 +27,15 @@ impl Parser {
         let damaged = |what: &str| Err(Fault::Damaged(format!("the VP8 frame {what}")));
         let head = sample.head(0..len.min(KEY_HEADER_LEN))?;
         let is_key = head.first().is_some_and(|byte| byte & 1 == 0);
-        let mut frame = Frame::new(0, len, if is_key { FrameKind::Key } else { FrameKind::Inter });
+        let mut frame = Frame::new(
+            0,
+            len,
+            if is_key {
+                FrameKind::Key
+            } else {
+                FrameKind::Inter
+            },
+        );
         frame.header_len = if is_key { KEY_HEADER_LEN } else { TAG_LEN };
         if len < frame.header_len {
             return damaged("ends inside its header");

@@ -19,7 +19,8 @@ impl Coverage {
         self.bytes += len as u64;
         for run in protected_ranges(map, len) {
             self.covered += mode.usable_len(run.len()) as u64;
-            self.is_disputed = self.is_disputed || mode.scheme.has_pattern() && mode.is_disputed(run.len());
+            self.is_disputed =
+                self.is_disputed || mode.scheme.has_pattern() && mode.is_disputed(run.len());
         }
     }
 

@@ -27,7 +27,10 @@ impl Iv {
             16 => block.copy_from_slice(bytes),
             _ => return None,
         }
-        Some(Self { block, len: bytes.len() as u8 })
+        Some(Self {
+            block,
+            len: bytes.len() as u8,
+        })
     }
 
     /// Its 8 or 16 bytes.
@@ -51,12 +54,17 @@ impl Iv {
 
     /// The length of IV to use, given what was asked for and the IV that was fixed.
     pub(crate) fn choose_len(scheme: Scheme, asked: Option<u8>, fixed: Option<Self>) -> Result<u8> {
-        let len = fixed.map(|iv| iv.len).or(asked).unwrap_or(if scheme.is_counter_mode() { 8 } else { 16 });
+        let len = fixed
+            .map(|iv| iv.len)
+            .or(asked)
+            .unwrap_or(if scheme.is_counter_mode() { 8 } else { 16 });
         match asked {
-            Some(asked) if asked != 8 && asked != 16 => Err(Error::usage("--iv-size must be 8 or 16")),
-            Some(asked) if asked != len => {
-                Err(Error::usage(format!("--iv-size is {asked}, but the fixed IV has {len} bytes. Change one of them")))
+            Some(asked) if asked != 8 && asked != 16 => {
+                Err(Error::usage("--iv-size must be 8 or 16"))
             }
+            Some(asked) if asked != len => Err(Error::usage(format!(
+                "--iv-size is {asked}, but the fixed IV has {len} bytes. Change one of them"
+            ))),
             _ => Ok(len),
         }
     }
@@ -102,17 +110,26 @@ impl IvSequence {
 
     pub fn random(len: u8) -> Result<Self> {
         let block = u128::from_be_bytes(random()?);
-        Ok(Self { next: if len == 8 { block / HIGH * HIGH } else { block }, len })
+        Ok(Self {
+            next: if len == 8 { block / HIGH * HIGH } else { block },
+            len,
+        })
     }
 
     /// Starts from `iv` in lane 0, and far enough from it in any other lane that the two never meet.
     pub fn fixed(iv: Iv, lane: u32) -> Self {
-        Self { next: u128::from_be_bytes(iv.block).wrapping_add(u128::from(lane) << 104), len: iv.len }
+        Self {
+            next: u128::from_be_bytes(iv.block).wrapping_add(u128::from(lane) << 104),
+            len: iv.len,
+        }
     }
 
     /// The IV that comes next.
     pub fn peek(&self) -> Iv {
-        Iv { block: self.next.to_be_bytes(), len: self.len }
+        Iv {
+            block: self.next.to_be_bytes(),
+            len: self.len,
+        }
     }
 
     /// The IV for a sample with this many protected bytes.
@@ -124,7 +141,9 @@ impl IvSequence {
             self.next = (self.next / HIGH * HIGH).wrapping_add(HIGH);
         }
         let iv = self.peek();
-        self.next = self.next.wrapping_add(if self.len == 8 { HIGH } else { blocks });
+        self.next = self
+            .next
+            .wrapping_add(if self.len == 8 { HIGH } else { blocks });
         iv
     }
 }
@@ -133,10 +152,13 @@ impl IvSequence {
 pub(crate) fn counter_ranges(iv: &Iv, blocks: u64) -> impl Iterator<Item = RangeInclusive<u128>> {
     let first = u128::from_be_bytes(iv.block);
     let before_wrap = u128::from(blocks).min(HIGH - first % HIGH);
-    [(first, before_wrap), (first / HIGH * HIGH, u128::from(blocks) - before_wrap)]
-        .into_iter()
-        .filter(|&(_, count)| count > 0)
-        .map(|(start, count)| start..=start + (count - 1))
+    [
+        (first, before_wrap),
+        (first / HIGH * HIGH, u128::from(blocks) - before_wrap),
+    ]
+    .into_iter()
+    .filter(|&(_, count)| count > 0)
+    .map(|(start, count)| start..=start + (count - 1))
 }
 
 #[cfg(test)]
@@ -145,7 +167,9 @@ mod tests {
 
     fn ivs(start: &str, lane: u32, lens: &[usize]) -> Vec<String> {
         let mut sequence = IvSequence::fixed(start.parse().unwrap(), lane);
-        lens.iter().map(|&len| sequence.take(len).to_string()).collect()
+        lens.iter()
+            .map(|&len| sequence.take(len).to_string())
+            .collect()
     }
 
     #[test]
@@ -158,15 +182,27 @@ mod tests {
 
     #[test]
     fn a_long_iv_goes_up_by_the_blocks_used_and_by_at_least_one() {
-        let lows: Vec<_> = ivs(&"0".repeat(32), 0, &[33, 0, 16, 1]).iter().map(|iv| iv[30..].to_owned()).collect();
+        let lows: Vec<_> = ivs(&"0".repeat(32), 0, &[33, 0, 16, 1])
+            .iter()
+            .map(|iv| iv[30..].to_owned())
+            .collect();
         assert_eq!(lows, ["00", "03", "04", "05"]);
     }
 
     #[test]
     fn the_low_half_wraps_only_between_samples() {
         let start = "0000000000000007fffffffffffffffe";
-        assert_eq!(ivs(start, 0, &[32, 16]), [start, "00000000000000080000000000000000"]);
-        assert_eq!(ivs(start, 0, &[48, 16]), ["00000000000000080000000000000000", "00000000000000080000000000000003"]);
+        assert_eq!(
+            ivs(start, 0, &[32, 16]),
+            [start, "00000000000000080000000000000000"]
+        );
+        assert_eq!(
+            ivs(start, 0, &[48, 16]),
+            [
+                "00000000000000080000000000000000",
+                "00000000000000080000000000000003"
+            ]
+        );
     }
 
     #[test]
@@ -177,6 +213,9 @@ mod tests {
     #[test]
     fn counters_wrap_within_the_low_half() {
         let iv = "0000000000000007fffffffffffffffe".parse().unwrap();
-        assert_eq!(counter_ranges(&iv, 5).collect::<Vec<_>>(), [8 * HIGH - 2..=8 * HIGH - 1, 7 * HIGH..=7 * HIGH + 2]);
+        assert_eq!(
+            counter_ranges(&iv, 5).collect::<Vec<_>>(),
+            [8 * HIGH - 2..=8 * HIGH - 1, 7 * HIGH..=7 * HIGH + 2]
+        );
     }
 }

@@ -27,7 +27,9 @@ impl FromStr for KeyId {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        decode_array(text).map(Self).map_err(|why| Error::keys(format!("the KID {why}")))
+        decode_array(text)
+            .map(Self)
+            .map_err(|why| Error::keys(format!("the KID {why}")))
     }
 }
 
@@ -69,7 +71,8 @@ impl FromStr for Key {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        wipe::after_cipher(|| decode_array(text).map(Self::new)).map_err(|why| Error::keys(format!("the key {why}")))
+        wipe::after_cipher(|| decode_array(text).map(Self::new))
+            .map_err(|why| Error::keys(format!("the key {why}")))
     }
 }
 

@@ -33,7 +33,9 @@ impl Protection {
             return Ok(());
         }
 
-        let Mode { scheme, pattern, .. } = self.mode;
+        let Mode {
+            scheme, pattern, ..
+        } = self.mode;
         let iv_len = self.constant_iv.map_or(self.iv_len, |iv| iv.len());
 
         let flaw = if self.constant_iv.is_some() && scheme != Scheme::Cbcs {

@@ -23,15 +23,31 @@ impl SampleCipher {
 
     /// Encrypts or decrypts `sample` in place. An empty `map` protects all of it.
     /// Callers run a row of these within [`wipe::after_cipher`].
-    pub fn apply(&self, direction: Direction, mode: Mode, iv: &Iv, map: &[Subsample], sample: &mut [u8]) {
+    pub fn apply(
+        &self,
+        direction: Direction,
+        mode: Mode,
+        iv: &Iv,
+        map: &[Subsample],
+        sample: &mut [u8],
+    ) {
         let iv = iv.block().into();
         let runs = protected_ranges(map, sample.len());
         if mode.scheme.is_counter_mode() {
             let mut keystream = ctr::Ctr64BE::from_core(ctr::CtrCore::inner_iv_init(&*self.0, iv));
-            runs.for_each(|run| in_pattern(mode, &mut sample[run], |bytes| keystream.apply_keystream(bytes)));
+            runs.for_each(|run| {
+                in_pattern(mode, &mut sample[run], |bytes| {
+                    keystream.apply_keystream(bytes)
+                })
+            });
             return;
         }
-        let start = || (cbc::Encryptor::inner_iv_init(&*self.0, iv), cbc::Decryptor::inner_iv_init(&*self.0, iv));
+        let start = || {
+            (
+                cbc::Encryptor::inner_iv_init(&*self.0, iv),
+                cbc::Decryptor::inner_iv_init(&*self.0, iv),
+            )
+        };
         let (mut encryptor, mut decryptor) = start();
         for run in runs {
             in_pattern(mode, &mut sample[run], |bytes| match direction {
@@ -57,19 +73,26 @@ impl SampleCipher {
 #[inline]
 fn in_pattern(mode: Mode, run: &mut [u8], mut cipher: impl FnMut(&mut [u8])) {
     let len = mode.usable_len(run.len());
-    let Some((span, stride)) = mode.stripes() else { return cipher(&mut run[..len]) };
+    let Some((span, stride)) = mode.stripes() else {
+        return cipher(&mut run[..len]);
+    };
     // The cipher is several times faster on a row of blocks than on one at a time.
     let mut row = [[0; 16]; 64];
     let (span, stride) = (span / 16, stride / 16);
     let (blocks, partial_block) = run[..len].as_chunks_mut::<16>();
     for stretch in blocks.chunks_mut(row.len() / span * stride) {
         let mut count = 0;
-        for block in stretch.chunks(stride).flat_map(|stripe| stripe.iter().take(span)) {
+        for block in stretch
+            .chunks(stride)
+            .flat_map(|stripe| stripe.iter().take(span))
+        {
             row[count] = *block;
             count += 1;
         }
         cipher(row[..count].as_flattened_mut());
-        let blocks = stretch.chunks_mut(stride).flat_map(|stripe| stripe.iter_mut().take(span));
+        let blocks = stretch
+            .chunks_mut(stride)
+            .flat_map(|stripe| stripe.iter_mut().take(span));
         blocks.zip(&row).for_each(|(block, done)| *block = *done);
     }
     if !partial_block.is_empty() {
@@ -94,19 +117,52 @@ mod tests {
                        73bed6b8e3c1743b7116e69e222295163ff1caa1681fac09120eca307586e1a7";
 
     /// Builds a sample from (clear bytes, range of the NIST text) pieces, and checks both directions.
-    fn check(scheme: Scheme, pattern: (u8, u8), map: &[(u16, u32)], pieces: &[(usize, std::ops::Range<usize>)]) {
-        let (iv, ciphertext) = if scheme.is_counter_mode() { (CTR_IV, CTR) } else { (CBC_IV, CBC) };
+    fn check(
+        scheme: Scheme,
+        pattern: (u8, u8),
+        map: &[(u16, u32)],
+        pieces: &[(usize, std::ops::Range<usize>)],
+    ) {
+        let (iv, ciphertext) = if scheme.is_counter_mode() {
+            (CTR_IV, CTR)
+        } else {
+            (CBC_IV, CBC)
+        };
         let build = |text: &str| -> Vec<u8> {
             let text = hex::decode(text).unwrap();
-            pieces.iter().flat_map(|(clear, range)| [&vec![7; *clear], &text[range.clone()]].concat()).collect()
+            pieces
+                .iter()
+                .flat_map(|(clear, range)| [&vec![7; *clear], &text[range.clone()]].concat())
+                .collect()
         };
-        let map: Vec<_> = map.iter().map(|&(clear, protected)| Subsample { clear, protected }).collect();
-        let mode = Mode::new(scheme, Pattern { crypt: pattern.0, skip: pattern.1 });
+        let map: Vec<_> = map
+            .iter()
+            .map(|&(clear, protected)| Subsample { clear, protected })
+            .collect();
+        let mode = Mode::new(
+            scheme,
+            Pattern {
+                crypt: pattern.0,
+                skip: pattern.1,
+            },
+        );
         let cipher = SampleCipher::new(&KEY.parse().unwrap());
         let mut sample = build(PLAIN);
-        cipher.apply(Direction::Encrypt, mode, &iv.parse().unwrap(), &map, &mut sample);
+        cipher.apply(
+            Direction::Encrypt,
+            mode,
+            &iv.parse().unwrap(),
+            &map,
+            &mut sample,
+        );
         assert_eq!(sample, build(ciphertext));
-        cipher.apply(Direction::Decrypt, mode, &iv.parse().unwrap(), &map, &mut sample);
+        cipher.apply(
+            Direction::Decrypt,
+            mode,
+            &iv.parse().unwrap(),
+            &map,
+            &mut sample,
+        );
         assert_eq!(sample, build(PLAIN));
     }
 
@@ -118,28 +174,53 @@ mod tests {
 
     #[test]
     fn cenc_runs_one_keystream_over_all_protected_runs() {
-        check(Scheme::Cenc, (0, 0), &[(3, 21), (5, 43), (2, 0)], &[(3, 0..21), (5, 21..64), (2, 0..0)]);
+        check(
+            Scheme::Cenc,
+            (0, 0),
+            &[(3, 21), (5, 43), (2, 0)],
+            &[(3, 0..21), (5, 21..64), (2, 0..0)],
+        );
     }
 
     #[test]
     fn cbc1_chains_over_runs_and_leaves_a_partial_block() {
-        check(Scheme::Cbc1, (0, 0), &[(3, 16), (5, 48)], &[(3, 0..16), (5, 16..64)]);
+        check(
+            Scheme::Cbc1,
+            (0, 0),
+            &[(3, 16), (5, 48)],
+            &[(3, 0..16), (5, 16..64)],
+        );
         check(Scheme::Cbc1, (0, 0), &[], &[(0, 0..64), (15, 0..0)]);
     }
 
     #[test]
     fn cbcs_chains_over_skipped_blocks_and_restarts_in_each_subsample() {
-        check(Scheme::Cbcs, (1, 9), &[(3, 176), (5, 32)], &[(3, 0..16), (144, 16..32), (5, 0..16), (16, 0..0)]);
+        check(
+            Scheme::Cbcs,
+            (1, 9),
+            &[(3, 176), (5, 32)],
+            &[(3, 0..16), (144, 16..32), (5, 0..16), (16, 0..0)],
+        );
     }
 
     #[test]
     fn cens_counts_only_encrypted_blocks() {
-        check(Scheme::Cens, (1, 9), &[(3, 176), (5, 32)], &[(3, 0..16), (144, 16..32), (5, 32..48), (16, 0..0)]);
+        check(
+            Scheme::Cens,
+            (1, 9),
+            &[(3, 176), (5, 32)],
+            &[(3, 0..16), (144, 16..32), (5, 32..48), (16, 0..0)],
+        );
         check(Scheme::Cens, (0, 0), &[], &[(0, 0..32), (9, 0..0)]);
     }
 
     #[test]
     fn any_pattern_is_read_and_may_end_inside_its_encrypted_span() {
-        check(Scheme::Cbcs, (3, 2), &[(1, 101)], &[(1, 0..48), (32, 48..64), (5, 0..0)]);
+        check(
+            Scheme::Cbcs,
+            (3, 2),
+            &[(1, 101)],
+            &[(1, 0..48), (32, 48..64), (5, 0..0)],
+        );
     }
 }

@@ -35,7 +35,9 @@ impl Scheme {
     }
 
     pub(crate) fn from_code(code: &[u8]) -> Option<Self> {
-        [Self::Cenc, Self::Cbcs, Self::Cens, Self::Cbc1].into_iter().find(|scheme| scheme.name().as_bytes() == code)
+        [Self::Cenc, Self::Cbcs, Self::Cens, Self::Cbc1]
+            .into_iter()
+            .find(|scheme| scheme.name().as_bytes() == code)
     }
 
     pub(crate) fn is_counter_mode(self) -> bool {
@@ -60,7 +62,11 @@ impl Scheme {
 
     /// The pattern that we write: 1:9 for samples with a map, and none for whole samples.
     pub(crate) fn pattern(self, has_map: bool) -> Pattern {
-        if self.has_pattern() && has_map { Pattern { crypt: 1, skip: 9 } } else { Pattern::default() }
+        if self.has_pattern() && has_map {
+            Pattern { crypt: 1, skip: 9 }
+        } else {
+            Pattern::default()
+        }
     }
 }
 
@@ -110,20 +116,36 @@ pub(crate) enum Tail {
 
 impl Mode {
     pub fn new(scheme: Scheme, pattern: Pattern) -> Self {
-        Self { scheme, pattern, tail: Tail::Usual }
+        Self {
+            scheme,
+            pattern,
+            tail: Tail::Usual,
+        }
     }
 
     /// Whether the two readings of its [`Tail`] differ on a run of this length.
     #[inline]
     pub fn is_disputed(self, run_len: usize) -> bool {
-        Self { tail: Tail::Usual, ..self }.usable_len(run_len)
-            != Self { tail: Tail::Alternative, ..self }.usable_len(run_len)
+        Self {
+            tail: Tail::Usual,
+            ..self
+        }
+        .usable_len(run_len)
+            != Self {
+                tail: Tail::Alternative,
+                ..self
+            }
+            .usable_len(run_len)
     }
 
     /// The length of each encrypted span and the distance between their starts, if blocks are skipped.
     pub(super) fn stripes(self) -> Option<(usize, usize)> {
-        let (crypt, skip) = (usize::from(self.pattern.crypt), usize::from(self.pattern.skip));
-        (self.scheme.has_pattern() && crypt > 0 && skip > 0).then_some((crypt * BLOCK_LEN, (crypt + skip) * BLOCK_LEN))
+        let (crypt, skip) = (
+            usize::from(self.pattern.crypt),
+            usize::from(self.pattern.skip),
+        );
+        (self.scheme.has_pattern() && crypt > 0 && skip > 0)
+            .then_some((crypt * BLOCK_LEN, (crypt + skip) * BLOCK_LEN))
     }
 
     /// How much of a protected run the cipher, or its pattern, goes over.
@@ -135,7 +157,9 @@ impl Mode {
 
         match (self.scheme, self.tail) {
             (Scheme::Cenc, _) => run_len,
-            (Scheme::Cens, Tail::Alternative) if span == 0 || whole_blocks % stride < span => run_len,
+            (Scheme::Cens, Tail::Alternative) if span == 0 || whole_blocks % stride < span => {
+                run_len
+            }
             (Scheme::Cbcs, Tail::Alternative) if span > 0 && whole_blocks % stride < span => {
                 whole_blocks - whole_blocks % stride
             }
@@ -146,13 +170,18 @@ impl Mode {
     /// How many bytes of a protected run are encrypted.
     pub fn encrypted_len(self, run_len: usize) -> usize {
         let len = self.usable_len(run_len);
-        self.stripes().map_or(len, |(span, stride)| len / stride * span + span.min(len % stride))
+        self.stripes().map_or(len, |(span, stride)| {
+            len / stride * span + span.min(len % stride)
+        })
     }
 
     /// Whether the byte at `position` is encrypted as part of `run`.
     pub fn encrypts(self, run: &Range<usize>, position: usize) -> bool {
         position.checked_sub(run.start).is_some_and(|inside| {
-            inside < self.usable_len(run.len()) && self.stripes().is_none_or(|(span, stride)| inside % stride < span)
+            inside < self.usable_len(run.len())
+                && self
+                    .stripes()
+                    .is_none_or(|(span, stride)| inside % stride < span)
         })
     }
 }

@@ -9,9 +9,15 @@ use crate::mp4::{Batch, Node, SampleTable, Track, traf};
 /// For each track, how many sample entries it keeps. A clear lead's copies go, unless `moov` itself uses them.
 pub(super) fn kept_entries(track: &Track, stbl: Option<&SampleTable>) -> usize {
     let half = track.entries.len() / 2;
-    let in_use = track.defaults.is_none_or(|defaults| defaults.description_index as usize > half)
+    let in_use = track
+        .defaults
+        .is_none_or(|defaults| defaults.description_index as usize > half)
         || stbl.is_some_and(|table| table.runs.iter().any(|run| run.entry as usize >= half));
-    if track.has_clear_copies() && !in_use { half } else { track.entries.len() }
+    if track.has_clear_copies() && !in_use {
+        half
+    } else {
+        track.entries.len()
+    }
 }
 
 pub(super) fn strip(batch: &mut Batch, kept_entries: &[usize]) -> Result<()> {
@@ -21,9 +27,13 @@ pub(super) fn strip(batch: &mut Batch, kept_entries: &[usize]) -> Result<()> {
             continue;
         }
         let header = &mut batch.headers[table.header].node;
-        header.children[table.child].children.retain(|child| !is_senc(child));
+        header.children[table.child]
+            .children
+            .retain(|child| !is_senc(child));
         let container = table.container_mut(header)?;
-        container.children.retain(|child| !is_senc(child) && !is_encryption_aux(child) && !is_seig(child));
+        container
+            .children
+            .retain(|child| !is_senc(child) && !is_encryption_aux(child) && !is_seig(child));
         if !table.is_fragment() {
             restore_entries(container.require_mut("stsd")?, track, kept);
         } else if let Some((index, defaults)) = traf::description_index(container)
@@ -37,7 +47,10 @@ pub(super) fn strip(batch: &mut Batch, kept_entries: &[usize]) -> Result<()> {
 }
 
 fn restore_entries(stsd: &mut Node, track: &Track, kept: usize) {
-    stsd.children = track.entries[..kept].iter().map(|entry| entry.unprotected()).collect();
+    stsd.children = track.entries[..kept]
+        .iter()
+        .map(|entry| entry.unprotected())
+        .collect();
     stsd.overwrite(4, &(kept as u32).to_be_bytes());
 }
 

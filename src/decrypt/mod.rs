@@ -46,17 +46,30 @@ pub struct DecryptOptions {
 /// assert!(decrypted == clear);
 /// # Ok::<(), cenc_pack::Error>(())
 /// ```
-pub fn decrypt(mut input: Input<'_>, output: Output<'_>, keys: &KeySet, options: &DecryptOptions) -> Result<Report> {
+pub fn decrypt(
+    mut input: Input<'_>,
+    output: Output<'_>,
+    keys: &KeySet,
+    options: &DecryptOptions,
+) -> Result<Report> {
     let log = Log::new(input.monitor);
     let result = Sink::run(output, |sink| {
         Format::detect(&mut input.source)?.require_mp4("decrypted")?;
         let mut unprotector = Unprotector::new(keys, options, &log)?;
         let reader = &mut Reader::new(options.init.as_ref()).salvaging(options.salvage);
-        match (Rewrite { reader, source: &mut input.source, sink, log: &log, progress: input.monitor })
-            .run(&mut unprotector)
+        match (Rewrite {
+            reader,
+            source: &mut input.source,
+            sink,
+            log: &log,
+            progress: input.monitor,
+        })
+        .run(&mut unprotector)
         {
             Ok(()) => unprotector.finish(sink.position()),
-            Err(error) => Err(unprotector.all_missing_keys(reader, &mut input.source).unwrap_or(error)),
+            Err(error) => Err(unprotector
+                .all_missing_keys(reader, &mut input.source)
+                .unwrap_or(error)),
         }
     });
     result.map_err(|error| error.advising_salvage(options.salvage).in_file(&input.name))

@@ -64,33 +64,47 @@ impl<'a> Unprotector<'a> {
             unlisted_bytes: 0,
             map,
         };
-        options
-            .init
-            .iter()
-            .try_for_each(|init| this.start(&init.movie, &[]).map_err(|error| error.in_file(&init.name)))?;
+        options.init.iter().try_for_each(|init| {
+            this.start(&init.movie, &[])
+                .map_err(|error| error.in_file(&init.name))
+        })?;
         Ok(this)
     }
 
     /// `tables` starts with those of `moov`, if it is at hand.
     fn start(&mut self, movie: &Movie, tables: &[SampleTable]) -> Result<()> {
         if !movie.is_encrypted() {
-            return Err(Error::usage("it is not encrypted, so there is nothing to decrypt"));
+            return Err(Error::usage(
+                "it is not encrypted, so there is nothing to decrypt",
+            ));
         }
         for (index, track) in movie.tracks.iter().enumerate() {
             let mut report = TrackReport::clear(track);
             for sinf in track.entries.iter().filter_map(|entry| entry.sinf.as_ref()) {
-                let sinf = sinf.as_ref().map_err(|why| cannot_decrypt(why).in_track(track.id))?;
-                (report.outcome, report.scheme) = (Outcome::Decrypted, Some(sinf.default.mode.scheme));
+                let sinf = sinf
+                    .as_ref()
+                    .map_err(|why| cannot_decrypt(why).in_track(track.id))?;
+                (report.outcome, report.scheme) =
+                    (Outcome::Decrypted, Some(sinf.default.mode.scheme));
             }
             self.reports.push(report);
             self.parsers.push(FrameParser::default());
-            self.kept_entries.push(boxes::kept_entries(track, tables.get(index)));
+            self.kept_entries
+                .push(boxes::kept_entries(track, tables.get(index)));
         }
         Ok(())
     }
 
-    fn plan(&mut self, batch: &Batch, table: &SampleTable, source: &mut Source<'_>) -> Result<Option<TablePlan>> {
-        let (track, report) = (&batch.movie.tracks[table.track], &mut self.reports[table.track]);
+    fn plan(
+        &mut self,
+        batch: &Batch,
+        table: &SampleTable,
+        source: &mut Source<'_>,
+    ) -> Result<Option<TablePlan>> {
+        let (track, report) = (
+            &batch.movie.tracks[table.track],
+            &mut self.reports[table.track],
+        );
         report.count(&table.sizes);
         if !track.is_encrypted() {
             return Ok(None);
@@ -105,41 +119,66 @@ impl<'a> Unprotector<'a> {
             }
             None => {}
         }
-        self.unlisted_bytes = self.unlisted_bytes.saturating_sub(batch.media_bytes_in(encryption.record_bytes()));
+        self.unlisted_bytes = self
+            .unlisted_bytes
+            .saturating_sub(batch.media_bytes_in(encryption.record_bytes()));
         for protection in encryption.protected() {
             self.keyring.get(protection.kid);
             report.add_kid(protection.kid);
         }
-        Ok(Some(TablePlan { movie: batch.movie.clone(), track: table.track, encryption }))
+        Ok(Some(TablePlan {
+            movie: batch.movie.clone(),
+            track: table.track,
+            encryption,
+        }))
     }
 
     /// After a failure: if keys are missing, the error that lists all those the input needs. A file is read to
     /// its end for that, since later fragments may use others.
-    pub fn all_missing_keys(&mut self, reader: &mut Reader, source: &mut Source<'_>) -> Option<Error> {
+    pub fn all_missing_keys(
+        &mut self,
+        reader: &mut Reader,
+        source: &mut Source<'_>,
+    ) -> Option<Error> {
         self.keyring.missing()?;
         while !source.is_stream()
             && let Ok(Some(batch)) = reader.next(source)
         {
-            for encryption in batch.tables.iter().filter_map(|table| Encryption::read(&batch, table, source).ok()) {
-                encryption.protected().for_each(|protection| _ = self.keyring.get(protection.kid));
+            for encryption in batch
+                .tables
+                .iter()
+                .filter_map(|table| Encryption::read(&batch, table, source).ok())
+            {
+                encryption
+                    .protected()
+                    .for_each(|protection| _ = self.keyring.get(protection.kid));
             }
         }
         self.keyring.missing()
     }
 
     fn warn_of_disputed_tails(&self) {
-        let mut disputed = self.reports.iter().filter(|report| report.coverage.is_disputed);
+        let mut disputed = self
+            .reports
+            .iter()
+            .filter(|report| report.coverage.is_disputed);
 
         if !self.options.alt_tail {
             for report in disputed {
                 let dispute = report.scheme.unwrap_or_default().dispute();
                 self.log.warn(
                     Warn::DisputedTail,
-                    format!("track {}: {dispute}. If it comes out damaged, decrypt it with --alt-tail", report.id),
+                    format!(
+                        "track {}: {dispute}. If it comes out damaged, decrypt it with --alt-tail",
+                        report.id
+                    ),
                 );
             }
         } else if disputed.next().is_none() {
-            self.log.warn(Warn::NoEffect, "--alt-tail has no effect: both readings give the same for this input");
+            self.log.warn(
+                Warn::NoEffect,
+                "--alt-tail has no effect: both readings give the same for this input",
+            );
         }
     }
 
@@ -150,7 +189,11 @@ impl<'a> Unprotector<'a> {
                 "there is no moof box, so this is not a media segment. The file may be truncated",
             ));
         }
-        for (&kid, evidence) in self.evidence.iter().filter(|(_, evidence)| evidence.failed > 0) {
+        for (&kid, evidence) in self
+            .evidence
+            .iter()
+            .filter(|(_, evidence)| evidence.failed > 0)
+        {
             if evidence.blames_key() && !self.options.force {
                 return Err(wrong_key(kid, evidence));
             }
@@ -170,7 +213,9 @@ impl<'a> Unprotector<'a> {
 }
 
 fn cannot_decrypt(why: &str) -> Error {
-    Error::invalid(format!("{why}. It cannot be decrypted; package it again from its source"))
+    Error::invalid(format!(
+        "{why}. It cannot be decrypted; package it again from its source"
+    ))
 }
 
 fn wrong_key(kid: KeyId, evidence: &Evidence) -> Error {
@@ -184,13 +229,21 @@ fn wrong_key(kid: KeyId, evidence: &Evidence) -> Error {
 impl Transform for Unprotector<'_> {
     type Plan = TablePlan;
 
-    fn prepare(&mut self, batch: &mut Batch, source: &mut Source<'_>) -> Result<Vec<Option<TablePlan>>> {
+    fn prepare(
+        &mut self,
+        batch: &mut Batch,
+        source: &mut Source<'_>,
+    ) -> Result<Vec<Option<TablePlan>>> {
         self.shape.add(batch);
         self.unlisted_bytes += batch.unlisted_bytes();
         if batch.moov().is_some() {
             self.start(&batch.movie, &batch.tables)?;
         }
-        let plans = batch.tables.iter().map(|table| self.plan(batch, table, source)).collect::<Result<_>>()?;
+        let plans = batch
+            .tables
+            .iter()
+            .map(|table| self.plan(batch, table, source))
+            .collect::<Result<_>>()?;
         if let Some(error) = self.keyring.missing() {
             return Err(error);
         }
@@ -216,16 +269,26 @@ impl Transform for Unprotector<'_> {
                 grouped(len)
             )));
         }
-        let Some(cipher) = self.keyring.get(protection.kid) else { return Err(cannot_decrypt("its key is missing")) };
-        let tail = if self.options.alt_tail { Tail::Alternative } else { Tail::Usual };
-        let mode = Mode { tail, ..protection.mode };
+        let Some(cipher) = self.keyring.get(protection.kid) else {
+            return Err(cannot_decrypt("its key is missing"));
+        };
+        let tail = if self.options.alt_tail {
+            Tail::Alternative
+        } else {
+            Tail::Usual
+        };
+        let mode = Mode {
+            tail,
+            ..protection.mode
+        };
         cipher.apply(Direction::Decrypt, mode, &iv, &self.map, bytes);
         self.reports[plan.track].count_protected(mode, &self.map, len);
         if is_vp9 {
             let evidence = self.evidence.entry(protection.kid).or_default();
             let layout = parser.parse(Vp::Vp9, entry.size, &mut &*bytes);
             evidence.weigh(bytes, layout.as_ref().copied(), mode, &self.map);
-            if evidence.checked >= CONCLUSIVE_CHECKS && evidence.blames_key() && !self.options.force {
+            if evidence.checked >= CONCLUSIVE_CHECKS && evidence.blames_key() && !self.options.force
+            {
                 return Err(wrong_key(protection.kid, evidence));
             }
         }

@@ -40,7 +40,12 @@ use crate::rewrite::Rewrite;
 /// assert_eq!(report.tracks[0].scheme, Some(Scheme::Cbcs));
 /// # Ok::<(), cenc_pack::Error>(())
 /// ```
-pub fn encrypt(mut input: Input<'_>, output: Output<'_>, keys: &KeySet, options: &EncryptOptions) -> Result<Report> {
+pub fn encrypt(
+    mut input: Input<'_>,
+    output: Output<'_>,
+    keys: &KeySet,
+    options: &EncryptOptions,
+) -> Result<Report> {
     options.check()?;
     let log = Log::new(input.monitor);
     let result = Sink::run(output, |sink| {
@@ -50,7 +55,8 @@ pub fn encrypt(mut input: Input<'_>, output: Output<'_>, keys: &KeySet, options:
         rewrite(&mut input, sink, keys, options, &log)
     });
 
-    let ending = result.map_err(|error| error.advising_salvage(options.salvage).in_file(&input.name))?;
+    let ending =
+        result.map_err(|error| error.advising_salvage(options.salvage).in_file(&input.name))?;
     match ending {
         Ending::Complete(report) => Ok(report),
         Ending::Stopped(error) => Err(stopped_early(error).in_file(&input.name)),
@@ -82,10 +88,20 @@ fn rewrite(
         protector.pictures = Pictures::survey(reader.clone(), &mut input.source)?;
     }
 
-    let job = Rewrite { reader, source: &mut input.source, sink, log, progress: input.monitor };
+    let job = Rewrite {
+        reader,
+        source: &mut input.source,
+        sink,
+        log,
+        progress: input.monitor,
+    };
     match job.run(&mut protector) {
         Ok(()) => protector.finish(sink.position()).map(Ending::Complete),
-        Err(error) if error.is(Cause::OutsideKeyScope) && input.source.is_stream() && protector.has_protected => {
+        Err(error)
+            if error.is(Cause::OutsideKeyScope)
+                && input.source.is_stream()
+                && protector.has_protected =>
+        {
             Ok(Ending::Stopped(error))
         }
         Err(error) => Err(error),
@@ -101,7 +117,8 @@ fn must_remux(input: &mut Input<'_>, keys: &KeySet, options: &EncryptOptions) ->
         return Ok(true);
     }
     // Keys can change only between fragments.
-    let keys_change = !options.clear_lead.is_zero() || options.rotate.is_some() || keys.has_own_times();
+    let keys_change =
+        !options.clear_lead.is_zero() || options.rotate.is_some() || keys.has_own_times();
     Ok(keys_change
         && Reader::default()
             .salvaging(options.salvage)

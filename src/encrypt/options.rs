@@ -43,7 +43,9 @@ impl EncryptOptions {
 
     pub(crate) fn check(&self) -> Result<()> {
         if [self.fragment, self.rotate].contains(&Some(Duration::ZERO)) {
-            return Err(Error::usage("the length of a fragment, segment or key period must be more than 0 seconds"));
+            return Err(Error::usage(
+                "the length of a fragment, segment or key period must be more than 0 seconds",
+            ));
         }
         if self.init.is_some() && (self.fragment.is_some() || !self.drop.is_empty()) {
             return Err(Error::usage(

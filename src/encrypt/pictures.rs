@@ -24,7 +24,10 @@ fn pixels((width, height): (u32, u32)) -> u64 {
 impl Pictures {
     /// Reads the frame headers of a whole MP4 file, or of a stream's first samples.
     pub fn survey(mut reader: Reader, source: &mut Source<'_>) -> Result<Self> {
-        let mut pictures = Self { largest: HashMap::new(), is_complete: true };
+        let mut pictures = Self {
+            largest: HashMap::new(),
+            is_complete: true,
+        };
         let mut parsers = Vec::new();
 
         while let Some(batch) = reader.next(source)? {
@@ -38,9 +41,15 @@ impl Pictures {
                     let Some(codec) = entry.vp() else { break };
 
                     // Damage is for the encryptor to report, if it protects this track at all.
-                    let mut stored = StoredSample { source, offset: sample.offset, len: sample.len };
+                    let mut stored = StoredSample {
+                        source,
+                        offset: sample.offset,
+                        len: sample.len,
+                    };
                     if let Ok(layout) = parsers[table.track].parse(codec, entry.size, &mut stored) {
-                        layout.stated_sizes().for_each(|size| pictures.add(track.id, size));
+                        layout
+                            .stated_sizes()
+                            .for_each(|size| pictures.add(track.id, size));
                     }
                 }
             }
@@ -64,6 +73,10 @@ impl Pictures {
             _ => track.size(),
         };
 
-        Subject { id: track.id, kind: track.kind, size }
+        Subject {
+            id: track.id,
+            kind: track.kind,
+            size,
+        }
     }
 }

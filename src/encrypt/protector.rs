@@ -23,8 +23,7 @@ use crate::text::grouped;
 use crate::track::{TrackKind, Tracks};
 use crate::warning::Warn;
 
-const NO_TRACK: &str =
-    "nothing would be encrypted: there is no audio or video track, or --leave-clear and --drop name them all";
+const NO_TRACK: &str = "nothing would be encrypted: there is no audio or video track, or --leave-clear and --drop name them all";
 
 pub(crate) struct Protector<'a> {
     keys: &'a KeySet,
@@ -47,21 +46,35 @@ pub(crate) struct Protector<'a> {
 
 impl<'a> Protector<'a> {
     /// Under a fixed IV, its tracks take the ranges from `first_lane` on.
-    pub fn new(keys: &'a KeySet, options: &'a EncryptOptions, log: &'a Log<'a>, first_lane: u32) -> Result<Self> {
+    pub fn new(
+        keys: &'a KeySet,
+        options: &'a EncryptOptions,
+        log: &'a Log<'a>,
+        first_lane: u32,
+    ) -> Result<Self> {
         keys.check_for_encrypting()?;
-        if options.iv.is_some_and(|iv| keys.appears_in(&iv.to_string())) {
+        if options
+            .iv
+            .is_some_and(|iv| keys.appears_in(&iv.to_string()))
+        {
             return Err(Error::usage(
                 "--iv is the same as a key. The IV is written to the output unencrypted, so choose another",
             ));
         }
         if options.rotate.is_some() && keys.has_own_times() {
-            log.warn(Warn::NoRotation, "--rotate has no effect: the CPIX document's key periods give their own times");
+            log.warn(
+                Warn::NoRotation,
+                "--rotate has no effect: the CPIX document's key periods give their own times",
+            );
         } else if options.rotate.is_some() && !keys.has_periods() {
             return Err(Error::usage(
                 "--rotate needs keys to go through. Give each [[keys]] table in the key file a period = 0, 1, 2 and so on",
             ));
         }
-        let lanes = Lanes { first: first_lane, taken: HashMap::new() };
+        let lanes = Lanes {
+            first: first_lane,
+            taken: HashMap::new(),
+        };
         let mut this = Self {
             keys,
             options,
@@ -97,14 +110,18 @@ impl<'a> Protector<'a> {
 
     fn set_up_tracks(&mut self, movie: &Movie) -> Result<()> {
         for track in &movie.tracks {
-            let setup = setup::for_track(track, self.pictures.subject(track), self.keys, self.options);
+            let setup =
+                setup::for_track(track, self.pictures.subject(track), self.keys, self.options);
             let encryptor = setup.and_then(|setup| {
-                setup.map(|setup| TrackEncryptor::new(track, setup, self.options, self.log)).transpose()
+                setup
+                    .map(|setup| TrackEncryptor::new(track, setup, self.options, self.log))
+                    .transpose()
             });
             let encryptor = encryptor.map_err(|error| error.in_track(track.id))?;
             let mut report = TrackReport::clear(track);
             if let Some(encryptor) = &encryptor {
-                (report.outcome, report.scheme) = (Outcome::Encrypted, Some(encryptor.setup.scheme));
+                (report.outcome, report.scheme) =
+                    (Outcome::Encrypted, Some(encryptor.setup.scheme));
                 report.add_kid(encryptor.setup.cycle.first().kid);
             }
             self.tracks.push(encryptor);
@@ -115,23 +132,34 @@ impl<'a> Protector<'a> {
 
     /// Fails if every track stays clear.
     pub fn require_work(&self) -> Result<()> {
-        if self.tracks.iter().all(Option::is_none) { Err(Error::usage(NO_TRACK)) } else { Ok(()) }
+        if self.tracks.iter().all(Option::is_none) {
+            Err(Error::usage(NO_TRACK))
+        } else {
+            Ok(())
+        }
     }
 
     /// Makes `moov`, which `movie` was parsed from, that of an encrypted file.
     pub fn mark(&mut self, moov: &mut Node, movie: &Movie) -> Result<()> {
         let mut keys = Vec::new();
-        for ((track, encryptor), report) in movie.tracks.iter().zip(&self.tracks).zip(&mut self.reports) {
+        for ((track, encryptor), report) in
+            movie.tracks.iter().zip(&self.tracks).zip(&mut self.reports)
+        {
             report.codecs = track.codecs();
             let Some(encryptor) = encryptor else { continue };
             let key = encryptor.setup.cycle.first();
 
             let sinf = Sinf::new(encryptor.protection(key)?);
             let stsd = moov.children[track.child].require_mut("mdia/minf/stbl/stsd")?;
-            stsd.children = track.entries.iter().map(|entry| entry.protected(track.kind, &sinf)).collect();
+            stsd.children = track
+                .entries
+                .iter()
+                .map(|entry| entry.protected(track.kind, &sinf))
+                .collect();
             // Firefox fails on a clear seig group, so a clear lead has sample entries of its own.
             if !self.options.clear_lead.is_zero() {
-                stsd.children.extend(track.entries.iter().map(|entry| entry.node.clone()));
+                stsd.children
+                    .extend(track.entries.iter().map(|entry| entry.node.clone()));
                 stsd.overwrite(4, &(stsd.children.len() as u32).to_be_bytes());
             }
             keys.push((key, encryptor.setup.scheme));
@@ -148,14 +176,19 @@ impl<'a> Protector<'a> {
     fn add_pssh(&self, header: &mut Node, keys: &[(&KeyEntry, Scheme)]) -> Result<()> {
         if let Some(&(_, scheme)) = keys.first() {
             let keys: Vec<_> = keys.iter().map(|key| key.0).collect();
-            self.keys.pssh(&keys, scheme)?.iter().for_each(|pssh| header.push(pssh.encode()));
+            self.keys
+                .pssh(&keys, scheme)?
+                .iter()
+                .for_each(|pssh| header.push(pssh.encode()));
         }
         Ok(())
     }
 
     /// How large the pictures of the track with this index may get.
     pub fn size_class(&self, track: usize) -> SizeClass {
-        self.tracks[track].as_ref().map_or(SizeClass::ANY, |encryptor| encryptor.setup.class)
+        self.tracks[track]
+            .as_ref()
+            .map_or(SizeClass::ANY, |encryptor| encryptor.setup.class)
     }
 
     /// How the init segment says that the first track is protected, with its `pssh` boxes.
@@ -172,19 +205,34 @@ impl<'a> Protector<'a> {
         &self,
         key: fn(&TrackEncryptor<'a>) -> Option<&'a KeyEntry>,
     ) -> Result<Option<(Protection, Vec<Pssh>)>> {
-        let Some(encryptor) = &self.tracks[0] else { return Ok(None) };
-        let Some(key) = key(encryptor) else { return Ok(None) };
-        Ok(Some((encryptor.protection(key)?, self.keys.pssh(&[key], encryptor.setup.scheme)?)))
+        let Some(encryptor) = &self.tracks[0] else {
+            return Ok(None);
+        };
+        let Some(key) = key(encryptor) else {
+            return Ok(None);
+        };
+        Ok(Some((
+            encryptor.protection(key)?,
+            self.keys.pssh(&[key], encryptor.setup.scheme)?,
+        )))
     }
 
     /// The time that decides on lead and key for all the tracks of one `moof`: that of its video, if it has any.
     fn switch_time(&self, movie: &Movie, tables: &[SampleTable]) -> Result<Duration> {
-        let encrypted = tables.iter().filter(|table| table.len() > 0 && self.tracks[table.track].is_some());
-        let Some(table) = encrypted.min_by_key(|table| movie.tracks[table.track].kind != TrackKind::Video) else {
+        let encrypted = tables
+            .iter()
+            .filter(|table| table.len() > 0 && self.tracks[table.track].is_some());
+        let Some(table) =
+            encrypted.min_by_key(|table| movie.tracks[table.track].kind != TrackKind::Video)
+        else {
             return Ok(Duration::ZERO);
         };
-        let keys_change =
-            !self.options.clear_lead.is_zero() || self.tracks.iter().flatten().any(|track| track.setup.cycle.rotates());
+        let keys_change = !self.options.clear_lead.is_zero()
+            || self
+                .tracks
+                .iter()
+                .flatten()
+                .any(|track| track.setup.cycle.rotates());
         if keys_change && self.options.init.is_some() && !table.has_tfdt {
             return Err(Error::usage(
                 "the segment has no tfdt box, so its time is unknown. A clear lead or rotation needs the whole stream in one run",
@@ -206,7 +254,10 @@ impl<'a> Protector<'a> {
         for table in tables {
             let (track, report) = (&movie.tracks[table.track], &mut self.reports[table.track]);
             report.count(&table.sizes);
-            let Some(encryptor) = self.tracks[table.track].as_mut().filter(|_| table.len() > 0) else {
+            let Some(encryptor) = self.tracks[table.track]
+                .as_mut()
+                .filter(|_| table.len() > 0)
+            else {
                 plans.push(None);
                 continue;
             };
@@ -217,7 +268,11 @@ impl<'a> Protector<'a> {
                 ))
                 .in_track(track.id));
             }
-            if table.runs.iter().any(|run| run.entry as usize >= encryptor.setup.entries) {
+            if table
+                .runs
+                .iter()
+                .any(|run| run.entry as usize >= encryptor.setup.entries)
+            {
                 return Err(Error::usage(
                     "the segment is part of a clear lead, so it has been through encryption already",
                 )
@@ -233,11 +288,22 @@ impl<'a> Protector<'a> {
                 plans.push(None);
                 continue;
             }
-            let job = TableJob { track, table, time, source, log: self.log };
-            let (key, plan) = encryptor.plan(job, &mut self.lanes, report).map_err(|error| error.in_track(track.id))?;
+            let job = TableJob {
+                track,
+                table,
+                time,
+                source,
+                log: self.log,
+            };
+            let (key, plan) = encryptor
+                .plan(job, &mut self.lanes, report)
+                .map_err(|error| error.in_track(track.id))?;
             if encryptor.setup.cycle.rotates() {
                 let container = table.container_mut(header)?;
-                plan.protection.encode_group(table.len()).into_iter().for_each(|node| container.push(node));
+                plan.protection
+                    .encode_group(table.len())
+                    .into_iter()
+                    .for_each(|node| container.push(node));
                 rotates = true;
             }
             keys.push((key, encryptor.setup.scheme));
@@ -282,7 +348,9 @@ impl<'a> Protector<'a> {
         if let Some(what) = describe_unlisted(self.unlisted_bytes) {
             self.log.warn(
                 Warn::UnlistedMedia,
-                format!("{what}; they are copied as they are, not encrypted. --fragment leaves them out"),
+                format!(
+                    "{what}; they are copied as they are, not encrypted. --fragment leaves them out"
+                ),
             );
         }
 
@@ -320,14 +388,26 @@ pub(crate) fn require_protection<'r>(
             }
         }));
     }
-    if options.rotate.is_some() && !log.has_warned(Warn::NoRotation) && wanted.clone().all(|track| track.kids.len() < 2)
+    if options.rotate.is_some()
+        && !log.has_warned(Warn::NoRotation)
+        && wanted.clone().all(|track| track.kids.len() < 2)
     {
-        log.warn(Warn::NoRotation, "--rotate changed no key: no fragment starts in a period with another one");
+        log.warn(
+            Warn::NoRotation,
+            "--rotate changed no key: no fragment starts in a period with another one",
+        );
     }
-    if !options.clear_lead.is_zero() && wanted.clone().all(|track| track.protected_samples == track.samples) {
+    if !options.clear_lead.is_zero()
+        && wanted
+            .clone()
+            .all(|track| track.protected_samples == track.samples)
+    {
         log.warn(Warn::NoEffect, "--clear-lead left nothing clear: it counts from decoding time 0, and the input starts later than the lead ends");
     }
-    for track in wanted.clone().filter(|track| track.samples > 0 && track.protected_bytes == 0) {
+    for track in wanted
+        .clone()
+        .filter(|track| track.samples > 0 && track.protected_bytes == 0)
+    {
         log.warn(
             Warn::MostlyClear,
             format!(
@@ -341,7 +421,9 @@ pub(crate) fn require_protection<'r>(
 }
 
 fn warn_of_clear_audio<'r>(tracks: impl Iterator<Item = &'r TrackReport>, log: &Log<'_>) {
-    for track in tracks.filter(|track| track.kind == TrackKind::Audio && track.coverage.is_mostly_clear()) {
+    for track in
+        tracks.filter(|track| track.kind == TrackKind::Audio && track.coverage.is_mostly_clear())
+    {
         log.warn(Warn::MostlyClear, format!(
             "track {}: {} of its {} bytes stay clear, since the scheme encrypts only whole 16-byte blocks and its samples are short. cenc encrypts every byte",
             track.id,
@@ -354,7 +436,11 @@ fn warn_of_clear_audio<'r>(tracks: impl Iterator<Item = &'r TrackReport>, log: &
 impl Transform for Protector<'_> {
     type Plan = TablePlan;
 
-    fn prepare(&mut self, batch: &mut Batch, source: &mut Source<'_>) -> Result<Vec<Option<TablePlan>>> {
+    fn prepare(
+        &mut self,
+        batch: &mut Batch,
+        source: &mut Source<'_>,
+    ) -> Result<Vec<Option<TablePlan>>> {
         batch.require_clear()?;
         self.shape.add(batch);
         self.unlisted_bytes += batch.unlisted_bytes();
@@ -364,7 +450,11 @@ impl Transform for Protector<'_> {
             if header.node.is(b"moov") {
                 self.start(&batch.movie)?;
                 self.mark(&mut header.node, &batch.movie)?;
-            } else if self.options.init.as_ref().is_some_and(|init| init.forbids_default_base)
+            } else if self
+                .options
+                .init
+                .as_ref()
+                .is_some_and(|init| init.forbids_default_base)
                 && !traf::is_addressed_from_moof(&header.node)
             {
                 self.log.warn(Warn::Brands, "the segment is now addressed from its moof, which the init segment's brands predate. Players accept that; validators may not");
@@ -379,13 +469,21 @@ impl Transform for Protector<'_> {
 
     #[inline]
     fn apply(&mut self, plan: &TablePlan, sample: &Sample, bytes: &mut [u8]) -> Result<()> {
-        let own = plan.records.read(sample.index, plan.protection.iv_len, &mut self.map);
+        let own = plan
+            .records
+            .read(sample.index, plan.protection.iv_len, &mut self.map);
         let iv = plan
             .protection
             .constant_iv
             .or_else(|| Iv::new(own))
             .ok_or_else(|| Error::invalid("the sample has no IV"))?;
-        plan.cipher.apply(Direction::Encrypt, plan.protection.mode, &iv, &self.map, bytes);
+        plan.cipher.apply(
+            Direction::Encrypt,
+            plan.protection.mode,
+            &iv,
+            &self.map,
+            bytes,
+        );
         Ok(())
     }
 }

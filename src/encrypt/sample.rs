@@ -3,7 +3,9 @@
 use std::fmt;
 
 use crate::codec::vp9::Parser;
-use crate::crypto::{Direction, Iv, IvSequence, Key, KeyId, Mode, Pattern, Protection, SampleCipher, Scheme, wipe};
+use crate::crypto::{
+    Direction, Iv, IvSequence, Key, KeyId, Mode, Pattern, Protection, SampleCipher, Scheme, wipe,
+};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::plan::{Subsample, plan};
@@ -44,7 +46,11 @@ pub struct EncryptedSample<'a> {
 impl SampleEncryptor {
     /// Starts from a random IV: 8 bytes for `cenc` and `cens`, 16 for `cbcs` and `cbc1`.
     pub fn new(key: &Key, scheme: Scheme) -> Result<Self> {
-        Self::with_sequence(key, scheme, IvSequence::random(Iv::choose_len(scheme, None, None)?)?)
+        Self::with_sequence(
+            key,
+            scheme,
+            IvSequence::random(Iv::choose_len(scheme, None, None)?)?,
+        )
     }
 
     /// Starts from `iv`. Under `cenc` and `cens`, two encryptors with the same key must never reach the same IV.
@@ -55,9 +61,17 @@ impl SampleEncryptor {
     fn with_sequence(key: &Key, scheme: Scheme, ivs: IvSequence) -> Result<Self> {
         let mode = Mode::new(scheme, scheme.pattern(true));
         // The muxer knows the KID, which has no bearing on the check.
-        Protection::new(mode, KeyId([0; 16]), ivs.peek()).check().map_err(Error::usage)?;
+        Protection::new(mode, KeyId([0; 16]), ivs.peek())
+            .check()
+            .map_err(Error::usage)?;
 
-        Ok(Self { cipher: SampleCipher::new(key), mode, ivs, parser: Parser::default(), map: Vec::new() })
+        Ok(Self {
+            cipher: SampleCipher::new(key),
+            mode,
+            ivs,
+            parser: Parser::default(),
+            map: Vec::new(),
+        })
     }
 
     /// Sets the picture size to assume if the stream starts before its first key frame. Without it, such
@@ -88,14 +102,21 @@ impl SampleEncryptor {
         limits::SAMPLE_BYTES.check(sample.len() as u64)?;
         plan(self.parser.parse(sample)?, &mut self.map);
         let protected = self.map.iter().map(|entry| entry.protected as usize).sum();
-        let iv = self.constant_iv().unwrap_or_else(|| self.ivs.take(protected));
-        wipe::after_cipher(|| self.cipher.apply(Direction::Encrypt, self.mode, &iv, &self.map, sample));
+        let iv = self
+            .constant_iv()
+            .unwrap_or_else(|| self.ivs.take(protected));
+        wipe::after_cipher(|| {
+            self.cipher
+                .apply(Direction::Encrypt, self.mode, &iv, &self.map, sample)
+        });
         Ok(EncryptedSample { iv, map: &self.map })
     }
 }
 
 impl fmt::Debug for SampleEncryptor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("SampleEncryptor").field("scheme", &self.mode.scheme).finish_non_exhaustive()
+        f.debug_struct("SampleEncryptor")
+            .field("scheme", &self.mode.scheme)
+            .finish_non_exhaustive()
     }
 }

@@ -31,7 +31,9 @@ pub(super) fn check_init(init: &InitSegment) -> Result<()> {
     }
 
     let faulty = |flaw: String| {
-        Error::invalid(format!("this init segment is faulty: {flaw}. Encrypt the clear init segment with cenc-pack"))
+        Error::invalid(format!(
+            "this init segment is faulty: {flaw}. Encrypt the clear init segment with cenc-pack"
+        ))
     };
     if let Some(flaw) = Pssh::flaws(&init.moov).next() {
         return Err(faulty(flaw));
@@ -75,7 +77,9 @@ pub(super) fn for_track<'a>(
     let has_maps = has_maps(track, &track.entries)?;
     let cycle = keys.choose(subject, options.rotate)?;
     let scheme = options.scheme.or(cycle.first().scheme).unwrap_or_default();
-    if let Some((key, stated)) = cycle.all().find_map(|key| Some((key, key.scheme.filter(|&stated| stated != scheme)?)))
+    if let Some((key, stated)) = cycle
+        .all()
+        .find_map(|key| Some((key, key.scheme.filter(|&stated| stated != scheme)?)))
     {
         return Err(Error::usage(format!(
             "the CPIX document says that KID {} is for {stated}, not {scheme}. Leave out --scheme, or get keys for {scheme}",
@@ -83,7 +87,14 @@ pub(super) fn for_track<'a>(
         )));
     }
     let class = keys.size_class(subject, &cycle.kids());
-    Ok(Some(Setup { cycle, class, scheme, has_maps, promised: None, entries: track.entries.len() }))
+    Ok(Some(Setup {
+        cycle,
+        class,
+        scheme,
+        has_maps,
+        promised: None,
+        entries: track.entries.len(),
+    }))
 }
 
 fn for_segment<'a>(
@@ -92,29 +103,53 @@ fn for_segment<'a>(
     keys: &'a KeySet,
     options: &EncryptOptions,
 ) -> Result<Option<Setup<'a>>> {
-    let entries = track.entries.iter().take_while(|entry| entry.sinf.is_some()).count();
+    let entries = track
+        .entries
+        .iter()
+        .take_while(|entry| entry.sinf.is_some())
+        .count();
     if !track.is_encrypted() {
         return Ok(None);
     }
-    let usable = track.entries[0].protection().filter(|sinf| sinf.default.is_protected && sinf.scheme_type != b"piff");
+    let usable = track.entries[0]
+        .protection()
+        .filter(|sinf| sinf.default.is_protected && sinf.scheme_type != b"piff");
     let promised = usable
-        .filter(|&first| track.entries[..entries].iter().all(|entry| entry.protection() == Some(first)))
+        .filter(|&first| {
+            track.entries[..entries]
+                .iter()
+                .all(|entry| entry.protection() == Some(first))
+        })
         .map(|sinf| sinf.default);
     let promised = promised.ok_or_else(|| Error::unsupported("the init segment protects this track in a way that cannot be continued. Encrypt the clear init segment with cenc-pack"))?;
     let scheme = promised.mode.scheme;
     let conflict = |what: &str| {
-        Err(Error::usage(format!("{what}. Use the same options for the init segment and its media segments")))
+        Err(Error::usage(format!(
+            "{what}. Use the same options for the init segment and its media segments"
+        )))
     };
     if Tracks::any_names(&options.leave_clear, track.id, track.kind) {
         return conflict("--leave-clear names a track that the init segment marks as encrypted");
     }
     if options.scheme.is_some_and(|asked| asked != scheme) {
-        return conflict(&format!("--scheme differs from the init segment's, which is {scheme}"));
+        return conflict(&format!(
+            "--scheme differs from the init segment's, which is {scheme}"
+        ));
     }
-    if options.iv.zip(promised.constant_iv).is_some_and(|(asked, constant)| asked != constant) {
+    if options
+        .iv
+        .zip(promised.constant_iv)
+        .is_some_and(|(asked, constant)| asked != constant)
+    {
         return conflict("--iv differs from the constant IV in the init segment");
     }
-    if options.iv_size.is_some_and(|asked| asked != promised.constant_iv.as_ref().map_or(promised.iv_len, Iv::len)) {
+    if options.iv_size.is_some_and(|asked| {
+        asked
+            != promised
+                .constant_iv
+                .as_ref()
+                .map_or(promised.iv_len, Iv::len)
+    }) {
         return conflict("--iv-size differs from the IV size in the init segment");
     }
     if !options.clear_lead.is_zero() && !track.has_clear_copies() {
@@ -132,7 +167,8 @@ fn for_segment<'a>(
             promised.kid
         ));
     }
-    if scheme.is_counter_mode() && (options.iv.is_some() || cycle.all().any(|key| key.iv.is_some())) {
+    if scheme.is_counter_mode() && (options.iv.is_some() || cycle.all().any(|key| key.iv.is_some()))
+    {
         return Err(Error::usage(format!(
             "with --init, a fixed IV would give every segment the same {scheme} keystream. Leave out --iv, and `iv` in the key file"
         )));
@@ -158,7 +194,10 @@ fn has_maps(track: &Track, entries: &[Entry]) -> Result<bool> {
     if track.kind != TrackKind::Video {
         return Ok(false);
     }
-    if let Some(entry) = entries.iter().find(|entry| entry.vp().is_none() && entry.format != b"vc-1") {
+    if let Some(entry) = entries
+        .iter()
+        .find(|entry| entry.vp().is_none() && entry.format != b"vc-1")
+    {
         let name = match &entry.format.0 {
             b"avc1" | b"avc3" => " (H.264)",
             b"hvc1" | b"hev1" => " (HEVC)",
@@ -166,11 +205,16 @@ fn has_maps(track: &Track, entries: &[Entry]) -> Result<bool> {
             b"vp10" => " (VP10, which never shipped)",
             _ => "",
         };
-        return refuse(format!("the video codec '{}'{name} cannot be encrypted; VP9, VP8 and VC-1 can", entry.format));
+        return refuse(format!(
+            "the video codec '{}'{name} cannot be encrypted; VP9, VP8 and VC-1 can",
+            entry.format
+        ));
     }
     match entries.iter().filter(|entry| entry.vp().is_some()).count() {
         0 => Ok(false),
         count if count == entries.len() => Ok(true),
-        _ => refuse("the track mixes VC-1 with VP8 or VP9, which are encrypted in different ways".into()),
+        _ => refuse(
+            "the track mixes VC-1 with VP8 or VP9, which are encrypted in different ways".into(),
+        ),
     }
 }

@@ -48,7 +48,9 @@ impl Lanes {
         *taken += 1;
         match self.first.saturating_add(*taken - 1) {
             lane if lane < IvSequence::LANES => Ok(IvSequence::fixed(iv, lane)),
-            _ => Err(Error::usage("too many tracks share one fixed IV. Leave the IV out")),
+            _ => Err(Error::usage(
+                "too many tracks share one fixed IV. Leave the IV out",
+            )),
         }
     }
 }
@@ -69,7 +71,12 @@ pub(super) struct TrackEncryptor<'a> {
 }
 
 impl<'a> TrackEncryptor<'a> {
-    pub fn new(track: &Track, setup: Setup<'a>, options: &'a EncryptOptions, log: &Log<'_>) -> Result<Self> {
+    pub fn new(
+        track: &Track,
+        setup: Setup<'a>,
+        options: &'a EncryptOptions,
+        log: &Log<'_>,
+    ) -> Result<Self> {
         let constant_iv = match setup.promised.and_then(|promised| promised.constant_iv) {
             Some(promised) => promised,
             None => IvSequence::random(16)?.peek(),
@@ -77,7 +84,10 @@ impl<'a> TrackEncryptor<'a> {
         if options.rotate.is_some() && setup.cycle.goes_nowhere() {
             log.warn(
                 Warn::NoRotation,
-                format!("--rotate has no effect on track {}: all its periods have the same key", track.id),
+                format!(
+                    "--rotate has no effect on track {}: all its periods have the same key",
+                    track.id
+                ),
             );
         }
         if track.has_wrong_handler() {
@@ -92,7 +102,11 @@ impl<'a> TrackEncryptor<'a> {
         for (_, flaw) in track.entries.iter().flat_map(|entry| entry.vpcc_flaws()) {
             log.warn(Warn::CodecConfig, kept_config(track, &flaw));
         }
-        let configs = track.entries.iter().map(|entry| entry.vp_config()).collect();
+        let configs = track
+            .entries
+            .iter()
+            .map(|entry| entry.vp_config())
+            .collect();
         let this = Self {
             setup,
             options,
@@ -106,7 +120,13 @@ impl<'a> TrackEncryptor<'a> {
         for key in this.setup.cycle.all() {
             this.protection(key)?;
         }
-        if this.setup.scheme.is_counter_mode() && this.setup.cycle.all().any(|key| this.fixed_iv(key).is_some()) {
+        if this.setup.scheme.is_counter_mode()
+            && this
+                .setup
+                .cycle
+                .all()
+                .any(|key| this.fixed_iv(key).is_some())
+        {
             log.warn(Warn::FixedIv, "the IV is fixed: any other run with this key and IV repeats the keystream, which exposes both. Use it for tests only");
         }
         Ok(this)
@@ -120,8 +140,14 @@ impl<'a> TrackEncryptor<'a> {
     /// Fails unless the key periods cover every sample of `table`.
     fn check_times(&self, job: &TableJob<'_, '_>) -> Result<()> {
         // What an edit skips at the start, such as priming samples, makes the end come earlier.
-        let last = job.table.last_decode_time().saturating_add_signed(job.track.edits.shift.min(0));
-        let has_one_key = self.setup.cycle.check_span(job.time, job.track.time(last))?;
+        let last = job
+            .table
+            .last_decode_time()
+            .saturating_add_signed(job.track.edits.shift.min(0));
+        let has_one_key = self
+            .setup
+            .cycle
+            .check_span(job.time, job.track.time(last))?;
 
         if !has_one_key && job.track.kind == TrackKind::Video {
             job.log.warn(Warn::PeriodsSkipped, format!(
@@ -133,25 +159,43 @@ impl<'a> TrackEncryptor<'a> {
     }
 
     fn fixed_iv(&self, key: &KeyEntry) -> Option<Iv> {
-        self.options.iv.or(if self.setup.scheme == Scheme::Cbcs { key.constant_iv } else { key.iv })
+        self.options.iv.or(if self.setup.scheme == Scheme::Cbcs {
+            key.constant_iv
+        } else {
+            key.iv
+        })
     }
 
     /// What `tenc`, or a `seig` group, says for `key`.
     pub fn protection(&self, key: &KeyEntry) -> Result<Protection> {
         let (scheme, fixed) = (self.setup.scheme, self.fixed_iv(key));
-        if let Some(promised) = self.setup.promised.filter(|promised| promised.kid == key.kid) {
-            return Ok(promised);
-        }
-        let promised_len = self.setup.promised.map(|promised| promised.iv_len).filter(|&len| len > 0);
-        let iv_len = Iv::choose_len(scheme, promised_len.or(self.options.iv_size), fixed)?;
-        let mode = self
+        if let Some(promised) = self
             .setup
             .promised
-            .map_or(Mode::new(scheme, scheme.pattern(self.setup.has_maps)), |promised| promised.mode);
-        let protection = Protection::new(mode, key.kid, fixed.unwrap_or(self.constant_iv).cut_to(iv_len));
-        protection
-            .check()
-            .map_err(|flaw| Error::usage(format!("{flaw}. Give 32 hex digits, or leave the IV and its size out")))?;
+            .filter(|promised| promised.kid == key.kid)
+        {
+            return Ok(promised);
+        }
+        let promised_len = self
+            .setup
+            .promised
+            .map(|promised| promised.iv_len)
+            .filter(|&len| len > 0);
+        let iv_len = Iv::choose_len(scheme, promised_len.or(self.options.iv_size), fixed)?;
+        let mode = self.setup.promised.map_or(
+            Mode::new(scheme, scheme.pattern(self.setup.has_maps)),
+            |promised| promised.mode,
+        );
+        let protection = Protection::new(
+            mode,
+            key.kid,
+            fixed.unwrap_or(self.constant_iv).cut_to(iv_len),
+        );
+        protection.check().map_err(|flaw| {
+            Error::usage(format!(
+                "{flaw}. Give 32 hex digits, or leave the IV and its size out"
+            ))
+        })?;
         Ok(protection)
     }
 
@@ -163,7 +207,15 @@ impl<'a> TrackEncryptor<'a> {
         source: &mut Source<'_>,
         log: &Log<'_>,
     ) -> Result<()> {
-        walk(&mut self.parser, &self.configs, track, table, source, log, |_, _| Ok(()))
+        walk(
+            &mut self.parser,
+            &self.configs,
+            track,
+            table,
+            source,
+            log,
+            |_, _| Ok(()),
+        )
     }
 
     pub fn plan(
@@ -173,15 +225,27 @@ impl<'a> TrackEncryptor<'a> {
         report: &mut TrackReport,
     ) -> Result<(&'a KeyEntry, TablePlan)> {
         self.check_times(&job)?;
-        let TableJob { track, table, time, source, log } = job;
+        let TableJob {
+            track,
+            table,
+            time,
+            source,
+            log,
+        } = job;
         let key = self.setup.cycle.at(time)?;
         let protection = self.protection(key)?;
-        let cipher = match self.cipher.take().filter(|(current, _)| current.kid == key.kid) {
+        let cipher = match self
+            .cipher
+            .take()
+            .filter(|(current, _)| current.kid == key.kid)
+        {
             Some((_, cipher)) => cipher,
             None => Arc::new(SampleCipher::new(&key.key)),
         };
         self.cipher = Some((key, cipher.clone()));
-        let fixed = self.fixed_iv(key).filter(|iv| iv.len() == protection.iv_len);
+        let fixed = self
+            .fixed_iv(key)
+            .filter(|iv| iv.len() == protection.iv_len);
         let mut ivs = match (self.sequences.remove(&(fixed, protection.iv_len)), fixed) {
             (Some(sequence), _) => sequence,
             (None, Some(iv)) => lanes.start(iv)?,
@@ -189,30 +253,52 @@ impl<'a> TrackEncryptor<'a> {
         };
         let mut records = Records::with_capacity(table.len());
         let map = &mut self.map;
-        walk(&mut self.parser, &self.configs, track, table, source, log, |len, layout| {
-            for (width, height) in layout.iter().flat_map(|layout| layout.stated_sizes()) {
-                self.setup.class.check(width, height)?;
-            }
-            let protected = layout.map_or(len, |layout| {
-                plan(layout, map);
-                map.iter().map(|entry| entry.protected as usize).sum()
-            });
-            report.count_protected(protection.mode, map, len);
-            records.push(&ivs.take(protected).block()[..protection.iv_len.into()], layout.map(|_| &map[..]))
-        })?;
+        walk(
+            &mut self.parser,
+            &self.configs,
+            track,
+            table,
+            source,
+            log,
+            |len, layout| {
+                for (width, height) in layout.iter().flat_map(|layout| layout.stated_sizes()) {
+                    self.setup.class.check(width, height)?;
+                }
+                let protected = layout.map_or(len, |layout| {
+                    plan(layout, map);
+                    map.iter().map(|entry| entry.protected as usize).sum()
+                });
+                report.count_protected(protection.mode, map, len);
+                records.push(
+                    &ivs.take(protected).block()[..protection.iv_len.into()],
+                    layout.map(|_| &map[..]),
+                )
+            },
+        )?;
         self.sequences.insert((fixed, protection.iv_len), ivs);
         if report.coverage.is_disputed {
             let dispute = protection.mode.scheme.dispute();
             log.warn(
                 Warn::DisputedTail,
-                format!("track {}: {dispute}. Some decryptors will get the end of its samples wrong", track.id),
+                format!(
+                    "track {}: {dispute}. Some decryptors will get the end of its samples wrong",
+                    track.id
+                ),
             );
         }
         if track.is_uncompressed_audio() {
             check_uncompressed_audio(track, report, protection, log)?;
         }
         report.add_kid(key.kid);
-        Ok((key, TablePlan { protection, records, cipher, aux_info: self.options.aux_info }))
+        Ok((
+            key,
+            TablePlan {
+                protection,
+                records,
+                cipher,
+                aux_info: self.options.aux_info,
+            },
+        ))
     }
 }
 
@@ -240,13 +326,24 @@ fn walk(
     for sample in table.samples() {
         let entry = &track.entries[sample.entry];
         let layout = entry.vp().map(|codec| {
-            parser.parse(codec, entry.size, &mut StoredSample { source, offset: sample.offset, len: sample.len })
+            parser.parse(
+                codec,
+                entry.size,
+                &mut StoredSample {
+                    source,
+                    offset: sample.offset,
+                    len: sample.len,
+                },
+            )
         });
-        let layout = layout.transpose().map_err(|fault| table.locate(fault, track, &sample))?;
+        let layout = layout
+            .transpose()
+            .map_err(|fault| table.locate(fault, track, &sample))?;
         for frame in layout.iter().flat_map(|layout| &layout.frames) {
             assumed |= frame.size_is_assumed;
             if frame.colour.is_some() && contradiction.is_none() {
-                contradiction = configs[sample.entry].and_then(|config| config.contradiction(frame));
+                contradiction =
+                    configs[sample.entry].and_then(|config| config.contradiction(frame));
             }
         }
         visit(sample.len, layout).map_err(|error| table.locate(error, track, &sample))?;
@@ -254,12 +351,19 @@ fn walk(
     if assumed {
         log.warn(Warn::NoFirstKeyFrame, format!("track {}: the stream starts before its first key frame, so the sample entry's size stands in for its missing references", track.id));
     }
-    contradiction.into_iter().for_each(|what| log.warn(Warn::CodecConfig, kept_config(track, &what)));
+    contradiction
+        .into_iter()
+        .for_each(|what| log.warn(Warn::CodecConfig, kept_config(track, &what)));
     Ok(())
 }
 
 /// MP4 often stores uncompressed sound as a sample for each instant, a few bytes long.
-fn check_uncompressed_audio(track: &Track, report: &TrackReport, protection: Protection, log: &Log<'_>) -> Result<()> {
+fn check_uncompressed_audio(
+    track: &Track,
+    report: &TrackReport,
+    protection: Protection,
+    log: &Log<'_>,
+) -> Result<()> {
     let scheme = protection.mode.scheme;
     if report.coverage.exposes_uncompressed_audio() {
         return Err(Error::unsupported(format!(
@@ -279,5 +383,8 @@ fn check_uncompressed_audio(track: &Track, report: &TrackReport, protection: Pro
 }
 
 fn kept_config(track: &Track, flaw: &str) -> String {
-    format!("track {}: {flaw}. It is kept as it is; --fragment writes a true one", track.id)
+    format!(
+        "track {}: {flaw}. It is kept as it is; --fragment writes a true one",
+        track.id
+    )
 }

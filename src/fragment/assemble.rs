@@ -23,14 +23,20 @@ impl Fragment {
 
     /// When its last sample ends.
     pub fn end_time(&self, movie: &Movie) -> std::time::Duration {
-        let end = |run: &Vec<Packet>| movie.tracks[run[0].track].time(run[0].time.saturating_add(Packet::span(run)));
+        let end = |run: &Vec<Packet>| {
+            movie.tracks[run[0].track].time(run[0].time.saturating_add(Packet::span(run)))
+        };
 
         self.tracks.iter().map(end).max().unwrap_or_default()
     }
 
     /// About how far into the input it reaches.
     pub fn input_end(&self) -> u64 {
-        self.tracks.iter().filter_map(|packets| packets.last()?.data.offset()).max().unwrap_or(0)
+        self.tracks
+            .iter()
+            .filter_map(|packets| packets.last()?.data.offset())
+            .max()
+            .unwrap_or(0)
     }
 
     /// `tracks` as a clear fragment with this sequence number.
@@ -41,9 +47,17 @@ impl Fragment {
         input: &'a mut Source<'_>,
     ) -> Result<Source<'a>> {
         let mfhd = Fields::full(0, 0).u32(number as u32).into_box(b"mfhd");
-        let mut moof =
-            Node::container(b"moof", [mfhd].into_iter().chain(tracks.iter().map(|run| encode_traf(run, movie))));
-        let lens = tracks.iter().map(|run| run.iter().map(|packet| packet.data.len() as u64).sum::<u64>());
+        let mut moof = Node::container(
+            b"moof",
+            [mfhd]
+                .into_iter()
+                .chain(tracks.iter().map(|run| encode_traf(run, movie))),
+        );
+        let lens = tracks.iter().map(|run| {
+            run.iter()
+                .map(|packet| packet.data.len() as u64)
+                .sum::<u64>()
+        });
         let mdat_header = BoxHeader::new(b"mdat").encode(lens.clone().sum());
         let mut at = moof.len() + mdat_header.len() as u64;
         for (traf, len) in moof.all_mut(b"traf").zip(lens) {
@@ -51,8 +65,16 @@ impl Fragment {
             at += len;
         }
         let head = [moof.to_bytes(), mdat_header].concat();
-        let mut parts = Parts { len: head.len() as u64, head, parts: Vec::new(), input };
-        tracks.iter().flatten().for_each(|packet| parts.push(&packet.data));
+        let mut parts = Parts {
+            len: head.len() as u64,
+            head,
+            parts: Vec::new(),
+            input,
+        };
+        tracks
+            .iter()
+            .flatten()
+            .for_each(|packet| parts.push(&packet.data));
         Ok(Source::assembled(parts, at))
     }
 }
@@ -74,7 +96,10 @@ fn encode_traf(run: &[Packet], movie: &Movie) -> Node {
     };
     let mut traf = traf::encode(movie.tracks[run[0].track].id, run[0].entry, &table);
     let mut groupings = Vec::new();
-    for &(grouping, _) in run.iter().flat_map(|packet| packet.groups.as_deref().unwrap_or_default()) {
+    for &(grouping, _) in run
+        .iter()
+        .flat_map(|packet| packet.groups.as_deref().unwrap_or_default())
+    {
         if !groupings.contains(&grouping) {
             groupings.push(grouping);
             let group = |packet: &Packet| {
@@ -85,7 +110,13 @@ fn encode_traf(run: &[Packet], movie: &Movie) -> Node {
                     .find(|group| group.0 == grouping)
                     .map_or(0, |group| group.1)
             };
-            traf.push(SampleToGroup { grouping, indexes: run.iter().map(group).collect() }.encode());
+            traf.push(
+                SampleToGroup {
+                    grouping,
+                    indexes: run.iter().map(group).collect(),
+                }
+                .encode(),
+            );
         }
     }
     traf
@@ -134,7 +165,9 @@ impl ReadAt for Parts<'_, '_> {
                 Some((start, Part::Stored(from))) if piece.len() < SMALL_READ => {
                     piece.copy_from_slice(self.input.peek(from + (at - start), piece.len())?)
                 }
-                Some((start, Part::Stored(from))) => self.input.read_at(from + (at - start), piece)?,
+                Some((start, Part::Stored(from))) => {
+                    self.input.read_at(from + (at - start), piece)?
+                }
             }
             at += piece.len() as u64;
             next += 1;

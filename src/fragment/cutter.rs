@@ -48,7 +48,9 @@ struct Queue {
 impl Cutter {
     pub fn new(movie: Arc<Movie>, length: Duration) -> Self {
         let first = |kind| movie.tracks.iter().position(|track| track.kind == kind);
-        let lead = first(TrackKind::Video).or(first(TrackKind::Audio)).unwrap_or(0);
+        let lead = first(TrackKind::Video)
+            .or(first(TrackKind::Audio))
+            .unwrap_or(0);
         let queues = movie.tracks.iter().map(|_| Queue::default()).collect();
         Self {
             movie,
@@ -68,13 +70,24 @@ impl Cutter {
         let (index, track) = (packet.track, &self.movie.tracks[packet.track]);
         let (time, is_media) = (track.time(packet.time), track.kind.is_media());
         let queue = &mut self.queues[index];
-        if let Some(before) = queue.packets.back_mut().filter(|before| before.duration.is_none()) {
-            queue.previous_duration = u32::try_from(packet.time.saturating_sub(before.time)).unwrap_or(u32::MAX);
+        if let Some(before) = queue
+            .packets
+            .back_mut()
+            .filter(|before| before.duration.is_none())
+        {
+            queue.previous_duration =
+                u32::try_from(packet.time.saturating_sub(before.time)).unwrap_or(u32::MAX);
             before.duration = Some(queue.previous_duration);
         }
-        let breaks_run = queue.packets.back().is_some_and(|before| before.ticks_until(&packet).is_none());
-        let (count, was_at, is_key) =
-            (queue.taken + queue.packets.len() as u64, queue.reached.replace(time), packet.is_key);
+        let breaks_run = queue
+            .packets
+            .back()
+            .is_some_and(|before| before.ticks_until(&packet).is_none());
+        let (count, was_at, is_key) = (
+            queue.taken + queue.packets.len() as u64,
+            queue.reached.replace(time),
+            packet.is_key,
+        );
         (self.bytes, self.samples) = (self.bytes + packet.data.len(), self.samples + 1);
         queue.packets.push_back(packet);
         if was_at > Some(time) {
@@ -155,8 +168,13 @@ impl Cutter {
     pub fn finish(&mut self) {
         for (queue, track) in self.queues.iter_mut().zip(&self.movie.tracks) {
             if let Some(last) = queue.packets.back_mut() {
-                let guesses = [last.last_duration, queue.previous_duration, track.timescale / 30];
-                last.duration.get_or_insert(guesses.into_iter().find(|&ticks| ticks > 0).unwrap_or(1));
+                let guesses = [
+                    last.last_duration,
+                    queue.previous_duration,
+                    track.timescale / 30,
+                ];
+                last.duration
+                    .get_or_insert(guesses.into_iter().find(|&ticks| ticks > 0).unwrap_or(1));
             }
         }
         self.cut(None);
@@ -166,24 +184,31 @@ impl Cutter {
     pub fn take(&mut self) -> Option<Fragment> {
         while let Some(cut) = self.cuts.pop_front() {
             let mut tracks = Vec::new();
-            for (index, (queue, track)) in self.queues.iter_mut().zip(&self.movie.tracks).enumerate() {
+            for (index, (queue, track)) in
+                self.queues.iter_mut().zip(&self.movie.tracks).enumerate()
+            {
                 let pairs = queue.packets.iter().zip(queue.packets.iter().skip(1));
-                let run = queue
-                    .packets
-                    .front()
-                    .into_iter()
-                    .chain(pairs.map_while(|(before, next)| before.ticks_until(next).map(|_| next)));
+                let run = queue.packets.front().into_iter().chain(
+                    pairs.map_while(|(before, next)| before.ticks_until(next).map(|_| next)),
+                );
                 let timed = run.take_while(|packet| packet.duration.is_some());
                 let count = match cut {
-                    Some((before, _)) if index == self.lead => before.saturating_sub(queue.taken) as usize,
-                    Some((_, time)) => timed.take_while(|packet| track.time(packet.time) < time).count(),
+                    Some((before, _)) if index == self.lead => {
+                        before.saturating_sub(queue.taken) as usize
+                    }
+                    Some((_, time)) => timed
+                        .take_while(|packet| track.time(packet.time) < time)
+                        .count(),
                     None => timed.count(),
                 };
                 let packets: Vec<_> = queue.packets.drain(..count).collect();
                 if let Some(last) = packets.last() {
                     queue.taken += count as u64;
                     self.samples -= count;
-                    self.bytes -= packets.iter().map(|packet| packet.data.len()).sum::<usize>();
+                    self.bytes -= packets
+                        .iter()
+                        .map(|packet| packet.data.len())
+                        .sum::<usize>();
                     queue.end = last.time.saturating_add(last.duration.unwrap_or(0).into());
                     tracks.push(packets);
                 }
@@ -198,7 +223,13 @@ impl Cutter {
 
     /// When the last sample taken ends.
     pub fn end_time(&self) -> Duration {
-        self.movie.tracks.iter().zip(&self.queues).map(|(track, queue)| track.time(queue.end)).max().unwrap_or_default()
+        self.movie
+            .tracks
+            .iter()
+            .zip(&self.queues)
+            .map(|(track, queue)| track.time(queue.end))
+            .max()
+            .unwrap_or_default()
     }
 
     /// The first byte of the input that a waiting sample points at.

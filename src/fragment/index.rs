@@ -16,20 +16,38 @@ pub(crate) struct Index {
 impl Index {
     /// An index of the size that `fragments` will need, to keep its place.
     pub fn placeholder(fragments: usize) -> Self {
-        Self { references: vec![Reference::default(); fragments], ..Self::default() }
+        Self {
+            references: vec![Reference::default(); fragments],
+            ..Self::default()
+        }
     }
 
     /// Adds a fragment of `size` bytes, with its samples of the indexed track.
     pub fn add(&mut self, size: u64, packets: Option<&Vec<Packet>>) {
-        let mut reference = Reference { size, ..Reference::default() };
+        let mut reference = Reference {
+            size,
+            ..Reference::default()
+        };
         if let Some(packets @ [first, ..]) = packets.map(Vec::as_slice) {
             // A gap in time counts towards the fragment before it, if the field can hold it.
-            match self.references.iter_mut().rev().find(|reference| reference.duration > 0) {
-                Some(before) if (1..=u32::MAX.into()).contains(&first.time.saturating_sub(self.last_start)) => {
+            match self
+                .references
+                .iter_mut()
+                .rev()
+                .find(|reference| reference.duration > 0)
+            {
+                Some(before)
+                    if (1..=u32::MAX.into())
+                        .contains(&first.time.saturating_sub(self.last_start)) =>
+                {
                     before.duration = first.time - self.last_start
                 }
                 Some(_) => {}
-                None => self.earliest_time = first.time.saturating_add_signed(first.composition_offset.into()),
+                None => {
+                    self.earliest_time = first
+                        .time
+                        .saturating_add_signed(first.composition_offset.into())
+                }
             }
             self.last_start = first.time;
             reference.duration = Packet::span(packets);
@@ -43,12 +61,22 @@ impl Index {
         if self.references.is_empty() {
             return Ok(None);
         }
-        let groups =
-            self.references.chunks(self.references.len().div_ceil(Sidx::MAX_REFERENCES)).map(|group| Reference {
+        let groups = self
+            .references
+            .chunks(self.references.len().div_ceil(Sidx::MAX_REFERENCES))
+            .map(|group| Reference {
                 size: group.iter().map(|reference| reference.size).sum(),
-                duration: group.iter().fold(0, |total, reference| reference.duration.saturating_add(total)),
+                duration: group.iter().fold(0, |total, reference| {
+                    reference.duration.saturating_add(total)
+                }),
                 starts_with_sap: group[0].starts_with_sap,
             });
-        Sidx::encode(track.id, track.timescale, self.earliest_time, &groups.collect::<Vec<_>>()).map(Some)
+        Sidx::encode(
+            track.id,
+            track.timescale,
+            self.earliest_time,
+            &groups.collect::<Vec<_>>(),
+        )
+        .map(Some)
     }
 }

@@ -42,7 +42,12 @@ impl Fragmenter {
 
     /// The sample entry must state the largest picture and the level before any fragment is written. So the
     /// frame headers of a file are read once beforehand; of a stream, only those of the first fragment.
-    pub fn open(input: &mut Input<'_>, selection: Selection, length: Duration, log: &Log<'_>) -> Result<Self> {
+    pub fn open(
+        input: &mut Input<'_>,
+        selection: Selection,
+        length: Duration,
+        log: &Log<'_>,
+    ) -> Result<Self> {
         let is_live = input.source.is_stream() || Format::detect(&mut input.source)? == Format::Sdp;
         let mut this = Self::start(input, selection.clone(), length, log)?;
         if is_live {
@@ -60,10 +65,18 @@ impl Fragmenter {
             duration: this.cutter.end_time(),
         };
         drop(this);
-        Ok(Self { survey: Some(survey), ..Self::start(input, selection, length, log)? })
+        Ok(Self {
+            survey: Some(survey),
+            ..Self::start(input, selection, length, log)?
+        })
     }
 
-    fn start(input: &mut Input<'_>, selection: Selection, length: Duration, log: &Log<'_>) -> Result<Self> {
+    fn start(
+        input: &mut Input<'_>,
+        selection: Selection,
+        length: Duration,
+        log: &Log<'_>,
+    ) -> Result<Self> {
         let ingest = Ingest::open(input, selection, log)?;
         Ok(Self {
             cutter: Cutter::new(ingest.movie.clone(), length),
@@ -82,7 +95,10 @@ impl Fragmenter {
 
     /// The width and height of each video track's largest frame, of all that is known so far.
     pub fn largest_pictures(&self) -> HashMap<TrackId, (u32, u32)> {
-        self.survey.as_ref().map_or_else(|| self.ingest.largest_pictures(), |survey| survey.pictures.clone())
+        self.survey.as_ref().map_or_else(
+            || self.ingest.largest_pictures(),
+            |survey| survey.pictures.clone(),
+        )
     }
 
     /// The index of the track whose key frames decide the cuts.

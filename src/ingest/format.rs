@@ -53,7 +53,10 @@ impl Format {
     pub fn require_mp4(self, wanted: &str) -> Result<()> {
         match self {
             Self::Mp4 => Ok(()),
-            _ => Err(Error::usage(format!("this is {} input, and only MP4 can be {wanted}", self.name()))),
+            _ => Err(Error::usage(format!(
+                "this is {} input, and only MP4 can be {wanted}",
+                self.name()
+            ))),
         }
     }
 }

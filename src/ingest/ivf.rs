@@ -20,7 +20,10 @@ struct Ivf {
 }
 
 fn little_endian(bytes: &[u8]) -> u64 {
-    bytes.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte))
+    bytes
+        .iter()
+        .rev()
+        .fold(0, |value, &byte| value << 8 | u64::from(byte))
 }
 
 pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection) -> Result<Opened> {
@@ -50,10 +53,18 @@ pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection) -> Result
             build::visual_entry(format, (width as u32, height as u32), Vec::new()),
         ))
     })?;
-    let position = if track.is_some() { header_len.max(FILE_HEADER_LEN as u64) } else { source.reach(u64::MAX)? };
+    let position = if track.is_some() {
+        header_len.max(FILE_HEADER_LEN as u64)
+    } else {
+        source.reach(u64::MAX)?
+    };
     source.require(0, position)?;
     Ok((
-        Box::new(Ivf { position, scale: (u128::from(scale * timescale), rate.into()), ended: false }),
+        Box::new(Ivf {
+            position,
+            scale: (u128::from(scale * timescale), rate.into()),
+            ended: false,
+        }),
         build::moov(track.into_iter().collect()),
     ))
 }
@@ -67,14 +78,25 @@ impl Demuxer for Ivf {
         let header = source.peek(self.position, FRAME_HEADER_LEN)?;
         let (len, time) = (little_endian(&header[..4]), little_endian(&header[4..]));
         let offset = self.position + FRAME_HEADER_LEN as u64;
-        limits::SAMPLE_BYTES.check(len).map_err(|error| error.at(self.position))?;
-        let time = u64::try_from((u128::from(time) * self.scale.0 + self.scale.1 / 2) / self.scale.1)
-            .ok()
-            .filter(|&time| time < 1 << 62);
+        limits::SAMPLE_BYTES
+            .check(len)
+            .map_err(|error| error.at(self.position))?;
         let time =
-            time.ok_or_else(|| Error::damaged("a frame's timestamp is negative or far too large").at(self.position))?;
+            u64::try_from((u128::from(time) * self.scale.0 + self.scale.1 / 2) / self.scale.1)
+                .ok()
+                .filter(|&time| time < 1 << 62);
+        let time = time.ok_or_else(|| {
+            Error::damaged("a frame's timestamp is negative or far too large").at(self.position)
+        })?;
         self.position = source.require(offset, len)?;
-        Ok(Some(Packet::new(0, Data::Stored { offset, len: len as usize }, time)))
+        Ok(Some(Packet::new(
+            0,
+            Data::Stored {
+                offset,
+                len: len as usize,
+            },
+            time,
+        )))
     }
 
     fn end_early(&mut self, _: &Log<'_>) -> Result<()> {

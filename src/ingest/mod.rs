@@ -47,7 +47,11 @@ impl Data {
     }
 
     #[inline]
-    pub fn bytes<'d>(&'d self, source: &'d mut Source<'_>, range: std::ops::Range<usize>) -> Result<&'d [u8]> {
+    pub fn bytes<'d>(
+        &'d self,
+        source: &'d mut Source<'_>,
+        range: std::ops::Range<usize>,
+    ) -> Result<&'d [u8]> {
         match self {
             Self::Stored { offset, .. } => source.peek(offset + range.start as u64, range.len()),
             Self::Owned(bytes) => Ok(&bytes[range]),
@@ -80,14 +84,21 @@ pub(crate) struct Packet {
 impl Packet {
     /// The duration that puts `next` at its own time in the same track run; `None` if it cannot be in that run.
     pub fn ticks_until(&self, next: &Self) -> Option<u32> {
-        u32::try_from(next.time.checked_sub(self.time)?).ok().filter(|_| self.entry == next.entry)
+        u32::try_from(next.time.checked_sub(self.time)?)
+            .ok()
+            .filter(|_| self.entry == next.entry)
     }
 
     /// The ticks from the start of the first to the end of the last.
     pub fn span(packets: &[Self]) -> u64 {
-        packets.first().zip(packets.last()).map_or(0, |(first, last)| {
-            last.time.saturating_sub(first.time).saturating_add(last.duration.unwrap_or(0).into())
-        })
+        packets
+            .first()
+            .zip(packets.last())
+            .map_or(0, |(first, last)| {
+                last.time
+                    .saturating_sub(first.time)
+                    .saturating_add(last.duration.unwrap_or(0).into())
+            })
     }
 
     fn new(track: usize, data: Data, time: u64) -> Self {
@@ -139,11 +150,18 @@ pub(crate) struct Selection {
 
 impl Selection {
     pub fn new(drop: &[Tracks], salvages: bool) -> Self {
-        Self { drop: drop.to_vec(), salvages, ..Self::default() }
+        Self {
+            drop: drop.to_vec(),
+            salvages,
+            ..Self::default()
+        }
     }
 
     pub fn whatever_fits() -> Self {
-        Self { is_lenient: true, ..Self::default() }
+        Self {
+            is_lenient: true,
+            ..Self::default()
+        }
     }
 
     /// The track that `convert` makes, or `None` if it is left out.
@@ -187,24 +205,44 @@ impl Ingest {
         };
         let movie = Arc::new(Movie::parse(&moov)?);
         if movie.tracks.is_empty() && !selection.is_lenient {
-            return Err(Error::usage("nothing would be encrypted: there is no track, or --drop names them all"));
+            return Err(Error::usage(
+                "nothing would be encrypted: there is no track, or --drop names them all",
+            ));
         }
-        let videos = movie.tracks.iter().map(|track| VideoTrack::new(track, format == Format::Mp4)).collect();
-        let this = Self { demuxer, moov, movie, selection, videos, ready: VecDeque::new(), ended: false };
+        let videos = movie
+            .tracks
+            .iter()
+            .map(|track| VideoTrack::new(track, format == Format::Mp4))
+            .collect();
+        let this = Self {
+            demuxer,
+            moov,
+            movie,
+            selection,
+            videos,
+            ready: VecDeque::new(),
+            ended: false,
+        };
         Tracks::check_present(&this.selection.drop, "--drop", &this.track_ids())?;
         Ok(this)
     }
 
     /// The IDs of all the input's tracks, dropped or not.
     pub fn track_ids(&self) -> Vec<TrackId> {
-        self.movie.ids().into_iter().chain(self.selection.dropped.iter().map(|track| track.0)).collect()
+        self.movie
+            .ids()
+            .into_iter()
+            .chain(self.selection.dropped.iter().map(|track| track.0))
+            .collect()
     }
 
     /// The width and height of each video track's largest frame so far.
     pub fn largest_pictures(&self) -> HashMap<TrackId, (u32, u32)> {
         let videos = self.movie.tracks.iter().zip(&self.videos);
 
-        videos.filter_map(|(track, video)| Some((track.id, video.as_ref()?.largest()?))).collect()
+        videos
+            .filter_map(|(track, video)| Some((track.id, video.as_ref()?.largest()?)))
+            .collect()
     }
 
     /// Makes a frame outside `class` an error in the track with this index.
@@ -230,11 +268,20 @@ impl Ingest {
             };
             let Some(packet) = packet else {
                 self.ended = true;
-                self.videos.iter_mut().flatten().for_each(|video| video.flush(&mut self.ready));
+                self.videos
+                    .iter_mut()
+                    .flatten()
+                    .for_each(|video| video.flush(&mut self.ready));
                 break;
             };
             match &mut self.videos[packet.track] {
-                Some(video) => video.push(&self.movie.tracks[packet.track], packet, source, log, &mut self.ready)?,
+                Some(video) => video.push(
+                    &self.movie.tracks[packet.track],
+                    packet,
+                    source,
+                    log,
+                    &mut self.ready,
+                )?,
                 None => return Ok(Some(packet)),
             }
         }
@@ -243,7 +290,10 @@ impl Ingest {
 
     /// The first byte of the input that a sample still to come may point at.
     pub fn position(&self) -> u64 {
-        self.ready.iter().filter_map(|packet| packet.data.offset()).fold(self.demuxer.position(), u64::min)
+        self.ready
+            .iter()
+            .filter_map(|packet| packet.data.offset())
+            .fold(self.demuxer.position(), u64::min)
     }
 
     /// A `moov` without `mvex`, whose sample entries are true of the samples so far.
@@ -251,7 +301,9 @@ impl Ingest {
         let mut moov = self.moov.clone();
         for (track, video) in self.movie.tracks.iter().zip(&self.videos) {
             if let Some(video) = video {
-                video.describe(track, &mut moov.children[track.child]).map_err(|error| error.in_track(track.id))?;
+                video
+                    .describe(track, &mut moov.children[track.child])
+                    .map_err(|error| error.in_track(track.id))?;
             }
         }
         Ok(moov)

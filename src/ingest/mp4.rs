@@ -11,7 +11,9 @@ use crate::io::Source;
 use crate::monitor::Log;
 use crate::mp4::groups::{FRAGMENT_LOCAL, Grouping, SampleToGroup};
 
-use crate::mp4::{Batch, Node, Reader, Sample, TableCursor, Timing, build, describe_unlisted, iloc, stbl};
+use crate::mp4::{
+    Batch, Node, Reader, Sample, TableCursor, Timing, build, describe_unlisted, iloc, stbl,
+};
 use crate::warning::Warn;
 
 /// Real tracks have one or two kinds of group.
@@ -39,16 +41,33 @@ struct Lane {
     groups: Option<Arc<[(Grouping, u32)]>>,
 }
 
-pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection, log: &Log<'_>) -> Result<Opened> {
+pub(super) fn open(
+    source: &mut Source<'_>,
+    selection: &mut Selection,
+    log: &Log<'_>,
+) -> Result<Opened> {
     let mut reader = Reader::default().salvaging(selection.salvages);
-    let mut batch = reader.next(source)?.ok_or_else(|| Error::invalid("there is no moov box"))?;
+    let mut batch = reader
+        .next(source)?
+        .ok_or_else(|| Error::invalid("there is no moov box"))?;
     let mut kept = Vec::new();
     let mut count = 0..;
     for track in &batch.movie.tracks {
-        kept.push(selection.admit(track.id, track.kind, track.codecs(), || Ok(()))?.and_then(|()| count.next()));
+        kept.push(
+            selection
+                .admit(track.id, track.kind, track.codecs(), || Ok(()))?
+                .and_then(|()| count.next()),
+        );
     }
     let lanes = kept.iter().map(|_| Lane::default()).collect();
-    let mut demuxer = Mp4 { reader, kept, batch: None, unlisted_bytes: 0, lanes, queue: BinaryHeap::new() };
+    let mut demuxer = Mp4 {
+        reader,
+        kept,
+        batch: None,
+        unlisted_bytes: 0,
+        lanes,
+        queue: BinaryHeap::new(),
+    };
     demuxer.load(&batch, log)?;
     let mut moov = batch
         .headers
@@ -58,7 +77,12 @@ pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection, log: &Log
         .ok_or_else(|| Error::invalid("there is no moov box"))?;
     moov.state_sizes();
     empty_tables(&mut moov, log)?;
-    build::retain_tracks(&mut moov, |id| batch.movie.index_of(id).is_some_and(|index| demuxer.kept[index].is_some()))?;
+    build::retain_tracks(&mut moov, |id| {
+        batch
+            .movie
+            .index_of(id)
+            .is_some_and(|index| demuxer.kept[index].is_some())
+    })?;
     demuxer.batch = Some(batch);
     Ok((Box::new(demuxer), moov))
 }
@@ -70,14 +94,19 @@ fn empty_tables(moov: &mut Node, log: &Log<'_>) -> Result<()> {
         build::set_duration(trak.require_mut("tkhd")?, 0);
         build::set_duration(trak.require_mut("mdia/mdhd")?, 0);
         let stbl = trak.require_mut("mdia/minf/stbl")?;
-        stbl.children.retain(|child| child.kind().is_any(&[b"stsd", b"sgpd"]));
+        stbl.children
+            .retain(|child| child.kind().is_any(&[b"stsd", b"sgpd"]));
         stbl.children.sort_by_key(|child| !child.is(b"stsd"));
         stbl.children.splice(1..1, stbl::empty_tables());
     }
     // The bytes that an item points at are no sample, so they do not reach the fragments.
     for path in iloc::expose(moov).into_iter().rev() {
         if let Some((&last, parents)) = path.split_last() {
-            parents.iter().fold(&mut *moov, |node, &index| &mut node.children[index]).children.remove(last);
+            parents
+                .iter()
+                .fold(&mut *moov, |node, &index| &mut node.children[index])
+                .children
+                .remove(last);
             warn_not_carried("iloc", log);
         }
     }
@@ -85,34 +114,51 @@ fn empty_tables(moov: &mut Node, log: &Log<'_>) -> Result<()> {
 }
 
 fn warn_not_carried(kind: impl std::fmt::Display, log: &Log<'_>) {
-    log.warn(Warn::NotCarried, format!("the input's '{kind}' data is not carried into the new fragments"));
+    log.warn(
+        Warn::NotCarried,
+        format!("the input's '{kind}' data is not carried into the new fragments"),
+    );
 }
 
 impl Mp4 {
     fn load(&mut self, batch: &Batch, log: &Log<'_>) -> Result<()> {
         batch.require_clear()?;
         self.unlisted_bytes += batch.unlisted_bytes();
-        let rebuilt =
-            [b"ftyp", b"styp", b"moov", b"moof", b"mdat", b"free", b"skip", b"wide", b"sidx", b"ssix", b"mfra"];
+        let rebuilt = [
+            b"ftyp", b"styp", b"moov", b"moof", b"mdat", b"free", b"skip", b"wide", b"sidx",
+            b"ssix", b"mfra",
+        ];
         batch
             .boxes
             .iter()
             .filter(|top| !top.is_any(&rebuilt))
             .filter_map(|top| top.header)
             .for_each(|header| warn_not_carried(header.kind, log));
-        for (index, table) in
-            batch.tables.iter().enumerate().rev().filter(|(_, table)| self.kept[table.track].is_some())
+        for (index, table) in batch
+            .tables
+            .iter()
+            .enumerate()
+            .rev()
+            .filter(|(_, table)| self.kept[table.track].is_some())
         {
             let container = table.container(&batch.headers[table.header].node)?;
-            let lost = container
-                .children
-                .iter()
-                .filter(|child| child.kind().is_any(&[b"saio", b"subs", b"stsh", b"stdp", b"padb"]));
+            let lost = container.children.iter().filter(|child| {
+                child
+                    .kind()
+                    .is_any(&[b"saio", b"subs", b"stsh", b"stdp", b"padb"])
+            });
             lost.for_each(|child| warn_not_carried(child.kind(), log));
-            let mut groups = container.all(b"sbgp").map(SampleToGroup::parse).collect::<Result<Vec<_>>>()?;
+            let mut groups = container
+                .all(b"sbgp")
+                .map(SampleToGroup::parse)
+                .collect::<Result<Vec<_>>>()?;
             let count = groups.len();
             groups.retain(|group| {
-                !table.is_fragment() || group.indexes.runs().all(|(_, &index)| index <= FRAGMENT_LOCAL)
+                !table.is_fragment()
+                    || group
+                        .indexes
+                        .runs()
+                        .all(|(_, &index)| index <= FRAGMENT_LOCAL)
             });
             groups.truncate(MAX_GROUPINGS);
             if groups.len() < count {
@@ -122,7 +168,11 @@ impl Mp4 {
         }
         for table in &batch.tables {
             if self.lanes[table.track].next.is_none() {
-                self.queue.extend(self.lanes[table.track].advance(batch).map(|time| Reverse((time, table.track))));
+                self.queue.extend(
+                    self.lanes[table.track]
+                        .advance(batch)
+                        .map(|time| Reverse((time, table.track))),
+                );
             }
         }
         Ok(())
@@ -147,9 +197,16 @@ impl Lane {
     fn groups(&mut self, index: usize) -> Option<Arc<[(Grouping, u32)]>> {
         let tables = self.tables.last()?.1.iter();
         let groups = tables.filter_map(|table| {
-            table.indexes.get(index).filter(|&&group| group > 0).map(|&group| (table.grouping, group))
+            table
+                .indexes
+                .get(index)
+                .filter(|&&group| group > 0)
+                .map(|&group| (table.grouping, group))
         });
-        if !groups.clone().eq(self.groups.iter().flat_map(|groups| groups.iter().copied())) {
+        if !groups
+            .clone()
+            .eq(self.groups.iter().flat_map(|groups| groups.iter().copied()))
+        {
             self.groups = Some(groups.collect());
         }
         self.groups.clone()
@@ -172,7 +229,9 @@ impl Demuxer for Mp4 {
                 continue;
             };
             let lane = &mut self.lanes[index];
-            let (Some(track), Some((sample, timing))) = (self.kept[index], lane.next.take()) else { continue };
+            let (Some(track), Some((sample, timing))) = (self.kept[index], lane.next.take()) else {
+                continue;
+            };
             let packet = Packet {
                 duration: Some(timing.duration),
                 composition_offset: timing.composition_offset,
@@ -183,14 +242,18 @@ impl Demuxer for Mp4 {
                 ..Packet::new(
                     track,
                     if sample.len > 0 {
-                        Data::Stored { offset: sample.offset, len: sample.len }
+                        Data::Stored {
+                            offset: sample.offset,
+                            len: sample.len,
+                        }
                     } else {
                         Data::Owned(Vec::new())
                     },
                     timing.decode_time,
                 )
             };
-            self.queue.extend(lane.advance(batch).map(|time| Reverse((time, index))));
+            self.queue
+                .extend(lane.advance(batch).map(|time| Reverse((time, index))));
             return Ok(Some(packet));
         }
         Ok(None)
@@ -202,6 +265,8 @@ impl Demuxer for Mp4 {
     }
 
     fn position(&self) -> u64 {
-        self.batch.as_ref().map_or(self.reader.position(), |batch| batch.start)
+        self.batch
+            .as_ref()
+            .map_or(self.reader.position(), |batch| batch.start)
     }
 }

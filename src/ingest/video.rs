@@ -34,8 +34,14 @@ pub(crate) struct StreamFacts {
 impl StreamFacts {
     #[inline]
     pub fn add(&mut self, layout: &Layout, time: u64) {
-        for frame in layout.frames.iter().filter(|frame| frame.kind != FrameKind::ShowExisting) {
-            self.format = self.format.or(frame.colour.map(|colour| (frame.profile, colour)));
+        for frame in layout
+            .frames
+            .iter()
+            .filter(|frame| frame.kind != FrameKind::ShowExisting)
+        {
+            self.format = self
+                .format
+                .or(frame.colour.map(|colour| (frame.profile, colour)));
             if !frame.size_is_assumed {
                 self.size = (self.size.0.max(frame.width), self.size.1.max(frame.height));
                 let pixels = u64::from(frame.width) * u64::from(frame.height);
@@ -55,15 +61,30 @@ impl StreamFacts {
 
     /// The lowest level for the largest picture at the average frame rate.
     pub fn level(&self, timescale: u32) -> u8 {
-        let rate = if self.ticks == 0 { 0.0 } else { self.steps as f64 * f64::from(timescale) / self.ticks as f64 };
+        let rate = if self.ticks == 0 {
+            0.0
+        } else {
+            self.steps as f64 * f64::from(timescale) / self.ticks as f64
+        };
         level::lowest(self.pixels, self.size.0.max(self.size.1), rate)
     }
 
     /// A version 1 record that agrees with the bitstream, and with `stated` where the bitstream is silent.
     fn true_config(&self, stated: VpConfig, timescale: u32) -> Result<VpConfig> {
-        let mut config = VpConfig { form: VpConfigForm::Version1, ..stated };
-        config.level = self.level(timescale).max(if level::is_defined(stated.level) { stated.level } else { 0 });
-        let Some((profile, colour)) = self.format else { return Ok(config) };
+        let mut config = VpConfig {
+            form: VpConfigForm::Version1,
+            ..stated
+        };
+        config.level = self
+            .level(timescale)
+            .max(if level::is_defined(stated.level) {
+                stated.level
+            } else {
+                0
+            });
+        let Some((profile, colour)) = self.format else {
+            return Ok(config);
+        };
         (config.profile, config.bit_depth) = (profile, colour.bit_depth);
         config.full_range |= colour.full_range;
         config.chroma_subsampling = match colour.subsampling {
@@ -129,15 +150,17 @@ impl Clock {
 impl VideoTrack {
     /// `None` unless all of the track is VP8 or VP9.
     pub fn new(track: &Track, is_from_mp4: bool) -> Option<Self> {
-        (!track.entries.is_empty() && track.entries.iter().all(|entry| entry.vp().is_some())).then(|| Self {
-            parser: FrameParser::default(),
-            facts: vec![StreamFacts::default(); track.entries.len()],
-            is_from_mp4,
-            packets: 0,
-            class: SizeClass::ANY,
-            hidden: None,
-            clock: Clock::default(),
-        })
+        (!track.entries.is_empty() && track.entries.iter().all(|entry| entry.vp().is_some())).then(
+            || Self {
+                parser: FrameParser::default(),
+                facts: vec![StreamFacts::default(); track.entries.len()],
+                is_from_mp4,
+                packets: 0,
+                class: SizeClass::ANY,
+                hidden: None,
+                clock: Clock::default(),
+            },
+        )
     }
 
     pub fn push(
@@ -151,7 +174,11 @@ impl VideoTrack {
         self.packets += 1;
         let offset = packet.data.offset();
         self.regroup(track, packet, source, log, ready)
-            .map_err(|error| offset.into_iter().fold(error.in_track(track.id).in_sample(self.packets), Error::at))
+            .map_err(|error| {
+                offset
+                    .into_iter()
+                    .fold(error.in_track(track.id).in_sample(self.packets), Error::at)
+            })
     }
 
     fn regroup(
@@ -162,12 +189,21 @@ impl VideoTrack {
         log: &Log<'_>,
         ready: &mut VecDeque<Packet>,
     ) -> Result<()> {
-        let (entry, facts) = (&track.entries[packet.entry as usize], &mut self.facts[packet.entry as usize]);
+        let (entry, facts) = (
+            &track.entries[packet.entry as usize],
+            &mut self.facts[packet.entry as usize],
+        );
         let codec = entry.vp().unwrap_or(Vp::Vp9);
         let layout = match packet.data {
-            Data::Stored { offset, len } => {
-                self.parser.parse(codec, entry.size, &mut StoredSample { source, offset, len })?
-            }
+            Data::Stored { offset, len } => self.parser.parse(
+                codec,
+                entry.size,
+                &mut StoredSample {
+                    source,
+                    offset,
+                    len,
+                },
+            )?,
             Data::Owned(ref bytes) => self.parser.parse(codec, entry.size, &mut &bytes[..])?,
         };
         for (width, height) in layout.stated_sizes() {
@@ -206,7 +242,11 @@ impl VideoTrack {
         }
         facts.add(layout, packet.time);
         packet.flags = SampleFlags::new(packet.is_key);
-        if self.hidden.as_ref().is_some_and(|(_, frames)| frames.len() + layout.frames.len() > superframe::MAX_FRAMES) {
+        if self
+            .hidden
+            .as_ref()
+            .is_some_and(|(_, frames)| frames.len() + layout.frames.len() > superframe::MAX_FRAMES)
+        {
             log.warn(Warn::HiddenFrames, format!("track {}: more hidden frames follow each other than a superframe holds, so some have a sample of their own", track.id));
             flush_hidden(&mut self.hidden, &self.clock, ready);
         }
@@ -214,14 +254,20 @@ impl VideoTrack {
             ready.push_back(packet);
             return Ok(());
         }
-        let frames =
-            layout.frames.iter().map(|frame| packet.data.bytes(source, frame.offset..frame.end()).map(<[u8]>::to_vec));
+        let frames = layout.frames.iter().map(|frame| {
+            packet
+                .data
+                .bytes(source, frame.offset..frame.end())
+                .map(<[u8]>::to_vec)
+        });
         let frames = frames.collect::<Result<Vec<_>>>()?;
         let last_duration = packet.last_duration;
         let (first, joined) = self.hidden.get_or_insert((packet, Vec::new()));
         joined.extend(frames);
-        limits::SAMPLE_BYTES
-            .check(joined.iter().map(|frame| frame.len() as u64).sum::<u64>() + superframe::MAX_INDEX_LEN as u64)?;
+        limits::SAMPLE_BYTES.check(
+            joined.iter().map(|frame| frame.len() as u64).sum::<u64>()
+                + superframe::MAX_INDEX_LEN as u64,
+        )?;
         if !layout.is_hidden() {
             first.last_duration = last_duration;
             flush_hidden(&mut self.hidden, &self.clock, ready);
@@ -231,14 +277,21 @@ impl VideoTrack {
 
     /// The width and height of the largest frame so far.
     pub fn largest(&self) -> Option<(u32, u32)> {
-        self.facts.iter().filter(|facts| facts.pixels > 0).max_by_key(|facts| facts.pixels).map(|facts| facts.largest)
+        self.facts
+            .iter()
+            .filter(|facts| facts.pixels > 0)
+            .max_by_key(|facts| facts.pixels)
+            .map(|facts| facts.largest)
     }
 
     /// Hidden frames at the very end are kept, as a sample of their own.
     pub fn flush(&mut self, ready: &mut VecDeque<Packet>) {
         if let Some((packet, _)) = &mut self.hidden {
             packet.duration = Some(0);
-            self.clock.last = self.clock.last.map(|last| last.saturating_add(self.clock.step));
+            self.clock.last = self
+                .clock
+                .last
+                .map(|last| last.saturating_add(self.clock.step));
         }
         flush_hidden(&mut self.hidden, &self.clock, ready);
     }
@@ -261,7 +314,8 @@ impl VideoTrack {
                     entry.set_size(facts.size);
                 }
                 let (across, down) = entry.pixel_aspect().unwrap_or((1, 1));
-                let width = (u64::from(entry.size.0) * u64::from(across) + u64::from(down) / 2) / u64::from(down);
+                let width = (u64::from(entry.size.0) * u64::from(across) + u64::from(down) / 2)
+                    / u64::from(down);
                 build::set_display_size(trak, (width.min(0xffff) as u32, entry.size.1))?;
             }
             trak.require_mut("mdia/minf/stbl/stsd")?.children[index] = entry.node;
@@ -271,9 +325,21 @@ impl VideoTrack {
 }
 
 /// Sends the waiting frames on as one sample, at the clock's latest time.
-fn flush_hidden(hidden: &mut Option<(Packet, Vec<Vec<u8>>)>, clock: &Clock, ready: &mut VecDeque<Packet>) {
+fn flush_hidden(
+    hidden: &mut Option<(Packet, Vec<Vec<u8>>)>,
+    clock: &Clock,
+    ready: &mut VecDeque<Packet>,
+) {
     if let Some((packet, mut frames)) = hidden.take() {
-        let bytes = if frames.len() == 1 { frames.remove(0) } else { superframe::join(&frames, 1) };
-        ready.push_back(Packet { data: Data::Owned(bytes), time: clock.last.unwrap_or(0), ..packet });
+        let bytes = if frames.len() == 1 {
+            frames.remove(0)
+        } else {
+            superframe::join(&frames, 1)
+        };
+        ready.push_back(Packet {
+            data: Data::Owned(bytes),
+            time: clock.last.unwrap_or(0),
+            ..packet
+        });
     }
 }

@@ -28,7 +28,12 @@ pub(super) struct Describer<'a> {
 }
 
 impl<'a> Describer<'a> {
-    pub fn new(mut inspection: Inspection, options: &'a InspectOptions, log: &'a Log<'a>, is_mp4: bool) -> Self {
+    pub fn new(
+        mut inspection: Inspection,
+        options: &'a InspectOptions,
+        log: &'a Log<'a>,
+        is_mp4: bool,
+    ) -> Self {
         inspection.boxes = (options.boxes && is_mp4).then(Vec::new);
         Self {
             inspection,
@@ -51,9 +56,14 @@ impl<'a> Describer<'a> {
     fn add_pssh(&mut self, header: &Node) {
         for node in header.children.iter().filter(|child| Pssh::is(child)) {
             match Pssh::parse(node) {
-                Ok(pssh) if self.seen_pssh.insert(pssh.clone()) => self.inspection.pssh.push(PsshInfo::decode(&pssh)),
+                Ok(pssh) if self.seen_pssh.insert(pssh.clone()) => {
+                    self.inspection.pssh.push(PsshInfo::decode(&pssh))
+                }
                 Ok(_) => {}
-                Err(error) => self.log.warn(Warn::FaultyBoxes, format!("a pssh box cannot be read: {}", error.cause())),
+                Err(error) => self.log.warn(
+                    Warn::FaultyBoxes,
+                    format!("a pssh box cannot be read: {}", error.cause()),
+                ),
             }
         }
     }
@@ -61,7 +71,11 @@ impl<'a> Describer<'a> {
     /// Describes the sample entries of `movie`, which has the same tracks as before.
     pub fn set_entries(&mut self, movie: &Movie) {
         for (info, track) in self.inspection.tracks.iter_mut().zip(&movie.tracks) {
-            info.entries = track.entries.iter().map(|entry| EntryInfo::new(entry, track.kind)).collect();
+            info.entries = track
+                .entries
+                .iter()
+                .map(|entry| EntryInfo::new(entry, track.kind))
+                .collect();
         }
     }
 }
@@ -89,7 +103,9 @@ impl Visitor for Describer<'_> {
             for sinf in track.entries.iter().filter_map(|entry| entry.sinf.as_ref()) {
                 match sinf {
                     Ok(sinf) => self.add_kid(index, sinf.default.kid),
-                    Err(why) => self.log.warn(Warn::FaultyBoxes, format!("track {}: {why}", track.id)),
+                    Err(why) => self
+                        .log
+                        .warn(Warn::FaultyBoxes, format!("track {}: {why}", track.id)),
                 }
             }
         }
@@ -102,11 +118,19 @@ impl Visitor for Describer<'_> {
             return Ok(());
         }
         self.shape.add(batch);
-        (self.inspection.layout, self.inspection.fragments) = (Some(self.shape.layout), self.shape.fragments);
-        if let Some(first) = batch.boxes.iter().find(|top| batch.start == 0 && top.is_any(&[b"ftyp", b"styp"])) {
+        (self.inspection.layout, self.inspection.fragments) =
+            (Some(self.shape.layout), self.shape.fragments);
+        if let Some(first) = batch
+            .boxes
+            .iter()
+            .find(|top| batch.start == 0 && top.is_any(&[b"ftyp", b"styp"]))
+        {
             self.inspection.brands = brands::names(&first.load(source)?);
         }
-        batch.headers.iter().for_each(|header| self.add_pssh(&header.node));
+        batch
+            .headers
+            .iter()
+            .for_each(|header| self.add_pssh(&header.node));
         if let Some(list) = &mut self.inspection.boxes {
             list.extend(boxes::describe(batch, source)?);
         }
@@ -114,8 +138,13 @@ impl Visitor for Describer<'_> {
     }
 
     fn table(&mut self, _: &Batch, table: &SampleTable, encryption: &Encryption) -> Result<bool> {
-        encryption.protected().for_each(|protection| self.add_kid(table.track, protection.kid));
-        let (info, ticks) = (&mut self.inspection.tracks[table.track], &mut self.ticks[table.track]);
+        encryption
+            .protected()
+            .for_each(|protection| self.add_kid(table.track, protection.kid));
+        let (info, ticks) = (
+            &mut self.inspection.tracks[table.track],
+            &mut self.ticks[table.track],
+        );
         if !encryption.flaws.is_empty() {
             self.log.warn(
                 Warn::FaultyRecords,

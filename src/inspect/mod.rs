@@ -44,11 +44,19 @@ pub fn inspect(mut input: Input<'_>, options: &InspectOptions) -> Result<Inspect
 
 /// Like [`inspect`], and writes to `page` one self-contained HTML page that draws every sample, with the
 /// findings of a [`Verifier`] marked on it.
-pub fn inspect_with_page(mut input: Input<'_>, page: Output<'_>, options: &InspectOptions) -> Result<Inspection> {
+pub fn inspect_with_page(
+    mut input: Input<'_>,
+    page: Output<'_>,
+    options: &InspectOptions,
+) -> Result<Inspection> {
     run(&mut input, options, Some(page)).map_err(|error| error.in_file(&input.name))
 }
 
-fn run(input: &mut Input<'_>, options: &InspectOptions, page: Option<Output<'_>>) -> Result<Inspection> {
+fn run(
+    input: &mut Input<'_>,
+    options: &InspectOptions,
+    page: Option<Output<'_>>,
+) -> Result<Inspection> {
     let log = Log::new(input.monitor);
     let format = Format::detect(&mut input.source)?;
     if options.init.is_some() {
@@ -57,8 +65,11 @@ fn run(input: &mut Input<'_>, options: &InspectOptions, page: Option<Output<'_>>
     if options.boxes && format != Format::Mp4 {
         log.warn(Warn::NoEffect, "only MP4 has boxes to list");
     }
-    let mut inspection =
-        Inspection { file: crate::text::printable(&input.name), format: format.name(), ..Inspection::default() };
+    let mut inspection = Inspection {
+        file: crate::text::printable(&input.name),
+        format: format.name(),
+        ..Inspection::default()
+    };
     // A capture's samples are those of one stream, which takes a second pass and may need choosing.
     let wants_samples = options.samples || page.is_some();
     if format == Format::Capture && !(wants_samples && input.source.is_stream()) {
@@ -66,7 +77,11 @@ fn run(input: &mut Input<'_>, options: &InspectOptions, page: Option<Output<'_>>
     }
     let mut describer = Describer::new(inspection, options, &log, format == Format::Mp4);
     if let Some(page) = page {
-        let mut verifier = options.init.iter().cloned().fold(Verifier::new(), Verifier::init);
+        let mut verifier = options
+            .init
+            .iter()
+            .cloned()
+            .fold(Verifier::new(), Verifier::init);
         let mut maker = PageMaker {
             describer: &mut describer,
             check: verifier.check_in_detail(&input.name),
@@ -75,12 +90,22 @@ fn run(input: &mut Input<'_>, options: &InspectOptions, page: Option<Output<'_>>
         let converted = scan(input, format, options, &log, &mut maker)?;
         let PageMaker { check, bars, .. } = maker;
         check.finish()?;
-        converted.iter().for_each(|movie| describer.set_entries(movie));
-        page.write_whole(bars.render(&describer.inspection, &verifier.finish().findings).as_bytes())?;
+        converted
+            .iter()
+            .for_each(|movie| describer.set_entries(movie));
+        page.write_whole(
+            bars.render(&describer.inspection, &verifier.finish().findings)
+                .as_bytes(),
+        )?;
     } else if format != Format::Capture || wants_samples {
-        scan(input, format, options, &log, &mut describer)?.iter().for_each(|movie| describer.set_entries(movie));
+        scan(input, format, options, &log, &mut describer)?
+            .iter()
+            .for_each(|movie| describer.set_entries(movie));
     }
-    Ok(Inspection { warnings: log.warnings(), ..describer.inspection })
+    Ok(Inspection {
+        warnings: log.warnings(),
+        ..describer.inspection
+    })
 }
 
 /// For input that is not MP4, returns its tracks as they stand after the last frame.

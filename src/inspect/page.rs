@@ -45,10 +45,21 @@ impl Bars {
         let layout = view.layout.and_then(Result::ok);
         let frames = layout.map_or(&[][..], |layout| &layout.frames);
         let index_start = len - layout.map_or(0, |layout| layout.index_len);
-        let mut runs = protected_ranges(view.map, len).filter(|_| view.protection.is_some()).peekable();
+        let mut runs = protected_ranges(view.map, len)
+            .filter(|_| view.protection.is_some())
+            .peekable();
         self.edges.clear();
-        self.edges.extend(runs.clone().flat_map(|run| [run.start, run.end]).chain([0, index_start, len]));
-        self.edges.extend(frames.iter().flat_map(|frame| [frame.offset, frame.offset + frame.header_len, frame.end()]));
+        self.edges
+            .extend(
+                runs.clone()
+                    .flat_map(|run| [run.start, run.end])
+                    .chain([0, index_start, len]),
+            );
+        self.edges.extend(
+            frames
+                .iter()
+                .flat_map(|frame| [frame.offset, frame.offset + frame.header_len, frame.end()]),
+        );
         self.edges.sort_unstable();
         self.edges.dedup();
         self.parts.clear();
@@ -56,7 +67,9 @@ impl Bars {
             let (start, end) = (pair[0], pair[1]);
             while runs.next_if(|run| run.end <= start).is_some() {}
             let is_protected = runs.peek().is_some_and(|run| run.start <= start);
-            let frame = frames.iter().find(|frame| (frame.offset..frame.end()).contains(&start));
+            let frame = frames
+                .iter()
+                .find(|frame| (frame.offset..frame.end()).contains(&start));
             let is_header = frame.is_some_and(|frame| start < frame.offset + frame.header_len);
             let part = match (is_protected, is_header || start >= index_start) {
                 _ if !view.is_readable => Part::Unknown,
@@ -64,7 +77,11 @@ impl Bars {
                 (true, false) => Part::Protected,
                 (false, true) if is_header => Part::Header,
                 (false, true) => Part::Index,
-                (false, false) if frame.is_some() && view.protection.is_some() && end - start < 16 => Part::Alignment,
+                (false, false)
+                    if frame.is_some() && view.protection.is_some() && end - start < 16 =>
+                {
+                    Part::Alignment
+                }
                 (false, false) => Part::Clear,
             };
             self.parts.push((part, end - start));
@@ -73,12 +90,16 @@ impl Bars {
         let is_new = std::mem::replace(duration, view.timing.duration) != *duration;
         varint::push(
             bytes,
-            (self.parts.len() as u64) << 2 | u64::from(is_new) << 1 | u64::from(view.timing.flags.is_sync()),
+            (self.parts.len() as u64) << 2
+                | u64::from(is_new) << 1
+                | u64::from(view.timing.flags.is_sync()),
         );
         if is_new {
             varint::push(bytes, (*duration).into());
         }
-        self.parts.iter().for_each(|&(part, len)| varint::push(bytes, (len as u64) << 3 | part as u64));
+        self.parts
+            .iter()
+            .for_each(|&(part, len)| varint::push(bytes, (len as u64) << 3 | part as u64));
     }
 
     pub fn render(&self, inspection: &Inspection, findings: &[Finding]) -> String {
@@ -109,7 +130,9 @@ impl Bars {
         });
         // Without a `<`, nothing from the file can end the script element. The data goes in last for a like reason.
         let data = data.to_string().replace('<', "\\u003c");
-        include_str!("page.html").replace("/*SCRIPT*/", include_str!("page.js")).replace("/*DATA*/", &data)
+        include_str!("page.html")
+            .replace("/*SCRIPT*/", include_str!("page.js"))
+            .replace("/*DATA*/", &data)
     }
 }
 
@@ -123,15 +146,26 @@ pub(super) struct PageMaker<'m, 'a, 'v> {
 impl Visitor for PageMaker<'_, '_, '_> {
     fn movie(&mut self, moov: &Node, movie: &Arc<Movie>) -> Result<()> {
         self.bars.tracks = vec![Default::default(); movie.tracks.len()];
-        self.describer.movie(moov, movie).and_then(|()| self.check.movie(moov, movie))
+        self.describer
+            .movie(moov, movie)
+            .and_then(|()| self.check.movie(moov, movie))
     }
 
     fn batch(&mut self, batch: &Batch, source: &mut Source<'_>) -> Result<()> {
-        self.describer.batch(batch, source).and_then(|()| self.check.batch(batch, source))
+        self.describer
+            .batch(batch, source)
+            .and_then(|()| self.check.batch(batch, source))
     }
 
-    fn table(&mut self, batch: &Batch, table: &SampleTable, encryption: &Encryption) -> Result<bool> {
-        self.describer.table(batch, table, encryption).and_then(|_| self.check.table(batch, table, encryption))
+    fn table(
+        &mut self,
+        batch: &Batch,
+        table: &SampleTable,
+        encryption: &Encryption,
+    ) -> Result<bool> {
+        self.describer
+            .table(batch, table, encryption)
+            .and_then(|_| self.check.table(batch, table, encryption))
     }
 
     fn wants_bytes(&self, entry: &Entry) -> bool {
@@ -140,6 +174,8 @@ impl Visitor for PageMaker<'_, '_, '_> {
 
     fn sample(&mut self, view: &SampleView<'_>) -> Result<()> {
         self.bars.add(view);
-        self.describer.sample(view).and_then(|()| self.check.sample(view))
+        self.describer
+            .sample(view)
+            .and_then(|()| self.check.sample(view))
     }
 }

@@ -34,7 +34,13 @@ pub(crate) struct RtpOptions {
 
 impl<'a> Input<'a> {
     pub(crate) fn new(source: Source<'a>) -> Self {
-        Self { source, name: "input".into(), monitor: &Unmonitored, rtp: RtpOptions::default(), file: None }
+        Self {
+            source,
+            name: "input".into(),
+            monitor: &Unmonitored,
+            rtp: RtpOptions::default(),
+            file: None,
+        }
     }
 
     /// A file, FIFO or device. A regular file is the fastest input, since only what is needed is read.
@@ -46,9 +52,20 @@ impl<'a> Input<'a> {
         if metadata.is_dir() {
             return Err(Error::usage("this is a folder. Name a media file").in_file(&name));
         }
-        let handle = file.try_clone().and_then(Handle::from_file).ok().filter(|_| metadata.is_file());
-        let source = if metadata.is_file() { Source::file(file, metadata.len()) } else { Source::stream(Pipe(file)) };
-        Ok(Self { file: handle.map(Arc::new), ..Self::new(source).name(name) })
+        let handle = file
+            .try_clone()
+            .and_then(Handle::from_file)
+            .ok()
+            .filter(|_| metadata.is_file());
+        let source = if metadata.is_file() {
+            Source::file(file, metadata.len())
+        } else {
+            Source::stream(Pipe(file))
+        };
+        Ok(Self {
+            file: handle.map(Arc::new),
+            ..Self::new(source).name(name)
+        })
     }
 
     /// Standard input, as a stream. Unlike with [`reader`](Self::reader), a job that waits for it can be cancelled.
@@ -59,7 +76,10 @@ impl<'a> Input<'a> {
         let handle = Handle::stdin().map_err(failed)?;
         let pipe = Pipe(handle.as_file().try_clone().map_err(failed)?);
 
-        Ok(Self { file: Some(Arc::new(handle)), ..Self::reader(pipe).name(NAME) })
+        Ok(Self {
+            file: Some(Arc::new(handle)),
+            ..Self::reader(pipe).name(NAME)
+        })
     }
 
     /// Media in memory.
@@ -107,6 +127,8 @@ impl<'a> Input<'a> {
 
 impl fmt::Debug for Input<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Input").field("name", &self.name).finish_non_exhaustive()
+        f.debug_struct("Input")
+            .field("name", &self.name)
+            .finish_non_exhaustive()
     }
 }

@@ -28,7 +28,11 @@ enum Target<'a> {
 
 impl<'a> Output<'a> {
     fn new(target: Target<'a>) -> Self {
-        Self { target, name: "output".into(), pending: None }
+        Self {
+            target,
+            name: "output".into(),
+            pending: None,
+        }
     }
 
     /// A file that appears whole when the job succeeds; until then, and after a failure, an older one is
@@ -47,7 +51,10 @@ impl<'a> Output<'a> {
 
     fn open(path: &Path) -> io::Result<Self> {
         let existing = fs::metadata(path).ok();
-        if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
+        if existing
+            .as_ref()
+            .is_some_and(|metadata| !metadata.is_file())
+        {
             return Ok(Self::writer(File::options().write(true).open(path)?));
         }
         let path = follow_links(path)?;
@@ -56,7 +63,10 @@ impl<'a> Output<'a> {
             // Not every file system has permissions, and the output is no less right without them.
             let _ = file.set_permissions(metadata.permissions());
         }
-        Ok(Self { pending: Some((staged, path)), ..Self::new(Target::File(file)) })
+        Ok(Self {
+            pending: Some((staged, path)),
+            ..Self::new(Target::File(file))
+        })
     }
 
     /// A stream. An index that could only be written by going back is dropped, with a warning.
@@ -126,7 +136,9 @@ impl<'a> Output<'a> {
 
     /// Writes `bytes` as the whole output.
     pub(crate) fn write_whole(mut self, bytes: &[u8]) -> Result<()> {
-        self.stream().write_all(bytes).map_err(|error| self.failed(error))?;
+        self.stream()
+            .write_all(bytes)
+            .map_err(|error| self.failed(error))?;
         self.commit()
     }
 
@@ -134,7 +146,9 @@ impl<'a> Output<'a> {
         let failed = |error| Error::io("write it", error).in_file(&self.name);
         self.target.close().map_err(failed)?;
 
-        let Some((staged, path)) = self.pending else { return Ok(()) };
+        let Some((staged, path)) = self.pending else {
+            return Ok(());
+        };
         staged.finish(|from| fs::rename(from, path)).map_err(failed)
     }
 }
@@ -163,6 +177,8 @@ fn follow_links(path: &Path) -> io::Result<PathBuf> {
 
 impl fmt::Debug for Output<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Output").field("name", &self.name).finish_non_exhaustive()
+        f.debug_struct("Output")
+            .field("name", &self.name)
+            .finish_non_exhaustive()
     }
 }

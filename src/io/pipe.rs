@@ -14,7 +14,10 @@ pub(super) fn open(path: &Path) -> io::Result<File> {
 
     // Only Linux lets `poll` wait for a writer that has yet to come. Regular files ignore the flag.
     #[cfg(target_os = "linux")]
-    std::os::unix::fs::OpenOptionsExt::custom_flags(&mut options, nix::fcntl::OFlag::O_NONBLOCK.bits());
+    std::os::unix::fs::OpenOptionsExt::custom_flags(
+        &mut options,
+        nix::fcntl::OFlag::O_NONBLOCK.bits(),
+    );
 
     options.read(true).open(path)
 }
@@ -26,7 +29,9 @@ impl Read for Pipe {
         }
 
         match self.0.read(buffer) {
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Err(io::ErrorKind::Interrupted.into()),
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                Err(io::ErrorKind::Interrupted.into())
+            }
             result => result,
         }
     }
@@ -41,7 +46,10 @@ impl Pipe {
 
         const PATIENCE_MILLISECONDS: u8 = 50;
 
-        Ok(poll(&mut [PollFd::new(self.0.as_fd(), PollFlags::POLLIN)], PATIENCE_MILLISECONDS)? > 0)
+        Ok(poll(
+            &mut [PollFd::new(self.0.as_fd(), PollFlags::POLLIN)],
+            PATIENCE_MILLISECONDS,
+        )? > 0)
     }
 
     #[cfg(not(unix))]

@@ -40,29 +40,45 @@ impl Publication {
 
     /// The paths that it would change.
     fn targets(&self) -> impl Iterator<Item = &PathBuf> {
-        self.removals.iter().chain(self.arrivals.iter().map(|arrival| &arrival.to))
+        self.removals
+            .iter()
+            .chain(self.arrivals.iter().map(|arrival| &arrival.to))
     }
 
     /// A path that it would remove or replace, and that is one of `files` under any name.
     pub fn target_among(&self, files: &[Arc<Handle>]) -> Option<&PathBuf> {
         let is_among = |handle: Handle| files.iter().any(|file| **file == handle);
 
-        self.targets().find(|path| path.is_file() && Handle::from_path(path).is_ok_and(is_among))
+        self.targets()
+            .find(|path| path.is_file() && Handle::from_path(path).is_ok_and(is_among))
     }
 
     /// Carries it out. Old files wait in `staging` until all the new ones are in place, and return after a failure.
     pub fn carry_out(self, staging: &Path) -> io::Result<()> {
-        if let Some(folder) = self.targets().find(|path| path.symlink_metadata().is_ok_and(|found| found.is_dir())) {
+        if let Some(folder) = self
+            .targets()
+            .find(|path| path.symlink_metadata().is_ok_and(|found| found.is_dir()))
+        {
             let name = printable(&folder.display().to_string());
-            return Err(io::Error::other(format!("{name} is a folder where a file belongs. Move it away")));
+            return Err(io::Error::other(format!(
+                "{name} is a folder where a file belongs. Move it away"
+            )));
         }
 
         let aside = staging.join("replaced");
         fs::create_dir(&aside)?;
 
         let mut steps = Vec::new();
-        let Err(error) = self.take_steps(&aside, &mut steps) else { return Ok(()) };
-        if steps.into_iter().rev().filter_map(|step| step.undo().err()).count() == 0 {
+        let Err(error) = self.take_steps(&aside, &mut steps) else {
+            return Ok(());
+        };
+        if steps
+            .into_iter()
+            .rev()
+            .filter_map(|step| step.undo().err())
+            .count()
+            == 0
+        {
             return Err(error);
         }
 
@@ -85,8 +101,10 @@ impl Publication {
         }
 
         for Move { from, to } in &self.arrivals {
-            let missing =
-                to.ancestors().skip(1).take_while(|folder| !folder.as_os_str().is_empty() && !folder.exists());
+            let missing = to
+                .ancestors()
+                .skip(1)
+                .take_while(|folder| !folder.as_os_str().is_empty() && !folder.exists());
             for folder in missing.collect::<Vec<_>>().into_iter().rev() {
                 fs::create_dir(folder)?;
                 steps.push(Step::MadeFolder(folder.to_owned()));
@@ -101,7 +119,10 @@ impl Publication {
 fn rename(from: &Path, to: &Path, steps: &mut Vec<Step>) -> io::Result<()> {
     fs::rename(from, to)?;
 
-    steps.push(Step::Moved(Move { from: from.to_owned(), to: to.to_owned() }));
+    steps.push(Step::Moved(Move {
+        from: from.to_owned(),
+        to: to.to_owned(),
+    }));
     Ok(())
 }
 
@@ -121,8 +142,16 @@ mod tests {
     #[test]
     fn a_failure_half_way_puts_every_old_file_back() {
         let (folder, staging) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
-        let (old, new) = (|name| folder.path().join(name), |name| staging.path().join(name));
-        for (path, text) in [(old("gone"), "old"), (old("kept"), "old"), (new("a"), "new"), (new("b"), "new")] {
+        let (old, new) = (
+            |name| folder.path().join(name),
+            |name| staging.path().join(name),
+        );
+        for (path, text) in [
+            (old("gone"), "old"),
+            (old("kept"), "old"),
+            (new("a"), "new"),
+            (new("b"), "new"),
+        ] {
             fs::write(path, text).unwrap();
         }
 
@@ -132,8 +161,14 @@ mod tests {
         publication.add(new("b"), old("deep/down/b"));
         publication.add(new("never staged"), old("c"));
 
-        assert_eq!(publication.carry_out(staging.path()).unwrap_err().kind(), io::ErrorKind::NotFound);
-        assert_eq!([old("gone"), old("kept")].map(|path| fs::read_to_string(path).unwrap()), ["old", "old"]);
+        assert_eq!(
+            publication.carry_out(staging.path()).unwrap_err().kind(),
+            io::ErrorKind::NotFound
+        );
+        assert_eq!(
+            [old("gone"), old("kept")].map(|path| fs::read_to_string(path).unwrap()),
+            ["old", "old"]
+        );
         assert_eq!(fs::read_dir(&folder).unwrap().count(), 2);
     }
 }

@@ -22,7 +22,11 @@ pub(crate) struct Sink {
 enum Order {
     Write(Vec<u8>, usize),
     Flush,
-    Replace { back: u64, old_len: u64, bytes: Vec<u8> },
+    Replace {
+        back: u64,
+        old_len: u64,
+        bytes: Vec<u8>,
+    },
     SwitchTo(PathBuf),
 }
 
@@ -37,16 +41,31 @@ impl Sink {
         let (orders, inbox) = sync_channel(4 * Self::BUFFERS);
         let (recycle, spent) = channel();
         let seekable = output.is_seekable();
-        let mut sink = Self { orders, spent, buffer: Vec::new(), filled: 0, buffers: 0, position: 0, seekable };
+        let mut sink = Self {
+            orders,
+            spent,
+            buffer: Vec::new(),
+            filled: 0,
+            buffers: 0,
+            position: 0,
+            seekable,
+        };
         let (written, result) = std::thread::scope(|scope| {
             let output = &mut output;
-            let writer = match std::thread::Builder::new().spawn_scoped(scope, move || obey(output, inbox, recycle)) {
+            let writer = match std::thread::Builder::new()
+                .spawn_scoped(scope, move || obey(output, inbox, recycle))
+            {
                 Ok(writer) => writer,
                 Err(error) => return (Ok(()), Err(Error::io("start a thread", error))),
             };
             let result = job(&mut sink).and_then(|value| sink.send_buffer().map(|()| value));
             drop(sink);
-            (writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), result)
+            (
+                writer
+                    .join()
+                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+                result,
+            )
         });
         // The job sees only that the writer has gone; the writer knows why.
         written.map_err(|error| output.failed(error))?;
@@ -107,8 +126,13 @@ impl Sink {
     pub fn replace(&mut self, at: u64, old_len: u64, bytes: Vec<u8>) -> Result<()> {
         let back = self.position - at;
         let growth = (bytes.len() as u64).checked_sub(old_len);
-        self.position += growth.ok_or_else(|| Error::unsupported("what was written cannot be shortened"))?;
-        self.order(Order::Replace { back, old_len, bytes })
+        self.position +=
+            growth.ok_or_else(|| Error::unsupported("what was written cannot be shortened"))?;
+        self.order(Order::Replace {
+            back,
+            old_len,
+            bytes,
+        })
     }
 
     /// Writes what follows to a new file.
@@ -125,12 +149,19 @@ impl Sink {
         if self.filled == 0 {
             return Ok(());
         }
-        let order = Order::Write(std::mem::take(&mut self.buffer), std::mem::take(&mut self.filled));
+        let order = Order::Write(
+            std::mem::take(&mut self.buffer),
+            std::mem::take(&mut self.filled),
+        );
         self.orders.send(order).map_err(|_| writer_gone())
     }
 }
 
-fn obey(output: &mut Output<'_>, orders: Receiver<Order>, recycle: Sender<Vec<u8>>) -> io::Result<()> {
+fn obey(
+    output: &mut Output<'_>,
+    orders: Receiver<Order>,
+    recycle: Sender<Vec<u8>>,
+) -> io::Result<()> {
     for order in orders {
         match order {
             Order::Write(buffer, len) => {
@@ -139,7 +170,11 @@ fn obey(output: &mut Output<'_>, orders: Receiver<Order>, recycle: Sender<Vec<u8
                 let _ = recycle.send(buffer);
             }
             Order::Flush => output.stream().flush()?,
-            Order::Replace { back, old_len, bytes } => output.replace(back, old_len, &bytes)?,
+            Order::Replace {
+                back,
+                old_len,
+                bytes,
+            } => output.replace(back, old_len, &bytes)?,
             Order::SwitchTo(path) => output.switch_to(&path)?,
         }
     }

@@ -17,10 +17,16 @@ pub(crate) struct Source<'a> {
 }
 
 enum Backing<'a> {
-    File { file: File, len: u64 },
+    File {
+        file: File,
+        len: u64,
+    },
     Bytes(&'a [u8]),
     Stream(Spool<'a>),
-    Assembled { parts: Box<dyn ReadAt + 'a>, len: u64 },
+    Assembled {
+        parts: Box<dyn ReadAt + 'a>,
+        len: u64,
+    },
 }
 
 /// Bytes that are put together as they are asked for.
@@ -45,7 +51,11 @@ const NEAR: u64 = 4096;
 
 impl<'a> Source<'a> {
     fn new(backing: Backing<'a>) -> Self {
-        Self { backing, window: Window::default(), monitor: &Unmonitored }
+        Self {
+            backing,
+            window: Window::default(),
+            monitor: &Unmonitored,
+        }
     }
 
     pub fn file(file: File, len: u64) -> Self {
@@ -61,7 +71,10 @@ impl<'a> Source<'a> {
     }
 
     pub fn assembled(parts: impl ReadAt + 'a, len: u64) -> Self {
-        Self::new(Backing::Assembled { parts: Box::new(parts), len })
+        Self::new(Backing::Assembled {
+            parts: Box::new(parts),
+            len,
+        })
     }
 
     /// The length, unless this is a stream.
@@ -140,7 +153,10 @@ impl<'a> Source<'a> {
 
     /// Like [`peek`](Self::peek), but shorter at the end of the input.
     pub fn peek_up_to(&mut self, at: u64, len: usize) -> Result<&[u8]> {
-        match self.reach(at.saturating_add(len as u64))?.saturating_sub(at) {
+        match self
+            .reach(at.saturating_add(len as u64))?
+            .saturating_sub(at)
+        {
             0 => Ok(&[]),
             held => self.peek(at, held as usize),
         }
@@ -156,7 +172,11 @@ impl<'a> Source<'a> {
         };
         let window = &mut self.window;
         let near = at >= window.start && at - window.start < window.len as u64 + NEAR;
-        let wanted = if near { window.read_ahead * 2 } else { window.read_ahead / 4 };
+        let wanted = if near {
+            window.read_ahead * 2
+        } else {
+            window.read_ahead / 4
+        };
         window.read_ahead = wanted.clamp(MIN_READ_AHEAD, MAX_READ_AHEAD);
         let count = len.max((held - at).min(window.read_ahead as u64) as usize);
         if window.bytes.len() < count {
@@ -179,10 +199,13 @@ impl Backing<'_> {
             }
             Self::Stream(spool) => spool.read_at(at, buffer),
             Self::Assembled { parts, .. } => parts.read_at(at, buffer),
-            Self::File { file, .. } => read_file_at(file, at, buffer).map_err(|error| match error.kind() {
-                io::ErrorKind::UnexpectedEof => {
-                    Error::invalid("the file shrank while it was read. Run again once nothing is writing to it").at(at)
-                }
+            Self::File { file, .. } => read_file_at(file, at, buffer).map_err(|error| match error
+                .kind()
+            {
+                io::ErrorKind::UnexpectedEof => Error::invalid(
+                    "the file shrank while it was read. Run again once nothing is writing to it",
+                )
+                .at(at),
                 _ => Error::io("read it", error).at(at),
             }),
         }

@@ -30,7 +30,15 @@ struct Spill {
 
 impl<'a> Spool<'a> {
     pub fn new(reader: Box<dyn Read + Send + 'a>) -> Self {
-        Self { reader, ended: false, memory: Vec::new(), start: 0, len: 0, released: 0, spill: None }
+        Self {
+            reader,
+            ended: false,
+            memory: Vec::new(),
+            start: 0,
+            len: 0,
+            released: 0,
+            spill: None,
+        }
     }
 
     /// How much of the stream has arrived.
@@ -57,7 +65,10 @@ impl<'a> Spool<'a> {
 
     fn make_room(&mut self) -> Result<()> {
         // Moving the rest down costs no more than reading what is dropped did.
-        let unneeded = self.released.saturating_sub(self.start).min(self.len as u64) as usize;
+        let unneeded = self
+            .released
+            .saturating_sub(self.start)
+            .min(self.len as u64) as usize;
         if unneeded > 0 && unneeded >= self.len - unneeded {
             self.memory.copy_within(unneeded..self.len, 0);
             self.start += unneeded as u64;
@@ -75,7 +86,10 @@ impl<'a> Spool<'a> {
     fn spill_memory(&mut self) -> io::Result<()> {
         let spill = match &mut self.spill {
             Some(spill) => spill,
-            None => self.spill.insert(Spill { file: tempfile::tempfile()?, start: self.start }),
+            None => self.spill.insert(Spill {
+                file: tempfile::tempfile()?,
+                start: self.start,
+            }),
         };
         spill.file.seek(SeekFrom::End(0))?;
         spill.file.write_all(&self.memory[..self.len])?;
@@ -86,7 +100,9 @@ impl<'a> Spool<'a> {
 
     pub fn release(&mut self, position: u64) -> Result<()> {
         self.released = self.released.max(position);
-        let Some(spill) = &mut self.spill else { return Ok(()) };
+        let Some(spill) = &mut self.spill else {
+            return Ok(());
+        };
         if self.released >= self.start {
             self.spill = None;
         } else if self.released.saturating_sub(spill.start) > self.start - self.released {
@@ -123,7 +139,10 @@ impl Spill {
 }
 
 fn spill_failed(error: io::Error) -> Error {
-    Error::io("hold the piped input in a temporary file (TMPDIR says where)", error)
+    Error::io(
+        "hold the piped input in a temporary file (TMPDIR says where)",
+        error,
+    )
 }
 
 #[cfg(test)]
@@ -150,10 +169,20 @@ mod tests {
         for at in (0..30).map(|n| n * step) {
             spool.fill(at + lag, &crate::monitor::Unmonitored).unwrap();
             spool.read_at(at, &mut bytes).unwrap();
-            assert!(bytes.iter().zip(at..).all(|(&byte, n)| byte == (n % 251) as u8));
+            assert!(
+                bytes
+                    .iter()
+                    .zip(at..)
+                    .all(|(&byte, n)| byte == (n % 251) as u8)
+            );
             spool.release(at + step).unwrap();
             assert!(spool.memory.len() <= MEMORY_LEN);
-            assert!(spool.spill.as_ref().is_none_or(|spill| spill.file.metadata().unwrap().len() < 2 * lag));
+            assert!(
+                spool
+                    .spill
+                    .as_ref()
+                    .is_none_or(|spill| spill.file.metadata().unwrap().len() < 2 * lag)
+            );
         }
         assert!(spool.read_at(0, &mut bytes).is_err());
     }

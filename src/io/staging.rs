@@ -21,7 +21,10 @@ fn interrupted() -> io::Error {
 /// A job that returns cleans up by itself. This is for a program that is about to exit on a signal.
 pub fn remove_unfinished_output() {
     let mut list = unfinished();
-    list.take().into_iter().flatten().for_each(|litter| litter.remove());
+    list.take()
+        .into_iter()
+        .flatten()
+        .for_each(|litter| litter.remove());
 }
 
 /// What an unfinished output leaves behind.
@@ -36,7 +39,11 @@ impl Litter {
     fn remove(&self) {
         // A job may still be adding files to a folder, which makes one attempt fail.
         for _ in 0..100 {
-            let removed = if self.path.is_dir() { fs::remove_dir_all(&self.path) } else { fs::remove_file(&self.path) };
+            let removed = if self.path.is_dir() {
+                fs::remove_dir_all(&self.path)
+            } else {
+                fs::remove_file(&self.path)
+            };
             if !removed.is_err_and(|error| error.kind() == io::ErrorKind::DirectoryNotEmpty) {
                 break;
             }
@@ -52,7 +59,13 @@ pub(crate) struct Staged(Litter);
 impl Staged {
     /// A new file in `folder`, with ordinary permissions.
     pub fn file(folder: &Path) -> io::Result<(Self, File)> {
-        Self::make(folder, |path| File::options().read(true).write(true).create_new(true).open(path))
+        Self::make(folder, |path| {
+            File::options()
+                .read(true)
+                .write(true)
+                .create_new(true)
+                .open(path)
+        })
     }
 
     /// A new folder in `folder`, which is created if need be.
@@ -60,12 +73,20 @@ impl Staged {
         if folder.is_file() {
             return Err(io::Error::other("this is a file. Name a folder"));
         }
-        Ok(Self::make(folder, |path| fs::create_dir_all(folder).and_then(|()| fs::create_dir(path)))?.0)
+        Ok(Self::make(folder, |path| {
+            fs::create_dir_all(folder).and_then(|()| fs::create_dir(path))
+        })?
+        .0)
     }
 
-    fn make<T>(folder: &Path, create: impl FnOnce(&Path) -> io::Result<T>) -> io::Result<(Self, T)> {
+    fn make<T>(
+        folder: &Path,
+        create: impl FnOnce(&Path) -> io::Result<T>,
+    ) -> io::Result<(Self, T)> {
         let random = getrandom::u64().map_err(|error| io::Error::other(error.to_string()))?;
-        let new_folders = folder.ancestors().take_while(|folder| !folder.as_os_str().is_empty() && !folder.exists());
+        let new_folders = folder
+            .ancestors()
+            .take_while(|folder| !folder.as_os_str().is_empty() && !folder.exists());
         let litter = Litter {
             path: folder.join(format!(".cenc-pack-{random:016x}.tmp")),
             new_folders: new_folders.map(Path::to_owned).collect(),
@@ -84,7 +105,11 @@ impl Staged {
     /// Runs `publish`, which moves the staged content into place. An interrupt waits for it.
     pub fn finish(self, publish: impl FnOnce(&Path) -> io::Result<()>) -> io::Result<()> {
         let list = unfinished();
-        let result = if list.is_some() { publish(self.path()) } else { Err(interrupted()) };
+        let result = if list.is_some() {
+            publish(self.path())
+        } else {
+            Err(interrupted())
+        };
         drop(list);
         result
     }

@@ -39,15 +39,28 @@ pub(super) struct Scope {
 
 impl Scope {
     pub fn any() -> Self {
-        Self { rank: 0, id: None, kind: None, pixels: 0..=u64::MAX }
+        Self {
+            rank: 0,
+            id: None,
+            kind: None,
+            pixels: 0..=u64::MAX,
+        }
     }
 
     pub fn kind(kind: TrackKind) -> Self {
-        Self { rank: 1, kind: Some(kind), ..Self::any() }
+        Self {
+            rank: 1,
+            kind: Some(kind),
+            ..Self::any()
+        }
     }
 
     pub fn size(pixels: RangeInclusive<u64>) -> Self {
-        Self { rank: 2, pixels, ..Self::kind(TrackKind::Video) }
+        Self {
+            rank: 2,
+            pixels,
+            ..Self::kind(TrackKind::Video)
+        }
     }
 
     /// One value of the key file's `tracks`.
@@ -58,7 +71,11 @@ impl Scope {
             "sd" => Self::size(0..=SD_PIXELS),
             "hd" => Self::size(SD_PIXELS + 1..=HD_PIXELS),
             "uhd" => Self::size(HD_PIXELS + 1..=u64::MAX),
-            id => Self { rank: 3, id: Some(TrackId(id.parse().ok()?)), ..Self::any() },
+            id => Self {
+                rank: 3,
+                id: Some(TrackId(id.parse().ok()?)),
+                ..Self::any()
+            },
         })
     }
 
@@ -96,8 +113,15 @@ impl KeySet {
     }
 
     /// The most specific of the entries that fit `track` at this picture size.
-    pub(super) fn best_matches(&self, track: Subject, pixels: u64) -> impl Iterator<Item = &KeyEntry> {
-        let matching = self.entries.iter().filter(move |entry| entry.scope.matches(track, pixels));
+    pub(super) fn best_matches(
+        &self,
+        track: Subject,
+        pixels: u64,
+    ) -> impl Iterator<Item = &KeyEntry> {
+        let matching = self
+            .entries
+            .iter()
+            .filter(move |entry| entry.scope.matches(track, pixels));
         let best_rank = matching.clone().map(|entry| entry.scope.rank).max();
 
         matching.filter(move |entry| Some(entry.scope.rank) == best_rank)
@@ -113,7 +137,11 @@ impl KeySet {
         let failed = |message: String| Err(Error::keys(message).in_track(track.id));
         let matching: Vec<_> = self.best_matches(track, track.pixels()).collect();
         if matching.is_empty() {
-            let size = if track.kind == TrackKind::Video { format!("{width}x{height} ") } else { String::new() };
+            let size = if track.kind == TrackKind::Video {
+                format!("{width}x{height} ")
+            } else {
+                String::new()
+            };
             return failed(format!(
                 "{name} has no key for this {size}{0} track. Add one with tracks = \"{0}\", or pass --leave-clear {1}",
                 track.kind, track.id
@@ -124,7 +152,10 @@ impl KeySet {
             let same_period: &&KeyEntry = keys.entry(entry.period).or_insert(entry);
             let mut rival = Some(*same_period).filter(|other| other.kid != entry.kid);
             if keys.len() > 1 && keys.contains_key(&None) {
-                rival = keys.values().copied().find(|other| other.period != entry.period);
+                rival = keys
+                    .values()
+                    .copied()
+                    .find(|other| other.period != entry.period);
             }
             if let Some(rival) = rival {
                 return failed(format!(
@@ -141,13 +172,21 @@ impl KeySet {
         }
         // A key without a period is for all times.
         let is_timed = !keys.contains_key(&None);
-        Ok(Cycle { keys: keys.into_iter().collect(), periods: if is_timed { &self.periods } else { &[] }, rotate })
+        Ok(Cycle {
+            keys: keys.into_iter().collect(),
+            periods: if is_timed { &self.periods } else { &[] },
+            rotate,
+        })
     }
 }
 
 impl<'a> Cycle<'a> {
     pub fn fixed(entry: &'a KeyEntry) -> Self {
-        Self { keys: vec![(None, entry)], periods: &[], rotate: None }
+        Self {
+            keys: vec![(None, entry)],
+            periods: &[],
+            rotate: None,
+        }
     }
 
     pub fn first(&self) -> &'a KeyEntry {
@@ -175,7 +214,10 @@ impl<'a> Cycle<'a> {
     /// The key for a fragment that starts at this decoding time.
     pub fn at(&self, time: Duration) -> Result<&'a KeyEntry> {
         if self.periods.is_empty() {
-            let period = self.rotate.and_then(|rotate| time.as_nanos().checked_div(rotate.as_nanos())).unwrap_or(0);
+            let period = self
+                .rotate
+                .and_then(|rotate| time.as_nanos().checked_div(rotate.as_nanos()))
+                .unwrap_or(0);
             return Ok(self.keys[(period % self.keys.len() as u128) as usize].1);
         }
         self.period_at(time).map(|(key, _)| key)
@@ -209,17 +251,35 @@ impl<'a> Cycle<'a> {
 
         // Media time counts from the first period, unless it is itself a time since the epoch, as on live streams.
         let first = self.periods[0];
-        let origin = if first.is_date && time < first.start / 2 { first.start } else { Duration::ZERO };
+        let origin = if first.is_date && time < first.start / 2 {
+            first.start
+        } else {
+            Duration::ZERO
+        };
         let at = origin.saturating_add(time);
 
         let later = self.periods.partition_point(|period| period.start <= at);
         let index = later.checked_sub(1).ok_or_else(uncovered)?;
-        let end = self.periods[index].end.min(self.periods.get(later).map_or(Duration::MAX, |next| next.start));
+        let end = self.periods[index].end.min(
+            self.periods
+                .get(later)
+                .map_or(Duration::MAX, |next| next.start),
+        );
         if at >= end {
             return Err(uncovered());
         }
 
-        let key = self.keys.binary_search_by_key(&Some(index as u32), |key| key.0).map_err(|_| uncovered())?;
-        Ok((self.keys[key].1, if end == Duration::MAX { end } else { end - origin }))
+        let key = self
+            .keys
+            .binary_search_by_key(&Some(index as u32), |key| key.0)
+            .map_err(|_| uncovered())?;
+        Ok((
+            self.keys[key].1,
+            if end == Duration::MAX {
+                end
+            } else {
+                end - origin
+            },
+        ))
     }
 }

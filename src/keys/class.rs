@@ -14,7 +14,9 @@ pub(crate) struct SizeClass {
 }
 
 impl SizeClass {
-    pub const ANY: Self = Self { max_pixels: u64::MAX };
+    pub const ANY: Self = Self {
+        max_pixels: u64::MAX,
+    };
 
     /// Smaller pictures pass: a stream's key is that of its largest.
     #[inline]
@@ -33,7 +35,9 @@ impl SizeClass {
 impl KeySet {
     /// Whether the choice of a key can depend on the size of the pictures.
     pub(crate) fn has_size_classes(&self) -> bool {
-        self.entries.iter().any(|entry| entry.scope.pixels != (0..=u64::MAX))
+        self.entries
+            .iter()
+            .any(|entry| entry.scope.pixels != (0..=u64::MAX))
     }
 
     /// The class that `kids` are meant for in `subject`: the one that its size is in, or else the nearest.
@@ -41,17 +45,28 @@ impl KeySet {
         // The choice can change only where a scope starts or has just ended.
         let scopes = self.entries.iter().map(|entry| &entry.scope.pixels);
         let edges = scopes.flat_map(|pixels| [Some(*pixels.start()), pixels.end().checked_add(1)]);
-        let starts: Vec<u64> = edges.flatten().chain([0]).collect::<BTreeSet<_>>().into_iter().collect();
+        let starts: Vec<u64> = edges
+            .flatten()
+            .chain([0])
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .collect();
 
         let is_meant = |&step: &usize| {
-            let best: BTreeSet<KeyId> = self.best_matches(subject, starts[step]).map(|entry| entry.kid).collect();
+            let best: BTreeSet<KeyId> = self
+                .best_matches(subject, starts[step])
+                .map(|entry| entry.kid)
+                .collect();
             kids.iter().all(|kid| best.contains(kid))
         };
 
         let own = starts.partition_point(|&start| start <= subject.pixels()) - 1;
         let nearest = (own..starts.len()).chain((0..own).rev()).find(is_meant);
-        let beyond = nearest.and_then(|nearest| (nearest..starts.len()).find(|step| !is_meant(step)));
+        let beyond =
+            nearest.and_then(|nearest| (nearest..starts.len()).find(|step| !is_meant(step)));
 
-        beyond.map_or(SizeClass::ANY, |step| SizeClass { max_pixels: starts[step] - 1 })
+        beyond.map_or(SizeClass::ANY, |step| SizeClass {
+            max_pixels: starts[step] - 1,
+        })
     }
 }

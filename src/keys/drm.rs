@@ -14,13 +14,20 @@ use crate::mp4::pssh::Pssh;
 pub(crate) const COMMON: [u8; 16] = 0x1077efec_c0b2_4d02_ace3_3c1e52e2fb4b_u128.to_be_bytes();
 pub(crate) const WIDEVINE: [u8; 16] = 0xedef8ba9_79d6_4ace_a3c8_27dcd51d21ed_u128.to_be_bytes();
 pub(crate) const PLAYREADY: [u8; 16] = 0x9a04f079_9840_4286_ab92_e65be0885f95_u128.to_be_bytes();
-const NAMES: [(&str, [u8; 16]); 3] = [("common", COMMON), ("widevine", WIDEVINE), ("playready", PLAYREADY)];
+const NAMES: [(&str, [u8; 16]); 3] = [
+    ("common", COMMON),
+    ("widevine", WIDEVINE),
+    ("playready", PLAYREADY),
+];
 
 pub(super) fn system_named(name: &str) -> Result<[u8; 16]> {
-    let known = NAMES.iter().find(|known| known.0.eq_ignore_ascii_case(name.trim())).map(|known| known.1);
-    known
-        .or(decode_array(name).ok())
-        .ok_or_else(|| Error::keys("the system must be \"common\", \"widevine\", \"playready\" or a system UUID"))
+    let known = NAMES
+        .iter()
+        .find(|known| known.0.eq_ignore_ascii_case(name.trim()))
+        .map(|known| known.1);
+    known.or(decode_array(name).ok()).ok_or_else(|| {
+        Error::keys("the system must be \"common\", \"widevine\", \"playready\" or a system UUID")
+    })
 }
 
 /// One `[[pssh]]` table or CPIX `DRMSystem`.
@@ -31,7 +38,10 @@ pub(super) struct Request {
 }
 
 enum Content {
-    Generated { system: [u8; 16], license_url: Option<String> },
+    Generated {
+        system: [u8; 16],
+        license_url: Option<String>,
+    },
     Given(Vec<Pssh>),
 }
 
@@ -43,9 +53,17 @@ impl Request {
             ));
         }
         if license_url.is_some() && system != PLAYREADY {
-            return Err(Error::keys("only a playready box carries `license_url`. Remove it here"));
+            return Err(Error::keys(
+                "only a playready box carries `license_url`. Remove it here",
+            ));
         }
-        Ok(Self { kid: None, content: Content::Generated { system, license_url } })
+        Ok(Self {
+            kid: None,
+            content: Content::Generated {
+                system,
+                license_url,
+            },
+        })
     }
 
     /// A vendor's payload, to be wrapped in a box.
@@ -55,7 +73,14 @@ impl Request {
                 "`data` holds a whole pssh box, not the payload that goes inside one. Write it as box = \"...\"",
             ));
         }
-        Ok(Self { kid: None, content: Content::Given(vec![Pssh { system, kids: None, data: data.to_vec() }]) })
+        Ok(Self {
+            kid: None,
+            content: Content::Given(vec![Pssh {
+                system,
+                kids: None,
+                data: data.to_vec(),
+            }]),
+        })
     }
 
     /// A vendor's whole boxes.
@@ -65,16 +90,24 @@ impl Request {
                 "this is not a whole pssh box; it looks like the payload that goes inside one. In a TOML key file, write it as data = \"...\" beside its `system`",
             ));
         }
-        let boxes = Node::parse_all(bytes)
-            .and_then(|nodes| nodes.iter().map(|node| Pssh::parse(node).ok().filter(|_| node.is(b"pssh"))).collect());
-        let boxes: Vec<Pssh> =
-            boxes.ok_or_else(|| Error::keys("the pssh box is cut short or damaged. Copy it from the vendor again"))?;
+        let boxes = Node::parse_all(bytes).and_then(|nodes| {
+            nodes
+                .iter()
+                .map(|node| Pssh::parse(node).ok().filter(|_| node.is(b"pssh")))
+                .collect()
+        });
+        let boxes: Vec<Pssh> = boxes.ok_or_else(|| {
+            Error::keys("the pssh box is cut short or damaged. Copy it from the vendor again")
+        })?;
         if system.is_some_and(|system| boxes.iter().all(|pssh| pssh.system != system)) {
             return Err(Error::keys(
                 "the pssh box is for another system than the one named beside it. Correct or remove the name",
             ));
         }
-        Ok(Self { kid: None, content: Content::Given(boxes) })
+        Ok(Self {
+            kid: None,
+            content: Content::Given(boxes),
+        })
     }
 
     pub fn only_for(self, kid: Option<KeyId>) -> Self {
@@ -92,7 +125,10 @@ impl Request {
     pub fn given_data(&self) -> Vec<&[u8]> {
         match &self.content {
             Content::Generated { .. } => Vec::new(),
-            Content::Given(boxes) => boxes.iter().flat_map(|pssh| [&pssh.system[..], &pssh.data]).collect(),
+            Content::Given(boxes) => boxes
+                .iter()
+                .flat_map(|pssh| [&pssh.system[..], &pssh.data])
+                .collect(),
         }
     }
 }
@@ -101,15 +137,26 @@ impl KeySet {
     /// The boxes that lead a player to `keys`: those asked for, or else one of the common system.
     pub(crate) fn pssh(&self, keys: &[&KeyEntry], scheme: Scheme) -> Result<Vec<Pssh>> {
         let mut seen = HashSet::new();
-        let keys: Vec<_> = keys.iter().copied().filter(|key| seen.insert(key.kid)).collect();
+        let keys: Vec<_> = keys
+            .iter()
+            .copied()
+            .filter(|key| seen.insert(key.kid))
+            .collect();
         let kids = keys.iter().map(|key| Some(key.kid)).chain([None]);
-        let mut indexes: Vec<_> = kids.filter_map(|kid| self.requests_by_kid.get(&kid)).flatten().copied().collect();
+        let mut indexes: Vec<_> = kids
+            .filter_map(|kid| self.requests_by_kid.get(&kid))
+            .flatten()
+            .copied()
+            .collect();
         indexes.sort_unstable();
         let mut boxes = Vec::new();
         for request in indexes.into_iter().map(|index| &self.requests[index]) {
             match &request.content {
                 Content::Given(given) => boxes.extend(given.iter().cloned()),
-                Content::Generated { system, license_url } => {
+                Content::Generated {
+                    system,
+                    license_url,
+                } => {
                     let own = request.kid.and_then(|kid| self.by_kid(kid));
                     boxes.push(generate(
                         *system,
@@ -129,12 +176,29 @@ impl KeySet {
     }
 }
 
-fn generate(system: [u8; 16], keys: &[&KeyEntry], scheme: Scheme, license_url: Option<&str>) -> Result<Pssh> {
+fn generate(
+    system: [u8; 16],
+    keys: &[&KeyEntry],
+    scheme: Scheme,
+    license_url: Option<&str>,
+) -> Result<Pssh> {
     let kids: Vec<_> = keys.iter().map(|key| key.kid).collect();
     Ok(match system {
-        WIDEVINE => Pssh { system, kids: None, data: widevine::encode(&kids, scheme) },
-        PLAYREADY => Pssh { system, kids: None, data: playready::encode(keys, scheme, license_url)? },
-        _ => Pssh { system, kids: Some(kids), data: Vec::new() },
+        WIDEVINE => Pssh {
+            system,
+            kids: None,
+            data: widevine::encode(&kids, scheme),
+        },
+        PLAYREADY => Pssh {
+            system,
+            kids: None,
+            data: playready::encode(keys, scheme, license_url)?,
+        },
+        _ => Pssh {
+            system,
+            kids: Some(kids),
+            data: Vec::new(),
+        },
     })
 }
 
@@ -176,7 +240,10 @@ impl PsshInfo {
     pub(crate) fn decode(pssh: &Pssh) -> Self {
         let mut info = Self {
             system_id: crate::text::uuid(&pssh.system),
-            system: NAMES.iter().find(|known| known.1 == pssh.system).map(|known| known.0),
+            system: NAMES
+                .iter()
+                .find(|known| known.1 == pssh.system)
+                .map(|known| known.0),
             kids: pssh.kids.clone().unwrap_or_default(),
             data_size: pssh.data.len(),
             ..Self::default()

@@ -78,7 +78,13 @@ impl KeyEntry {
 impl KeySet {
     /// One key for every track.
     pub fn single(kid: KeyId, key: Key) -> Result<Self> {
-        wipe::after_parser(|| Self { entries: vec![KeyEntry::new(kid, key)], ..Self::default() }.checked())
+        wipe::after_parser(|| {
+            Self {
+                entries: vec![KeyEntry::new(kid, key)],
+                ..Self::default()
+            }
+            .checked()
+        })
     }
 
     /// Reads a TOML key file or a CPIX document.
@@ -92,7 +98,10 @@ impl KeySet {
             }
         })?;
         let keys = Self::read(file).map_err(|error| error.in_file(&name))?;
-        Ok(Self { name: Some(name), ..keys })
+        Ok(Self {
+            name: Some(name),
+            ..keys
+        })
     }
 
     /// Reads a TOML key file or a CPIX document from any reader, such as a byte slice.
@@ -113,10 +122,23 @@ impl KeySet {
         let text = crate::text::decode(&bytes).ok_or_else(|| not_a_key_file("it is not text"))?;
         // Text pasted from a chat or a wiki may still have its code fence. Line numbers stay as they are.
         let mut unfenced = Zeroizing::new(String::with_capacity(text.len() + 1));
-        unfenced
-            .extend(text.lines().flat_map(|line| [if line.trim_start().starts_with("```") { "" } else { line }, "\n"]));
+        unfenced.extend(text.lines().flat_map(|line| {
+            [
+                if line.trim_start().starts_with("```") {
+                    ""
+                } else {
+                    line
+                },
+                "\n",
+            ]
+        }));
         let text = unfenced;
-        if text.trim_start().starts_with('<') { cpix::parse(&text) } else { key_file::parse(&text) }?.checked()
+        if text.trim_start().starts_with('<') {
+            cpix::parse(&text)
+        } else {
+            key_file::parse(&text)
+        }?
+        .checked()
     }
 
     /// Writes a key file with a new random KID and key, and returns the KID.
@@ -140,49 +162,86 @@ impl KeySet {
         let ivs: Vec<_> = self
             .entries
             .iter()
-            .map(|entry| entry.iv.map(|iv| *first_ivs.entry(entry.key.expose()).or_insert(iv)))
+            .map(|entry| {
+                entry
+                    .iv
+                    .map(|iv| *first_ivs.entry(entry.key.expose()).or_insert(iv))
+            })
             .collect();
-        self.entries.iter_mut().zip(ivs).for_each(|(entry, iv)| entry.iv = iv);
+        self.entries
+            .iter_mut()
+            .zip(ivs)
+            .for_each(|(entry, iv)| entry.iv = iv);
         let mut first_kids = HashMap::new();
-        let aliases: Vec<KeyId> =
-            self.entries.iter().map(|entry| *first_kids.entry(entry.key.expose()).or_insert(entry.kid)).collect();
+        let aliases: Vec<KeyId> = self
+            .entries
+            .iter()
+            .map(|entry| *first_kids.entry(entry.key.expose()).or_insert(entry.kid))
+            .collect();
         for (entry, alias) in self.entries.iter_mut().zip(aliases) {
             entry.first_alias = alias;
         }
 
         for (index, entry) in self.entries.iter().enumerate() {
             if self.entries[*self.by_kid.entry(entry.kid).or_insert(index)].key != entry.key {
-                let kid = if self.leak.is_some() { "a KID".into() } else { format!("KID {}", entry.kid) };
-                return Err(Error::keys(format!("{kid} is given two different keys. Give each key a KID of its own")));
+                let kid = if self.leak.is_some() {
+                    "a KID".into()
+                } else {
+                    format!("KID {}", entry.kid)
+                };
+                return Err(Error::keys(format!(
+                    "{kid} is given two different keys. Give each key a KID of its own"
+                )));
             }
         }
         for (index, request) in self.requests.iter().enumerate() {
-            self.requests_by_kid.entry(request.kid).or_default().push(index);
+            self.requests_by_kid
+                .entry(request.kid)
+                .or_default()
+                .push(index);
         }
         Ok(self)
     }
 
     fn find_leak(&self) -> Option<&'static str> {
-        let secrets: HashSet<&[u8]> = self.entries.iter().map(|entry| &entry.key.expose()[..]).collect();
+        let secrets: HashSet<&[u8]> = self
+            .entries
+            .iter()
+            .map(|entry| &entry.key.expose()[..])
+            .collect();
         let is_secret = |bytes: &[u8]| bytes.windows(16).any(|window| secrets.contains(window));
 
         for entry in &self.entries {
-            if is_secret(&entry.kid.0) || entry.constant_iv.is_some_and(|iv| is_secret(iv.as_bytes())) {
+            if is_secret(&entry.kid.0)
+                || entry.constant_iv.is_some_and(|iv| is_secret(iv.as_bytes()))
+            {
                 return Some(
                     "a KID or IV is the same as a key. Both are written to the output unencrypted, so choose another",
                 );
             }
         }
 
-        let in_data = self.requests.iter().flat_map(Request::given_data).any(is_secret);
-        let in_url = self.requests.iter().filter_map(Request::license_url).any(|url| self.appears_in(url));
-        (in_data || in_url).then_some("a pssh table holds a key. It is written to the output unencrypted, so remove it")
+        let in_data = self
+            .requests
+            .iter()
+            .flat_map(Request::given_data)
+            .any(is_secret);
+        let in_url = self
+            .requests
+            .iter()
+            .filter_map(Request::license_url)
+            .any(|url| self.appears_in(url));
+        (in_data || in_url).then_some(
+            "a pssh table holds a key. It is written to the output unencrypted, so remove it",
+        )
     }
 
     /// Fails if encrypting with these keys would give one away.
     pub(crate) fn check_for_encrypting(&self) -> Result<()> {
         match self.leak {
-            Some(leak) => Err(Error::keys(leak).in_file(self.name.as_deref().unwrap_or("the key file"))),
+            Some(leak) => {
+                Err(Error::keys(leak).in_file(self.name.as_deref().unwrap_or("the key file")))
+            }
             None => Ok(()),
         }
     }
@@ -203,18 +262,31 @@ impl KeySet {
 
     /// Whether `text` spells one of the keys, in hex or base64.
     pub(crate) fn appears_in(&self, text: &str) -> bool {
-        let (digits, base64) = (text.to_ascii_lowercase().replace('-', ""), text.replace('-', "+").replace('_', "/"));
-        self.entries.iter().map(|entry| entry.key.expose()).any(|key| {
-            digits.contains(&*Zeroizing::new(hex::encode(key)))
-                || base64.contains(&*Zeroizing::new(STANDARD_NO_PAD.encode(key)))
-        })
+        let (digits, base64) = (
+            text.to_ascii_lowercase().replace('-', ""),
+            text.replace('-', "+").replace('_', "/"),
+        );
+        self.entries
+            .iter()
+            .map(|entry| entry.key.expose())
+            .any(|key| {
+                digits.contains(&*Zeroizing::new(hex::encode(key)))
+                    || base64.contains(&*Zeroizing::new(STANDARD_NO_PAD.encode(key)))
+            })
     }
 
     /// The error for KIDs that have no key here.
     pub(crate) fn missing(&self, kids: &[KeyId]) -> Error {
-        let (noun, them) = if kids.len() == 1 { ("KID", "it") } else { ("KIDs", "them") };
+        let (noun, them) = if kids.len() == 1 {
+            ("KID", "it")
+        } else {
+            ("KIDs", "them")
+        };
         let name = crate::text::printable(self.name.as_deref().unwrap_or("the key file"));
-        Error::keys(format!("there is no key for {noun} {}. Add {them} to {name}", crate::text::listed(kids)))
+        Error::keys(format!(
+            "there is no key for {noun} {}. Add {them} to {name}",
+            crate::text::listed(kids)
+        ))
     }
 }
 
@@ -227,8 +299,15 @@ fn not_a_key_file(why: &str) -> Error {
 impl fmt::Debug for KeySet {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         // A KID may be a key.
-        let kids: Vec<KeyId> = self.entries.iter().filter(|_| self.leak.is_none()).map(|entry| entry.kid).collect();
+        let kids: Vec<KeyId> = self
+            .entries
+            .iter()
+            .filter(|_| self.leak.is_none())
+            .map(|entry| entry.kid)
+            .collect();
 
-        f.debug_struct("KeySet").field("kids", &kids).finish_non_exhaustive()
+        f.debug_struct("KeySet")
+            .field("kids", &kids)
+            .finish_non_exhaustive()
     }
 }

@@ -12,9 +12,18 @@ const CONTENT_ID: u64 = 4 << 3 | 2;
 const PROTECTION_SCHEME: u64 = 9 << 3;
 
 pub(super) fn encode(kids: &[KeyId], scheme: Scheme) -> Vec<u8> {
-    let mut data: Vec<u8> = kids.iter().flat_map(|kid| [KEY_ID as u8, 16].into_iter().chain(kid.0)).collect();
+    let mut data: Vec<u8> = kids
+        .iter()
+        .flat_map(|kid| [KEY_ID as u8, 16].into_iter().chain(kid.0))
+        .collect();
     data.push(PROTECTION_SCHEME as u8);
-    crate::varint::push(&mut data, scheme.name().bytes().fold(0, |code, byte| code << 8 | u64::from(byte)));
+    crate::varint::push(
+        &mut data,
+        scheme
+            .name()
+            .bytes()
+            .fold(0, |code, byte| code << 8 | u64::from(byte)),
+    );
     data
 }
 

@@ -21,7 +21,10 @@ pub(crate) struct Records {
 
 impl Records {
     pub fn with_capacity(samples: usize) -> Self {
-        Self { ends: Vec::with_capacity(samples), ..Self::default() }
+        Self {
+            ends: Vec::with_capacity(samples),
+            ..Self::default()
+        }
     }
 
     /// Adds a record. `iv` is empty where the IV is constant.
@@ -30,7 +33,8 @@ impl Records {
         self.bytes.extend_from_slice(iv);
         if let Some(map) = map {
             self.has_maps = true;
-            self.bytes.extend_from_slice(&(map.len() as u16).to_be_bytes());
+            self.bytes
+                .extend_from_slice(&(map.len() as u16).to_be_bytes());
             for entry in map {
                 self.bytes.extend_from_slice(&entry.clear.to_be_bytes());
                 self.bytes.extend_from_slice(&entry.protected.to_be_bytes());
@@ -56,7 +60,11 @@ impl Records {
     /// Where the record of the sample at `index` starts.
     #[inline]
     pub fn start(&self, index: usize) -> usize {
-        index.checked_sub(1).map_or(0, |before| self.ends.get(before).map_or(self.bytes.len(), |&end| end as usize))
+        index.checked_sub(1).map_or(0, |before| {
+            self.ends
+                .get(before)
+                .map_or(self.bytes.len(), |&end| end as usize)
+        })
     }
 
     /// The record of the sample at `index`, which is empty if it has none.
@@ -71,12 +79,17 @@ impl Records {
         let record = self.get(index);
         let (iv, rest) = record.split_at(record.len().min(iv_len.into()));
         map.clear();
-        map.extend(rest.get(2..).unwrap_or_default().as_chunks::<MAP_ENTRY_LEN>().0.iter().map(
-            |&[a, b, c, d, e, f]| Subsample {
-                clear: u16::from_be_bytes([a, b]),
-                protected: u32::from_be_bytes([c, d, e, f]),
-            },
-        ));
+        map.extend(
+            rest.get(2..)
+                .unwrap_or_default()
+                .as_chunks::<MAP_ENTRY_LEN>()
+                .0
+                .iter()
+                .map(|&[a, b, c, d, e, f]| Subsample {
+                    clear: u16::from_be_bytes([a, b]),
+                    protected: u32::from_be_bytes([c, d, e, f]),
+                }),
+        );
         iv
     }
 
@@ -95,9 +108,19 @@ impl Records {
         let sizes = (0..self.len())
             .map(|index| u8::try_from(self.get(index).len()).map_err(|_| index))
             .collect::<Result<Vec<_>, _>>()?;
-        let common = sizes.first().copied().filter(|&first| first > 0 && sizes.iter().all(|&size| size == first));
-        let fields = Fields::full(0, 0).u8(common.unwrap_or(0)).u32(sizes.len() as u32);
-        Ok(if common.is_some() { fields } else { fields.bytes(&sizes) }.into_box(b"saiz"))
+        let common = sizes
+            .first()
+            .copied()
+            .filter(|&first| first > 0 && sizes.iter().all(|&size| size == first));
+        let fields = Fields::full(0, 0)
+            .u8(common.unwrap_or(0))
+            .u32(sizes.len() as u32);
+        Ok(if common.is_some() {
+            fields
+        } else {
+            fields.bytes(&sizes)
+        }
+        .into_box(b"saiz"))
     }
 }
 
@@ -135,13 +158,21 @@ impl<'a> Saiz<'a> {
         node.read(|fields| {
             read_type(fields)?;
             let common = fields.u8()?;
-            Ok(Self { count: fields.count(usize::from(common == 0))?, common, sizes: fields.rest() })
+            Ok(Self {
+                count: fields.count(usize::from(common == 0))?,
+                common,
+                sizes: fields.rest(),
+            })
         })
     }
 
     /// What a fragment without a `saiz` of its own inherits from `moov` (8.8.14).
     pub fn constant(size: u8, count: usize) -> Self {
-        Self { count, common: size, sizes: &[] }
+        Self {
+            count,
+            common: size,
+            sizes: &[],
+        }
     }
 
     /// The one size that the `saiz` of a `stbl` gives all encryption records, if it does.
@@ -176,9 +207,15 @@ impl Saio {
             let (version, _) = read_type(fields)?;
             let count = fields.count(if version == 0 { 4 } else { 8 })?;
             let outside = || Error::damaged("an offset lies outside the file");
-            let position =
-                |offset: u64| offset.checked_add(base.unwrap_or(0)).filter(|&at| at < 1 << 62).ok_or_else(outside);
-            (0..count).map(|_| position(fields.versioned(version)?)).collect()
+            let position = |offset: u64| {
+                offset
+                    .checked_add(base.unwrap_or(0))
+                    .filter(|&at| at < 1 << 62)
+                    .ok_or_else(outside)
+            };
+            (0..count)
+                .map(|_| position(fields.versioned(version)?))
+                .collect()
         })
     }
 
@@ -194,10 +231,18 @@ impl Saio {
     /// Replaces the offsets, widening the box if one needs that.
     pub fn set_offsets(node: &mut Node, offsets: &[u64]) -> Result<()> {
         let (version, kind) = node.read(read_type)?;
-        let version = offsets.iter().map(|&offset| Fields::version_for(offset)).fold(version, u8::max);
+        let version = offsets
+            .iter()
+            .map(|&offset| Fields::version_for(offset))
+            .fold(version, u8::max);
         let kept = &node.fields[1..if kind.is_some() { 12 } else { 4 }];
-        let fields = Fields::new().u8(version).bytes(kept).u32(offsets.len() as u32);
-        node.fields = fields.each(offsets, |fields, &offset| fields.versioned(version, offset)).0;
+        let fields = Fields::new()
+            .u8(version)
+            .bytes(kept)
+            .u32(offsets.len() as u32);
+        node.fields = fields
+            .each(offsets, |fields, &offset| fields.versioned(version, offset))
+            .0;
         Ok(())
     }
 }

@@ -33,7 +33,12 @@ pub(crate) struct Batch {
 pub(crate) fn describe_unlisted(bytes: u64) -> Option<String> {
     const PADDING: u64 = 32;
 
-    (bytes >= PADDING).then(|| format!("{} bytes of media data belong to no sample of any track", grouped(bytes)))
+    (bytes >= PADDING).then(|| {
+        format!(
+            "{} bytes of media data belong to no sample of any track",
+            grouped(bytes)
+        )
+    })
 }
 
 impl Batch {
@@ -43,37 +48,66 @@ impl Batch {
         let held: u64 = media.map(|top| top.end - top.payload).sum();
 
         let runs = self.order.iter().map(|&run| self.run(run));
-        held - runs.filter(|run| self.is_media_data(run.offset..run.end())).map(|run| run.len).sum::<u64>()
+        held - runs
+            .filter(|run| self.is_media_data(run.offset..run.end()))
+            .map(|run| run.len)
+            .sum::<u64>()
     }
 
     /// How many bytes of `ranges` lie in media data.
     pub fn media_bytes_in(&self, ranges: &[Range<u64>]) -> u64 {
-        ranges.iter().filter(|&range| self.is_media_data(range.clone())).map(|range| range.end - range.start).sum()
+        ranges
+            .iter()
+            .filter(|&range| self.is_media_data(range.clone()))
+            .map(|range| range.end - range.start)
+            .sum()
     }
 
     fn is_media_data(&self, range: Range<u64>) -> bool {
-        self.box_holding(range.start, range.end).is_some_and(|slot| self.boxes[slot].is_media_data())
+        self.box_holding(range.start, range.end)
+            .is_some_and(|slot| self.boxes[slot].is_media_data())
     }
     pub fn moov(&self) -> Option<&Node> {
-        self.headers.iter().map(|header| &header.node).find(|node| node.is(b"moov"))
+        self.headers
+            .iter()
+            .map(|header| &header.node)
+            .find(|node| node.is(b"moov"))
     }
 
     pub fn moof_count(&self) -> u64 {
-        self.headers.iter().filter(|header| header.node.is(b"moof")).count() as u64
+        self.headers
+            .iter()
+            .filter(|header| header.node.is(b"moof"))
+            .count() as u64
     }
 
     /// Whether `moov` itself lists samples, or promises no fragments.
     pub fn is_progressive(&self) -> bool {
-        !self.movie.has_mvex || self.tables.iter().any(|table| !table.is_fragment() && table.len() > 0)
+        !self.movie.has_mvex
+            || self
+                .tables
+                .iter()
+                .any(|table| !table.is_fragment() && table.len() > 0)
     }
 
     /// Finds each table's `trak` or `traf` again, after boxes were added or removed beside them.
     pub fn renumber_tables(&mut self) {
         for tables in self.tables.chunk_by_mut(|a, b| a.header == b.header) {
-            let kind = if tables[0].is_fragment() { b"traf" } else { b"trak" };
-            let children = self.headers[tables[0].header].node.children.iter().enumerate();
+            let kind = if tables[0].is_fragment() {
+                b"traf"
+            } else {
+                b"trak"
+            };
+            let children = self.headers[tables[0].header]
+                .node
+                .children
+                .iter()
+                .enumerate();
 
-            for (table, (child, _)) in tables.iter_mut().zip(children.filter(|(_, node)| node.is(kind))) {
+            for (table, (child, _)) in tables
+                .iter_mut()
+                .zip(children.filter(|(_, node)| node.is(kind)))
+            {
                 table.child = child;
             }
         }
@@ -106,14 +140,26 @@ impl Batch {
 
     /// Fails if there is any sign of encryption, or damage that the output would inherit.
     pub fn require_clear(&self) -> Result<()> {
-        let pssh_flaw = self.headers.iter().flat_map(|header| Pssh::flaws(&header.node)).next();
+        let pssh_flaw = self
+            .headers
+            .iter()
+            .flat_map(|header| Pssh::flaws(&header.node))
+            .next();
         if let Some(flaw) = pssh_flaw.or_else(|| self.misplaced_box()) {
             return Err(Error::damaged(flaw));
         }
         for table in &self.tables {
-            let (track, header) = (&self.movie.tracks[table.track], &self.headers[table.header].node);
-            let mut beside = table.container(header)?.children.iter().chain(&header.children[table.child].children);
-            if !table.is_fragment() && track.is_encrypted() || beside.clone().any(|node| is_senc(node) || is_seig(node))
+            let (track, header) = (
+                &self.movie.tracks[table.track],
+                &self.headers[table.header].node,
+            );
+            let mut beside = table
+                .container(header)?
+                .children
+                .iter()
+                .chain(&header.children[table.child].children);
+            if !table.is_fragment() && track.is_encrypted()
+                || beside.clone().any(|node| is_senc(node) || is_seig(node))
             {
                 return Err(Error::usage(
                     "it is encrypted already. Give the clear source, or run `cenc-pack decrypt` first",
@@ -134,20 +180,32 @@ impl Batch {
     /// The index of the box whose payload holds all of `start..end`.
     pub fn box_holding(&self, start: u64, end: u64) -> Option<usize> {
         let slot = self.boxes.partition_point(|top| top.end <= start);
-        self.boxes.get(slot).filter(|top| top.payload <= start && end <= top.end).map(|_| slot)
+        self.boxes
+            .get(slot)
+            .filter(|top| top.payload <= start && end <= top.end)
+            .map(|_| slot)
     }
 
     /// Whether any sample has a byte in `start..end`.
     pub fn has_samples_in(&self, start: u64, end: u64) -> bool {
-        let next = self.order.partition_point(|&run| self.run(run).end() <= start);
-        self.order.get(next).is_some_and(|&run| self.run(run).offset < end)
+        let next = self
+            .order
+            .partition_point(|&run| self.run(run).end() <= start);
+        self.order
+            .get(next)
+            .is_some_and(|&run| self.run(run).offset < end)
     }
 
     /// Fills `order`, and checks that each sample has bytes of its own inside a box of this batch.
     pub(super) fn order_runs(&mut self) -> Result<()> {
         let mut order = Vec::new();
         for (index, table) in (0..).zip(&self.tables) {
-            order.extend((0..).zip(&table.runs).filter(|(_, run)| run.len > 0).map(|(run, _)| (index, run)));
+            order.extend(
+                (0..)
+                    .zip(&table.runs)
+                    .filter(|(_, run)| run.len > 0)
+                    .map(|(run, _)| (index, run)),
+            );
         }
         order.sort_by_key(|&run| self.run(run).offset);
         let mut covered = 0;

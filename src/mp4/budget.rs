@@ -21,7 +21,11 @@ pub(super) struct Claims {
 
 impl Claims {
     pub fn start_batch(&mut self, start: u64) {
-        *self = Self { start, empty_samples: self.empty_samples, ..Self::default() };
+        *self = Self {
+            start,
+            empty_samples: self.empty_samples,
+            ..Self::default()
+        };
     }
 
     /// A top-level box, with its tree if that is kept.
@@ -49,23 +53,36 @@ impl Budget<'_, '_> {
     /// Samples of one size that have no rows. Returns how many to take: all, unless the input may be cut.
     pub fn counted(&mut self, count: u32, size: u32) -> Result<u32> {
         let wanted = u64::from(count) * u64::from(size);
-        let held =
-            if self.may_be_cut { self.source.reach(self.claims.start.saturating_add(wanted))? } else { u64::MAX };
-        let count = held.checked_div(size.into()).map_or(count, |fitting| fitting.min(count.into()) as u32);
+        let held = if self.may_be_cut {
+            self.source
+                .reach(self.claims.start.saturating_add(wanted))?
+        } else {
+            u64::MAX
+        };
+        let count = held
+            .checked_div(size.into())
+            .map_or(count, |fitting| fitting.min(count.into()) as u32);
         self.listed(count as usize)?;
 
         if size == 0 {
             // A long stream may have more, as long as it has as many bytes as their rows would take.
             self.claims.empty_samples += u64::from(count);
             return limits::EMPTY_SAMPLES
-                .check(self.claims.empty_samples.saturating_sub(self.claims.start / 4))
+                .check(
+                    self.claims
+                        .empty_samples
+                        .saturating_sub(self.claims.start / 4),
+                )
                 .map(|()| count);
         }
 
         // Each track of a cut file may claim all that is left of it.
         let tracks = if self.may_be_cut { 64 } else { 1 };
         self.claims.bytes += u64::from(count) * u64::from(size);
-        if self.source.holds(self.claims.start + self.claims.bytes / tracks)? {
+        if self
+            .source
+            .holds(self.claims.start + self.claims.bytes / tracks)?
+        {
             return Ok(count);
         }
 

@@ -9,7 +9,9 @@ impl Entry {
         let details = match &self.format.0 {
             b"vp08" | b"vp09" => self.vp_config().map(|config| config.codecs_suffix()),
             b"mp4a" => self.read_config("esds", mpeg4_audio),
-            b"avc1" | b"avc3" => self.read_config("avcC", |fields| Ok(hex::encode(fields.skip(1)?.bytes(3)?))),
+            b"avc1" | b"avc3" => {
+                self.read_config("avcC", |fields| Ok(hex::encode(fields.skip(1)?.bytes(3)?)))
+            }
             b"hvc1" | b"hev1" => self.read_config("hvcC", hevc),
             b"av01" => self.read_config("av1C", av1),
             b"Opus" => return "opus".into(),
@@ -17,16 +19,27 @@ impl Entry {
             _ => None,
         };
         let name = self.format.to_string();
-        details.map_or_else(|| name.trim_end().into(), |details| format!("{name}.{details}"))
+        details.map_or_else(
+            || name.trim_end().into(),
+            |details| format!("{name}.{details}"),
+        )
     }
 
     /// The codecs string without the optional fields of the VP codec binding.
     pub fn short_codecs(&self) -> String {
         let full = self.codecs();
-        if self.vp().is_some() { full.split('.').take(4).collect::<Vec<_>>().join(".") } else { full }
+        if self.vp().is_some() {
+            full.split('.').take(4).collect::<Vec<_>>().join(".")
+        } else {
+            full
+        }
     }
 
-    fn read_config(&self, kind: &str, read: impl FnOnce(&mut Cursor<'_>) -> Result<String>) -> Option<String> {
+    fn read_config(
+        &self,
+        kind: &str,
+        read: impl FnOnce(&mut Cursor<'_>) -> Result<String>,
+    ) -> Option<String> {
         self.node.find(kind)?.read(read).ok()
     }
 }
@@ -59,14 +72,22 @@ fn read_esds(fields: &mut Cursor<'_>) -> Result<(u8, Option<u16>)> {
 fn mpeg4_audio(fields: &mut Cursor<'_>) -> Result<String> {
     Ok(match read_esds(fields)? {
         (object_type, None) => format!("{object_type:02x}"),
-        (_, Some(config)) => format!("40.{}", if config >> 11 == 31 { 32 + (config >> 5 & 63) } else { config >> 11 }),
+        (_, Some(config)) => format!(
+            "40.{}",
+            if config >> 11 == 31 {
+                32 + (config >> 5 & 63)
+            } else {
+                config >> 11
+            }
+        ),
     })
 }
 
 /// The channels by an audio entry's configuration box. For AAC and AC-3, muxers put 2 in the entry itself.
 pub(super) fn configured_channels(entry: &Node) -> Option<u32> {
     // acmod, then lfeon.
-    let dolby = |bits: u8| [2, 1, 2, 3, 3, 4, 4, 5][usize::from(bits >> 1 & 7)] + u32::from(bits & 1);
+    let dolby =
+        |bits: u8| [2, 1, 2, 3, 3, 4, 4, 5][usize::from(bits >> 1 & 7)] + u32::from(bits & 1);
     if let Some(dac3) = entry.find("dac3") {
         return Some(dolby(dac3.fields.get(1)? >> 2));
     }
@@ -76,7 +97,10 @@ pub(super) fn configured_channels(entry: &Node) -> Option<u32> {
     let config = entry.find("esds")?.read(read_esds).ok()?.1?;
     // After an escaped type or rate the field lies elsewhere, and parametric stereo makes two channels of one.
     let is_plain = !matches!(config >> 11, 29 | 31) && config >> 7 & 15 != 15;
-    [1, 2, 3, 4, 5, 6, 8].get(usize::from(config >> 3 & 15).checked_sub(1)?).copied().filter(|_| is_plain)
+    [1, 2, 3, 4, 5, 6, 8]
+        .get(usize::from(config >> 3 & 15).checked_sub(1)?)
+        .copied()
+        .filter(|_| is_plain)
 }
 
 /// ISO/IEC 14496-15, E.3.
@@ -84,15 +108,30 @@ fn hevc(fields: &mut Cursor<'_>) -> Result<String> {
     let profile = fields.skip(1)?.u8()?;
     let compatibility = fields.u32()?.reverse_bits();
     let constraints = fields.bytes(6)?;
-    let used = constraints.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
-    let constraints: String = constraints[..used].iter().map(|byte| format!(".{byte:X}")).collect();
+    let used = constraints
+        .iter()
+        .rposition(|&byte| byte != 0)
+        .map_or(0, |last| last + 1);
+    let constraints: String = constraints[..used]
+        .iter()
+        .map(|byte| format!(".{byte:X}"))
+        .collect();
     let space = ["", "A", "B", "C"][usize::from(profile >> 6)];
     let tier = if profile & 0x20 == 0 { 'L' } else { 'H' };
-    Ok(format!("{space}{}.{compatibility:X}.{tier}{}{constraints}", profile & 31, fields.u8()?))
+    Ok(format!(
+        "{space}{}.{compatibility:X}.{tier}{}{constraints}",
+        profile & 31,
+        fields.u8()?
+    ))
 }
 
 fn av1(fields: &mut Cursor<'_>) -> Result<String> {
     let [_, level, flags] = fields.array()?;
     let depth = [8, 8, 10, 12][usize::from(flags >> 5 & 3)];
-    Ok(format!("{}.{:02}{}.{depth:02}", level >> 5, level & 31, if flags & 0x80 == 0 { 'M' } else { 'H' }))
+    Ok(format!(
+        "{}.{:02}{}.{depth:02}",
+        level >> 5,
+        level & 31,
+        if flags & 0x80 == 0 { 'M' } else { 'H' }
+    ))
 }

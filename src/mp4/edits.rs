@@ -15,7 +15,9 @@ pub(crate) struct Edits {
 impl Edits {
     /// Follows the empty edits at the start and the first one with media. A list that cannot be read moves nothing.
     pub(super) fn parse(trak: &Node, movie_timescale: u32, timescale: u32) -> Self {
-        let Some(elst) = trak.find("edts/elst") else { return Self::default() };
+        let Some(elst) = trak.find("edts/elst") else {
+            return Self::default();
+        };
 
         let edits = elst.read(|fields| {
             let (version, _) = fields.full()?;
@@ -24,13 +26,20 @@ impl Edits {
             for _ in 0..fields.count(12)? {
                 let duration = fields.versioned(version)?;
                 let media_time = fields.versioned(version)?;
-                let media_time = if version == 0 { i64::from(media_time as i32) } else { media_time as i64 };
+                let media_time = if version == 0 {
+                    i64::from(media_time as i32)
+                } else {
+                    media_time as i64
+                };
                 fields.skip(4)?;
 
                 if media_time >= 0 {
                     let delay = delay * i128::from(timescale) / i128::from(movie_timescale.max(1));
                     let shift = i64::try_from(delay - i128::from(media_time)).unwrap_or(i64::MAX);
-                    return Ok(Self { shift, has_end: duration > 0 });
+                    return Ok(Self {
+                        shift,
+                        has_end: duration > 0,
+                    });
                 }
                 delay += i128::from(duration);
             }
@@ -49,7 +58,9 @@ pub(super) fn end_after(elst: &mut Node, mut ticks: u64) -> Result<()> {
 
         for _ in 0..fields.count(12)? {
             let duration = fields.versioned(version)?.min(ticks);
-            rows = rows.versioned(version, duration).bytes(fields.bytes(if version == 0 { 8 } else { 12 })?);
+            rows = rows
+                .versioned(version, duration)
+                .bytes(fields.bytes(if version == 0 { 8 } else { 12 })?);
             kept += 1;
 
             ticks -= duration;

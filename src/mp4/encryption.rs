@@ -59,35 +59,69 @@ impl Encryption {
         let container = table.container(header)?;
         let mut this = Self::default();
         // FFmpeg puts the senc of a progressive track in stbl, and the standard in trak.
-        let beside = || container.children.iter().chain(&header.children[table.child].children);
-        let senc = beside().find(|node| node.is(b"senc")).or_else(|| beside().find(|node| is_senc(node)));
+        let beside = || {
+            container
+                .children
+                .iter()
+                .chain(&header.children[table.child].children)
+        };
+        let senc = beside()
+            .find(|node| node.is(b"senc"))
+            .or_else(|| beside().find(|node| is_senc(node)));
         match protections(track, table, container, senc) {
             Ok(protections) => this.protections = protections,
-            Err(flaw) => return Ok(Self { flaws: vec![flaw], ..this }),
+            Err(flaw) => {
+                return Ok(Self {
+                    flaws: vec![flaw],
+                    ..this
+                });
+            }
         }
         if this.protected().next().is_none() {
-            return Ok(Self { is_usable: true, ..this });
+            return Ok(Self {
+                is_usable: true,
+                ..this
+            });
         }
-        let from_senc = senc.map(|senc| this.read_senc(senc, table)).and_then(|read| this.noting(Flaw::Senc, read));
-        let aux = |kind: &[u8; 4]| container.children.iter().find(|node| node.is(kind) && is_encryption_aux(node));
+        let from_senc = senc
+            .map(|senc| this.read_senc(senc, table))
+            .and_then(|read| this.noting(Flaw::Senc, read));
+        let aux = |kind: &[u8; 4]| {
+            container
+                .children
+                .iter()
+                .find(|node| node.is(kind) && is_encryption_aux(node))
+        };
         let saio = aux(b"saio");
         let saiz = aux(b"saiz").map(Saiz::parse).or_else(|| {
-            let size = track.common_record_len.filter(|_| table.is_fragment() && saio.is_some())?;
+            let size = track
+                .common_record_len
+                .filter(|_| table.is_fragment() && saio.is_some())?;
             Some(Ok(Saiz::constant(size, table.len())))
         });
 
         let pointed = match (saiz, saio) {
             (None, None) => None,
-            (Some(Ok(saiz)), Some(saio)) => this.follow_saio(&saiz, saio, from_senc.as_ref(), batch, table, source)?,
+            (Some(Ok(saiz)), Some(saio)) => {
+                this.follow_saio(&saiz, saio, from_senc.as_ref(), batch, table, source)?
+            }
             (Some(Err(error)), Some(_)) => this.noting(Flaw::SaizSaio, Err(error)),
-            _ => this.noting(Flaw::SaizSaio, Err(Error::invalid("saiz and saio must come as a pair"))),
+            _ => this.noting(
+                Flaw::SaizSaio,
+                Err(Error::invalid("saiz and saio must come as a pair")),
+            ),
         };
         this.has_senc = senc.is_some();
         this.has_saio = saio.is_some();
-        if let Some(index) = pointed.as_ref().and_then(|pointed| pointed.first_difference) {
+        if let Some(index) = pointed
+            .as_ref()
+            .and_then(|pointed| pointed.first_difference)
+        {
             let number = grouped(table.number(index));
-            this.flaws
-                .push((Flaw::Disagreement, format!("senc and saiz/saio give different records for sample {number}")));
+            this.flaws.push((
+                Flaw::Disagreement,
+                format!("senc and saiz/saio give different records for sample {number}"),
+            ));
         }
         let from_saio = pointed.map(|pointed| {
             this.stored_at = pointed.stored_at;
@@ -99,7 +133,8 @@ impl Encryption {
             None if !this.flaws.is_empty() => {}
             None if needs_records => this.flaws.push((
                 Flaw::Missing,
-                "the samples are marked as protected, but have no senc and no saiz/saio, so no IVs".into(),
+                "the samples are marked as protected, but have no senc and no saiz/saio, so no IVs"
+                    .into(),
             )),
             None => this.is_usable = true,
         }
@@ -107,12 +142,16 @@ impl Encryption {
     }
 
     fn noting<T>(&mut self, flaw: Flaw, read: Result<T>) -> Option<T> {
-        read.map_err(|error| self.flaws.push((flaw, error.cause().into()))).ok()
+        read.map_err(|error| self.flaws.push((flaw, error.cause().into())))
+            .ok()
     }
 
     /// The bytes of the file that are known to hold nothing but its records.
     pub fn record_bytes(&self) -> &[Range<u64>] {
-        let is_doubtful = self.flaws.iter().any(|(flaw, _)| *flaw == Flaw::Disagreement);
+        let is_doubtful = self
+            .flaws
+            .iter()
+            .any(|(flaw, _)| *flaw == Flaw::Disagreement);
 
         if is_doubtful { &[] } else { &self.stored_at }
     }
@@ -128,23 +167,32 @@ impl Encryption {
     /// The protection and IV of the sample at `index`, with its map in `map`; `None` if it is clear.
     #[inline]
     pub fn sample(&self, index: usize, map: &mut Vec<Subsample>) -> Option<(&Protection, Iv)> {
-        let protection = self.protections.get(index)?.as_ref().filter(|protection| protection.is_protected)?;
+        let protection = self
+            .protections
+            .get(index)?
+            .as_ref()
+            .filter(|protection| protection.is_protected)?;
         let own = self.records.read(index, protection.iv_len, map);
         Some((protection, protection.constant_iv.or_else(|| Iv::new(own))?))
     }
 
     fn iv_lens(&self) -> impl Iterator<Item = usize> {
         self.protections.iter().map(|protection| {
-            protection.filter(|protection| protection.is_protected).map_or(0, |protection| protection.iv_len.into())
+            protection
+                .filter(|protection| protection.is_protected)
+                .map_or(0, |protection| protection.iv_len.into())
         })
     }
 
     fn read_senc(&self, senc: &Node, table: &SampleTable) -> Result<Records> {
         senc.read(|fields| {
             let (_, flags) = fields.full()?;
-            let count = fields.skip(if flags & OVERRIDES_TENC != 0 { 20 } else { 0 })?.u32()? as usize;
+            let count = fields
+                .skip(if flags & OVERRIDES_TENC != 0 { 20 } else { 0 })?
+                .u32()? as usize;
             // Where no sample needs a record, the count may be 0.
-            if count != table.len() + table.lost && (count > 0 || self.iv_lens().any(|len| len > 0)) {
+            if count != table.len() + table.lost && (count > 0 || self.iv_lens().any(|len| len > 0))
+            {
                 return Err(Error::invalid(format!(
                     "senc lists {} samples, but there are {}",
                     grouped(count),
@@ -154,9 +202,13 @@ impl Encryption {
             let mut records = Records::with_capacity(count.min(table.len()));
             let mut rest = fields.rest();
             for (index, iv_len) in self.iv_lens().take(count).enumerate() {
-                let record = record_len(rest, iv_len, flags & HAS_MAPS != 0).and_then(|len| rest.split_off(..len));
+                let record = record_len(rest, iv_len, flags & HAS_MAPS != 0)
+                    .and_then(|len| rest.split_off(..len));
                 records.push_raw(record.ok_or_else(|| {
-                    Error::invalid(format!("senc ends inside the record of sample {}", grouped(table.number(index))))
+                    Error::invalid(format!(
+                        "senc ends inside the record of sample {}",
+                        grouped(table.number(index))
+                    ))
                 })?)?;
             }
             match rest.len() {
@@ -180,8 +232,9 @@ impl Encryption {
         source: &mut Source<'_>,
     ) -> Result<Option<Pointed>> {
         let mut read_from = |base: Option<u64>| {
-            let read = Saio::positions(saio, base)
-                .and_then(|positions| self.read_records(saiz, positions, senc, table, batch.start..batch.end, source));
+            let read = Saio::positions(saio, base).and_then(|positions| {
+                self.read_records(saiz, positions, senc, table, batch.start..batch.end, source)
+            });
 
             match read {
                 Err(error) if error.is_external() => Err(error),
@@ -197,7 +250,11 @@ impl Encryption {
         // GPAC counts from the moof, even where the fragment has another base.
         let moof = batch.boxes[batch.headers[table.header].slot].start;
         let has_other_base = table.base.is_some_and(|base| base != moof);
-        let from_moof = if has_other_base { read_from(Some(moof))?.ok() } else { None };
+        let from_moof = if has_other_base {
+            read_from(Some(moof))?.ok()
+        } else {
+            None
+        };
 
         let flaw = match from_moof {
             Some(_) => "saio counts from the moof, not from the fragment's base data offset",
@@ -224,7 +281,9 @@ impl Encryption {
             )));
         }
         let counts: Vec<usize> = match positions.len() {
-            0 if (0..table.len()).all(|index| sizes.size(index) == 0) && self.iv_lens().all(|len| len == 0) => {
+            0 if (0..table.len()).all(|index| sizes.size(index) == 0)
+                && self.iv_lens().all(|len| len == 0) =>
+            {
                 Vec::new()
             }
             1 => vec![table.len()],
@@ -259,7 +318,9 @@ impl Encryption {
                 }
                 match senc {
                     None => pointed.records.push_raw(record)?,
-                    Some(senc) if senc.get(index) != record => _ = pointed.first_difference.get_or_insert(index),
+                    Some(senc) if senc.get(index) != record => {
+                        _ = pointed.first_difference.get_or_insert(index)
+                    }
                     Some(_) => {}
                 }
                 at += len as u64;
@@ -269,7 +330,9 @@ impl Encryption {
 
         // The records of lost samples follow, and nothing will refer to them either.
         if let Some(last) = pointed.stored_at.last_mut() {
-            let unused: usize = (table.len()..sizes.count).map(|index| sizes.size(index)).sum();
+            let unused: usize = (table.len()..sizes.count)
+                .map(|index| sizes.size(index))
+                .sum();
             last.end = (last.end + unused as u64).min(bounds.end).max(last.start);
         }
         Ok(pointed)
@@ -296,16 +359,38 @@ fn protections(
     if !track.is_encrypted() || table.len() == 0 {
         return Ok(protections);
     }
-    let bad_group = |error: Error| (Flaw::Groups, format!("the seig group cannot be read: {}", error.cause()));
-    let global = track.seig.as_ref().map_err(|why| (Flaw::Groups, why.clone()))?;
-    let local =
-        if table.is_fragment() { SeigGroups::parse(container).map_err(bad_group)? } else { SeigGroups::default() };
-    let sbgp =
-        container.all(b"sbgp").find(|node| is_seig(node)).map(SampleToGroup::parse).transpose().map_err(bad_group)?;
-    let default_group =
-        if local.default_index > 0 { local.default_index | FRAGMENT_LOCAL } else { global.default_index };
+    let bad_group = |error: Error| {
+        (
+            Flaw::Groups,
+            format!("the seig group cannot be read: {}", error.cause()),
+        )
+    };
+    let global = track
+        .seig
+        .as_ref()
+        .map_err(|why| (Flaw::Groups, why.clone()))?;
+    let local = if table.is_fragment() {
+        SeigGroups::parse(container).map_err(bad_group)?
+    } else {
+        SeigGroups::default()
+    };
+    let sbgp = container
+        .all(b"sbgp")
+        .find(|node| is_seig(node))
+        .map(SampleToGroup::parse)
+        .transpose()
+        .map_err(bad_group)?;
+    let default_group = if local.default_index > 0 {
+        local.default_index | FRAGMENT_LOCAL
+    } else {
+        global.default_index
+    };
     for run in table.runs.iter().filter(|run| run.count > 0) {
-        let Some(sinf) = track.entries[run.entry as usize].sinf.clone().transpose().map_err(|why| (Flaw::Sinf, why))?
+        let Some(sinf) = track.entries[run.entry as usize]
+            .sinf
+            .clone()
+            .transpose()
+            .map_err(|why| (Flaw::Sinf, why))?
         else {
             protections.push(run.count as usize, None);
             continue;
@@ -324,12 +409,16 @@ fn protections(
             continue;
         }
         for index in run.first as usize..(run.first + run.count) as usize {
-            let group = sbgp.as_ref().and_then(|sbgp| sbgp.indexes.get(index)).copied().unwrap_or(default_group);
+            let group = sbgp
+                .as_ref()
+                .and_then(|sbgp| sbgp.indexes.get(index))
+                .copied()
+                .unwrap_or(default_group);
             let described = match group {
                 0 => Some(&default),
-                _ if table.is_fragment() && group > FRAGMENT_LOCAL => {
-                    local.descriptions.get((group - FRAGMENT_LOCAL - 1) as usize)
-                }
+                _ if table.is_fragment() && group > FRAGMENT_LOCAL => local
+                    .descriptions
+                    .get((group - FRAGMENT_LOCAL - 1) as usize),
                 _ => global.descriptions.get(group as usize - 1),
             };
             let described = described.ok_or_else(|| {
@@ -343,7 +432,13 @@ fn protections(
             })?;
             protections.push(
                 1,
-                Some(Protection { mode: Mode { scheme: default.mode.scheme, ..described.mode }, ..*described }),
+                Some(Protection {
+                    mode: Mode {
+                        scheme: default.mode.scheme,
+                        ..described.mode
+                    },
+                    ..*described
+                }),
             );
         }
     }

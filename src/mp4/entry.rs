@@ -34,7 +34,10 @@ impl Entry {
         let (data_reference, fields_len) = leaf.read(|fields| {
             let data_reference = fields.skip(6)?.u16()?;
             if kind == TrackKind::Video {
-                size = (fields.skip(SIZE_AT - 8)?.u16()?.into(), fields.u16()?.into());
+                size = (
+                    fields.skip(SIZE_AT - 8)?.u16()?.into(),
+                    fields.u16()?.into(),
+                );
                 fields.skip(VISUAL_FIELDS_LEN - SIZE_AT - 4)?;
             } else if kind == TrackKind::Audio {
                 let version = fields.u16()?;
@@ -54,17 +57,31 @@ impl Entry {
             Ok((data_reference, leaf.fields.len() - fields.rest().len()))
         })?;
         let mut node = leaf.opened(fields_len);
-        let is_marked = leaf.kind().is_any(&[b"encv", b"enca", b"enct", b"encs", b"encm", b"encu"]);
+        let is_marked = leaf
+            .kind()
+            .is_any(&[b"encv", b"enca", b"enct", b"encs", b"encm", b"encu"]);
         if is_marked && node.find("sinf").is_none() {
             // Text and metadata entries have fields whose length only their codec knows.
-            if let Some(at) = leaf.fields.windows(8).rposition(|header| header.ends_with(b"sinf")) {
+            if let Some(at) = leaf
+                .fields
+                .windows(8)
+                .rposition(|header| header.ends_with(b"sinf"))
+            {
                 node = leaf.opened(at);
             }
         }
         let sinf = (is_marked || node.find("sinf").is_some()).then(|| Sinf::parse(&node));
         let format = Sinf::original_format(&node).unwrap_or(leaf.kind());
         let channels = super::codecs::configured_channels(&node).unwrap_or(channels);
-        Ok(Self { node, format, size, channels, sample_rate, data_reference, sinf })
+        Ok(Self {
+            node,
+            format,
+            size,
+            channels,
+            sample_rate,
+            data_reference,
+            sinf,
+        })
     }
 
     /// The codec, if its samples are encrypted frame by frame.
@@ -77,11 +94,16 @@ impl Entry {
     }
 
     pub fn vp_config(&self) -> Option<VpConfig> {
-        self.vp().and(self.node.find("vpcC")).and_then(VpConfig::parse)
+        self.vp()
+            .and(self.node.find("vpcC"))
+            .and_then(VpConfig::parse)
     }
 
     pub fn vc1_config(&self) -> Option<Vc1Config> {
-        self.node.find("dvc1").filter(|_| self.format == b"vc-1").and_then(|dvc1| Vc1Config::parse(&dvc1.fields))
+        self.node
+            .find("dvc1")
+            .filter(|_| self.format == b"vc-1")
+            .and_then(|dvc1| Vc1Config::parse(&dvc1.fields))
     }
 
     /// Its protection, if it has one that can be read.
@@ -95,12 +117,13 @@ impl Entry {
 
         match self.sinf.as_ref()? {
             Err(why) => Some(why.clone()),
-            Ok(_) if kind == self.format || !kind.0.starts_with(b"enc") => {
-                Some(format!("the sample entry '{kind}' has a sinf, so it must be encv or enca with the codec in frma"))
-            }
-            Ok(sinf) if !sinf.has_usual_version() => {
-                Some(format!("schm has version {:#x}, not 0x10000", sinf.scheme_version))
-            }
+            Ok(_) if kind == self.format || !kind.0.starts_with(b"enc") => Some(format!(
+                "the sample entry '{kind}' has a sinf, so it must be encv or enca with the codec in frma"
+            )),
+            Ok(sinf) if !sinf.has_usual_version() => Some(format!(
+                "schm has version {:#x}, not 0x10000",
+                sinf.scheme_version
+            )),
             Ok(_) => None,
         }
     }
@@ -108,7 +131,11 @@ impl Entry {
     /// The box as `encv` or `enca` (14496-12, 8.12).
     pub fn protected(&self, kind: TrackKind, sinf: &Sinf) -> Node {
         let mut node = self.node.clone();
-        node.header.kind = FourCc(if kind == TrackKind::Video { *b"encv" } else { *b"enca" });
+        node.header.kind = FourCc(if kind == TrackKind::Video {
+            *b"encv"
+        } else {
+            *b"enca"
+        });
         node.push(sinf.encode(self.format));
         node
     }
@@ -124,12 +151,17 @@ impl Entry {
     /// Sets the width and height of a video entry.
     pub fn set_size(&mut self, (width, height): (u32, u32)) {
         self.size = (width.min(0xffff), height.min(0xffff));
-        self.node.overwrite(SIZE_AT, &(self.size.0 << 16 | self.size.1).to_be_bytes());
+        self.node
+            .overwrite(SIZE_AT, &(self.size.0 << 16 | self.size.1).to_be_bytes());
     }
 
     /// The horizontal and vertical spacing from `pasp`.
     pub fn pixel_aspect(&self) -> Option<(u32, u32)> {
-        let spacing = self.node.find("pasp")?.read(|fields| Ok((fields.u32()?, fields.u32()?))).ok();
+        let spacing = self
+            .node
+            .find("pasp")?
+            .read(|fields| Ok((fields.u32()?, fields.u32()?)))
+            .ok();
         spacing.filter(|&(across, down)| across > 0 && down > 0)
     }
 }

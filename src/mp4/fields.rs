@@ -21,7 +21,9 @@ impl<'a> Cursor<'a> {
 
     #[inline]
     pub fn bytes(&mut self, len: usize) -> Result<&'a [u8]> {
-        self.rest.split_off(..len).ok_or_else(|| Error::damaged("the box is too short for its fields"))
+        self.rest
+            .split_off(..len)
+            .ok_or_else(|| Error::damaged("the box is too short for its fields"))
     }
 
     pub fn skip(&mut self, len: usize) -> Result<&mut Self> {
@@ -52,7 +54,10 @@ impl<'a> Cursor<'a> {
 
     /// An integer of 0 to 8 bytes.
     pub fn uint(&mut self, len: usize) -> Result<u64> {
-        Ok(self.bytes(len)?.iter().fold(0, |value, &byte| value << 8 | u64::from(byte)))
+        Ok(self
+            .bytes(len)?
+            .iter()
+            .fold(0, |value, &byte| value << 8 | u64::from(byte)))
     }
 
     /// 32 bits in version 0, 64 in any other.
@@ -142,7 +147,11 @@ impl Fields {
         value.into_iter().fold(self, Self::u32)
     }
 
-    pub fn each<T>(self, items: impl IntoIterator<Item = T>, put: impl FnMut(Self, T) -> Self) -> Self {
+    pub fn each<T>(
+        self,
+        items: impl IntoIterator<Item = T>,
+        put: impl FnMut(Self, T) -> Self,
+    ) -> Self {
         items.into_iter().fold(self, put)
     }
 

@@ -4,15 +4,17 @@ use super::FourCc;
 use crate::track::TrackKind;
 
 const VIDEO: &[&[u8; 4]] = &[
-    b"encv", b"vp08", b"vp09", b"vp10", b"vc-1", b"avc1", b"avc3", b"hvc1", b"hev1", b"dva1", b"dvav", b"dvh1",
-    b"dvhe", b"av01", b"vvc1", b"vvi1", b"mp4v",
+    b"encv", b"vp08", b"vp09", b"vp10", b"vc-1", b"avc1", b"avc3", b"hvc1", b"hev1", b"dva1",
+    b"dvav", b"dvh1", b"dvhe", b"av01", b"vvc1", b"vvi1", b"mp4v",
 ];
 const COMPRESSED_AUDIO: &[&[u8; 4]] = &[
-    b"enca", b"mp4a", b"Opus", b"fLaC", b"alac", b"ac-3", b"ec-3", b"ac-4", b"mha1", b"mhm1", b"iamf", b"dtsc",
-    b"dtse", b"dtsh", b"dtsl", b"dtsx", b"mlpa", b".mp3",
+    b"enca", b"mp4a", b"Opus", b"fLaC", b"alac", b"ac-3", b"ec-3", b"ac-4", b"mha1", b"mhm1",
+    b"iamf", b"dtsc", b"dtse", b"dtsh", b"dtsl", b"dtsx", b"mlpa", b".mp3",
 ];
-const UNCOMPRESSED_AUDIO: &[&[u8; 4]] =
-    &[b"ipcm", b"fpcm", b"lpcm", b"sowt", b"twos", b"in24", b"in32", b"fl32", b"fl64", b"ulaw", b"alaw"];
+const UNCOMPRESSED_AUDIO: &[&[u8; 4]] = &[
+    b"ipcm", b"fpcm", b"lpcm", b"sowt", b"twos", b"in24", b"in32", b"fl32", b"fl64", b"ulaw",
+    b"alaw",
+];
 /// In a sound track these are uncompressed too, but QuickTime has `raw ` pictures as well.
 const UNCOMPRESSED: &[&[u8; 4]] = &[b"raw ", b"NONE", b"ms\0\x01"];
 

@@ -30,27 +30,52 @@ const MDCV_UNITS: [f64; 3] = [50000.0, 10000.0, 10000.0];
 impl MasteringDisplay {
     pub(crate) fn find(entry: &Node) -> Option<Self> {
         if let Some(smdm) = entry.find("SmDm") {
-            return smdm.read(|fields| Self::read(fields.skip(4)?, SMDM_UNITS)).ok();
+            return smdm
+                .read(|fields| Self::read(fields.skip(4)?, SMDM_UNITS))
+                .ok();
         }
         // mdcv lists green, blue, red.
-        let read = entry.find("mdcv")?.read(|fields| Self::read(fields, MDCV_UNITS)).ok()?;
-        Some(Self { red: read.blue, green: read.red, blue: read.green, ..read })
+        let read = entry
+            .find("mdcv")?
+            .read(|fields| Self::read(fields, MDCV_UNITS))
+            .ok()?;
+        Some(Self {
+            red: read.blue,
+            green: read.red,
+            blue: read.green,
+            ..read
+        })
     }
 
     fn read(fields: &mut Cursor<'_>, [unit, max_unit, min_unit]: [f64; 3]) -> Result<Self> {
-        let mut point =
-            || -> Result<[f64; 2]> { Ok([f64::from(fields.u16()?) / unit, f64::from(fields.u16()?) / unit]) };
+        let mut point = || -> Result<[f64; 2]> {
+            Ok([
+                f64::from(fields.u16()?) / unit,
+                f64::from(fields.u16()?) / unit,
+            ])
+        };
         let (red, green, blue, white) = (point()?, point()?, point()?, point()?);
-        let (max_luminance, min_luminance) = (f64::from(fields.u32()?) / max_unit, f64::from(fields.u32()?) / min_unit);
-        Ok(Self { red, green, blue, white, max_luminance, min_luminance })
+        let (max_luminance, min_luminance) = (
+            f64::from(fields.u32()?) / max_unit,
+            f64::from(fields.u32()?) / min_unit,
+        );
+        Ok(Self {
+            red,
+            green,
+            blue,
+            white,
+            max_luminance,
+            min_luminance,
+        })
     }
 
     pub(crate) fn encode(&self) -> Node {
         let [unit, max_unit, min_unit] = SMDM_UNITS;
         Fields::full(0, 0)
-            .each([self.red, self.green, self.blue, self.white].as_flattened(), |fields, value| {
-                fields.u16((value * unit).round() as u16)
-            })
+            .each(
+                [self.red, self.green, self.blue, self.white].as_flattened(),
+                |fields, value| fields.u16((value * unit).round() as u16),
+            )
             .u32((self.max_luminance * max_unit).round() as u32)
             .u32((self.min_luminance * min_unit).round() as u32)
             .into_box(b"SmDm")
@@ -69,11 +94,23 @@ pub struct LightLevel {
 
 impl LightLevel {
     pub(crate) fn find(entry: &Node) -> Option<Self> {
-        let (node, skip) = entry.find("CoLL").map(|node| (node, 4)).or(entry.find("clli").map(|node| (node, 0)))?;
-        node.read(|fields| Ok(Self { max_cll: fields.skip(skip)?.u16()?, max_fall: fields.u16()? })).ok()
+        let (node, skip) = entry
+            .find("CoLL")
+            .map(|node| (node, 4))
+            .or(entry.find("clli").map(|node| (node, 0)))?;
+        node.read(|fields| {
+            Ok(Self {
+                max_cll: fields.skip(skip)?.u16()?,
+                max_fall: fields.u16()?,
+            })
+        })
+        .ok()
     }
 
     pub(crate) fn encode(self) -> Node {
-        Fields::full(0, 0).u16(self.max_cll).u16(self.max_fall).into_box(b"CoLL")
+        Fields::full(0, 0)
+            .u16(self.max_cll)
+            .u16(self.max_fall)
+            .into_box(b"CoLL")
     }
 }

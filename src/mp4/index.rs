@@ -43,8 +43,14 @@ impl Sidx {
             let mut time = fields.versioned(version)?;
             let mut at = anchor.saturating_add(fields.versioned(version)?);
             let count = fields.skip(2)?.u16()?;
-            let mut sidx =
-                Self { track, timescale, times: vec![time], boundaries: vec![at], is_media: Vec::new(), version };
+            let mut sidx = Self {
+                track,
+                timescale,
+                times: vec![time],
+                boundaries: vec![at],
+                is_media: Vec::new(),
+                version,
+            };
             for _ in 0..fields.check_count(count.into(), 8 * REFERENCE_LEN as u64)? {
                 let word = fields.u32()?;
                 time = time.saturating_add(fields.u32()?.into());
@@ -64,12 +70,16 @@ impl Sidx {
 
     /// Writes other boundaries into the box this was parsed from. `None` if they do not fit its fields.
     pub fn update(&self, node: &mut Node, anchor: u64, boundaries: &[u64]) -> Option<()> {
-        let first_offset =
-            boundaries.first()?.checked_sub(anchor).filter(|&offset| Fields::version_for(offset) <= self.version)?;
+        let first_offset = boundaries
+            .first()?
+            .checked_sub(anchor)
+            .filter(|&offset| Fields::version_for(offset) <= self.version)?;
         let field = Fields::new().versioned(self.version, first_offset).0;
         node.overwrite(12 + field.len(), &field);
         for (index, (pair, &is_media)) in boundaries.windows(2).zip(&self.is_media).enumerate() {
-            let size = u32::try_from(pair[1].checked_sub(pair[0])?).ok().filter(|&size| size <= MAX_REFERENCE_SIZE)?;
+            let size = u32::try_from(pair[1].checked_sub(pair[0])?)
+                .ok()
+                .filter(|&size| size <= MAX_REFERENCE_SIZE)?;
             node.overwrite(
                 16 + 2 * field.len() + REFERENCE_LEN * index,
                 &(size | u32::from(!is_media) << 31).to_be_bytes(),
@@ -81,13 +91,19 @@ impl Sidx {
     /// Moves the ranges of the `ssix` that follows this box. `None` if one cannot be moved.
     pub fn update_ssix(&self, ssix: &mut Node, moved: impl Fn(u64) -> Option<u64>) -> Option<()> {
         let mut words = ssix.fields.get_mut(4..)?.as_chunks_mut::<4>().0.iter_mut();
-        let mut starts = self.boundaries.iter().zip(&self.is_media).filter(|(_, is_media)| **is_media);
+        let mut starts = self
+            .boundaries
+            .iter()
+            .zip(&self.is_media)
+            .filter(|(_, is_media)| **is_media);
         for _ in 0..u32::from_be_bytes(*words.next()?) {
             let mut at = *starts.next()?.0;
             for _ in 0..u32::from_be_bytes(*words.next()?) {
                 let range = words.next()?;
                 let end = at.checked_add(u64::from(u32::from_be_bytes(*range) & 0xff_ffff))?;
-                let size = moved(end)?.checked_sub(moved(at)?).filter(|&size| size <= 0xff_ffff)?;
+                let size = moved(end)?
+                    .checked_sub(moved(at)?)
+                    .filter(|&size| size <= 0xff_ffff)?;
                 range[1..].copy_from_slice(&size.to_be_bytes()[5..]);
                 at = end;
             }
@@ -96,16 +112,34 @@ impl Sidx {
     }
 
     /// A box for fragments that directly follow it.
-    pub fn encode(track: TrackId, timescale: u32, earliest_time: u64, references: &[Reference]) -> Result<Node> {
-        let mut fields = Fields::full(1, 0).u32(track.0).u32(timescale).versioned(1, earliest_time).versioned(1, 0);
+    pub fn encode(
+        track: TrackId,
+        timescale: u32,
+        earliest_time: u64,
+        references: &[Reference],
+    ) -> Result<Node> {
+        let mut fields = Fields::full(1, 0)
+            .u32(track.0)
+            .u32(timescale)
+            .versioned(1, earliest_time)
+            .versioned(1, 0);
         fields = fields.u16(0).u16(references.len() as u16);
         for reference in references {
-            let size = u32::try_from(reference.size).ok().filter(|&size| size <= MAX_REFERENCE_SIZE);
+            let size = u32::try_from(reference.size)
+                .ok()
+                .filter(|&size| size <= MAX_REFERENCE_SIZE);
             let (size, duration) = size.zip(u32::try_from(reference.duration).ok()).ok_or_else(|| {
                 Error::unsupported("a fragment is too long for the sidx index. Use shorter fragments, or write to standard output, which has no index")
             })?;
             // starts_with_SAP, with SAP type 1.
-            fields = fields.u32(size).u32(duration).u32(if reference.starts_with_sap { 0x9000_0000 } else { 0 });
+            fields = fields
+                .u32(size)
+                .u32(duration)
+                .u32(if reference.starts_with_sap {
+                    0x9000_0000
+                } else {
+                    0
+                });
         }
         Ok(fields.into_box(b"sidx"))
     }
@@ -127,19 +161,35 @@ impl<'a> Tfra<'a> {
             let widths = fields.skip(4)?.u32()? as usize;
             let numbers_len = 3 + (widths >> 4 & 3) + (widths >> 2 & 3) + (widths & 3);
             let count = fields.count(numbers_len + if version == 0 { 8 } else { 16 })?;
-            let entries = (0..count)
-                .map(|_| Ok((fields.versioned(version)?, fields.versioned(version)?, fields.bytes(numbers_len)?)));
-            Ok(Self { version, head: &node.fields[1..16], entries: entries.collect::<Result<_>>()? })
+            let entries = (0..count).map(|_| {
+                Ok((
+                    fields.versioned(version)?,
+                    fields.versioned(version)?,
+                    fields.bytes(numbers_len)?,
+                ))
+            });
+            Ok(Self {
+                version,
+                head: &node.fields[1..16],
+                entries: entries.collect::<Result<_>>()?,
+            })
         })
     }
 
     /// Its fields, widened if an offset needs that.
     pub fn encode(&self) -> Vec<u8> {
-        let version = self.entries.iter().map(|entry| Fields::version_for(entry.1)).fold(self.version, u8::max);
+        let version = self
+            .entries
+            .iter()
+            .map(|entry| Fields::version_for(entry.1))
+            .fold(self.version, u8::max);
         let fields = Fields::new().u8(version).bytes(self.head);
         fields
             .each(&self.entries, |fields, &(time, offset, numbers)| {
-                fields.versioned(version, time).versioned(version, offset).bytes(numbers)
+                fields
+                    .versioned(version, time)
+                    .versioned(version, offset)
+                    .bytes(numbers)
             })
             .0
     }

@@ -31,19 +31,37 @@ impl InitSegment {
         if !super::looks_like_mp4(source.peek_up_to(0, 8)?) {
             return Err(wrong());
         }
-        let batch = Reader::default()
-            .next(source)
-            .map_err(|error| if error.kind() == crate::ErrorKind::Usage { wrong() } else { error })?;
-        let batch = batch.filter(|batch| batch.movie.has_mvex).ok_or_else(wrong)?;
-        let ftyp = batch.boxes.iter().find(|top| top.is(b"ftyp")).map(|top| top.load(source)).transpose()?;
+        let batch = Reader::default().next(source).map_err(|error| {
+            if error.kind() == crate::ErrorKind::Usage {
+                wrong()
+            } else {
+                error
+            }
+        })?;
+        let batch = batch
+            .filter(|batch| batch.movie.has_mvex)
+            .ok_or_else(wrong)?;
+        let ftyp = batch
+            .boxes
+            .iter()
+            .find(|top| top.is(b"ftyp"))
+            .map(|top| top.load(source))
+            .transpose()?;
         let forbids_default_base = ftyp.as_ref().is_some_and(brands::forbid_default_base);
         let moov = Arc::new(batch.moov().cloned().ok_or_else(wrong)?);
-        Ok(Self { movie: batch.movie, moov, forbids_default_base, name: name.into() })
+        Ok(Self {
+            movie: batch.movie,
+            moov,
+            forbids_default_base,
+            name: name.into(),
+        })
     }
 }
 
 impl fmt::Debug for InitSegment {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("InitSegment").field("name", &self.name).finish_non_exhaustive()
+        f.debug_struct("InitSegment")
+            .field("name", &self.name)
+            .finish_non_exhaustive()
     }
 }

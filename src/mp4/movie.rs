@@ -44,12 +44,23 @@ impl Movie {
     pub fn parse(moov: &Node) -> Result<Self> {
         limits::TRACKS.check(moov.all(b"trak").count() as u64)?;
         if moov.find("cmov").is_some() {
-            return Err(Error::unsupported("the moov box is compressed. Remux the file first"));
+            return Err(Error::unsupported(
+                "the moov box is compressed. Remux the file first",
+            ));
         }
         let movie_timescale = super::build::movie_timescale(moov).unwrap_or(1);
         let mvex = moov.find("mvex");
-        let mut movie = Self { tracks: Vec::new(), has_mvex: mvex.is_some(), by_id: HashMap::new() };
-        for (child, trak) in moov.children.iter().enumerate().filter(|(_, node)| node.is(b"trak")) {
+        let mut movie = Self {
+            tracks: Vec::new(),
+            has_mvex: mvex.is_some(),
+            by_id: HashMap::new(),
+        };
+        for (child, trak) in moov
+            .children
+            .iter()
+            .enumerate()
+            .filter(|(_, node)| node.is(b"trak"))
+        {
             let id = TrackId(trak.require("tkhd")?.read(|fields| {
                 let (version, _) = fields.full()?;
                 fields.skip(if version == 0 { 8 } else { 16 })?.u32()
@@ -57,7 +68,10 @@ impl Movie {
             if movie.by_id.insert(id, movie.tracks.len()).is_some() {
                 return Err(Error::damaged(format!("two tracks have the ID {id}")));
             }
-            movie.tracks.push(Track::parse(trak, id, child, movie_timescale).map_err(|error| error.in_track(id))?);
+            movie.tracks.push(
+                Track::parse(trak, id, child, movie_timescale)
+                    .map_err(|error| error.in_track(id))?,
+            );
         }
         for trex in mvex.into_iter().flat_map(|mvex| mvex.all(b"trex")) {
             let (id, defaults) = Defaults::parse_trex(trex)?;
@@ -94,25 +108,39 @@ impl Track {
         })?;
         let (handler, name) = trak.require("mdia/hdlr")?.read(|fields| {
             let handler = fields.skip(8)?.fourcc()?;
-            Ok((handler, field_text(fields.rest().get(12..).unwrap_or_default())))
+            Ok((
+                handler,
+                field_text(fields.rest().get(12..).unwrap_or_default()),
+            ))
         })?;
         let stbl = trak.require("mdia/minf/stbl")?;
         let stsd = stbl.require("stsd")?;
         // A wrong handler must not let pictures through in the clear, or have them encrypted as sound.
-        let by_entry = stsd.children.iter().find_map(|entry| formats::kind_of(entry.kind()));
+        let by_entry = stsd
+            .children
+            .iter()
+            .find_map(|entry| formats::kind_of(entry.kind()));
         let kind = by_entry.unwrap_or(formats::kind_of_handler(handler));
         let stsd_version = stsd.read(|fields| {
             let (version, _) = fields.full()?;
             match (fields.u32()? as usize, stsd.children.len()) {
                 (count, held) if count == held && (count > 0 || !kind.is_media()) => Ok(version),
-                (count, held) => Err(Error::damaged(format!("it counts {count} sample entries and holds {held}"))),
+                (count, held) => Err(Error::damaged(format!(
+                    "it counts {count} sample entries and holds {held}"
+                ))),
             }
         })?;
         limits::SAMPLE_ENTRIES.check(stsd.children.len() as u64)?;
-        let entries =
-            stsd.children.iter().map(|node| Entry::parse(node, kind, stsd_version)).collect::<Result<Vec<_>>>()?;
-        entries.iter().try_for_each(|entry| check_self_contained(trak, entry))?;
-        let seig = SeigGroups::parse(stbl).map_err(|error| format!("the seig group cannot be read: {}", error.cause()));
+        let entries = stsd
+            .children
+            .iter()
+            .map(|node| Entry::parse(node, kind, stsd_version))
+            .collect::<Result<Vec<_>>>()?;
+        entries
+            .iter()
+            .try_for_each(|entry| check_self_contained(trak, entry))?;
+        let seig = SeigGroups::parse(stbl)
+            .map_err(|error| format!("the seig group cannot be read: {}", error.cause()));
         let edits = Edits::parse(trak, movie_timescale, timescale);
         Ok(Self {
             id,
@@ -141,19 +169,33 @@ impl Track {
 
     /// Whether it is sound of which every byte can be heard without a decoder.
     pub fn is_uncompressed_audio(&self) -> bool {
-        self.kind == TrackKind::Audio && self.entries.iter().any(|entry| formats::is_uncompressed_audio(entry.format))
+        self.kind == TrackKind::Audio
+            && self
+                .entries
+                .iter()
+                .any(|entry| formats::is_uncompressed_audio(entry.format))
     }
 
     /// The index of the entry with this `sample_description_index`.
     pub fn entry_index(&self, number: u32) -> Result<u32> {
-        number.checked_sub(1).filter(|&index| (index as usize) < self.entries.len()).ok_or_else(|| {
-            Error::damaged(format!("it refers to sample entry {number}, but the track has {}", self.entries.len()))
-        })
+        number
+            .checked_sub(1)
+            .filter(|&index| (index as usize) < self.entries.len())
+            .ok_or_else(|| {
+                Error::damaged(format!(
+                    "it refers to sample entry {number}, but the track has {}",
+                    self.entries.len()
+                ))
+            })
     }
 
     /// The width and height of its largest sample entry.
     pub fn size(&self) -> (u32, u32) {
-        self.entries.iter().map(|entry| entry.size).max_by_key(|size| size.0 * size.1).unwrap_or_default()
+        self.entries
+            .iter()
+            .map(|entry| entry.size)
+            .max_by_key(|size| size.0 * size.1)
+            .unwrap_or_default()
     }
 
     /// The codecs string of its first sample entry, in full.
@@ -167,13 +209,18 @@ impl Track {
         let is_copy = |(entry, copy): (&Entry, &Entry)| {
             entry.sinf.is_some() && entry.unprotected().to_bytes() == copy.node.to_bytes()
         };
-        !protected.is_empty() && protected.len() == copies.len() && protected.iter().zip(copies).all(is_copy)
+        !protected.is_empty()
+            && protected.len() == copies.len()
+            && protected.iter().zip(copies).all(is_copy)
     }
 
     /// Rounded down to whole nanoseconds.
     pub fn time(&self, ticks: u64) -> Duration {
         let timescale = u64::from(self.timescale);
-        Duration::new(ticks / timescale, (ticks % timescale * 1_000_000_000 / timescale) as u32)
+        Duration::new(
+            ticks / timescale,
+            (ticks % timescale * 1_000_000_000 / timescale) as u32,
+        )
     }
 
     pub fn seconds(&self, ticks: u64) -> f64 {
@@ -183,15 +230,28 @@ impl Track {
 
 /// Three letters of five bits each. QuickTime's numeric codes count as undetermined.
 fn language_text(packed: u16) -> String {
-    let letters: String = [10, 5, 0].into_iter().map(|shift| char::from(0x60 + (packed >> shift & 31) as u8)).collect();
-    if letters.bytes().all(|letter| letter.is_ascii_lowercase()) { letters } else { "und".into() }
+    let letters: String = [10, 5, 0]
+        .into_iter()
+        .map(|shift| char::from(0x60 + (packed >> shift & 31) as u8))
+        .collect();
+    if letters.bytes().all(|letter| letter.is_ascii_lowercase()) {
+        letters
+    } else {
+        "und".into()
+    }
 }
 
 fn check_self_contained(trak: &Node, entry: &Entry) -> Result<()> {
     let dref = trak.find("mdia/minf/dinf/dref");
-    let reference = dref.and_then(|dref| dref.children.get(usize::from(entry.data_reference).checked_sub(1)?));
+    let reference = dref.and_then(|dref| {
+        dref.children
+            .get(usize::from(entry.data_reference).checked_sub(1)?)
+    });
     // Flag 1 says that the data is in this file (8.7.2).
-    match reference.map(|node| node.read(|fields| fields.full())).transpose()? {
+    match reference
+        .map(|node| node.read(|fields| fields.full()))
+        .transpose()?
+    {
         Some((_, flags)) if flags & 1 == 0 => Err(Error::unsupported(
             "its samples are in another file (an external data reference). Remux it into one file first",
         )),

@@ -14,33 +14,62 @@ const SCHEME_VERSION: u32 = 0x1_0000;
 impl Protection {
     pub(super) fn parse(fields: &mut Cursor<'_>, scheme: Scheme) -> Result<Self> {
         let [_, pattern, state, iv_len] = fields.array()?;
-        let scheme = if (scheme, state) == (Scheme::Cenc, PIFF_CBC) { Scheme::Cbc1 } else { scheme };
-        let mode = Mode::new(scheme, Pattern { crypt: pattern >> 4, skip: pattern & 15 });
-        let mut protection =
-            Self { is_protected: state != 0, mode, kid: KeyId(fields.array()?), iv_len, constant_iv: None };
+        let scheme = if (scheme, state) == (Scheme::Cenc, PIFF_CBC) {
+            Scheme::Cbc1
+        } else {
+            scheme
+        };
+        let mode = Mode::new(
+            scheme,
+            Pattern {
+                crypt: pattern >> 4,
+                skip: pattern & 15,
+            },
+        );
+        let mut protection = Self {
+            is_protected: state != 0,
+            mode,
+            kid: KeyId(fields.array()?),
+            iv_len,
+            constant_iv: None,
+        };
         let bad_len = |len: u8| Error::invalid(format!("its IV size is {len}, not 8 or 16"));
         if ![0, 8, 16].contains(&iv_len) {
             return Err(bad_len(iv_len));
         }
         if protection.is_protected && iv_len == 0 {
             let len = fields.u8()?;
-            protection.constant_iv = Some(Iv::new(fields.bytes(len.into())?).ok_or_else(|| bad_len(len))?);
+            protection.constant_iv =
+                Some(Iv::new(fields.bytes(len.into())?).ok_or_else(|| bad_len(len))?);
         }
         Ok(protection)
     }
 
     fn encode(&self, fields: Fields) -> Fields {
         let Pattern { crypt, skip } = self.mode.pattern;
-        let fields = fields.bytes(&[0, crypt << 4 | skip, self.is_protected.into(), self.iv_len]).bytes(&self.kid.0);
-        fields.each(self.constant_iv, |fields, iv| fields.u8(iv.len()).bytes(iv.as_bytes()))
+        let fields = fields
+            .bytes(&[0, crypt << 4 | skip, self.is_protected.into(), self.iv_len])
+            .bytes(&self.kid.0);
+        fields.each(self.constant_iv, |fields, iv| {
+            fields.u8(iv.len()).bytes(iv.as_bytes())
+        })
     }
 
     /// The `sbgp` and `sgpd` that give all `count` samples of a `traf` this protection.
     pub fn encode_group(&self, count: usize) -> [Node; 2] {
         let mut indexes = Rle::default();
         indexes.push(count, FRAGMENT_LOCAL + 1);
-        let sbgp = SampleToGroup { grouping: Grouping { kind: FourCc(*b"seig"), parameter: None }, indexes };
-        [sbgp.encode(), groups::encode_description(b"seig", &self.encode(Fields::new()).0)]
+        let sbgp = SampleToGroup {
+            grouping: Grouping {
+                kind: FourCc(*b"seig"),
+                parameter: None,
+            },
+            indexes,
+        };
+        [
+            sbgp.encode(),
+            groups::encode_description(b"seig", &self.encode(Fields::new()).0),
+        ]
     }
 }
 
@@ -56,8 +85,14 @@ pub(crate) struct Sinf {
 impl Sinf {
     pub fn new(default: Protection) -> Self {
         let mut scheme_type = FourCc([0; 4]);
-        scheme_type.0.copy_from_slice(default.mode.scheme.name().as_bytes());
-        Self { scheme_type, scheme_version: SCHEME_VERSION, default }
+        scheme_type
+            .0
+            .copy_from_slice(default.mode.scheme.name().as_bytes());
+        Self {
+            scheme_type,
+            scheme_version: SCHEME_VERSION,
+            default,
+        }
     }
 
     /// The first `sinf` of `entry` that can be used, or what is wrong with the last.
@@ -71,14 +106,19 @@ impl Sinf {
 
     fn parse_one(sinf: &Node) -> Result<Self, String> {
         let lacks = |kind: &str| format!("sinf has no {kind} box");
-        let unreadable = |kind: &str, error: Error| format!("{kind} cannot be read: {}", error.cause());
-        sinf.find("frma").filter(|frma| frma.fields.len() >= 4).ok_or_else(|| lacks("frma"))?;
+        let unreadable =
+            |kind: &str, error: Error| format!("{kind} cannot be read: {}", error.cause());
+        sinf.find("frma")
+            .filter(|frma| frma.fields.len() >= 4)
+            .ok_or_else(|| lacks("frma"))?;
         let schm = sinf.find("schm").ok_or_else(|| lacks("schm"))?;
         let (scheme_type, scheme_version) = schm
             .read(|fields| Ok((fields.skip(4)?.fourcc()?, fields.u32()?)))
             .map_err(|error| unreadable("schm", error))?;
-        let scheme = Scheme::from_code(&scheme_type.0).or((scheme_type == b"piff").then_some(Scheme::Cenc));
-        let scheme = scheme.ok_or_else(|| format!("the scheme '{scheme_type}' is not Common Encryption"))?;
+        let scheme =
+            Scheme::from_code(&scheme_type.0).or((scheme_type == b"piff").then_some(Scheme::Cenc));
+        let scheme =
+            scheme.ok_or_else(|| format!("the scheme '{scheme_type}' is not Common Encryption"))?;
         let schi = sinf.find("schi").ok_or_else(|| lacks("schi"))?.opened(0);
         let tenc = schi
             .find("tenc")
@@ -93,11 +133,20 @@ impl Sinf {
             }
             Ok(default)
         });
-        Ok(Self { scheme_type, scheme_version, default: default.map_err(|error| unreadable("tenc", error))? })
+        Ok(Self {
+            scheme_type,
+            scheme_version,
+            default: default.map_err(|error| unreadable("tenc", error))?,
+        })
     }
 
     pub(super) fn original_format(entry: &Node) -> Option<FourCc> {
-        entry.find("sinf")?.opened(0).find("frma")?.read(Cursor::fourcc).ok()
+        entry
+            .find("sinf")?
+            .opened(0)
+            .find("frma")?
+            .read(Cursor::fourcc)
+            .ok()
     }
 
     pub(super) fn has_usual_version(&self) -> bool {
@@ -106,9 +155,17 @@ impl Sinf {
 
     pub(super) fn encode(&self, format: FourCc) -> Node {
         let frma = Fields::new().bytes(&format.0).into_box(b"frma");
-        let schm = Fields::full(0, 0).bytes(&self.scheme_type.0).u32(self.scheme_version).into_box(b"schm");
-        let tenc =
-            self.default.encode(Fields::full(self.default.mode.scheme.has_pattern().into(), 0)).into_box(b"tenc");
+        let schm = Fields::full(0, 0)
+            .bytes(&self.scheme_type.0)
+            .u32(self.scheme_version)
+            .into_box(b"schm");
+        let tenc = self
+            .default
+            .encode(Fields::full(
+                self.default.mode.scheme.has_pattern().into(),
+                0,
+            ))
+            .into_box(b"tenc");
         Node::container(b"sinf", [frma, schm, Node::container(b"schi", [tenc])])
     }
 }
@@ -123,19 +180,29 @@ pub(crate) struct SeigGroups {
 
 impl SeigGroups {
     pub fn parse(container: &Node) -> Result<Self> {
-        let Some(sgpd) = container.all(b"sgpd").find(|node| is_seig(node)) else { return Ok(Self::default()) };
+        let Some(sgpd) = container.all(b"sgpd").find(|node| is_seig(node)) else {
+            return Ok(Self::default());
+        };
         sgpd.read(|fields| {
             let (version, _) = fields.full()?;
             let default_len = fields.skip(4)?.u32_if(version >= 1)?;
             let default_index = fields.u32_if(version >= 2)?.unwrap_or(0);
             let mut descriptions = Vec::new();
             for _ in 0..fields.count(20)? {
-                descriptions.push(match fields.u32_if(default_len == Some(0))?.or(default_len) {
-                    Some(len) => Protection::parse(&mut Cursor::new(fields.bytes(len as usize)?), Scheme::Cens)?,
-                    None => Protection::parse(fields, Scheme::Cens)?,
-                });
+                descriptions.push(
+                    match fields.u32_if(default_len == Some(0))?.or(default_len) {
+                        Some(len) => Protection::parse(
+                            &mut Cursor::new(fields.bytes(len as usize)?),
+                            Scheme::Cens,
+                        )?,
+                        None => Protection::parse(fields, Scheme::Cens)?,
+                    },
+                );
             }
-            Ok(Self { descriptions, default_index })
+            Ok(Self {
+                descriptions,
+                default_index,
+            })
         })
     }
 }

@@ -24,13 +24,21 @@ impl Pssh {
         node.read(|fields| {
             let ((version, _), system) = (fields.full()?, fields.array()?);
             let kids = (version > 0)
-                .then(|| (0..fields.count(16)?).map(|_| fields.array().map(KeyId)).collect())
+                .then(|| {
+                    (0..fields.count(16)?)
+                        .map(|_| fields.array().map(KeyId))
+                        .collect()
+                })
                 .transpose()?;
             let len = fields.count(1)?;
             if len != fields.rest().len() {
                 return Err(Error::damaged("it has bytes after its data"));
             }
-            Ok(Self { system, kids, data: fields.rest().to_vec() })
+            Ok(Self {
+                system,
+                kids,
+                data: fields.rest().to_vec(),
+            })
         })
     }
 
@@ -47,7 +55,9 @@ impl Pssh {
         Fields::full(self.kids.is_some().into(), 0)
             .bytes(&self.system)
             .each(&self.kids, |fields, kids| {
-                fields.u32(kids.len() as u32).each(kids, |fields, kid| fields.bytes(&kid.0))
+                fields
+                    .u32(kids.len() as u32)
+                    .each(kids, |fields, kid| fields.bytes(&kid.0))
             })
             .u32(self.data.len() as u32)
             .bytes(&self.data)

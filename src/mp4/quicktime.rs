@@ -33,14 +33,23 @@ pub(super) fn packets(stbl: &Node, track: &Track) -> Result<Option<Vec<Packet>>>
     });
     let packets = packets.collect::<Result<Vec<_>>>()?;
 
-    let means_what_it_says = packets.iter().all(|&packet| packet == Packet { instants: 1, bytes: 1 });
+    let means_what_it_says = packets.iter().all(|&packet| {
+        packet
+            == Packet {
+                instants: 1,
+                bytes: 1,
+            }
+    });
     Ok((!means_what_it_says).then_some(packets))
 }
 
 fn packet(entry: &Entry) -> Option<Packet> {
     let is_usable = |packet: &Packet| packet.instants > 0 && packet.bytes > 0;
 
-    stated_packet(entry).filter(is_usable).or_else(|| known_packet(entry)).filter(is_usable)
+    stated_packet(entry)
+        .filter(is_usable)
+        .or_else(|| known_packet(entry))
+        .filter(is_usable)
 }
 
 /// Descriptions of version 1 and 2 have fields for it.
@@ -70,7 +79,9 @@ fn known_packet(entry: &Entry) -> Option<Packet> {
     let stated_bits = entry.node.read(|fields| fields.skip(18)?.u16()).ok()?;
 
     let (instants, bytes_a_channel) = match &entry.format.0 {
-        b"raw " | b"NONE" | b"twos" | b"sowt" | b"ipcm" | b"fpcm" => (1, u32::from(stated_bits).div_ceil(8)),
+        b"raw " | b"NONE" | b"twos" | b"sowt" | b"ipcm" | b"fpcm" => {
+            (1, u32::from(stated_bits).div_ceil(8))
+        }
         b"ulaw" | b"alaw" => (1, 1),
         b"in24" => (1, 3),
         b"in32" | b"fl32" => (1, 4),
@@ -81,5 +92,8 @@ fn known_packet(entry: &Entry) -> Option<Packet> {
         b"MAC6" => (6, 1),
         _ => return None,
     };
-    Some(Packet { instants, bytes: entry.channels.checked_mul(bytes_a_channel)? })
+    Some(Packet {
+        instants,
+        bytes: entry.channels.checked_mul(bytes_a_channel)?,
+    })
 }

@@ -41,7 +41,8 @@ pub(crate) struct Reader {
 impl Reader {
     /// A reader for a whole file, or for a media segment of `init`.
     pub fn new(init: Option<&InitSegment>) -> Self {
-        init.map(|init| Self::for_segments(init.movie.clone())).unwrap_or_default()
+        init.map(|init| Self::for_segments(init.movie.clone()))
+            .unwrap_or_default()
     }
 
     /// A reader for the media segments of `movie`.
@@ -71,10 +72,16 @@ impl Reader {
 
         if self.salvages {
             let lost = match self.lost {
-                Some(count @ 1..) => format!("{} that it lists are lost, with whatever followed", grouped(count)),
+                Some(count @ 1..) => format!(
+                    "{} that it lists are lost, with whatever followed",
+                    grouped(count)
+                ),
                 _ => "whatever followed is lost".into(),
             };
-            log.warn(Warn::Salvaged, format!("the input is cut short. Its whole samples are kept; {lost}"));
+            log.warn(
+                Warn::Salvaged,
+                format!("the input is cut short. Its whole samples are kept; {lost}"),
+            );
             return Ok(());
         }
 
@@ -110,11 +117,15 @@ impl Reader {
             let is_progressive = self.movie.as_ref().is_some_and(|movie| !movie.has_mvex);
             if !headers.is_empty() && !is_progressive && self.position >= samples_end {
                 // Auxiliary data may lie in an mdat of its own; a wild offset must not swallow the file.
-                if self.position >= aux_end || !source.peek_up_to(self.position, 8)?.ends_with(b"mdat") {
+                if self.position >= aux_end
+                    || !source.peek_up_to(self.position, 8)?.ends_with(b"mdat")
+                {
                     break;
                 }
             }
-            let Some(top) = self.read_box(source, is_progressive)? else { break };
+            let Some(top) = self.read_box(source, is_progressive)? else {
+                break;
+            };
             if top.is(b"sidx") {
                 // One that cannot be read is for whoever uses it to report.
                 let listed = Sidx::parse(&top.load(source)?, top.end).map_or(0, |sidx| sidx.end());
@@ -126,11 +137,19 @@ impl Reader {
                 let found = self.read_tables(&node, top.start, source);
                 for mut table in found.map_err(|error| error.at(top.start))? {
                     table.header = headers.len();
-                    samples_end = table.runs.iter().filter(|run| run.len > 0).map(Run::end).fold(samples_end, u64::max);
+                    samples_end = table
+                        .runs
+                        .iter()
+                        .filter(|run| run.len > 0)
+                        .map(Run::end)
+                        .fold(samples_end, u64::max);
                     aux_end = aux_end.max(Saio::furthest(table.container(&node)?, table.base));
                     tables.push(table);
                 }
-                headers.push(Header { slot: boxes.len(), node });
+                headers.push(Header {
+                    slot: boxes.len(),
+                    node,
+                });
             } else {
                 self.claims.add_box(None)?;
             }
@@ -145,7 +164,15 @@ impl Reader {
         if boxes.is_empty() {
             return Ok(None);
         }
-        let mut batch = Batch { movie, start, end: self.position, boxes, headers, tables, order: Vec::new() };
+        let mut batch = Batch {
+            movie,
+            start,
+            end: self.position,
+            boxes,
+            headers,
+            tables,
+            order: Vec::new(),
+        };
         if self.lost.is_some() || self.salvages && samples_end > self.position {
             self.lost = Some(salvage::keep_whole_samples(&mut batch)?);
             self.position = batch.end;
@@ -181,22 +208,38 @@ impl Reader {
         }
     }
 
-    fn read_tables(&mut self, header: &Node, start: u64, source: &mut Source<'_>) -> Result<Vec<SampleTable>> {
-        let budget = &mut Budget { source, claims: &mut self.claims, may_be_cut: self.salvages };
+    fn read_tables(
+        &mut self,
+        header: &Node,
+        start: u64,
+        source: &mut Source<'_>,
+    ) -> Result<Vec<SampleTable>> {
+        let budget = &mut Budget {
+            source,
+            claims: &mut self.claims,
+            may_be_cut: self.salvages,
+        };
         let mut tables = Vec::new();
         match (header.is(b"moov"), &self.movie) {
             (true, None) => {
                 let movie = Movie::parse(header)?;
                 for (index, track) in movie.tracks.iter().enumerate() {
                     let stbl = header.children[track.child].require("mdia/minf/stbl")?;
-                    let table = stbl::parse(stbl, track, budget).map_err(|error| error.in_track(track.id))?;
-                    tables.push(SampleTable { track: index, child: track.child, ..table });
+                    let table = stbl::parse(stbl, track, budget)
+                        .map_err(|error| error.in_track(track.id))?;
+                    tables.push(SampleTable {
+                        track: index,
+                        child: track.child,
+                        ..table
+                    });
                 }
                 self.progress = vec![Progress::default(); movie.tracks.len()];
                 self.movie = Some(Arc::new(movie));
             }
             (true, Some(_)) if self.has_init => {
-                return Err(Error::usage("it has a moov box of its own, so it is no media segment. Leave out --init"));
+                return Err(Error::usage(
+                    "it has a moov box of its own, so it is no media segment. Leave out --init",
+                ));
             }
             (true, Some(_)) => {
                 return Err(Error::unsupported(
@@ -210,9 +253,14 @@ impl Reader {
             }
             (false, Some(movie)) => {
                 let mut data_end = start;
-                for (child, node) in header.children.iter().enumerate().filter(|(_, node)| node.is(b"traf")) {
-                    let table =
-                        traf::parse(node, movie, start, &mut data_end, budget).map_err(|error| error.in_box("moof"))?;
+                for (child, node) in header
+                    .children
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, node)| node.is(b"traf"))
+                {
+                    let table = traf::parse(node, movie, start, &mut data_end, budget)
+                        .map_err(|error| error.in_box("moof"))?;
                     tables.push(SampleTable { child, ..table });
                 }
             }

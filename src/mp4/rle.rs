@@ -35,16 +35,21 @@ impl<T: PartialEq> Rle<T> {
 
     #[inline]
     pub fn get(&self, index: usize) -> Option<&T> {
-        self.runs.get(self.runs.partition_point(|run| run.0 <= index)).map(|run| &run.1)
+        self.runs
+            .get(self.runs.partition_point(|run| run.0 <= index))
+            .map(|run| &run.1)
     }
 
     /// Each run as its length and value.
     pub fn runs(&self) -> impl Iterator<Item = (usize, &T)> + Clone {
-        self.runs.iter().scan(0, |start, (end, value)| Some((end - std::mem::replace(start, *end), value)))
+        self.runs.iter().scan(0, |start, (end, value)| {
+            Some((end - std::mem::replace(start, *end), value))
+        })
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &T> {
-        self.runs().flat_map(|(count, value)| std::iter::repeat_n(value, count))
+        self.runs()
+            .flat_map(|(count, value)| std::iter::repeat_n(value, count))
     }
 
     /// The value at `index`, for indexes that only grow. `run` remembers the place, and starts at 0.

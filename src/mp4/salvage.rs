@@ -30,7 +30,11 @@ pub(super) fn keep_whole_samples(batch: &mut Batch) -> Result<u64> {
 
 /// The start of a sample that is not whole would be copied in the clear.
 fn cut_media_data(batch: &mut Batch) {
-    let runs = batch.tables.iter().flat_map(|table| &table.runs).filter(|run| run.len > 0);
+    let runs = batch
+        .tables
+        .iter()
+        .flat_map(|table| &table.runs)
+        .filter(|run| run.len > 0);
     let samples_end = runs.map(|run| run.end()).max().unwrap_or(0);
 
     if let Some(last) = batch.boxes.last_mut().filter(|top| top.is_media_data()) {
@@ -42,15 +46,32 @@ fn cut_media_data(batch: &mut Batch) {
 /// Makes the boxes of a `stbl` or `traf` list the samples of `table`, which are the first that they had.
 fn trim_boxes(container: &mut Node, table: &SampleTable, track: &Track) {
     // QuickTime sound tables count instants.
-    let unit = if table.has_implied_sizes { table.durations.get(0).copied().unwrap_or(1) } else { 1 };
+    let unit = if table.has_implied_sizes {
+        table.durations.get(0).copied().unwrap_or(1)
+    } else {
+        1
+    };
     let count = (table.len() as u32).saturating_mul(unit);
     let mut runs = table.runs.iter();
 
     container.children.retain_mut(|node| {
         match &node.kind().0 {
-            b"trun" => return runs.next().map(|run| traf::truncate_run(node, run.count)).is_some(),
+            b"trun" => {
+                return runs
+                    .next()
+                    .map(|run| traf::truncate_run(node, run.count))
+                    .is_some();
+            }
             b"stts" | b"ctts" => truncate_runs(node, 4, count),
-            b"sbgp" => truncate_runs(node, if node.fields.first() == Some(&1) { 12 } else { 8 }, count),
+            b"sbgp" => truncate_runs(
+                node,
+                if node.fields.first() == Some(&1) {
+                    12
+                } else {
+                    8
+                },
+                count,
+            ),
             b"stss" | b"stps" => truncate_numbers(node, count),
             b"stsz" | b"stz2" => truncate_sizes(node, count),
             b"sdtp" => node.fields.truncate(4 + count as usize),
@@ -76,7 +97,12 @@ fn set_rows(node: &mut Node, at: usize, count: usize, width: usize) {
 
 /// For rows of a sample count and a value.
 fn truncate_runs(node: &mut Node, at: usize, mut samples: u32) {
-    let rows = node.fields.get_mut(at + 4..).unwrap_or_default().as_chunks_mut::<8>().0;
+    let rows = node
+        .fields
+        .get_mut(at + 4..)
+        .unwrap_or_default()
+        .as_chunks_mut::<8>()
+        .0;
     let mut kept = 0;
 
     for row in rows {
@@ -95,7 +121,10 @@ fn truncate_runs(node: &mut Node, at: usize, mut samples: u32) {
 /// For rows of a sample's number.
 fn truncate_numbers(node: &mut Node, samples: u32) {
     let rows = node.fields.get(8..).unwrap_or_default().as_chunks::<4>().0;
-    let kept = rows.iter().take_while(|&&row| u32::from_be_bytes(row) <= samples).count();
+    let kept = rows
+        .iter()
+        .take_while(|&&row| u32::from_be_bytes(row) <= samples)
+        .count();
 
     set_rows(node, 4, kept, 4);
 }
@@ -109,14 +138,18 @@ fn truncate_sizes(node: &mut Node, samples: u32) {
     };
 
     node.overwrite(8, &samples.to_be_bytes());
-    node.fields.truncate(12 + (samples as usize * bits as usize).div_ceil(8));
+    node.fields
+        .truncate(12 + (samples as usize * bits as usize).div_ceil(8));
 }
 
 /// A `stsc` with a row for each chunk.
 fn chunk_sizes(table: &SampleTable, unit: u32) -> Node {
     let mut fields = Fields::full(0, 0).u32(table.runs.len() as u32);
     for (run, number) in table.runs.iter().zip(1..) {
-        fields = fields.u32(number).u32(run.count.saturating_mul(unit)).u32(run.entry + 1);
+        fields = fields
+            .u32(number)
+            .u32(run.count.saturating_mul(unit))
+            .u32(run.entry + 1);
     }
 
     fields.into_box(b"stsc")
@@ -125,7 +158,8 @@ fn chunk_sizes(table: &SampleTable, unit: u32) -> Node {
 /// Makes the durations in `moov` end with the samples of `table`.
 fn shorten_track(moov: &mut Node, table: &SampleTable, track: &Track) -> Result<()> {
     let presented = table.duration().saturating_add_signed(track.edits.shift);
-    let in_movie = (track.seconds(presented) * f64::from(build::movie_timescale(moov)?)).ceil() as u64;
+    let in_movie =
+        (track.seconds(presented) * f64::from(build::movie_timescale(moov)?)).ceil() as u64;
 
     let trak = &mut moov.children[table.child];
     build::set_duration(trak.require_mut("mdia/mdhd")?, table.duration());

@@ -6,12 +6,31 @@ use super::{Fields, Node, Rle, SampleFlags, SampleTable, Track};
 use crate::error::{Error, Result};
 use crate::text::grouped;
 
-pub(super) fn parse(stbl: &Node, track: &Track, budget: &mut Budget<'_, '_>) -> Result<SampleTable> {
+pub(super) fn parse(
+    stbl: &Node,
+    track: &Track,
+    budget: &mut Budget<'_, '_>,
+) -> Result<SampleTable> {
     // A second table would hold samples or offsets that nothing below accounts for.
-    for kinds in [&[b"stco", b"co64"][..], &[b"stsz", b"stz2"], &[b"stsc"], &[b"stsd"]] {
-        if stbl.children.iter().filter(|child| child.kind().is_any(kinds)).count() > 1 {
-            return stbl
-                .read(|_| Err(Error::damaged(format!("it has more than one {} table", kinds[0].escape_ascii()))));
+    for kinds in [
+        &[b"stco", b"co64"][..],
+        &[b"stsz", b"stz2"],
+        &[b"stsc"],
+        &[b"stsd"],
+    ] {
+        if stbl
+            .children
+            .iter()
+            .filter(|child| child.kind().is_any(kinds))
+            .count()
+            > 1
+        {
+            return stbl.read(|_| {
+                Err(Error::damaged(format!(
+                    "it has more than one {} table",
+                    kinds[0].escape_ascii()
+                )))
+            });
         }
     }
     if let Some(packets) = quicktime::packets(stbl, track)? {
@@ -24,35 +43,56 @@ pub(super) fn parse(stbl: &Node, track: &Track, budget: &mut Budget<'_, '_>) -> 
     table.durations = run_lengths(stbl.find("stts"), |value| value)?;
     table.composition_offsets = run_lengths(stbl.find("ctts"), |value| value as i32)?;
     if let Some(stss) = stbl.find("stss") {
-        let mut numbers =
-            stss.read(|fields| (0..fields.skip(4)?.count(4)?).map(|_| fields.u32()).collect::<Result<Vec<_>>>())?;
+        let mut numbers = stss.read(|fields| {
+            (0..fields.skip(4)?.count(4)?)
+                .map(|_| fields.u32())
+                .collect::<Result<Vec<_>>>()
+        })?;
         numbers.sort_unstable();
-        for number in
-            numbers.into_iter().map(|number| number as usize).filter(|number| (1..=table.sizes.len()).contains(number))
+        for number in numbers
+            .into_iter()
+            .map(|number| number as usize)
+            .filter(|number| (1..=table.sizes.len()).contains(number))
         {
             table.flags.pad(number - 1, SampleFlags::new(false));
             table.flags.pad(number, SampleFlags::new(true));
         }
     }
     // Without stss, every sample is a sync sample.
-    table.flags.pad(table.len(), SampleFlags::new(stbl.find("stss").is_none()));
+    table
+        .flags
+        .pad(table.len(), SampleFlags::new(stbl.find("stss").is_none()));
     table.add_dependencies(stbl);
     Ok(table)
 }
 
 /// The table of a QuickTime sound track, with a sample for each packet.
-fn parse_packets(stbl: &Node, track: &Track, packets: &[Packet], budget: &mut Budget<'_, '_>) -> Result<SampleTable> {
-    let mut table = SampleTable { has_implied_sizes: true, ..SampleTable::default() };
+fn parse_packets(
+    stbl: &Node,
+    track: &Track,
+    packets: &[Packet],
+    budget: &mut Budget<'_, '_>,
+) -> Result<SampleTable> {
+    let mut table = SampleTable {
+        has_implied_sizes: true,
+        ..SampleTable::default()
+    };
 
     for_each_chunk(stbl, track, |chunk| {
         let packet = packets[chunk.entry as usize];
         let listed = chunk.samples.div_ceil(packet.instants);
         // Chunks past the end of a cut file would claim its bytes again.
         let is_beyond = budget.may_be_cut && !budget.source.holds(chunk.offset)?;
-        let count = if is_beyond { 0 } else { budget.counted(listed, packet.bytes)? };
+        let count = if is_beyond {
+            0
+        } else {
+            budget.counted(listed, packet.bytes)?
+        };
         table.lost += (listed - count) as usize;
 
-        table.sizes.extend(std::iter::repeat_n(packet.bytes, count as usize));
+        table
+            .sizes
+            .extend(std::iter::repeat_n(packet.bytes, count as usize));
         table.durations.push(count as usize, packet.instants);
         table.add_run(chunk.offset, count, chunk.entry).map(drop)
     })?;
@@ -63,7 +103,9 @@ fn parse_packets(stbl: &Node, track: &Track, packets: &[Packet], budget: &mut Bu
 
 /// `lost` is set to how many more are counted than a cut file can hold.
 fn sizes(stbl: &Node, budget: &mut Budget<'_, '_>, lost: &mut usize) -> Result<Vec<u32>> {
-    let Some(node) = stbl.find("stsz").or(stbl.find("stz2")) else { return Ok(Vec::new()) };
+    let Some(node) = stbl.find("stsz").or(stbl.find("stz2")) else {
+        return Ok(Vec::new());
+    };
     node.read(|fields| {
         let (first, count) = (fields.skip(4)?.u32()?, fields.u32()?);
         if node.is(b"stsz") && first != 0 {
@@ -73,16 +115,29 @@ fn sizes(stbl: &Node, budget: &mut Budget<'_, '_>, lost: &mut usize) -> Result<V
         }
         let bits = if node.is(b"stsz") { 32 } else { first & 0xff };
         if node.is(b"stz2") && ![4, 8, 16].contains(&bits) {
-            return Err(Error::damaged(format!("its field size is {bits} bits, not 4, 8 or 16")));
+            return Err(Error::damaged(format!(
+                "its field size is {bits} bits, not 4, 8 or 16"
+            )));
         }
         let count = fields.check_count(count, bits.into())?;
         budget.listed(count)?;
         let rows = fields.rest();
         Ok(match bits {
-            4 => rows.iter().flat_map(|byte| [byte >> 4, byte & 15]).take(count).map(u32::from).collect(),
+            4 => rows
+                .iter()
+                .flat_map(|byte| [byte >> 4, byte & 15])
+                .take(count)
+                .map(u32::from)
+                .collect(),
             8 => rows[..count].iter().map(|&size| size.into()).collect(),
-            16 => rows.as_chunks().0[..count].iter().map(|&size| u16::from_be_bytes(size).into()).collect(),
-            _ => rows.as_chunks().0[..count].iter().map(|&size| u32::from_be_bytes(size)).collect(),
+            16 => rows.as_chunks().0[..count]
+                .iter()
+                .map(|&size| u16::from_be_bytes(size).into())
+                .collect(),
+            _ => rows.as_chunks().0[..count]
+                .iter()
+                .map(|&size| u32::from_be_bytes(size))
+                .collect(),
         })
     })
 }
@@ -94,19 +149,26 @@ struct Chunk {
     entry: u32,
 }
 
-fn for_each_chunk(stbl: &Node, track: &Track, mut visit: impl FnMut(Chunk) -> Result<()>) -> Result<()> {
+fn for_each_chunk(
+    stbl: &Node,
+    track: &Track,
+    mut visit: impl FnMut(Chunk) -> Result<()>,
+) -> Result<()> {
     let offsets = match stbl.children.iter().find(|child| is_chunk_table(child)) {
         Some(node) => node.read(|fields| {
             let width = offset_width(node);
-            (0..fields.skip(4)?.count(width)?).map(|_| fields.uint(width)).collect::<Result<Vec<_>>>()
+            (0..fields.skip(4)?.count(width)?)
+                .map(|_| fields.uint(width))
+                .collect::<Result<Vec<_>>>()
         })?,
         None => Vec::new(),
     };
     if !offsets.is_empty() {
         stbl.require("stsc")?.read(|fields| {
             let count = fields.skip(4)?.count(12)?;
-            let mut rows =
-                (0..count).map(|_| Ok((fields.u32()?, fields.u32()?, fields.u32()?))).collect::<Result<Vec<_>>>()?;
+            let mut rows = (0..count)
+                .map(|_| Ok((fields.u32()?, fields.u32()?, fields.u32()?)))
+                .collect::<Result<Vec<_>>>()?;
             if rows.first().is_none_or(|row| row.0 != 1) || !rows.is_sorted_by_key(|row| row.0) {
                 return Err(Error::damaged("its rows do not start at chunk 1 and go up"));
             }
@@ -117,7 +179,11 @@ fn for_each_chunk(stbl: &Node, track: &Track, mut visit: impl FnMut(Chunk) -> Re
                 while let Some(row) = rows.pop_if(|row| row.0 <= number) {
                     (samples, entry) = (row.1, track.entry_index(row.2)?);
                 }
-                visit(Chunk { offset, samples, entry })?;
+                visit(Chunk {
+                    offset,
+                    samples,
+                    entry,
+                })?;
             }
             Ok(())
         })?;
@@ -128,7 +194,11 @@ fn for_each_chunk(stbl: &Node, track: &Track, mut visit: impl FnMut(Chunk) -> Re
 fn add_chunks(stbl: &Node, track: &Track, table: &mut SampleTable) -> Result<()> {
     for_each_chunk(stbl, track, |chunk| {
         let unplaced = (table.len() - table.placed()) as u32;
-        let count = if table.lost > 0 { chunk.samples.min(unplaced) } else { chunk.samples };
+        let count = if table.lost > 0 {
+            chunk.samples.min(unplaced)
+        } else {
+            chunk.samples
+        };
         table.add_run(chunk.offset, count, chunk.entry).map(drop)
     })?;
     table.runs.shrink_to_fit();
@@ -166,11 +236,19 @@ fn offset_width(node: &Node) -> usize {
 /// Replaces the offsets of a `stco` or `co64` with as many others, widening it if one needs that.
 pub(crate) fn set_chunk_offsets(node: &mut Node, offsets: &[u64]) {
     let old_rows = 8..8 + offsets.len() * offset_width(node);
-    if offsets.iter().any(|&offset| Fields::version_for(offset) == 1) {
+    if offsets
+        .iter()
+        .any(|&offset| Fields::version_for(offset) == 1)
+    {
         node.header.kind.0 = *b"co64";
     }
     let version = u8::from(node.is(b"co64"));
-    node.fields.splice(old_rows, Fields::new().each(offsets, |rows, &offset| rows.versioned(version, offset)).0);
+    node.fields.splice(
+        old_rows,
+        Fields::new()
+            .each(offsets, |rows, &offset| rows.versioned(version, offset))
+            .0,
+    );
 }
 
 /// The tables of a track whose samples are all in fragments.

@@ -24,6 +24,7 @@ impl SampleBytes for StoredSample<'_, '_> {
         if self.len <= 8192 {
             return Ok(&self.source.peek(self.offset, self.len)?[range]);
         }
-        self.source.peek(self.offset + range.start as u64, range.len())
+        self.source
+            .peek(self.offset + range.start as u64, range.len())
     }
 }

@@ -15,12 +15,20 @@ impl SampleFlags {
 
     /// A sync sample depends on no other, and any other sample does.
     pub fn new(is_sync: bool) -> Self {
-        Self(if is_sync { 2 << 24 } else { 1 << 24 | Self::NON_SYNC })
+        Self(if is_sync {
+            2 << 24
+        } else {
+            1 << 24 | Self::NON_SYNC
+        })
     }
 
     /// With the four dependency fields of an `sdtp` entry, which lie in the same order.
     pub fn with_dependencies(self, entry: u8) -> Self {
-        if entry == 0 { self } else { Self(self.0 & !(0xff << 20) | u32::from(entry) << 20) }
+        if entry == 0 {
+            self
+        } else {
+            Self(self.0 & !(0xff << 20) | u32::from(entry) << 20)
+        }
     }
 
     pub fn is_sync(self) -> bool {
@@ -119,19 +127,27 @@ impl SampleTable {
 
     /// The decoding time of its last sample.
     pub fn last_decode_time(&self) -> u64 {
-        let last_duration = self.len().checked_sub(1).and_then(|last| self.durations.get(last));
+        let last_duration = self
+            .len()
+            .checked_sub(1)
+            .and_then(|last| self.durations.get(last));
 
-        self.decode_time.saturating_add(self.duration() - last_duration.map_or(0, |&ticks| ticks.into()))
+        self.decode_time
+            .saturating_add(self.duration() - last_duration.map_or(0, |&ticks| ticks.into()))
     }
 
     /// How many of its samples are in a run so far.
     pub(super) fn placed(&self) -> usize {
-        self.runs.last().map_or(0, |run| (run.first + run.count) as usize)
+        self.runs
+            .last()
+            .map_or(0, |run| (run.first + run.count) as usize)
     }
 
     /// How many samples come before the first that reaches past `end`.
     pub(super) fn whole_samples(&self, end: u64) -> usize {
-        self.samples().take_while(|sample| sample.len == 0 || sample.offset + sample.len as u64 <= end).count()
+        self.samples()
+            .take_while(|sample| sample.len == 0 || sample.offset + sample.len as u64 <= end)
+            .count()
     }
 
     /// Keeps the first `count` samples.
@@ -146,32 +162,54 @@ impl SampleTable {
 
         if let Some(last) = self.runs.last_mut() {
             last.count = count as u32 - last.first;
-            last.len = self.sizes[last.first as usize..].iter().map(|&size| u64::from(size)).sum();
+            last.len = self.sizes[last.first as usize..]
+                .iter()
+                .map(|&size| u64::from(size))
+                .sum();
         }
     }
 
     /// Makes the next `count` sizes a run at `offset`.
     pub(super) fn add_run(&mut self, offset: u64, count: u32, entry: u32) -> Result<Run> {
         let first = self.placed() as u32;
-        let sizes = self.sizes[first as usize..].get(..count as usize).ok_or_else(|| {
-            Error::damaged(format!("the chunks hold more samples than the {} that have a size", grouped(self.len())))
-        })?;
+        let sizes = self.sizes[first as usize..]
+            .get(..count as usize)
+            .ok_or_else(|| {
+                Error::damaged(format!(
+                    "the chunks hold more samples than the {} that have a size",
+                    grouped(self.len())
+                ))
+            })?;
         limits::SAMPLE_BYTES.check(sizes.iter().max().map_or(0, |&size| size.into()))?;
         let len = sizes.iter().map(|&size| u64::from(size)).sum();
         if offset > i64::MAX as u64 / 2 {
             return Err(Error::damaged("a sample offset lies outside the file"));
         }
-        let run = Run { offset, len, first, count, entry };
+        let run = Run {
+            offset,
+            len,
+            first,
+            count,
+            entry,
+        };
         self.runs.push(run);
         Ok(run)
     }
 
     pub fn run_samples(&self, run: &Run) -> impl Iterator<Item = Sample> {
         let (first, entry) = (run.first as usize, run.entry as usize);
-        self.sizes[first..][..run.count as usize].iter().zip(first..).scan(run.offset, move |at, (&size, index)| {
-            let offset = std::mem::replace(at, *at + u64::from(size));
-            Some(Sample { index, offset, len: size as usize, entry })
-        })
+        self.sizes[first..][..run.count as usize]
+            .iter()
+            .zip(first..)
+            .scan(run.offset, move |at, (&size, index)| {
+                let offset = std::mem::replace(at, *at + u64::from(size));
+                Some(Sample {
+                    index,
+                    offset,
+                    len: size as usize,
+                    entry,
+                })
+            })
     }
 
     /// The samples in decoding order.
@@ -184,18 +222,38 @@ impl SampleTable {
     pub fn next(&self, cursor: &mut TableCursor) -> Option<(Sample, Timing)> {
         let index = cursor.index;
         let len = *self.sizes.get(index)?;
-        while self.runs.get(cursor.run).is_some_and(|run| (run.first + run.count) as usize <= index) {
+        while self
+            .runs
+            .get(cursor.run)
+            .is_some_and(|run| (run.first + run.count) as usize <= index)
+        {
             (cursor.run, cursor.into_run) = (cursor.run + 1, 0);
         }
         let run = self.runs.get(cursor.run)?;
-        let sample =
-            Sample { index, offset: run.offset + cursor.into_run, len: len as usize, entry: run.entry as usize };
+        let sample = Sample {
+            index,
+            offset: run.offset + cursor.into_run,
+            len: len as usize,
+            entry: run.entry as usize,
+        };
         let [durations, offsets, flags] = &mut cursor.rle_runs;
         let timing = Timing {
             decode_time: self.decode_time.saturating_add(cursor.elapsed),
-            duration: self.durations.advance(durations, index).copied().unwrap_or(0),
-            composition_offset: self.composition_offsets.advance(offsets, index).copied().unwrap_or(0),
-            flags: self.flags.advance(flags, index).copied().unwrap_or(SampleFlags::new(true)),
+            duration: self
+                .durations
+                .advance(durations, index)
+                .copied()
+                .unwrap_or(0),
+            composition_offset: self
+                .composition_offsets
+                .advance(offsets, index)
+                .copied()
+                .unwrap_or(0),
+            flags: self
+                .flags
+                .advance(flags, index)
+                .copied()
+                .unwrap_or(SampleFlags::new(true)),
         };
         cursor.index += 1;
         cursor.into_run += u64::from(len);
@@ -207,7 +265,12 @@ impl SampleTable {
     pub(super) fn add_dependencies(&mut self, container: &Node) {
         if let Some(entries) = container.find("sdtp").and_then(|sdtp| sdtp.fields.get(4..)) {
             let entries = entries.iter().copied().chain(std::iter::repeat(0));
-            self.flags = self.flags.iter().zip(entries).map(|(flags, entry)| flags.with_dependencies(entry)).collect();
+            self.flags = self
+                .flags
+                .iter()
+                .zip(entries)
+                .map(|(flags, entry)| flags.with_dependencies(entry))
+                .collect();
         }
     }
 
@@ -218,17 +281,29 @@ impl SampleTable {
 
     /// Adds a sample's place to an error.
     pub fn locate(&self, error: impl Into<Error>, track: &Track, sample: &Sample) -> Error {
-        error.into().in_track(track.id).in_sample(self.number(sample.index)).at(sample.offset)
+        error
+            .into()
+            .in_track(track.id)
+            .in_sample(self.number(sample.index))
+            .at(sample.offset)
     }
 
     /// Its `stbl` or `traf`, given its `moov` or `moof`.
     pub fn container<'a>(&self, header: &'a Node) -> Result<&'a Node> {
         let parent = &header.children[self.child];
-        if self.is_fragment() { Ok(parent) } else { parent.require("mdia/minf/stbl") }
+        if self.is_fragment() {
+            Ok(parent)
+        } else {
+            parent.require("mdia/minf/stbl")
+        }
     }
 
     pub fn container_mut<'a>(&self, header: &'a mut Node) -> Result<&'a mut Node> {
         let parent = &mut header.children[self.child];
-        if self.is_fragment() { Ok(parent) } else { parent.require_mut("mdia/minf/stbl") }
+        if self.is_fragment() {
+            Ok(parent)
+        } else {
+            parent.require_mut("mdia/minf/stbl")
+        }
     }
 }

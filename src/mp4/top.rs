@@ -8,7 +8,9 @@ use crate::limits;
 /// Whether these first eight bytes start a box that files begin with.
 pub(crate) fn looks_like_mp4(start: &[u8]) -> bool {
     const FIRST: &[u8] = b"ftypstypmoovmoofmdatfreeskipwidesidxemsgprftuuidpdinmetapnotjP  ";
-    start.get(4..8).is_some_and(|kind| FIRST.chunks(4).any(|first| first == kind))
+    start
+        .get(4..8)
+        .is_some_and(|kind| FIRST.chunks(4).any(|first| first == kind))
 }
 
 /// A top-level box, or bytes at the end of a progressive file that are no box.
@@ -36,30 +38,56 @@ impl TopBox {
 
     /// Whether it describes the file, and so cannot hold samples.
     pub(super) fn is_structure(&self) -> bool {
-        self.is_any(&[b"ftyp", b"styp", b"moov", b"moof", b"sidx", b"ssix", b"mfra", b"meta", b"meco"])
+        self.is_any(&[
+            b"ftyp", b"styp", b"moov", b"moof", b"sidx", b"ssix", b"mfra", b"meta", b"meco",
+        ])
     }
 
     /// The box at `start`, or `None` at the end of the input. `allow_junk` accepts what is no box.
-    pub(super) fn read(source: &mut Source<'_>, start: u64, allow_junk: bool) -> Result<Option<Self>> {
+    pub(super) fn read(
+        source: &mut Source<'_>,
+        start: u64,
+        allow_junk: bool,
+    ) -> Result<Option<Self>> {
         let first = source.peek_up_to(start, 8)?;
         if first.is_empty() {
             return Ok(None);
         }
         // A live stream must not be asked for bytes that the header does not have.
-        let header_len = if first.starts_with(&[0, 0, 0, 1]) { 16 } else { 8 };
+        let header_len = if first.starts_with(&[0, 0, 0, 1]) {
+            16
+        } else {
+            8
+        };
         let payload = start + header_len;
         let parsed = BoxHeader::parse(source.peek_up_to(start, header_len as usize)?);
         let (header, size) = match parsed {
-            Some((header, size)) if header.kind.is_printable() && size.is_none_or(|size| size >= header_len) => {
+            Some((header, size))
+                if header.kind.is_printable() && size.is_none_or(|size| size >= header_len) =>
+            {
                 (header, size)
             }
             _ if allow_junk => {
-                return Ok(Some(Self { header: None, start, payload: start, end: source.reach(u64::MAX)? }));
+                return Ok(Some(Self {
+                    header: None,
+                    start,
+                    payload: start,
+                    end: source.reach(u64::MAX)?,
+                }));
             }
-            Some(_) => return Err(Error::damaged("there is no box where the next one should start").at(start)),
+            Some(_) => {
+                return Err(
+                    Error::damaged("there is no box where the next one should start").at(start),
+                );
+            }
             None => return source.require(start, header_len).map(|_| None),
         };
-        let mut top = Self { header: Some(header), start, payload, end: 0 };
+        let mut top = Self {
+            header: Some(header),
+            start,
+            payload,
+            end: 0,
+        };
         let mut measure = || {
             top.check_size(size.unwrap_or(0))?;
             top.end = match size {
@@ -75,9 +103,16 @@ impl TopBox {
     /// What there is of the box at `start`, which the input ends in, if it is an `mdat`.
     pub(super) fn read_cut(source: &mut Source<'_>, start: u64) -> Result<Option<Self>> {
         let parsed = BoxHeader::parse(source.peek_up_to(start, 16)?);
-        let Some((header, _)) = parsed.filter(|(header, _)| header.kind == b"mdat") else { return Ok(None) };
+        let Some((header, _)) = parsed.filter(|(header, _)| header.kind == b"mdat") else {
+            return Ok(None);
+        };
 
-        Ok(Some(Self { header: Some(header), start, payload: start + header.len(0), end: source.reach(u64::MAX)? }))
+        Ok(Some(Self {
+            header: Some(header),
+            start,
+            payload: start + header.len(0),
+            end: source.reach(u64::MAX)?,
+        }))
     }
 
     fn check_size(&self, size: u64) -> Result<()> {
@@ -91,6 +126,10 @@ impl TopBox {
     /// Reads it into memory. Only for boxes that describe the file, whose size is limited.
     pub fn load(&self, source: &mut Source<'_>) -> Result<Node> {
         let payload = source.read_vec(self.payload, (self.end - self.payload) as usize)?;
-        Node::parse(self.header.unwrap_or(BoxHeader::new(b"free")), &payload, self.payload)
+        Node::parse(
+            self.header.unwrap_or(BoxHeader::new(b"free")),
+            &payload,
+            self.payload,
+        )
     }
 }

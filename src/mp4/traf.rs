@@ -50,7 +50,11 @@ impl Defaults {
 
     /// A `trex` that leaves everything to the fragments.
     pub fn encode_trex(id: TrackId) -> Node {
-        Fields::full(0, 0).u32(id.0).u32(1).zeros(12).into_box(b"trex")
+        Fields::full(0, 0)
+            .u32(id.0)
+            .u32(1)
+            .zeros(12)
+            .into_box(b"trex")
     }
 }
 
@@ -87,21 +91,34 @@ pub(super) fn parse(
     (table.base, *data_end) = (Some(base), base);
     if let Some(tfdt) = traf.find("tfdt") {
         table.has_tfdt = true;
-        table.decode_time = tfdt.read(|fields| fields.full().and_then(|(version, _)| fields.versioned(version)))?;
+        table.decode_time = tfdt.read(|fields| {
+            fields
+                .full()
+                .and_then(|(version, _)| fields.versioned(version))
+        })?;
     }
     for trun in traf.all(b"trun") {
         let mut add = || {
             let (offset, count) = read_run(trun, defaults, &mut table, budget)?;
-            let offset = offset.map_or(Some(*data_end), |offset| base.checked_add_signed(offset.into()));
-            let run =
-                table.add_run(offset.unwrap_or(u64::MAX), count, track.entry_index(defaults.description_index)?)?;
+            let offset = offset.map_or(Some(*data_end), |offset| {
+                base.checked_add_signed(offset.into())
+            });
+            let run = table.add_run(
+                offset.unwrap_or(u64::MAX),
+                count,
+                track.entry_index(defaults.description_index)?,
+            )?;
             *data_end = run.end();
             limits::FRAGMENT_BYTES.check(run.offset.abs_diff(moof_start))
         };
         add().map_err(|error| error.in_box(traf.kind()).in_track(track.id))?;
     }
     if flags & DURATION_IS_EMPTY != 0 && table.len() > 0 {
-        return traf.read(|_| Err(Error::damaged("it has samples, though it says its duration is empty")));
+        return traf.read(|_| {
+            Err(Error::damaged(
+                "it has samples, though it says its duration is empty",
+            ))
+        });
     }
     table.add_dependencies(traf);
     Ok(table)
@@ -122,20 +139,40 @@ fn read_run(
     trun.read(|fields| {
         let (_, flags) = fields.full()?;
         let listed = fields.u32()?;
-        let offset = fields.u32_if(flags & DATA_OFFSET != 0)?.map(|offset| offset as i32);
+        let offset = fields
+            .u32_if(flags & DATA_OFFSET != 0)?
+            .map(|offset| offset as i32);
         let mut first_flags = fields.u32_if(flags & FIRST_SAMPLE_FLAGS != 0)?;
         let count = match columns(flags) {
             0 => budget.counted(listed, defaults.size)?,
-            columns => budget.listed(fields.check_count(listed, 32 * u64::from(columns))?).map(|()| listed)?,
+            columns => budget
+                .listed(fields.check_count(listed, 32 * u64::from(columns))?)
+                .map(|()| listed)?,
         };
         table.lost += (listed - count) as usize;
         table.sizes.reserve(count as usize);
         for _ in 0..count {
-            table.durations.push(1, fields.u32_if(flags & SAMPLE_DURATION != 0)?.unwrap_or(defaults.duration));
-            table.sizes.push(fields.u32_if(flags & SAMPLE_SIZE != 0)?.unwrap_or(defaults.size));
-            let stated = fields.u32_if(flags & SAMPLE_FLAGS != 0)?.or(first_flags.take());
-            table.flags.push(1, SampleFlags(stated.unwrap_or(defaults.flags)));
-            table.composition_offsets.push(1, fields.u32_if(flags & COMPOSITION_OFFSET != 0)?.unwrap_or(0) as i32);
+            table.durations.push(
+                1,
+                fields
+                    .u32_if(flags & SAMPLE_DURATION != 0)?
+                    .unwrap_or(defaults.duration),
+            );
+            table.sizes.push(
+                fields
+                    .u32_if(flags & SAMPLE_SIZE != 0)?
+                    .unwrap_or(defaults.size),
+            );
+            let stated = fields
+                .u32_if(flags & SAMPLE_FLAGS != 0)?
+                .or(first_flags.take());
+            table
+                .flags
+                .push(1, SampleFlags(stated.unwrap_or(defaults.flags)));
+            table.composition_offsets.push(
+                1,
+                fields.u32_if(flags & COMPOSITION_OFFSET != 0)?.unwrap_or(0) as i32,
+            );
         }
         Ok((offset, count))
     })
@@ -144,16 +181,36 @@ fn read_run(
 /// A `traf` for the samples of `table`, as one run addressed from the `moof`. Its data offset is still 0.
 pub(crate) fn encode(id: TrackId, entry: u32, table: &SampleTable) -> Node {
     fn only<T: Copy + PartialEq>(mut values: impl Iterator<Item = T>) -> Option<T> {
-        values.next().filter(|first| values.all(|value| value == *first))
+        values
+            .next()
+            .filter(|first| values.all(|value| value == *first))
     }
     let duration = only(table.durations.iter().copied());
     let first_flags = table.flags.get(0).map(|flags| flags.0);
-    let flags = only(table.flags.iter().skip(usize::from(table.len() > 1)).map(|flags| flags.0));
+    let flags = only(
+        table
+            .flags
+            .iter()
+            .skip(usize::from(table.len() > 1))
+            .map(|flags| flags.0),
+    );
     let first_flags = first_flags.filter(|&first| flags.is_some_and(|flags| flags != first));
     let description_index = (entry > 0).then_some(entry + 1);
-    let has_offsets = table.composition_offsets.runs().any(|(_, &offset)| offset != 0);
-    let is_signed = table.composition_offsets.runs().any(|(_, &offset)| offset < 0);
-    let set = |pairs: &[(u32, bool)]| pairs.iter().filter(|pair| pair.1).map(|pair| pair.0).sum::<u32>();
+    let has_offsets = table
+        .composition_offsets
+        .runs()
+        .any(|(_, &offset)| offset != 0);
+    let is_signed = table
+        .composition_offsets
+        .runs()
+        .any(|(_, &offset)| offset < 0);
+    let set = |pairs: &[(u32, bool)]| {
+        pairs
+            .iter()
+            .filter(|pair| pair.1)
+            .map(|pair| pair.0)
+            .sum::<u32>()
+    };
 
     let stated = set(&[
         (DESCRIPTION_INDEX, entry > 0),
@@ -172,45 +229,75 @@ pub(crate) fn encode(id: TrackId, entry: u32, table: &SampleTable) -> Node {
         (SAMPLE_FLAGS, flags.is_none()),
         (COMPOSITION_OFFSET, has_offsets),
     ]);
-    let rows =
-        table.sizes.iter().zip(table.durations.iter()).zip(table.flags.iter()).zip(table.composition_offsets.iter());
+    let rows = table
+        .sizes
+        .iter()
+        .zip(table.durations.iter())
+        .zip(table.flags.iter())
+        .zip(table.composition_offsets.iter());
     let trun = Fields::full(is_signed.into(), DATA_OFFSET | SAMPLE_SIZE | columns)
         .u32(table.len() as u32)
         .u32(0)
         .u32_if(first_flags);
-    let trun = trun.each(rows, |trun, (((&size, &own_duration), own_flags), &offset)| {
-        trun.u32_if(duration.is_none().then_some(own_duration))
-            .u32(size)
-            .u32_if(flags.is_none().then_some(own_flags.0))
-            .u32_if(has_offsets.then_some(offset as u32))
-    });
-    Node::container(b"traf", [tfhd.into_box(b"tfhd"), tfdt.into_box(b"tfdt"), trun.into_box(b"trun")])
+    let trun = trun.each(
+        rows,
+        |trun, (((&size, &own_duration), own_flags), &offset)| {
+            trun.u32_if(duration.is_none().then_some(own_duration))
+                .u32(size)
+                .u32_if(flags.is_none().then_some(own_flags.0))
+                .u32_if(has_offsets.then_some(offset as u32))
+        },
+    );
+    Node::container(
+        b"traf",
+        [
+            tfhd.into_box(b"tfhd"),
+            tfdt.into_box(b"tfdt"),
+            trun.into_box(b"trun"),
+        ],
+    )
 }
 
 /// Cuts the run of a `traf` from [`encode`] into up to `parts`; returns their sample counts. The data offsets
 /// must then be set.
 pub(crate) fn split_run(traf: &mut Node, parts: usize) -> Result<Vec<usize>> {
-    let at = traf.children.iter().position(|child| child.is(b"trun")).unwrap_or(0);
+    let at = traf
+        .children
+        .iter()
+        .position(|child| child.is(b"trun"))
+        .unwrap_or(0);
     let runs = traf.require("trun")?.read(|fields| {
         let ((version, flags), count) = (fields.full()?, fields.u32()? as usize);
         let mut first_flags = fields.skip(4)?.u32_if(flags & FIRST_SAMPLE_FLAGS != 0)?;
         let row_len = fields.rest().len() / count;
-        let runs = fields.rest().chunks(count.div_ceil(parts) * row_len).map(|rows| {
-            let own = if first_flags.is_some() { flags } else { flags & !FIRST_SAMPLE_FLAGS };
-            let head = Fields::full(version, own).u32((rows.len() / row_len) as u32).u32(0).u32_if(first_flags.take());
-            (rows.len() / row_len, head.bytes(rows).into_box(b"trun"))
-        });
+        let runs = fields
+            .rest()
+            .chunks(count.div_ceil(parts) * row_len)
+            .map(|rows| {
+                let own = if first_flags.is_some() {
+                    flags
+                } else {
+                    flags & !FIRST_SAMPLE_FLAGS
+                };
+                let head = Fields::full(version, own)
+                    .u32((rows.len() / row_len) as u32)
+                    .u32(0)
+                    .u32_if(first_flags.take());
+                (rows.len() / row_len, head.bytes(rows).into_box(b"trun"))
+            });
         Ok(runs.collect::<Vec<_>>())
     })?;
     let counts = runs.iter().map(|run| run.0).collect();
-    traf.children.splice(at..=at, runs.into_iter().map(|run| run.1));
+    traf.children
+        .splice(at..=at, runs.into_iter().map(|run| run.1));
     Ok(counts)
 }
 
 // The functions below take boxes that `parse` has accepted.
 
 fn flags_of(node: &Node) -> u32 {
-    node.read(|fields| fields.full()).map_or(0, |(_, flags)| flags)
+    node.read(|fields| fields.full())
+        .map_or(0, |(_, flags)| flags)
 }
 
 fn set_flags(node: &mut Node, flags: u32) {
@@ -220,7 +307,8 @@ fn set_flags(node: &mut Node, flags: u32) {
 /// Keeps the first `count` samples of a `trun`.
 pub(super) fn truncate_run(trun: &mut Node, count: u32) {
     let flags = flags_of(trun);
-    let words = 2 + (flags & (DATA_OFFSET | FIRST_SAMPLE_FLAGS)).count_ones() + count * columns(flags);
+    let words =
+        2 + (flags & (DATA_OFFSET | FIRST_SAMPLE_FLAGS)).count_ones() + count * columns(flags);
 
     trun.overwrite(4, &count.to_be_bytes());
     trun.fields.truncate(4 * words as usize);
@@ -233,9 +321,11 @@ pub(crate) fn is_addressed_from_moof(moof: &Node) -> bool {
 }
 
 pub(crate) fn is_track_addressed_from_moof(traf: &Node) -> bool {
-    traf.find("tfhd")
-        .is_some_and(|tfhd| flags_of(tfhd) & (BASE_DATA_OFFSET | DEFAULT_BASE_IS_MOOF) == DEFAULT_BASE_IS_MOOF)
-        && traf.all(b"trun").all(|trun| flags_of(trun) & DATA_OFFSET != 0)
+    traf.find("tfhd").is_some_and(|tfhd| {
+        flags_of(tfhd) & (BASE_DATA_OFFSET | DEFAULT_BASE_IS_MOOF) == DEFAULT_BASE_IS_MOOF
+    }) && traf
+        .all(b"trun")
+        .all(|trun| flags_of(trun) & DATA_OFFSET != 0)
 }
 
 /// Converts to that form. The data offsets must then be set.
@@ -248,7 +338,10 @@ pub(crate) fn address_from_moof(moof: &mut Node) {
             }
             set_flags(tfhd, flags & !BASE_DATA_OFFSET | DEFAULT_BASE_IS_MOOF);
         }
-        for trun in traf.all_mut(b"trun").filter(|trun| flags_of(trun) & DATA_OFFSET == 0) {
+        for trun in traf
+            .all_mut(b"trun")
+            .filter(|trun| flags_of(trun) & DATA_OFFSET == 0)
+        {
             trun.fields.splice(8..8, [0; 4]);
             set_flags(trun, flags_of(trun) | DATA_OFFSET);
         }
@@ -272,13 +365,25 @@ fn description_index_field(tfhd: &Node) -> std::ops::Range<usize> {
 /// The `sample_description_index` that a `traf` states.
 pub(crate) fn description_index(traf: &Node) -> Option<u32> {
     let tfhd = traf.find("tfhd")?;
-    tfhd.fields[description_index_field(tfhd)].try_into().ok().map(u32::from_be_bytes)
+    tfhd.fields[description_index_field(tfhd)]
+        .try_into()
+        .ok()
+        .map(u32::from_be_bytes)
 }
 
 fn set_description_index(traf: &mut Node, index: Option<u32>) {
     if let Some(tfhd) = traf.find_mut("tfhd") {
-        tfhd.fields.splice(description_index_field(tfhd), Fields::new().u32_if(index).0);
-        set_flags(tfhd, flags_of(tfhd) & !DESCRIPTION_INDEX | if index.is_some() { DESCRIPTION_INDEX } else { 0 });
+        tfhd.fields
+            .splice(description_index_field(tfhd), Fields::new().u32_if(index).0);
+        set_flags(
+            tfhd,
+            flags_of(tfhd) & !DESCRIPTION_INDEX
+                | if index.is_some() {
+                    DESCRIPTION_INDEX
+                } else {
+                    0
+                },
+        );
     }
 }
 
@@ -295,7 +400,10 @@ pub(crate) fn use_clear_copy(traf: &mut Node, index: u32) {
 
 /// Points a `traf` back at the entry `index`, where its `trex` gives `default`.
 pub(crate) fn leave_clear_copy(traf: &mut Node, index: u32, default: u32) {
-    let note = traf.children.iter().rposition(|child| child.is(b"free") && child.fields == INDEX_WAS_STATED);
+    let note = traf
+        .children
+        .iter()
+        .rposition(|child| child.is(b"free") && child.fields == INDEX_WAS_STATED);
     let was_stated = note.map(|at| traf.children.remove(at)).is_some();
     set_description_index(traf, (was_stated || index != default).then_some(index));
 }

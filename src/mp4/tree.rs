@@ -23,7 +23,10 @@ pub(crate) enum SizeForm {
 
 impl BoxHeader {
     pub fn new(kind: &[u8; 4]) -> Self {
-        Self { kind: FourCc(*kind), form: SizeForm::Compact }
+        Self {
+            kind: FourCc(*kind),
+            form: SizeForm::Compact,
+        }
     }
 
     /// The header at the start of `bytes`, and the size of the box unless it runs to the end.
@@ -41,7 +44,10 @@ impl BoxHeader {
     /// The same header for a box that something follows.
     pub fn sized(self) -> Self {
         match self.form {
-            SizeForm::ToEnd => Self { form: SizeForm::Compact, ..self },
+            SizeForm::ToEnd => Self {
+                form: SizeForm::Compact,
+                ..self
+            },
             _ => self,
         }
     }
@@ -80,9 +86,8 @@ pub(crate) struct Node {
 /// The length of the fields before the children, for the boxes that are opened as they are read.
 fn container_fields(kind: FourCc) -> Option<usize> {
     match &kind.0 {
-        b"moov" | b"trak" | b"edts" | b"mdia" | b"minf" | b"dinf" | b"stbl" | b"mvex" | b"moof" | b"traf" | b"mfra" => {
-            Some(0)
-        }
+        b"moov" | b"trak" | b"edts" | b"mdia" | b"minf" | b"dinf" | b"stbl" | b"mvex" | b"moof"
+        | b"traf" | b"mfra" => Some(0),
         b"stsd" | b"dref" => Some(8),
         _ => None,
     }
@@ -101,7 +106,10 @@ impl<'a> Iterator for Siblings<'a> {
     fn next(&mut self) -> Option<Self::Item> {
         let (header, size) = BoxHeader::parse(self.rest)?;
         let size = usize::try_from(size.unwrap_or(self.rest.len() as u64)).ok()?;
-        let payload = self.rest.get(header.len(0) as usize..size).filter(|_| header.kind != &[0; 4])?;
+        let payload = self
+            .rest
+            .get(header.len(0) as usize..size)
+            .filter(|_| header.kind != &[0; 4])?;
         self.rest = &self.rest[size..];
         self.at += size as u64;
         Some((header, payload, self.at - payload.len() as u64))
@@ -110,7 +118,13 @@ impl<'a> Iterator for Siblings<'a> {
 
 impl Node {
     pub fn new(kind: FourCc, fields: Vec<u8>, children: Vec<Node>) -> Self {
-        Self { header: BoxHeader::new(&kind.0), fields, children, tail: Vec::new(), origin: None }
+        Self {
+            header: BoxHeader::new(&kind.0),
+            fields,
+            children,
+            tail: Vec::new(),
+            origin: None,
+        }
     }
 
     pub fn container(kind: &[u8; 4], children: impl IntoIterator<Item = Node>) -> Self {
@@ -123,26 +137,52 @@ impl Node {
     }
 
     fn leaf(header: BoxHeader, payload: &[u8], origin: u64) -> Self {
-        Self { header, fields: payload.to_vec(), children: Vec::new(), tail: Vec::new(), origin: Some(origin) }
+        Self {
+            header,
+            fields: payload.to_vec(),
+            children: Vec::new(),
+            tail: Vec::new(),
+            origin: Some(origin),
+        }
     }
 
-    fn parse_nested(header: BoxHeader, payload: &[u8], origin: u64, depth: u64, count: &mut u64) -> Result<Self> {
+    fn parse_nested(
+        header: BoxHeader,
+        payload: &[u8],
+        origin: u64,
+        depth: u64,
+        count: &mut u64,
+    ) -> Result<Self> {
         *count += 1;
         limits::BOX_COUNT.check(*count)?;
         limits::BOX_DEPTH.check(depth)?;
-        let Some(fields_len) = container_fields(header.kind) else { return Ok(Self::leaf(header, payload, origin)) };
+        let Some(fields_len) = container_fields(header.kind) else {
+            return Ok(Self::leaf(header, payload, origin));
+        };
         let mut parse = || {
             let mut cursor = Cursor::new(payload);
             let mut node = Self::leaf(header, cursor.bytes(fields_len)?, origin);
-            let mut siblings = Siblings { rest: cursor.rest(), at: origin + fields_len as u64 };
+            let mut siblings = Siblings {
+                rest: cursor.rest(),
+                at: origin + fields_len as u64,
+            };
             for (header, payload, origin) in &mut siblings {
-                node.children.push(Self::parse_nested(header, payload, origin, depth + 1, count)?);
+                node.children.push(Self::parse_nested(
+                    header,
+                    payload,
+                    origin,
+                    depth + 1,
+                    count,
+                )?);
             }
-            if let Some((child, size)) =
-                BoxHeader::parse(siblings.rest).filter(|_| siblings.rest.iter().any(|&byte| byte != 0))
+            if let Some((child, size)) = BoxHeader::parse(siblings.rest)
+                .filter(|_| siblings.rest.iter().any(|&byte| byte != 0))
             {
                 let (size, room) = (grouped(size.unwrap_or(0)), grouped(siblings.rest.len()));
-                let what = format!("its child '{}' states a size of {size} bytes where {room} are left", child.kind);
+                let what = format!(
+                    "its child '{}' states a size of {size} bytes where {room} are left",
+                    child.kind
+                );
                 return Err(Error::damaged(what).at(siblings.at));
             }
             node.tail = siblings.rest.to_vec();
@@ -154,9 +194,15 @@ impl Node {
     /// A leaf with whatever boxes follow its first `fields_len` bytes as children, one level deep.
     pub fn opened(&self, fields_len: usize) -> Self {
         let (fields, rest) = self.fields.split_at(fields_len.min(self.fields.len()));
-        let mut siblings = Siblings { rest, at: self.origin.unwrap_or(0) + fields.len() as u64 };
-        let children =
-            siblings.by_ref().take(1024).map(|(header, payload, at)| Self::leaf(header, payload, at)).collect();
+        let mut siblings = Siblings {
+            rest,
+            at: self.origin.unwrap_or(0) + fields.len() as u64,
+        };
+        let children = siblings
+            .by_ref()
+            .take(1024)
+            .map(|(header, payload, at)| Self::leaf(header, payload, at))
+            .collect();
         Self {
             header: self.header,
             fields: fields.to_vec(),
@@ -173,13 +219,22 @@ impl Node {
             let Ok(()) = child.write_with(self.header_of_child(index), &mut appender(&mut fields));
         }
         fields.extend_from_slice(&self.tail);
-        Self { header: self.header, fields, children: Vec::new(), tail: Vec::new(), origin: self.origin }
+        Self {
+            header: self.header,
+            fields,
+            children: Vec::new(),
+            tail: Vec::new(),
+            origin: self.origin,
+        }
     }
 
     /// The whole boxes that `bytes` consists of, unopened.
     pub fn parse_all(bytes: &[u8]) -> Option<Vec<Self>> {
         let mut siblings = Siblings { rest: bytes, at: 0 };
-        let nodes = siblings.by_ref().map(|(header, payload, at)| Self::leaf(header, payload, at)).collect();
+        let nodes = siblings
+            .by_ref()
+            .map(|(header, payload, at)| Self::leaf(header, payload, at))
+            .collect();
         siblings.rest.is_empty().then_some(nodes)
     }
 
@@ -206,22 +261,30 @@ impl Node {
 
     /// The first descendant at a path such as `mdia/minf/stbl`.
     pub fn find(&self, path: &str) -> Option<&Node> {
-        path.split('/')
-            .try_fold(self, |node, kind| node.children.iter().find(|child| child.kind().0 == kind.as_bytes()))
+        path.split('/').try_fold(self, |node, kind| {
+            node.children
+                .iter()
+                .find(|child| child.kind().0 == kind.as_bytes())
+        })
     }
 
     pub fn find_mut(&mut self, path: &str) -> Option<&mut Node> {
-        path.split('/')
-            .try_fold(self, |node, kind| node.children.iter_mut().find(|child| child.kind().0 == kind.as_bytes()))
+        path.split('/').try_fold(self, |node, kind| {
+            node.children
+                .iter_mut()
+                .find(|child| child.kind().0 == kind.as_bytes())
+        })
     }
 
     pub fn require(&self, path: &str) -> Result<&Node> {
-        self.find(path).ok_or_else(|| missing(self.kind(), self.origin, path))
+        self.find(path)
+            .ok_or_else(|| missing(self.kind(), self.origin, path))
     }
 
     pub fn require_mut(&mut self, path: &str) -> Result<&mut Node> {
         let (kind, origin) = (self.kind(), self.origin);
-        self.find_mut(path).ok_or_else(|| missing(kind, origin, path))
+        self.find_mut(path)
+            .ok_or_else(|| missing(kind, origin, path))
     }
 
     /// Reads the fields, after the extended type of a `uuid` box. An error names this box.
@@ -235,17 +298,26 @@ impl Node {
 
     /// Overwrites fields from byte `at`, where the caller has read them before.
     pub fn overwrite(&mut self, at: usize, bytes: &[u8]) {
-        self.fields.iter_mut().skip(at).zip(bytes).for_each(|(field, byte)| *field = *byte);
+        self.fields
+            .iter_mut()
+            .skip(at)
+            .zip(bytes)
+            .for_each(|(field, byte)| *field = *byte);
     }
 
     /// Adds a child at the end, but before one that runs to the end, so that removing it restores the box.
     pub fn push(&mut self, child: Node) {
-        let open_ended = self.children.last().is_some_and(|last| last.header.form == SizeForm::ToEnd);
-        self.children.insert(self.children.len() - usize::from(open_ended), child);
+        let open_ended = self
+            .children
+            .last()
+            .is_some_and(|last| last.header.form == SizeForm::ToEnd);
+        self.children
+            .insert(self.children.len() - usize::from(open_ended), child);
     }
 
     fn payload_len(&self) -> u64 {
-        (self.fields.len() + self.tail.len()) as u64 + self.children.iter().map(Node::len).sum::<u64>()
+        (self.fields.len() + self.tail.len()) as u64
+            + self.children.iter().map(Node::len).sum::<u64>()
     }
 
     /// The size of the box as it would be written.
@@ -258,7 +330,11 @@ impl Node {
         self.write_with(self.header, out)
     }
 
-    fn write_with<E>(&self, header: BoxHeader, out: &mut impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
+    fn write_with<E>(
+        &self,
+        header: BoxHeader,
+        out: &mut impl FnMut(&[u8]) -> Result<(), E>,
+    ) -> Result<(), E> {
         out(&header.encode(self.payload_len()))?;
         out(&self.fields)?;
         for (index, child) in self.children.iter().enumerate() {
@@ -316,7 +392,11 @@ fn appender(bytes: &mut Vec<u8>) -> impl FnMut(&[u8]) -> Result<(), std::convert
 }
 
 fn missing(parent: FourCc, origin: Option<u64>, path: &str) -> Error {
-    place(Error::damaged(format!("it has no {path} box")), parent, origin)
+    place(
+        Error::damaged(format!("it has no {path} box")),
+        parent,
+        origin,
+    )
 }
 
 fn place(error: Error, kind: FourCc, origin: Option<u64>) -> Error {

@@ -34,17 +34,27 @@ impl Nclx {
     }
 
     pub fn find(entry: &Node) -> Option<Self> {
-        let read = entry.children.iter().find(|child| Self::is(child))?.read(|fields| {
-            let codes = [fields.skip(4)?.u16()?, fields.u16()?, fields.u16()?];
-            Ok(Self { codes, full_range: fields.u8().ok().map(|byte| byte & 0x80 != 0) })
-        });
+        let read = entry
+            .children
+            .iter()
+            .find(|child| Self::is(child))?
+            .read(|fields| {
+                let codes = [fields.skip(4)?.u16()?, fields.u16()?, fields.u16()?];
+                Ok(Self {
+                    codes,
+                    full_range: fields.u8().ok().map(|byte| byte & 0x80 != 0),
+                })
+            });
         read.ok()
     }
 
     /// `config` with this box's word wherever the two contradict each other, since players prefer it.
     pub fn overriding(self, mut config: VpConfig) -> VpConfig {
-        let fields =
-            [&mut config.colour_primaries, &mut config.transfer_characteristics, &mut config.matrix_coefficients];
+        let fields = [
+            &mut config.colour_primaries,
+            &mut config.transfer_characteristics,
+            &mut config.matrix_coefficients,
+        ];
         for (field, code) in fields.into_iter().zip(self.codes) {
             if *field != UNSPECIFIED && code != u16::from(UNSPECIFIED) {
                 *field = u8::try_from(code).unwrap_or(UNSPECIFIED);
@@ -64,17 +74,33 @@ impl Entry {
         }
 
         let mut flaws = Vec::new();
-        flaws.extend(self.vpcc_form_flaw().map(|what| (VpccFlaw::Form, what.into())));
-        let Some(config) = self.vp_config() else { return flaws };
+        flaws.extend(
+            self.vpcc_form_flaw()
+                .map(|what| (VpccFlaw::Form, what.into())),
+        );
+        let Some(config) = self.vp_config() else {
+            return flaws;
+        };
 
         if !level::is_defined(config.level) {
-            flaws.push((VpccFlaw::Level, format!("vpcC states no valid level, but {}", config.level)));
+            flaws.push((
+                VpccFlaw::Level,
+                format!("vpcC states no valid level, but {}", config.level),
+            ));
         }
-        if config.matrix_coefficients == MATRIX_RGB && config.subsampling() != Some(Subsampling::Yuv444) {
-            flaws.push((VpccFlaw::Contradiction, "vpcC says RGB, which must be 4:4:4, with subsampled chroma".into()));
+        if config.matrix_coefficients == MATRIX_RGB
+            && config.subsampling() != Some(Subsampling::Yuv444)
+        {
+            flaws.push((
+                VpccFlaw::Contradiction,
+                "vpcC says RGB, which must be 4:4:4, with subsampled chroma".into(),
+            ));
         }
         if Nclx::find(&self.node).is_some_and(|colr| colr.overriding(config) != config) {
-            flaws.push((VpccFlaw::Contradiction, "vpcC and colr give different colours or ranges".into()));
+            flaws.push((
+                VpccFlaw::Contradiction,
+                "vpcC and colr give different colours or ranges".into(),
+            ));
         }
         flaws
     }
@@ -100,13 +126,22 @@ impl Entry {
     /// Leaves it with one version 1 `vpcC` that says `config`, and a `colr` that does not contradict that.
     pub fn set_vp_config(&mut self, config: VpConfig) {
         if self.vp_config() != Some(config) || self.vpcc_form_flaw().is_some() {
-            let at = self.node.children.iter().position(|child| child.is(b"vpcC")).unwrap_or(0);
+            let at = self
+                .node
+                .children
+                .iter()
+                .position(|child| child.is(b"vpcC"))
+                .unwrap_or(0);
             self.node.children.retain(|child| !child.is(b"vpcC"));
             self.node.children.insert(at, config.encode());
         }
 
         if Nclx::find(&self.node).is_some_and(|colr| colr.overriding(config) != config) {
-            let codes = [config.colour_primaries, config.transfer_characteristics, config.matrix_coefficients];
+            let codes = [
+                config.colour_primaries,
+                config.transfer_characteristics,
+                config.matrix_coefficients,
+            ];
             let fields = Fields::new()
                 .bytes(b"nclx")
                 .each(codes.map(u16::from), Fields::u16)

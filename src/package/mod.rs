@@ -43,7 +43,11 @@ pub struct PackageOptions {
 
 impl Default for PackageOptions {
     fn default() -> Self {
-        Self { encrypt: EncryptOptions::default(), segment: EncryptOptions::DEFAULT_FRAGMENT, key_uri: None }
+        Self {
+            encrypt: EncryptOptions::default(),
+            segment: EncryptOptions::DEFAULT_FRAGMENT,
+            key_uri: None,
+        }
     }
 }
 
@@ -97,30 +101,57 @@ pub fn package(
             "package cuts its own segments, so it takes neither --init nor --fragment. Use --segment SECONDS",
         ));
     }
-    EncryptOptions { fragment: Some(options.segment), ..options.encrypt.clone() }.check()?;
-    if options.key_uri.as_ref().is_some_and(|uri| keys.appears_in(uri)) {
+    EncryptOptions {
+        fragment: Some(options.segment),
+        ..options.encrypt.clone()
+    }
+    .check()?;
+    if options
+        .key_uri
+        .as_ref()
+        .is_some_and(|uri| keys.appears_in(uri))
+    {
         return Err(Error::usage(
             "--key-uri holds a key, and no key may be written into a package. Give the address of a key server",
         ));
     }
     let folder = folder.as_ref();
-    let failed = |error| Error::io("write the package", error).in_file(&folder.display().to_string());
-    let log = Log::new(inputs.first().ok_or_else(|| Error::usage("there is no input to package"))?.monitor);
-    let key_file = keys.path().filter(|path| path.is_file()).and_then(|path| Handle::from_path(path).ok());
-    let files_read: Vec<_> =
-        inputs.iter().filter_map(|input| input.file.clone()).chain(key_file.map(Arc::new)).collect();
+    let failed =
+        |error| Error::io("write the package", error).in_file(&folder.display().to_string());
+    let log = Log::new(
+        inputs
+            .first()
+            .ok_or_else(|| Error::usage("there is no input to package"))?
+            .monitor,
+    );
+    let key_file = keys
+        .path()
+        .filter(|path| path.is_file())
+        .and_then(|path| Handle::from_path(path).ok());
+    let files_read: Vec<_> = inputs
+        .iter()
+        .filter_map(|input| input.file.clone())
+        .chain(key_file.map(Arc::new))
+        .collect();
 
     let staging = Staged::folder(folder).map_err(failed)?;
-    let Written { renditions, stopped_by, .. } = write_renditions(inputs, staging.path(), keys, options, &log)?;
+    let Written {
+        renditions,
+        stopped_by,
+        ..
+    } = write_renditions(inputs, staging.path(), keys, options, &log)?;
     let manifests = write_manifests(&renditions, staging.path(), options, &log).map_err(failed)?;
-    let publication = publish::plan(staging.path(), folder, &renditions, &manifests).map_err(failed)?;
+    let publication =
+        publish::plan(staging.path(), folder, &renditions, &manifests).map_err(failed)?;
     if let Some(path) = publication.target_among(&files_read) {
         return Err(Error::usage(
             "the package would replace this file, which is one of its inputs. Choose another folder",
         )
         .in_file(&path.display().to_string()));
     }
-    staging.finish(|staging| publication.carry_out(staging)).map_err(failed)?;
+    staging
+        .finish(|staging| publication.carry_out(staging))
+        .map_err(failed)?;
     if let Some(error) = stopped_by {
         return Err(crate::encrypt::stopped_early(error));
     }
@@ -168,24 +199,43 @@ fn write_renditions(
 ) -> Result<Written> {
     let abandoned = &AtomicBool::new(false);
     let run = |number: u32, input: Input<'_>| {
-        let monitor = Abandonable { monitor: input.monitor, abandoned };
+        let monitor = Abandonable {
+            monitor: input.monitor,
+            abandoned,
+        };
         let mut input = input.monitor(&monitor);
         let log = &log.for_input(&printable(&input.name), input.monitor);
-        let result = rendition::write(&mut input, &Job { keys, options, number, staging, log });
+        let result = rendition::write(
+            &mut input,
+            &Job {
+                keys,
+                options,
+                number,
+                staging,
+                log,
+            },
+        );
         // Only the first failure is a cause; the others may just have been cut short by it.
         result.map_err(|error| {
-            (!abandoned.swap(true, Ordering::Relaxed))
-                .then(|| error.advising_salvage(options.encrypt.salvage).in_file(&input.name))
+            (!abandoned.swap(true, Ordering::Relaxed)).then(|| {
+                error
+                    .advising_salvage(options.encrypt.salvage)
+                    .in_file(&input.name)
+            })
         })
     };
     // A thread for each, since one encoder may feed several pipes and would stall on any that is not read.
     let results: Vec<_> = std::thread::scope(|scope| {
         let threads: Vec<_> = (0..)
             .zip(inputs)
-            .map(|(number, input)| std::thread::Builder::new().spawn_scoped(scope, move || run(number, input)))
+            .map(|(number, input)| {
+                std::thread::Builder::new().spawn_scoped(scope, move || run(number, input))
+            })
             .collect();
         let join = |thread: std::io::Result<std::thread::ScopedJoinHandle<'_, _>>| match thread {
-            Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            Ok(thread) => thread
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
             Err(error) => Err(Some(Error::io("start a thread", error))),
         };
         threads.into_iter().map(join).collect()
@@ -201,7 +251,11 @@ fn write_renditions(
             Err(cause) => cause.map_or(Ok(()), Err)?,
         }
     }
-    Tracks::check_present(&options.encrypt.leave_clear, "--leave-clear", &all.track_ids)?;
+    Tracks::check_present(
+        &options.encrypt.leave_clear,
+        "--leave-clear",
+        &all.track_ids,
+    )?;
     crate::encrypt::require_protection(
         all.renditions.iter().map(|rendition| &rendition.report),
         &options.encrypt,
@@ -223,7 +277,10 @@ fn write_manifests(
     options: &PackageOptions,
     log: &Log<'_>,
 ) -> std::io::Result<Vec<&'static str>> {
-    write_file(&staging.join(DASH_NAME), dash::manifest(renditions, are_aligned(renditions, log)).as_bytes())?;
+    write_file(
+        &staging.join(DASH_NAME),
+        dash::manifest(renditions, are_aligned(renditions, log)).as_bytes(),
+    )?;
     if let Some(scheme) = renditions
         .iter()
         .filter_map(|rendition| rendition.report.scheme)
@@ -237,13 +294,29 @@ fn write_manifests(
         );
         return Ok(vec![DASH_NAME]);
     }
-    if options.key_uri.as_ref().is_some_and(|uri| uri.starts_with("skd:"))
-        && renditions.iter().any(|rendition| rendition.report.scheme == Some(Scheme::Cenc))
+    if options
+        .key_uri
+        .as_ref()
+        .is_some_and(|uri| uri.starts_with("skd:"))
+        && renditions
+            .iter()
+            .any(|rendition| rendition.report.scheme == Some(Scheme::Cenc))
     {
-        log.warn(Warn::KeyUri, "an skd: URI means FairPlay, which plays only cbcs. Pass --scheme cbcs");
+        log.warn(
+            Warn::KeyUri,
+            "an skd: URI means FairPlay, which plays only cbcs. Pass --scheme cbcs",
+        );
     }
-    let kids: HashSet<_> = renditions.iter().flat_map(|rendition| &rendition.report.kids).collect();
-    if kids.len() > 1 && options.key_uri.as_ref().is_some_and(|uri| !uri.contains(hls::KID_PLACEHOLDER)) {
+    let kids: HashSet<_> = renditions
+        .iter()
+        .flat_map(|rendition| &rendition.report.kids)
+        .collect();
+    if kids.len() > 1
+        && options
+            .key_uri
+            .as_ref()
+            .is_some_and(|uri| !uri.contains(hls::KID_PLACEHOLDER))
+    {
         log.warn(
             Warn::KeyUri,
             "--key-uri is the same for several keys, so a server cannot tell which is wanted. Put {kid} in it",
@@ -263,18 +336,29 @@ fn write_manifests(
 fn are_aligned(renditions: &[Rendition], log: &Log<'_>) -> bool {
     // Containers round timestamps, WebM to a millisecond.
     const TOLERANCE: f64 = 0.002;
-    let mut videos = renditions.iter().filter(|rendition| rendition.track().kind == TrackKind::Video);
-    let Some(first) = videos.next() else { return true };
+    let mut videos = renditions
+        .iter()
+        .filter(|rendition| rendition.track().kind == TrackKind::Video);
+    let Some(first) = videos.next() else {
+        return true;
+    };
     let start = |rendition: &Rendition, index: usize| {
-        rendition.segments.get(index).map(|segment| rendition.track().seconds(segment.start))
+        rendition
+            .segments
+            .get(index)
+            .map(|segment| rendition.track().seconds(segment.start))
     };
     let strays = videos.filter_map(|other| {
         let differs = |&index: &usize| match (start(first, index), start(other, index)) {
             (Some(a), Some(b)) => (a - b).abs() > TOLERANCE,
             // One that is merely shorter still lines up.
-            (a, b) => a.or(b).is_some_and(|start| start + TOLERANCE < first.end_seconds().min(other.end_seconds())),
+            (a, b) => a.or(b).is_some_and(|start| {
+                start + TOLERANCE < first.end_seconds().min(other.end_seconds())
+            }),
         };
-        (0..first.segments.len().max(other.segments.len())).find(differs).map(|index| (other, index + 1))
+        (0..first.segments.len().max(other.segments.len()))
+            .find(differs)
+            .map(|index| (other, index + 1))
     });
     let warn = |(other, number): (&Rendition, usize)| {
         let (first, other) = (printable(&first.input), printable(&other.input));

@@ -50,5 +50,7 @@ pub(super) fn plan(
 fn is_ours(name: &str) -> bool {
     name == INIT_NAME
         || name == PLAYLIST_NAME
-        || name.strip_suffix(".m4s").is_some_and(|number| number.parse::<u64>().is_ok())
+        || name
+            .strip_suffix(".m4s")
+            .is_some_and(|number| number.parse::<u64>().is_ok())
 }

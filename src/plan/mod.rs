@@ -49,25 +49,40 @@ pub(crate) fn protected_len(frame: &Frame) -> usize {
 /// Adds an entry, split where the clear run does not fit its 16 bits.
 fn push(map: &mut Vec<Subsample>, mut clear: usize, protected: usize) {
     while clear > usize::from(u16::MAX) {
-        map.push(Subsample { clear: u16::MAX, protected: 0 });
+        map.push(Subsample {
+            clear: u16::MAX,
+            protected: 0,
+        });
         clear -= usize::from(u16::MAX);
     }
-    map.push(Subsample { clear: clear as u16, protected: protected as u32 });
+    map.push(Subsample {
+        clear: clear as u16,
+        protected: protected as u32,
+    });
 }
 
 /// The bytes that a map accounts for.
 pub(crate) fn covered_len(map: &[Subsample]) -> u64 {
-    map.iter().map(|entry| u64::from(entry.clear) + u64::from(entry.protected)).sum()
+    map.iter()
+        .map(|entry| u64::from(entry.clear) + u64::from(entry.protected))
+        .sum()
 }
 
 /// The protected ranges of a sample of `len` bytes, cut off at its end. Without a map, all of it is protected.
-pub(crate) fn protected_ranges(map: &[Subsample], len: usize) -> impl Iterator<Item = Range<usize>> + Clone {
+pub(crate) fn protected_ranges(
+    map: &[Subsample],
+    len: usize,
+) -> impl Iterator<Item = Range<usize>> + Clone {
     let runs = map.iter().scan(0usize, move |at, entry| {
         let start = at.saturating_add(entry.clear.into()).min(len);
         *at = start.saturating_add(entry.protected as usize).min(len);
         Some(start..*at)
     });
-    map.is_empty().then_some(0..len).into_iter().chain(runs).filter(|range| !range.is_empty())
+    map.is_empty()
+        .then_some(0..len)
+        .into_iter()
+        .chain(runs)
+        .filter(|range| !range.is_empty())
 }
 
 #[cfg(test)]

@@ -7,7 +7,10 @@ use super::*;
 fn layout(frames: &[(usize, usize)], rest: usize) -> Layout {
     let mut layout = Layout::default();
     for &(header_len, payload) in frames {
-        layout.frames.push(Frame { header_len, ..Frame::new(layout.len, header_len + payload, FrameKind::Inter) });
+        layout.frames.push(Frame {
+            header_len,
+            ..Frame::new(layout.len, header_len + payload, FrameKind::Inter)
+        });
         layout.len += header_len + payload;
     }
     layout.len += rest;
@@ -15,9 +18,14 @@ fn layout(frames: &[(usize, usize)], rest: usize) -> Layout {
 }
 
 fn entries(layout: &Layout) -> Vec<(u16, u32)> {
-    let mut map = vec![Subsample { clear: 9, protected: 9 }];
+    let mut map = vec![Subsample {
+        clear: 9,
+        protected: 9,
+    }];
     plan(layout, &mut map);
-    map.iter().map(|entry| (entry.clear, entry.protected)).collect()
+    map.iter()
+        .map(|entry| (entry.clear, entry.protected))
+        .collect()
 }
 
 #[test]
@@ -28,7 +36,13 @@ fn alignment_bytes_come_before_the_protected_run() {
 
 #[test]
 fn short_payloads_keep_their_entry() {
-    for (payload, expected) in [(0, (10, 0)), (1, (11, 0)), (15, (25, 0)), (16, (10, 16)), (17, (11, 16))] {
+    for (payload, expected) in [
+        (0, (10, 0)),
+        (1, (11, 0)),
+        (15, (25, 0)),
+        (16, (10, 16)),
+        (17, (11, 16)),
+    ] {
         assert_eq!(entries(&layout(&[(10, payload)], 0)), [expected]);
     }
     assert_eq!(entries(&layout(&[], 0)), [(0, 0)]);
@@ -42,8 +56,14 @@ fn a_frame_with_nothing_to_protect_joins_the_next_entry_and_the_index_ends_the_m
 
 #[test]
 fn a_long_clear_run_is_split() {
-    assert_eq!(entries(&layout(&[(10, 16)], 65_535)), [(10, 16), (65_535, 0)]);
-    assert_eq!(entries(&layout(&[(10, 16)], 65_536)), [(10, 16), (65_535, 0), (1, 0)]);
+    assert_eq!(
+        entries(&layout(&[(10, 16)], 65_535)),
+        [(10, 16), (65_535, 0)]
+    );
+    assert_eq!(
+        entries(&layout(&[(10, 16)], 65_536)),
+        [(10, 16), (65_535, 0), (1, 0)]
+    );
 }
 
 #[test]

@@ -17,9 +17,14 @@ pub(super) fn write<T: Transform>(
     transform: &mut T,
     job: &mut Rewrite<'_, '_>,
 ) -> Result<()> {
-    let runs = batch.order.iter().filter(|(table, _)| plans[*table as usize].is_some());
+    let runs = batch
+        .order
+        .iter()
+        .filter(|(table, _)| plans[*table as usize].is_some());
     let samples = runs.flat_map(|&run| {
-        batch.tables[run.0 as usize].run_samples(batch.run(run)).map(move |sample| (run.0 as usize, sample))
+        batch.tables[run.0 as usize]
+            .run_samples(batch.run(run))
+            .map(move |sample| (run.0 as usize, sample))
     });
     let mut copier = Copier {
         batch,
@@ -36,7 +41,9 @@ pub(super) fn write<T: Transform>(
                 kept_ranges(top, cuts).try_for_each(|range| copier.copy(range, job))?;
             }
             Content::Header { index, mdat } => {
-                batch.headers[*index].node.write(&mut |bytes| job.sink.write(bytes))?;
+                batch.headers[*index]
+                    .node
+                    .write(&mut |bytes| job.sink.write(bytes))?;
                 job.sink.write(&mdat.own_header())?;
                 job.sink.write(&mdat.bytes)?;
             }
@@ -73,11 +80,13 @@ impl<T: Transform, S: Iterator<Item = (usize, Sample)>> Copier<'_, T, S> {
     /// `buffer` holds the input from `start` on.
     fn change_samples(&mut self, start: u64, buffer: &mut [u8]) -> Result<()> {
         for (index, sample) in &self.in_hand {
-            let (table, Some(plan)) = (&self.batch.tables[*index], &self.plans[*index]) else { continue };
+            let (table, Some(plan)) = (&self.batch.tables[*index], &self.plans[*index]) else {
+                continue;
+            };
             let bytes = &mut buffer[(sample.offset - start) as usize..][..sample.len];
-            self.transform
-                .apply(plan, sample, bytes)
-                .map_err(|error| table.locate(error, &self.batch.movie.tracks[table.track], sample))?;
+            self.transform.apply(plan, sample, bytes).map_err(|error| {
+                table.locate(error, &self.batch.movie.tracks[table.track], sample)
+            })?;
         }
         Ok(())
     }
@@ -85,7 +94,11 @@ impl<T: Transform, S: Iterator<Item = (usize, Sample)>> Copier<'_, T, S> {
     /// Takes in hand the samples from `start` to about `limit`; returns an end that splits none of them.
     fn take_samples(&mut self, start: u64, limit: u64) -> u64 {
         self.in_hand.clear();
-        while let Some(&(table, sample)) = self.samples.peek().filter(|(_, sample)| sample.offset < limit) {
+        while let Some(&(table, sample)) = self
+            .samples
+            .peek()
+            .filter(|(_, sample)| sample.offset < limit)
+        {
             let end = sample.offset + sample.len as u64;
             if end > limit && sample.offset > start {
                 return sample.offset;

@@ -57,7 +57,12 @@ impl Indexes {
                 let sidx = Sidx::parse(&nodes[0], top.end)?;
 
                 if sidx.end() <= batch.end || job.sink.is_seekable() {
-                    self.current.push(SegmentIndex { sidx, nodes, slot, at: 0 });
+                    self.current.push(SegmentIndex {
+                        sidx,
+                        nodes,
+                        slot,
+                        at: 0,
+                    });
                 } else {
                     job.log.warn(Warn::IndexDropped, "the sidx index is dropped: it comes before its fragments, and a pipe cannot go back to fix it. Write to a file to keep it");
                     layout.pieces[slot..slot + nodes.len()]
@@ -77,7 +82,9 @@ impl Indexes {
                 self.pending.push(index);
                 continue;
             }
-            (index.slot..).zip(index.moved(map, log)).for_each(|(slot, node)| layout.replace(slot, node));
+            (index.slot..)
+                .zip(index.moved(map, log))
+                .for_each(|(slot, node)| layout.replace(slot, node));
         }
     }
 
@@ -85,7 +92,11 @@ impl Indexes {
     pub fn patch_pending(&mut self, map: &OffsetMap, job: &mut Rewrite<'_, '_>) -> Result<()> {
         for index in self.pending.drain(..) {
             let at = index.at;
-            let bytes: Vec<u8> = index.moved(map, job.log).iter().flat_map(Node::to_bytes).collect();
+            let bytes: Vec<u8> = index
+                .moved(map, job.log)
+                .iter()
+                .flat_map(Node::to_bytes)
+                .collect();
             job.sink.replace(at, bytes.len() as u64, bytes)?;
         }
         Ok(())
@@ -100,11 +111,19 @@ impl SegmentIndex {
     /// Its boxes with their new ranges; what cannot be moved becomes a `free` box of the same size.
     fn moved(mut self, map: &OffsetMap, log: &Log<'_>) -> Vec<Node> {
         let anchor = self.at + self.nodes[0].len();
-        let boundaries: Option<Vec<_>> = self.sidx.boundaries.iter().map(|&old| map.boundary(old)).collect();
-        let is_moved =
-            boundaries.and_then(|boundaries| self.sidx.update(&mut self.nodes[0], anchor, &boundaries)).is_some();
+        let boundaries: Option<Vec<_>> = self
+            .sidx
+            .boundaries
+            .iter()
+            .map(|&old| map.boundary(old))
+            .collect();
+        let is_moved = boundaries
+            .and_then(|boundaries| self.sidx.update(&mut self.nodes[0], anchor, &boundaries))
+            .is_some();
         for node in &mut self.nodes {
-            if !is_moved || node.is(b"ssix") && self.sidx.update_ssix(node, |old| map.byte(old)).is_none() {
+            if !is_moved
+                || node.is(b"ssix") && self.sidx.update_ssix(node, |old| map.byte(old)).is_none()
+            {
                 log.warn(
                     Warn::IndexDropped,
                     format!(
@@ -125,7 +144,9 @@ fn moved_mfra(mut mfra: Node, map: &OffsetMap) -> Result<Option<Node>> {
     for node in mfra.all_mut(b"tfra") {
         let mut tfra = Tfra::parse(node)?;
         for entry in &mut tfra.entries {
-            let Some(new) = map.boundary(entry.1) else { return Ok(None) };
+            let Some(new) = map.boundary(entry.1) else {
+                return Ok(None);
+            };
             entry.1 = new;
         }
         node.fields = tfra.encode();

@@ -48,12 +48,24 @@ pub(super) struct Anchor {
 
 impl Layout {
     pub fn new(batch: &Batch) -> Self {
-        let copy = |_| Piece { content: Content::Copy { prefix: Added::default(), cuts: Vec::new() }, at: 0 };
+        let copy = |_| Piece {
+            content: Content::Copy {
+                prefix: Added::default(),
+                cuts: Vec::new(),
+            },
+            at: 0,
+        };
         let mut pieces: Vec<_> = batch.boxes.iter().map(copy).collect();
         for (index, header) in batch.headers.iter().enumerate() {
-            pieces[header.slot].content = Content::Header { index, mdat: Added::default() };
+            pieces[header.slot].content = Content::Header {
+                index,
+                mdat: Added::default(),
+            };
         }
-        Self { pieces, next_address: 1 << 63 }
+        Self {
+            pieces,
+            next_address: 1 << 63,
+        }
     }
 
     /// An input position beyond any file, by which `len` new bytes can be pointed at like old ones.
@@ -68,15 +80,20 @@ impl Layout {
 
     /// Leaves out those of `ranges` that lie in an `mdat` and hold no sample.
     pub fn remove<'a>(&mut self, batch: &Batch, ranges: impl Iterator<Item = &'a Range<u64>>) {
-        let mut ranges: Vec<_> =
-            ranges.filter(|range| !range.is_empty() && !batch.has_samples_in(range.start, range.end)).collect();
+        let mut ranges: Vec<_> = ranges
+            .filter(|range| !range.is_empty() && !batch.has_samples_in(range.start, range.end))
+            .collect();
         ranges.sort_by_key(|range| range.start);
         for range in ranges {
-            let Some(slot) = batch.box_holding(range.start, range.end).filter(|&slot| batch.boxes[slot].is(b"mdat"))
+            let Some(slot) = batch
+                .box_holding(range.start, range.end)
+                .filter(|&slot| batch.boxes[slot].is(b"mdat"))
             else {
                 continue;
             };
-            let Content::Copy { cuts, .. } = &mut self.pieces[slot].content else { continue };
+            let Content::Copy { cuts, .. } = &mut self.pieces[slot].content else {
+                continue;
+            };
             match cuts.last_mut() {
                 Some(last) if last.end >= range.start => last.end = last.end.max(range.end),
                 _ => cuts.push(range.clone()),
@@ -94,13 +111,24 @@ impl Layout {
         for (piece, top) in self.pieces.iter_mut().zip(&batch.boxes) {
             piece.at = at;
             let is_copy = matches!(piece.content, Content::Copy { .. });
-            map.push(top.start, at, if is_copy { SpanKind::Copied } else { SpanKind::Rebuilt });
+            map.push(
+                top.start,
+                at,
+                if is_copy {
+                    SpanKind::Copied
+                } else {
+                    SpanKind::Rebuilt
+                },
+            );
             match &piece.content {
                 Content::Copy { prefix, cuts } if prefix.bytes.is_empty() && cuts.is_empty() => {
                     at += top.end - top.start
                 }
                 Content::Copy { prefix, cuts } => {
-                    at = prefix.place(at + new_header(top, prefix, cuts).len() as u64, &mut anchors);
+                    at = prefix.place(
+                        at + new_header(top, prefix, cuts).len() as u64,
+                        &mut anchors,
+                    );
                     for kept in kept_ranges(top, cuts) {
                         map.push(kept.start, at, SpanKind::Resumed);
                         at += kept.end - kept.start;
@@ -122,37 +150,63 @@ impl Layout {
 
 fn place_node(node: &Node, at: u64, anchors: &mut Vec<Anchor>) -> u64 {
     node.walk(at, &mut |node, new| {
-        anchors.extend(node.origin.map(|old| Anchor { old: old..old + node.fields.len() as u64, new }))
+        anchors.extend(node.origin.map(|old| Anchor {
+            old: old..old + node.fields.len() as u64,
+            new,
+        }))
     });
     at + node.len()
 }
 
 impl Added {
     fn place(&self, at: u64, anchors: &mut Vec<Anchor>) -> u64 {
-        let ends = self.parts.iter().skip(1).map(|part| part.0).chain([self.bytes.len()]);
+        let ends = self
+            .parts
+            .iter()
+            .skip(1)
+            .map(|part| part.0)
+            .chain([self.bytes.len()]);
         anchors.extend(
             self.parts
                 .iter()
                 .zip(ends)
-                .map(|(&(start, old), end)| Anchor { old: old..old + (end - start) as u64, new: at + start as u64 }),
+                .map(|(&(start, old), end)| Anchor {
+                    old: old..old + (end - start) as u64,
+                    new: at + start as u64,
+                }),
         );
         at + self.bytes.len() as u64
     }
 
     /// The header of an `mdat` that holds only these bytes; nothing if there are none.
     pub fn own_header(&self) -> Vec<u8> {
-        if self.bytes.is_empty() { Vec::new() } else { BoxHeader::new(b"mdat").encode(self.bytes.len() as u64) }
+        if self.bytes.is_empty() {
+            Vec::new()
+        } else {
+            BoxHeader::new(b"mdat").encode(self.bytes.len() as u64)
+        }
     }
 }
 
 /// The parts of a copied payload between its cuts.
-pub(super) fn kept_ranges<'a>(top: &TopBox, cuts: &'a [Range<u64>]) -> impl Iterator<Item = Range<u64>> + use<'a> {
-    let starts = [top.payload].into_iter().chain(cuts.iter().map(|cut| cut.end));
-    starts.zip(cuts.iter().map(|cut| cut.start).chain([top.end])).map(|(start, end)| start..end)
+pub(super) fn kept_ranges<'a>(
+    top: &TopBox,
+    cuts: &'a [Range<u64>],
+) -> impl Iterator<Item = Range<u64>> + use<'a> {
+    let starts = [top.payload]
+        .into_iter()
+        .chain(cuts.iter().map(|cut| cut.end));
+    starts
+        .zip(cuts.iter().map(|cut| cut.start).chain([top.end]))
+        .map(|(start, end)| start..end)
 }
 
 /// The header of a copied box, with the size it has now.
 pub(super) fn new_header(top: &TopBox, prefix: &Added, cuts: &[Range<u64>]) -> Vec<u8> {
-    let kept: u64 = kept_ranges(top, cuts).map(|range| range.end - range.start).sum();
-    top.header.map(|header| header.encode(prefix.bytes.len() as u64 + kept)).unwrap_or_default()
+    let kept: u64 = kept_ranges(top, cuts)
+        .map(|range| range.end - range.start)
+        .sum();
+    top.header
+        .map(|header| header.encode(prefix.bytes.len() as u64 + kept))
+        .unwrap_or_default()
 }

@@ -25,40 +25,77 @@ pub(super) fn settle(
 ) -> Result<()> {
     let aux_targets = aux_targets(batch, new_records)?;
     let items = find_items(batch, layout, job)?;
-    let total_len = |batch: &Batch| batch.headers.iter().map(|header| header.node.len()).sum::<u64>();
+    let total_len = |batch: &Batch| {
+        batch
+            .headers
+            .iter()
+            .map(|header| header.node.len())
+            .sum::<u64>()
+    };
     loop {
         let len = total_len(batch);
         let anchors = layout.place(batch, job.sink.position(), map);
         let moved = |old: u64| map.byte(old).or_else(|| find_anchor(&anchors, old));
         for (table, targets) in batch.tables.iter().zip(&aux_targets) {
             let header = &mut batch.headers[table.header];
-            let base = if table.is_fragment() { layout.pieces[header.slot].at } else { 0 };
+            let base = if table.is_fragment() {
+                layout.pieces[header.slot].at
+            } else {
+                0
+            };
             let container = table.container_mut(&mut header.node)?;
             let starts = table.runs.iter().map(|run| map.nearest(run.offset));
             if table.is_fragment() {
                 container
                     .all_mut(b"trun")
                     .zip(starts)
-                    .try_for_each(|(trun, start)| traf::set_data_offset(trun, start as i64 - base as i64))?;
-            } else if let Some(node) = container.children.iter_mut().find(|child| stbl::is_chunk_table(child)) {
+                    .try_for_each(|(trun, start)| {
+                        traf::set_data_offset(trun, start as i64 - base as i64)
+                    })?;
+            } else if let Some(node) = container
+                .children
+                .iter_mut()
+                .find(|child| stbl::is_chunk_table(child))
+            {
                 stbl::set_chunk_offsets(node, &starts.collect::<Vec<_>>());
             }
             for (saio, targets) in container.all_mut(b"saio").zip(targets) {
-                let offsets: Option<Vec<_>> = targets.iter().map(|&old| moved(old)?.checked_sub(base)).collect();
+                let offsets: Option<Vec<_>> = targets
+                    .iter()
+                    .map(|&old| moved(old)?.checked_sub(base))
+                    .collect();
                 let stuck = || {
-                    Error::unsupported("its auxiliary data lies where it cannot be moved. Remux the file first")
-                        .in_box("saio")
+                    Error::unsupported(
+                        "its auxiliary data lies where it cannot be moved. Remux the file first",
+                    )
+                    .in_box("saio")
                 };
-                Saio::set_offsets(saio, &offsets.ok_or_else(|| stuck().in_track(batch.movie.tracks[table.track].id))?)?;
+                Saio::set_offsets(
+                    saio,
+                    &offsets.ok_or_else(|| stuck().in_track(batch.movie.tracks[table.track].id))?,
+                )?;
             }
         }
-        for Items { slot, path, original } in &items {
+        for Items {
+            slot,
+            path,
+            original,
+        } in &items
+        {
             // In a fragment, items are addressed from the moof (14496-12, 8.11.3.3).
             let top = batch.boxes[*slot];
-            let (old_base, new_base) = if top.is(b"moof") { (top.start, layout.pieces[*slot].at) } else { (0, 0) };
-            let fields = iloc::relocate(original, |old| moved(old.checked_add(old_base)?)?.checked_sub(new_base))?;
+            let (old_base, new_base) = if top.is(b"moof") {
+                (top.start, layout.pieces[*slot].at)
+            } else {
+                (0, 0)
+            };
+            let fields = iloc::relocate(original, |old| {
+                moved(old.checked_add(old_base)?)?.checked_sub(new_base)
+            })?;
             if let Some(root) = node_at(batch, layout, *slot) {
-                path.iter().fold(root, |node, &index| &mut node.children[index]).fields = fields;
+                path.iter()
+                    .fold(root, |node, &index| &mut node.children[index])
+                    .fields = fields;
             }
         }
         if total_len(batch) == len {
@@ -70,24 +107,45 @@ pub(super) fn settle(
 /// For each table, and each `saio` in it, the input positions it points at.
 fn aux_targets(batch: &Batch, new_records: Vec<Vec<u64>>) -> Result<Vec<Vec<Vec<u64>>>> {
     let tables = batch.tables.iter().zip(new_records).map(|(table, new)| {
-        let boxes = table.container(&batch.headers[table.header].node)?.all(b"saio");
+        let boxes = table
+            .container(&batch.headers[table.header].node)?
+            .all(b"saio");
         boxes
-            .map(|saio| if saio.origin.is_some() { Saio::positions(saio, table.base) } else { Ok(new.clone()) })
+            .map(|saio| {
+                if saio.origin.is_some() {
+                    Saio::positions(saio, table.base)
+                } else {
+                    Ok(new.clone())
+                }
+            })
             .collect()
     });
     tables.collect()
 }
 
-fn find_items(batch: &mut Batch, layout: &mut Layout, job: &mut Rewrite<'_, '_>) -> Result<Vec<Items>> {
+fn find_items(
+    batch: &mut Batch,
+    layout: &mut Layout,
+    job: &mut Rewrite<'_, '_>,
+) -> Result<Vec<Items>> {
     let mut items = Vec::new();
     for slot in 0..batch.boxes.len() {
         if batch.boxes[slot].is_any(&[b"meta", b"meco"]) {
             layout.replace(slot, batch.boxes[slot].load(job.source)?);
         }
-        let Some(root) = node_at(batch, layout, slot) else { continue };
+        let Some(root) = node_at(batch, layout, slot) else {
+            continue;
+        };
         for path in iloc::expose(root) {
-            let original = path.iter().fold(&*root, |node, &index| &node.children[index]).clone();
-            items.push(Items { slot, path, original });
+            let original = path
+                .iter()
+                .fold(&*root, |node, &index| &node.children[index])
+                .clone();
+            items.push(Items {
+                slot,
+                path,
+                original,
+            });
         }
     }
     Ok(items)

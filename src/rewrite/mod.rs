@@ -28,7 +28,11 @@ pub(crate) trait Transform {
     type Plan: Plan;
 
     /// Edits the batch's `moov` and `moof` boxes, and returns a plan for each table whose samples change.
-    fn prepare(&mut self, batch: &mut Batch, source: &mut Source<'_>) -> Result<Vec<Option<Self::Plan>>>;
+    fn prepare(
+        &mut self,
+        batch: &mut Batch,
+        source: &mut Source<'_>,
+    ) -> Result<Vec<Option<Self::Plan>>>;
 
     /// Changes one sample in place. Samples come in file order.
     fn apply(&mut self, plan: &Self::Plan, sample: &Sample, bytes: &mut [u8]) -> Result<()>;
@@ -75,7 +79,10 @@ impl Rewrite<'_, '_> {
             let mut layout = Layout::new(&batch);
             self.readdress(&mut batch, &mut layout)?;
             let new_records = store::add_records(&mut batch, &plans, &mut layout)?;
-            layout.remove(&batch, plans.iter().flatten().flat_map(|plan| plan.obsolete()));
+            layout.remove(
+                &batch,
+                plans.iter().flatten().flat_map(|plan| plan.obsolete()),
+            );
             indexes.take_over(&batch, &mut layout, &map, &mut self)?;
             links::settle(&mut batch, &mut layout, new_records, &mut map, &mut self)?;
             indexes.settle(&batch, &mut layout, &map, self.log);
@@ -98,7 +105,11 @@ impl Rewrite<'_, '_> {
     /// Makes each fragment addressed from its `moof`, and the brands allow that.
     fn readdress(&mut self, batch: &mut Batch, layout: &mut Layout) -> Result<()> {
         let mut converted = false;
-        for header in batch.headers.iter_mut().filter(|header| !traf::is_addressed_from_moof(&header.node)) {
+        for header in batch
+            .headers
+            .iter_mut()
+            .filter(|header| !traf::is_addressed_from_moof(&header.node))
+        {
             traf::address_from_moof(&mut header.node);
             converted = true;
         }
@@ -106,12 +117,20 @@ impl Rewrite<'_, '_> {
         if !converted && !precedes_fragments {
             return Ok(());
         }
-        for (slot, top) in batch.boxes.iter().enumerate().filter(|(_, top)| top.is_any(&[b"ftyp", b"styp"])) {
+        for (slot, top) in batch
+            .boxes
+            .iter()
+            .enumerate()
+            .filter(|(_, top)| top.is_any(&[b"ftyp", b"styp"]))
+        {
             let mut node = top.load(self.source)?;
             // Only brands that are in question make a live stream's init segment wait for its first moof.
             if brands::forbid_default_base(&node)
                 && (converted
-                    || self.reader.peek_moof(self.source)?.is_some_and(|moof| !traf::is_addressed_from_moof(&moof)))
+                    || self
+                        .reader
+                        .peek_moof(self.source)?
+                        .is_some_and(|moof| !traf::is_addressed_from_moof(&moof)))
             {
                 brands::allow_default_base(&mut node);
                 layout.replace(slot, node);

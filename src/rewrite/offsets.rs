@@ -44,7 +44,10 @@ impl OffsetMap {
     }
 
     fn span(&self, old: u64) -> Option<(usize, &Span)> {
-        let index = self.spans.partition_point(|span| span.old <= old).checked_sub(1)?;
+        let index = self
+            .spans
+            .partition_point(|span| span.old <= old)
+            .checked_sub(1)?;
         Some((index, &self.spans[index]))
     }
 
@@ -57,11 +60,14 @@ impl OffsetMap {
 
     /// Where the top-level box that started at `old` starts, if one did.
     pub fn boundary(&self, old: u64) -> Option<u64> {
-        self.span(old).filter(|(_, span)| span.old == old && span.kind != SpanKind::Resumed).map(|(_, span)| span.new)
+        self.span(old)
+            .filter(|(_, span)| span.old == old && span.kind != SpanKind::Resumed)
+            .map(|(_, span)| span.new)
     }
 
     /// Like [`byte`](Self::byte), but with an answer for an empty run, which may point anywhere.
     pub fn nearest(&self, old: u64) -> u64 {
-        self.span(old).map_or(old, |(_, span)| span.new + (old - span.old))
+        self.span(old)
+            .map_or(old, |(_, span)| span.new + (old - span.old))
     }
 }

@@ -43,10 +43,16 @@ pub(super) fn add_records(
     let mut targets = vec![Vec::new(); plans.len()];
     let homes = homes(batch);
     for (index, plan) in plans.iter().enumerate() {
-        let Some((records, form)) = plan.as_ref().and_then(Plan::records) else { continue };
+        let Some((records, form)) = plan.as_ref().and_then(Plan::records) else {
+            continue;
+        };
         let table = &batch.tables[index];
         // Whole samples under a constant IV have no records, but Bento4 needs a senc with their count.
-        let form = if records.bytes().is_empty() { AuxInfo::Senc } else { form };
+        let form = if records.bytes().is_empty() {
+            AuxInfo::Senc
+        } else {
+            form
+        };
         let address = layout.new_address(Records::SENC_HEADER_LEN as usize + records.bytes().len());
         let header = &mut batch.headers[table.header].node;
         if form != AuxInfo::Senc {
@@ -59,9 +65,19 @@ pub(super) fn add_records(
             })?;
             let container = table.container_mut(header)?;
             // Some players look only at the first pair, whatever its type.
-            match container.children.iter().position(|child| child.kind().is_any(&[b"saiz", b"saio"])) {
-                Some(first) => drop(container.children.splice(first..first, [saiz, Saio::placeholder()])),
-                None => [saiz, Saio::placeholder()].into_iter().for_each(|node| container.push(node)),
+            match container
+                .children
+                .iter()
+                .position(|child| child.kind().is_any(&[b"saiz", b"saio"]))
+            {
+                Some(first) => drop(
+                    container
+                        .children
+                        .splice(first..first, [saiz, Saio::placeholder()]),
+                ),
+                None => [saiz, Saio::placeholder()]
+                    .into_iter()
+                    .for_each(|node| container.push(node)),
             }
         }
         if form != AuxInfo::Saio {
@@ -80,8 +96,15 @@ pub(super) fn add_records(
             added.parts.push((added.bytes.len(), address));
             added.bytes.extend_from_slice(records.bytes());
             // Without senc, Chromium needs an offset for each run.
-            let runs = if table.is_fragment() { &table.runs[..] } else { &table.runs[..1] };
-            targets[index] = runs.iter().map(|run| address + records.start(run.first as usize) as u64).collect();
+            let runs = if table.is_fragment() {
+                &table.runs[..]
+            } else {
+                &table.runs[..1]
+            };
+            targets[index] = runs
+                .iter()
+                .map(|run| address + records.start(run.first as usize) as u64)
+                .collect();
         }
     }
     Ok(targets)
@@ -97,8 +120,10 @@ fn homes(batch: &Batch) -> Vec<usize> {
     let homes = batch.headers.iter().zip(first_runs).map(|(header, run)| {
         let slot = run.and_then(|run| batch.box_holding(run.offset, run.end()));
         // An offset in a traf cannot point backwards.
-        slot.filter(|&slot| batch.boxes[slot].is(b"mdat") && (slot > header.slot || header.node.is(b"moov")))
-            .unwrap_or(header.slot)
+        slot.filter(|&slot| {
+            batch.boxes[slot].is(b"mdat") && (slot > header.slot || header.node.is(b"moov"))
+        })
+        .unwrap_or(header.slot)
     });
     homes.collect()
 }

@@ -34,20 +34,31 @@ impl Evidence {
         let Ok(layout) = layout else {
             self.checked += 1;
             self.failed += 1;
-            return Some(Malformed { what: "the frame headers cannot be read".into(), is_from_source: false });
+            return Some(Malformed {
+                what: "the frame headers cannot be read".into(),
+                is_from_source: false,
+            });
         };
         let mut malformed = None;
         for frame in &layout.frames {
             let mut was_encrypted = false;
             let result = tiles::check(plain, frame, |range| {
                 was_encrypted = was_encrypted
-                    || protected_ranges(map, plain.len())
-                        .any(|run| mode.encrypts(&run, range.start) || mode.encrypts(&run, range.end - 1));
+                    || protected_ranges(map, plain.len()).any(|run| {
+                        mode.encrypts(&run, range.start) || mode.encrypts(&run, range.end - 1)
+                    });
             });
             self.checked += u64::from(was_encrypted);
             if let Err(what) = result {
-                *if was_encrypted { &mut self.failed } else { &mut self.failed_in_clear } += 1;
-                malformed.get_or_insert(Malformed { what: what.into(), is_from_source: !was_encrypted });
+                *if was_encrypted {
+                    &mut self.failed
+                } else {
+                    &mut self.failed_in_clear
+                } += 1;
+                malformed.get_or_insert(Malformed {
+                    what: what.into(),
+                    is_from_source: !was_encrypted,
+                });
             }
         }
         malformed

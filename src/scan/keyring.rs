@@ -15,7 +15,11 @@ pub(crate) struct Keyring<'a> {
 
 impl<'a> Keyring<'a> {
     pub fn new(keys: &'a KeySet) -> Self {
-        Self { keys, ciphers: HashMap::new(), missing: Vec::new() }
+        Self {
+            keys,
+            ciphers: HashMap::new(),
+            missing: Vec::new(),
+        }
     }
 
     pub fn get(&mut self, kid: KeyId) -> Option<&SampleCipher> {

@@ -20,14 +20,21 @@ impl SampleBytes for Masked<'_, '_, '_> {
 
     #[inline]
     fn head(&mut self, range: Range<usize>) -> Result<&[u8]> {
-        let next_run = protected_ranges(self.map, self.stored.len).find(|run| run.end > range.start);
-        self.stored.head(range.start..next_run.map_or(range.end, |run| run.start.clamp(range.start, range.end)))
+        let next_run =
+            protected_ranges(self.map, self.stored.len).find(|run| run.end > range.start);
+        self.stored.head(
+            range.start..next_run.map_or(range.end, |run| run.start.clamp(range.start, range.end)),
+        )
     }
 
     #[inline]
     fn tail(&mut self, len: usize) -> Result<&[u8]> {
         let end = self.stored.len;
-        match protected_ranges(self.map, end).last().map_or(0, |run| run.end).max(end - len) {
+        match protected_ranges(self.map, end)
+            .last()
+            .map_or(0, |run| run.end)
+            .max(end - len)
+        {
             start if start == end => Ok(&[]),
             start => self.stored.head(start..end),
         }

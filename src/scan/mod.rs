@@ -19,7 +19,8 @@ use crate::io::{Input, Source};
 use crate::monitor::Log;
 use crate::mp4::encryption::Encryption;
 use crate::mp4::{
-    Batch, Entry, InitSegment, Movie, Node, Reader, Sample, SampleTable, StoredSample, TableCursor, Timing, Track,
+    Batch, Entry, InitSegment, Movie, Node, Reader, Sample, SampleTable, StoredSample, TableCursor,
+    Timing, Track,
 };
 use crate::plan::{Subsample, covered_len};
 
@@ -56,7 +57,12 @@ pub(crate) trait Visitor {
     fn batch(&mut self, batch: &Batch, source: &mut Source<'_>) -> Result<()>;
 
     /// Comes before the table's samples; returns whether they are wanted.
-    fn table(&mut self, batch: &Batch, table: &SampleTable, encryption: &Encryption) -> Result<bool>;
+    fn table(
+        &mut self,
+        batch: &Batch,
+        table: &SampleTable,
+        encryption: &Encryption,
+    ) -> Result<bool>;
 
     fn wants_bytes(&self, entry: &Entry) -> bool;
 
@@ -73,7 +79,13 @@ pub(crate) struct Scanner<'k, 'a> {
 
 impl<'k, 'a> Scanner<'k, 'a> {
     fn new(reader: Reader, keyring: Option<&'k mut Keyring<'a>>) -> Self {
-        Self { reader, keyring, parsers: Vec::new(), map: Vec::new(), bytes: Vec::new() }
+        Self {
+            reader,
+            keyring,
+            parsers: Vec::new(),
+            map: Vec::new(),
+            bytes: Vec::new(),
+        }
     }
 
     /// Scans an MP4, or a media segment of `init`. With a keyring, samples are decrypted.
@@ -83,10 +95,13 @@ impl<'k, 'a> Scanner<'k, 'a> {
         keyring: Option<&'k mut Keyring<'a>>,
         visitor: &mut impl Visitor,
     ) -> Result<()> {
-        init.iter().try_for_each(|init| visitor.movie(&init.moov, &init.movie))?;
+        init.iter()
+            .try_for_each(|init| visitor.movie(&init.moov, &init.movie))?;
         let monitor = input.monitor;
         let total = input.source.len();
-        Self::new(Reader::new(init), keyring).scan(&mut input.source, visitor, &|done| monitor.progress(done, total))
+        Self::new(Reader::new(init), keyring).scan(&mut input.source, visitor, &|done| {
+            monitor.progress(done, total)
+        })
     }
 
     /// Scans other input as the clear fragments that it would become. Returns their final `moov`, and the
@@ -96,30 +111,49 @@ impl<'k, 'a> Scanner<'k, 'a> {
         log: &Log<'_>,
         visitor: &mut impl Visitor,
     ) -> Result<(Node, Selection)> {
-        let mut fragmenter = Fragmenter::open(input, Selection::whatever_fits(), Fragmenter::DEFAULT_LENGTH, log)?;
+        let mut fragmenter = Fragmenter::open(
+            input,
+            Selection::whatever_fits(),
+            Fragmenter::DEFAULT_LENGTH,
+            log,
+        )?;
         let moov = fragmenter.moov(false)?;
         let movie = Arc::new(Movie::parse(&moov)?);
         visitor.movie(&moov, &movie)?;
         let mut this = Self::new(Reader::for_segments(movie.clone()), None);
         while let Some(fragment) = fragmenter.next(&mut input.source, log)? {
             this.reader.start_segment();
-            this.scan(&mut Fragment::assemble(&fragment.tracks, &movie, 1, &mut input.source)?, visitor, &|_| ())?;
+            this.scan(
+                &mut Fragment::assemble(&fragment.tracks, &movie, 1, &mut input.source)?,
+                visitor,
+                &|_| (),
+            )?;
         }
         Ok((fragmenter.moov(false)?, fragmenter.ingest.selection))
     }
 
-    fn scan(&mut self, source: &mut Source<'_>, visitor: &mut impl Visitor, progress: &dyn Fn(u64)) -> Result<()> {
+    fn scan(
+        &mut self,
+        source: &mut Source<'_>,
+        visitor: &mut impl Visitor,
+        progress: &dyn Fn(u64),
+    ) -> Result<()> {
         while let Some(batch) = self.reader.next(source)? {
-            batch.moov().into_iter().try_for_each(|moov| visitor.movie(moov, &batch.movie))?;
+            batch
+                .moov()
+                .into_iter()
+                .try_for_each(|moov| visitor.movie(moov, &batch.movie))?;
             visitor.batch(&batch, source)?;
-            self.parsers.resize_with(batch.movie.tracks.len(), FrameParser::default);
+            self.parsers
+                .resize_with(batch.movie.tracks.len(), FrameParser::default);
             let mut done = batch.start;
             for table in &batch.tables {
                 let encryption = Encryption::read(&batch, table, source)?;
                 if !visitor.table(&batch, table, &encryption)? {
                     continue;
                 }
-                let (track, mut cursor) = (&batch.movie.tracks[table.track], TableCursor::default());
+                let (track, mut cursor) =
+                    (&batch.movie.tracks[table.track], TableCursor::default());
                 while let Some((sample, timing)) = table.next(&mut cursor) {
                     self.visit(track, table, &encryption, (sample, timing), source, visitor)?;
                     done += sample.len as u64;
@@ -145,31 +179,55 @@ impl<'k, 'a> Scanner<'k, 'a> {
     ) -> Result<()> {
         let (entry, is_readable) = (&track.entries[sample.entry], encryption.is_usable);
         self.map.clear();
-        let protection = encryption.sample(sample.index, &mut self.map).filter(|_| is_readable);
+        let protection = encryption
+            .sample(sample.index, &mut self.map)
+            .filter(|_| is_readable);
         let map_fits = self.map.is_empty() || covered_len(&self.map) == sample.len as u64;
         let cipher = protection
             .zip(self.keyring.as_deref_mut())
             .and_then(|((protection, _), keyring)| keyring.get(protection.kid));
-        let has_plain =
-            is_readable && map_fits && (cipher.is_some() || protection.is_none() && visitor.wants_bytes(entry));
+        let has_plain = is_readable
+            && map_fits
+            && (cipher.is_some() || protection.is_none() && visitor.wants_bytes(entry));
         if has_plain {
             self.bytes.clear();
             if sample.len > 0 {
-                self.bytes.extend_from_slice(source.peek(sample.offset, sample.len)?);
+                self.bytes
+                    .extend_from_slice(source.peek(sample.offset, sample.len)?);
             }
             if let Some((cipher, (protection, iv))) = cipher.zip(protection) {
                 wipe::after_cipher(|| {
-                    cipher.apply(Direction::Decrypt, protection.mode, &iv, &self.map, &mut self.bytes)
+                    cipher.apply(
+                        Direction::Decrypt,
+                        protection.mode,
+                        &iv,
+                        &self.map,
+                        &mut self.bytes,
+                    )
                 });
             }
         }
         let parser = &mut self.parsers[table.track];
-        let mut stored = StoredSample { source, offset: sample.offset, len: sample.len };
-        let layout = entry.vp().filter(|_| is_readable).map(|codec| match protection {
-            _ if has_plain => parser.parse(codec, entry.size, &mut &self.bytes[..]),
-            Some(_) => parser.parse(codec, entry.size, &mut Masked { stored, map: &self.map }),
-            None => parser.parse(codec, entry.size, &mut stored),
-        });
+        let mut stored = StoredSample {
+            source,
+            offset: sample.offset,
+            len: sample.len,
+        };
+        let layout = entry
+            .vp()
+            .filter(|_| is_readable)
+            .map(|codec| match protection {
+                _ if has_plain => parser.parse(codec, entry.size, &mut &self.bytes[..]),
+                Some(_) => parser.parse(
+                    codec,
+                    entry.size,
+                    &mut Masked {
+                        stored,
+                        map: &self.map,
+                    },
+                ),
+                None => parser.parse(codec, entry.size, &mut stored),
+            });
         let layout = match layout {
             Some(Err(Fault::Unreadable(error))) => return Err(error),
             layout => layout,
@@ -177,10 +235,21 @@ impl<'k, 'a> Scanner<'k, 'a> {
         // Only a look at the clear bytes alone tells damage in them from the work of a wrong key.
         let is_damaged_in_clear = matches!(layout, Some(Err(Fault::Damaged(_))))
             && entry.vp().is_some_and(|codec| {
-                let stored = StoredSample { source, offset: sample.offset, len: sample.len };
+                let stored = StoredSample {
+                    source,
+                    offset: sample.offset,
+                    len: sample.len,
+                };
                 !has_plain
                     || matches!(
-                        FrameParser::default().parse(codec, entry.size, &mut Masked { stored, map: &self.map }),
+                        FrameParser::default().parse(
+                            codec,
+                            entry.size,
+                            &mut Masked {
+                                stored,
+                                map: &self.map
+                            }
+                        ),
                         Err(Fault::Damaged(_))
                     )
             });

@@ -41,13 +41,25 @@ pub(super) fn superframe_stream(count: usize, width: usize) -> Result<Vec<u8>> {
 pub(super) fn cases() -> Result<Vec<Valid>> {
     let mut cases = Vec::new();
     for (name, description, stream) in ENCODED {
-        cases.push(Valid::new(name, description, Media::from_bytes(stream)?.fragmented(Extra::Sidx)?));
+        cases.push(Valid::new(
+            name,
+            description,
+            Media::from_bytes(stream)?.fragmented(Extra::Sidx)?,
+        ));
     }
-    for (count, width) in [1, 2, 8].into_iter().flat_map(|count| (1..=4).map(move |width| (count, width))) {
-        let frames =
-            if count == 1 { "one frame, which has an index all the same,".into() } else { format!("{count} frames") };
-        let description =
-            format!("A superframe of {frames} with {width}-byte sizes: an index of {} clear bytes.", 2 + count * width);
+    for (count, width) in [1, 2, 8]
+        .into_iter()
+        .flat_map(|count| (1..=4).map(move |width| (count, width)))
+    {
+        let frames = if count == 1 {
+            "one frame, which has an index all the same,".into()
+        } else {
+            format!("{count} frames")
+        };
+        let description = format!(
+            "A superframe of {frames} with {width}-byte sizes: an index of {} clear bytes.",
+            2 + count * width
+        );
         cases.push(Valid::new(
             &format!("superframe-{count}-width-{width}"),
             &description,
@@ -64,8 +76,14 @@ fn special_frames() -> Result<Vec<Valid>> {
     let small = small_frames()?;
     let (hidden, show) = (&intra_only(&small[0])?[..], SHOW_SPARE);
     // After the second sample, the spare slot has a picture to show.
-    let with_third =
-        |sample: Vec<u8>| mp4(&[small[0].clone(), join(&[hidden, &small[1]], 1), sample, small[2].clone()]);
+    let with_third = |sample: Vec<u8>| {
+        mp4(&[
+            small[0].clone(),
+            join(&[hidden, &small[1]], 1),
+            sample,
+            small[2].clone(),
+        ])
+    };
     let mut wide = Media::from_bytes(include_bytes!("streams/wide.ivf"))?.samples();
     wide[1] = join(&[hidden, &wide[1]], 1);
     let mut padded = join(&[hidden, &small[1]], 1);
@@ -122,11 +140,24 @@ fn payloads() -> Result<Vec<Valid>> {
     )];
     for (len, description) in [
         (1, "One byte follows the header, and stays clear."),
-        (15, "15 bytes follow the header: one too few to protect any."),
-        (16, "16 bytes follow the header: one block, with no alignment bytes."),
-        (17, "17 bytes follow the header: one alignment byte, then one block."),
+        (
+            15,
+            "15 bytes follow the header: one too few to protect any.",
+        ),
+        (
+            16,
+            "16 bytes follow the header: one block, with no alignment bytes.",
+        ),
+        (
+            17,
+            "17 bytes follow the header: one alignment byte, then one block.",
+        ),
     ] {
-        let case = Valid::new(&format!("payload-{len}"), description, stream(with_payload(&flat[0], &flat[1], len)?)?);
+        let case = Valid::new(
+            &format!("payload-{len}"),
+            description,
+            stream(with_payload(&flat[0], &flat[1], len)?)?,
+        );
         cases.push(if len == 1 { case.parse_only() } else { case });
     }
     Ok(cases)
@@ -150,8 +181,11 @@ fn false_markers() -> Result<[Valid; 2]> {
     let (key, mut number) = (after.first_key()?, 0u64);
     let iv = loop {
         let (iv, mut sample) = (Iv::new(&number.to_be_bytes()), small[0].clone());
-        iv.into_iter()
-            .try_for_each(|iv| SampleEncryptor::with_iv(&key, Scheme::Cenc, iv)?.encrypt(&mut sample).map(drop))?;
+        iv.into_iter().try_for_each(|iv| {
+            SampleEncryptor::with_iv(&key, Scheme::Cenc, iv)?
+                .encrypt(&mut sample)
+                .map(drop)
+        })?;
         if !Index::find(&sample, sample.len()).is_ok_and(|index| index.len == 0) {
             break iv;
         }

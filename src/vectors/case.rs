@@ -72,7 +72,11 @@ impl Valid {
 
     pub fn scheme(mut self, scheme: Scheme) -> Self {
         self.options.scheme = Some(scheme);
-        if scheme.is_counter_mode() { self } else { self.iv_len(16) }
+        if scheme.is_counter_mode() {
+            self
+        } else {
+            self.iv_len(16)
+        }
     }
 
     pub fn with(mut self, change: impl FnOnce(&mut EncryptOptions)) -> Self {
@@ -86,12 +90,18 @@ impl Valid {
             .iter()
             .enumerate()
             .map(|(number, line)| format!("\n[[keys]]\n{line}\n{}", key_lines(&self.name, number)));
-        self.keys = [KEY_FILE_HEAD.to_owned()].into_iter().chain(tables).collect();
+        self.keys = [KEY_FILE_HEAD.to_owned()]
+            .into_iter()
+            .chain(tables)
+            .collect();
         self
     }
 
     pub fn parse_only(self) -> Self {
-        Self { decodable: false, ..self }
+        Self {
+            decodable: false,
+            ..self
+        }
     }
 
     pub fn first_key(&self) -> Result<Key> {
@@ -115,6 +125,12 @@ impl Valid {
 
     /// The invalid vector that has this one's name, description and keys.
     pub fn breaking(self, rule: Rule, encrypted: Vec<u8>) -> Invalid {
-        Invalid { name: self.name, description: self.description, rule, encrypted, keys: self.keys }
+        Invalid {
+            name: self.name,
+            description: self.description,
+            rule,
+            encrypted,
+            keys: self.keys,
+        }
     }
 }

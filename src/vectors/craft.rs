@@ -19,7 +19,9 @@ pub(super) fn mp4(samples: &[Vec<u8>]) -> Result<Vec<u8>> {
         .bytes(&1u32.to_le_bytes())
         .zeros(8);
     let ivf = header.each((0u64..).zip(samples), |ivf, (time, sample)| {
-        ivf.bytes(&(sample.len() as u32).to_le_bytes()).bytes(&time.to_le_bytes()).bytes(sample)
+        ivf.bytes(&(sample.len() as u32).to_le_bytes())
+            .bytes(&time.to_le_bytes())
+            .bytes(sample)
     });
     Media::from_bytes(&ivf.0)?.fragmented(Extra::Nothing)
 }
@@ -41,16 +43,24 @@ impl Opened {
         let padded: String = header.iter().map(|byte| format!("{byte:08b}")).collect();
         let size = format!("{:016b}", parsed.compressed_header_len);
         let bits = (0..8).find_map(|padding| padded[..padded.len() - padding].strip_suffix(&size));
-        let bits = bits.ok_or_else(|| Error::invalid("a built-in stream is damaged"))?.to_owned();
-        Ok(Self { bits, compressed_header_len: parsed.compressed_header_len, payload: payload.to_vec() })
+        let bits = bits
+            .ok_or_else(|| Error::invalid("a built-in stream is damaged"))?
+            .to_owned();
+        Ok(Self {
+            bits,
+            compressed_header_len: parsed.compressed_header_len,
+            payload: payload.to_vec(),
+        })
     }
 
     fn close(self) -> Vec<u8> {
         let bits = format!("{}{:016b}", self.bits, self.compressed_header_len);
-        let header = bits
-            .as_bytes()
-            .chunks(8)
-            .map(|byte| byte.iter().zip((0..8).rev()).map(|(bit, shift)| (bit & 1) << shift).sum());
+        let header = bits.as_bytes().chunks(8).map(|byte| {
+            byte.iter()
+                .zip((0..8).rev())
+                .map(|(bit, shift)| (bit & 1) << shift)
+                .sum()
+        });
         header.chain(self.payload).collect()
     }
 }
@@ -61,8 +71,13 @@ pub(super) fn intra_only(key: &[u8]) -> Result<Vec<u8>> {
     let mut frame = Opened::new(key, key)?;
     // Marker and profile; not show-existing; not key; hidden; error-resilient; intra-only.
     // Then the sync code, and the slots to refresh in place of the 4-bit colour config.
-    frame.bits =
-        format!("{}01011{}{:08b}{}", &frame.bits[..4], &frame.bits[8..32], 1u8 << SPARE_SLOT, &frame.bits[36..]);
+    frame.bits = format!(
+        "{}01011{}{:08b}{}",
+        &frame.bits[..4],
+        &frame.bits[8..32],
+        1u8 << SPARE_SLOT,
+        &frame.bits[36..]
+    );
     Ok(frame.close())
 }
 

@@ -52,7 +52,11 @@ pub(super) struct InvalidHead {
 
 impl InvalidHead {
     pub fn of(case: &Invalid) -> Self {
-        let (name, description, (rule, _, clause)) = (case.name.clone(), case.description.clone(), case.rule.facts());
+        let (name, description, (rule, _, clause)) = (
+            case.name.clone(),
+            case.description.clone(),
+            case.rule.facts(),
+        );
         Self {
             path: format!("invalid/{name}"),
             name,
@@ -83,8 +87,13 @@ struct TrackAnswers {
 }
 
 fn one_a_line<S: Serializer>(samples: &[SampleAnswers], serializer: S) -> Result<S::Ok, S::Error> {
-    let lines = samples.iter().map(serde_json::value::to_raw_value).collect::<Result<Vec<_>, _>>();
-    lines.map_err(serde::ser::Error::custom)?.serialize(serializer)
+    let lines = samples
+        .iter()
+        .map(serde_json::value::to_raw_value)
+        .collect::<Result<Vec<_>, _>>();
+    lines
+        .map_err(serde::ser::Error::custom)?
+        .serialize(serializer)
 }
 
 #[derive(Serialize)]
@@ -114,14 +123,29 @@ pub(super) fn json(value: &impl Serialize) -> Vec<u8> {
 }
 
 pub(super) fn valid(head: &ValidHead, case: &Valid, encrypted: &[u8]) -> Result<Vec<u8>> {
-    let mut collector = Collector { encrypted, shape: Shape::default(), tracks: Vec::new() };
-    Scanner::scan_mp4(&mut Input::bytes(encrypted), None, Some(&mut Keyring::new(&case.key_set()?)), &mut collector)?;
-    Ok(json(&Answers { head, layout: collector.shape.layout, tracks: collector.tracks }))
+    let mut collector = Collector {
+        encrypted,
+        shape: Shape::default(),
+        tracks: Vec::new(),
+    };
+    Scanner::scan_mp4(
+        &mut Input::bytes(encrypted),
+        None,
+        Some(&mut Keyring::new(&case.key_set()?)),
+        &mut collector,
+    )?;
+    Ok(json(&Answers {
+        head,
+        layout: collector.shape.layout,
+        tracks: collector.tracks,
+    }))
 }
 
 /// The counter block with which each protected run starts; nothing under a CBC scheme.
 fn counter_blocks(view: &SampleView<'_>) -> Vec<String> {
-    let Some((protection, iv)) = view.protection.filter(|(protection, _)| protection.mode.scheme.is_counter_mode())
+    let Some((protection, iv)) = view
+        .protection
+        .filter(|(protection, _)| protection.mode.scheme.is_counter_mode())
     else {
         return Vec::new();
     };
@@ -137,8 +161,18 @@ fn counter_blocks(view: &SampleView<'_>) -> Vec<String> {
 impl Visitor for Collector<'_> {
     fn movie(&mut self, _: &Node, movie: &Arc<Movie>) -> Result<()> {
         self.tracks.extend(movie.tracks.iter().map(|track| {
-            let pattern = track.entries.iter().find_map(Entry::protection).map(|sinf| sinf.default.mode.pattern);
-            TrackAnswers { id: track.id, kind: track.kind, codecs: track.codecs(), pattern, samples: Vec::new() }
+            let pattern = track
+                .entries
+                .iter()
+                .find_map(Entry::protection)
+                .map(|sinf| sinf.default.mode.pattern);
+            TrackAnswers {
+                id: track.id,
+                kind: track.kind,
+                codecs: track.codecs(),
+                pattern,
+                samples: Vec::new(),
+            }
         }));
         Ok(())
     }
@@ -158,13 +192,18 @@ impl Visitor for Collector<'_> {
 
     fn sample(&mut self, view: &SampleView<'_>) -> Result<()> {
         let layout = view.layout.and_then(Result::ok);
-        let stored = self.encrypted.get(view.sample.offset as usize..).and_then(|rest| rest.get(..view.sample.len));
+        let stored = self
+            .encrypted
+            .get(view.sample.offset as usize..)
+            .and_then(|rest| rest.get(..view.sample.len));
         let digest = |bytes: Option<&[u8]>| hex::encode(Sha256::digest(bytes.unwrap_or_default()));
         self.tracks[view.track_index].samples.push(SampleAnswers {
             number: view.number,
             offset: view.sample.offset,
             size: view.sample.len,
-            frames: layout.map(|layout| layout.frames.clone()).unwrap_or_default(),
+            frames: layout
+                .map(|layout| layout.frames.clone())
+                .unwrap_or_default(),
             index_size: layout.map_or(0, |layout| layout.index_len),
             kid: view.protection.map(|(protection, _)| protection.kid),
             iv: view.protection.map(|(_, iv)| iv),

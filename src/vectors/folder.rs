@@ -73,7 +73,9 @@ fn read_bounded(path: &Path) -> io::Result<Vec<u8>> {
     const MAX_LEN: u64 = 1 << 30;
 
     let mut bytes = Vec::new();
-    fs::File::open(path)?.take(MAX_LEN).read_to_end(&mut bytes)?;
+    fs::File::open(path)?
+        .take(MAX_LEN)
+        .read_to_end(&mut bytes)?;
     Ok(bytes)
 }
 
@@ -83,16 +85,25 @@ pub(super) fn compare(files: &Digests, folder: &Path) -> Result<Vec<Difference>>
         list(folder, "", &mut present)?;
         for (path, digest) in files {
             if !present.remove(path) {
-                differences.push(Difference { path: path.clone(), kind: DifferenceKind::Missing });
+                differences.push(Difference {
+                    path: path.clone(),
+                    kind: DifferenceKind::Missing,
+                });
             } else if released::digest(&read_bounded(&folder.join(path))?) != *digest {
-                differences.push(Difference { path: path.clone(), kind: DifferenceKind::Changed });
+                differences.push(Difference {
+                    path: path.clone(),
+                    kind: DifferenceKind::Changed,
+                });
             }
         }
-        differences
-            .extend(present.iter().map(|path| Difference { path: printable(path), kind: DifferenceKind::Extra }));
+        differences.extend(present.iter().map(|path| Difference {
+            path: printable(path),
+            kind: DifferenceKind::Extra,
+        }));
         Ok(differences)
     };
-    compare().map_err(|error| Error::io("read the folder", error).in_file(&folder.display().to_string()))
+    compare()
+        .map_err(|error| Error::io("read the folder", error).in_file(&folder.display().to_string()))
 }
 
 pub(super) fn write(files: &BTreeMap<String, Vec<u8>>, folder: &Path) -> Result<()> {
@@ -111,16 +122,25 @@ pub(super) fn write(files: &BTreeMap<String, Vec<u8>>, folder: &Path) -> Result<
     }
     for (path, bytes) in files {
         let staged = staging.path().join(path);
-        staged.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| write_file(&staged, bytes)).map_err(failed)?;
+        staged
+            .parent()
+            .map_or(Ok(()), fs::create_dir_all)
+            .and_then(|()| write_file(&staged, bytes))
+            .map_err(failed)?;
     }
-    let stale = old.iter().filter(|path| is_set && !files.contains_key(*path) && is_listed(path, &old_index));
-    staging.finish(|staging| publish(files, stale, staging, folder)).map_err(failed)
+    let stale = old
+        .iter()
+        .filter(|path| is_set && !files.contains_key(*path) && is_listed(path, &old_index));
+    staging
+        .finish(|staging| publish(files, stale, staging, folder))
+        .map_err(failed)
 }
 
 /// Whether this file belongs to a vector in `index`, and so is ours to remove.
 fn is_listed(path: &str, index: &str) -> bool {
-    path.rsplit_once('/')
-        .is_some_and(|(folder, name)| VECTOR_FILES.contains(&name) && index.contains(&format!("\"{folder}\"")))
+    path.rsplit_once('/').is_some_and(|(folder, name)| {
+        VECTOR_FILES.contains(&name) && index.contains(&format!("\"{folder}\""))
+    })
 }
 
 fn publish<'a>(

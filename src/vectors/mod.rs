@@ -56,19 +56,41 @@ impl VectorSet {
     /// The standard set, from streams built into the library.
     pub fn standard() -> Result<Self> {
         let base = Media::from_bytes(include_bytes!("streams/base.ivf"))?;
-        let valid = [bitstream::cases()?, protection::common_cases(&base)?, protection::further_cases(&base)?];
-        Self::build("standard", valid.into_iter().flatten().collect(), invalid::cases(&base)?)
+        let valid = [
+            bitstream::cases()?,
+            protection::common_cases(&base)?,
+            protection::further_cases(&base)?,
+        ];
+        Self::build(
+            "standard",
+            valid.into_iter().flatten().collect(),
+            invalid::cases(&base)?,
+        )
     }
 
     /// The scheme, IV, auxiliary-data and layout cases on any input that can be encrypted, of up to 32 MiB.
     pub fn from_source(mut source: Input<'_>) -> Result<Self> {
-        let mut build = || Self::build("custom", protection::common_cases(&Media::read(&mut source)?)?, Vec::new());
+        let mut build = || {
+            Self::build(
+                "custom",
+                protection::common_cases(&Media::read(&mut source)?)?,
+                Vec::new(),
+            )
+        };
         build().map_err(|error| error.in_file(&source.name))
     }
 
     fn build(source: &'static str, valid: Vec<Valid>, invalid: Vec<Invalid>) -> Result<Self> {
-        let index = Index { format_version: FORMAT_VERSION, source, valid: Vec::new(), invalid: Vec::new() };
-        let mut set = Self { files: BTreeMap::new(), index };
+        let index = Index {
+            format_version: FORMAT_VERSION,
+            source,
+            valid: Vec::new(),
+            invalid: Vec::new(),
+        };
+        let mut set = Self {
+            files: BTreeMap::new(),
+            index,
+        };
         for case in valid {
             let (head, encrypted) = (expected::ValidHead::of(&case), case.encrypt()?);
             let answers = expected::valid(&head, &case, &encrypted)?;
@@ -95,13 +117,15 @@ impl VectorSet {
             );
             set.index.invalid.push(head);
         }
-        set.files.insert("index.json".into(), expected::json(&set.index));
+        set.files
+            .insert("index.json".into(), expected::json(&set.index));
         set.files.insert("README.md".into(), set.readme().into());
         Ok(set)
     }
 
     fn add<const N: usize>(&mut self, folder: &str, files: [(&str, Vec<u8>); N]) {
-        self.files.extend(files.map(|(name, bytes)| (format!("{folder}/{name}"), bytes)));
+        self.files
+            .extend(files.map(|(name, bytes)| (format!("{folder}/{name}"), bytes)));
     }
 
     fn readme(&self) -> String {
@@ -116,11 +140,15 @@ impl VectorSet {
             );
         }
         if self.index.invalid.is_empty() {
-            return text + "\nThis set was made from a stream of your own with `cenc-pack vectors --source`.\n";
+            return text
+                + "\nThis set was made from a stream of your own with `cenc-pack vectors --source`.\n";
         }
         text += "\n## Invalid vectors\n\n| Name | Rule | What is wrong |\n|---|---|---|\n";
         for head in &self.index.invalid {
-            text += &format!("| `{}` | `{}` | {} |\n", head.name, head.rule, head.description);
+            text += &format!(
+                "| `{}` | `{}` | {} |\n",
+                head.name, head.rule, head.description
+            );
         }
         text + "\n" + include_str!("text/sources.md") + "\n" + include_str!("text/results.md")
     }
@@ -145,7 +173,12 @@ impl VectorSet {
     pub fn compare(&self, folder: impl AsRef<Path>) -> Result<Vec<Difference>> {
         let folder = folder.as_ref();
         let released = folder::released_set(folder).filter(|_| self.index.source == "standard");
-        let own = || self.files.iter().map(|(path, bytes)| (path.clone(), released::digest(bytes))).collect();
+        let own = || {
+            self.files
+                .iter()
+                .map(|(path, bytes)| (path.clone(), released::digest(bytes)))
+                .collect()
+        };
 
         folder::compare(&released.unwrap_or_else(own), folder)
     }

@@ -18,11 +18,15 @@ pub(super) fn digest(bytes: &[u8]) -> String {
 pub(super) fn set_with(path: &str, bytes: &[u8]) -> Option<Digests> {
     let wanted = digest(bytes);
 
-    SETS.into_iter().map(parse).find(|set| set.get(path) == Some(&wanted))
+    SETS.into_iter()
+        .map(parse)
+        .find(|set| set.get(path) == Some(&wanted))
 }
 
 fn parse(listing: &str) -> Digests {
     let lines = listing.lines().filter_map(|line| line.split_once("  "));
 
-    lines.map(|(digest, path)| (path.to_owned(), digest.to_owned())).collect()
+    lines
+        .map(|(digest, path)| (path.to_owned(), digest.to_owned()))
+        .collect()
 }

@@ -42,8 +42,11 @@ struct Tamperer<'a> {
 
 pub(super) fn encrypt(case: &Valid, fault: Fault) -> Result<Vec<u8>> {
     let (keys, log) = (case.key_set()?, Log::new(&Unmonitored));
-    let mut tamperer =
-        Tamperer { honest: Protector::new(&keys, &case.options, &log, 0)?, parser: Parser::default(), fault };
+    let mut tamperer = Tamperer {
+        honest: Protector::new(&keys, &case.options, &log, 0)?,
+        parser: Parser::default(),
+        fault,
+    };
     let mut encrypted = Cursor::new(Vec::new());
     Sink::run(Output::seekable(&mut encrypted), |sink| {
         Rewrite {
@@ -61,16 +64,27 @@ pub(super) fn encrypt(case: &Valid, fault: Fault) -> Result<Vec<u8>> {
 impl Transform for Tamperer<'_> {
     type Plan = TablePlan;
 
-    fn prepare(&mut self, batch: &mut Batch, source: &mut Source<'_>) -> Result<Vec<Option<TablePlan>>> {
+    fn prepare(
+        &mut self,
+        batch: &mut Batch,
+        source: &mut Source<'_>,
+    ) -> Result<Vec<Option<TablePlan>>> {
         let mut plans = self.honest.prepare(batch, source)?;
-        let Some(fault) = self.fault else { return Ok(plans.into_iter().map(|_| None).collect()) };
-        for (plan, table) in
-            plans.iter_mut().zip(&batch.tables).filter_map(|(plan, table)| Some((plan.as_mut()?, table)))
+        let Some(fault) = self.fault else {
+            return Ok(plans.into_iter().map(|_| None).collect());
+        };
+        for (plan, table) in plans
+            .iter_mut()
+            .zip(&batch.tables)
+            .filter_map(|(plan, table)| Some((plan.as_mut()?, table)))
         {
             let mut records = Records::default();
             for sample in table.samples() {
                 let mut map = Vec::new();
-                let iv = plan.records.read(sample.index, plan.protection.iv_len, &mut map).to_vec();
+                let iv = plan
+                    .records
+                    .read(sample.index, plan.protection.iv_len, &mut map)
+                    .to_vec();
                 let layout = if map.is_empty() {
                     &Layout::default()
                 } else {
@@ -84,7 +98,10 @@ impl Transform for Tamperer<'_> {
                     map,
                 };
                 fault(&mut record);
-                records.push(&record.iv, Some(&record.map[..]).filter(|map| !map.is_empty()))?;
+                records.push(
+                    &record.iv,
+                    Some(&record.map[..]).filter(|map| !map.is_empty()),
+                )?;
             }
             plan.records = records;
         }

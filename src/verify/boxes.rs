@@ -30,8 +30,9 @@ pub(super) fn check_entry(entry: &Entry, place: Place, findings: &mut Findings) 
 
         let scheme = sinf.default.mode.scheme;
         if matches!(scheme, Scheme::Cens | Scheme::Cbc1) {
-            findings
-                .add(Rule::PlayerSupport, place, || format!("Chromium does not play {scheme}; it plays cenc and cbcs"));
+            findings.add(Rule::PlayerSupport, place, || {
+                format!("Chromium does not play {scheme}; it plays cenc and cbcs")
+            });
         }
     }
     for (flaw, what) in entry.vpcc_flaws() {
@@ -44,7 +45,11 @@ pub(super) fn check_entry(entry: &Entry, place: Place, findings: &mut Findings) 
     }
     if entry.format == b"vc-1" {
         let Some(config) = entry.vc1_config() else {
-            return findings.add(Rule::Vc1ProfileLevel, place, || "dvc1 is missing, or too short for its profile");
+            return findings.add(
+                Rule::Vc1ProfileLevel,
+                place,
+                || "dvc1 is missing, or too short for its profile",
+            );
         };
         for (flaw, what) in config.flaws {
             let rule = match flaw {
@@ -82,8 +87,13 @@ pub(super) fn check_table(
         };
         findings.add(rule, place, || what);
     }
-    let defaults =
-        || batch.movie.tracks[table.track].entries.iter().filter_map(Entry::protection).map(|sinf| &sinf.default);
+    let defaults = || {
+        batch.movie.tracks[table.track]
+            .entries
+            .iter()
+            .filter_map(Entry::protection)
+            .map(|sinf| &sinf.default)
+    };
     encryption
         .protected()
         .filter(|&protection| defaults().all(|default| default != protection))
@@ -105,7 +115,8 @@ pub(super) fn check_table(
     if encryption.protected().next().is_none() {
         return;
     }
-    if !traf::is_track_addressed_from_moof(&batch.headers[table.header].node.children[table.child]) {
+    if !traf::is_track_addressed_from_moof(&batch.headers[table.header].node.children[table.child])
+    {
         findings.add(Rule::FragmentAddressing, place, || "a protected fragment is not addressed from its moof with a data offset in every run, so Chromium refuses it");
     }
     if !encryption.has_senc && table.runs.len() > 1 && encryption.has_saio {
@@ -114,7 +125,9 @@ pub(super) fn check_table(
         } else {
             "Chromium needs a saio offset for each run"
         };
-        findings.add(Rule::PlayerSupport, place, || format!("without senc, {what}"));
+        findings.add(Rule::PlayerSupport, place, || {
+            format!("without senc, {what}")
+        });
     }
 }
 
@@ -129,7 +142,13 @@ pub(super) struct IndexCheck {
 }
 
 impl IndexCheck {
-    pub fn add(&mut self, batch: &Batch, source: &mut Source<'_>, place: Place, findings: &mut Findings) -> Result<()> {
+    pub fn add(
+        &mut self,
+        batch: &Batch,
+        source: &mut Source<'_>,
+        place: Place,
+        findings: &mut Findings,
+    ) -> Result<()> {
         self.end = batch.end;
         for top in batch.boxes.iter().filter(|top| !top.is(b"mdat")) {
             self.starts.push((top.start, top.is(b"moof")));
@@ -145,15 +164,27 @@ impl IndexCheck {
                 });
                 (Rule::SidxStale, boundaries)
             } else {
-                let entries = node.all(b"tfra").map(Tfra::parse).collect::<Result<Vec<_>>>();
+                let entries = node
+                    .all(b"tfra")
+                    .map(Tfra::parse)
+                    .collect::<Result<Vec<_>>>();
                 (
                     Rule::TfraStale,
-                    entries.map(|all| all.iter().flat_map(|tfra| &tfra.entries).map(|entry| entry.1).collect()),
+                    entries.map(|all| {
+                        all.iter()
+                            .flat_map(|tfra| &tfra.entries)
+                            .map(|entry| entry.1)
+                            .collect()
+                    }),
                 )
             };
             match targets {
-                Ok(targets) => self.targets.extend(targets.into_iter().map(|target| (rule, target))),
-                Err(error) => findings.add(rule, place, || format!("the index cannot be read: {}", error.cause())),
+                Ok(targets) => self
+                    .targets
+                    .extend(targets.into_iter().map(|target| (rule, target))),
+                Err(error) => findings.add(rule, place, || {
+                    format!("the index cannot be read: {}", error.cause())
+                }),
             }
         }
         self.times.add_fragments(batch);
@@ -163,13 +194,24 @@ impl IndexCheck {
     pub fn report(self, movie: &Movie, place: Place, findings: &mut Findings) {
         self.times.report(movie, place, findings);
         for (rule, target) in self.targets {
-            let is_moof =
-                self.starts.binary_search_by_key(&target, |start| start.0).ok().map(|index| self.starts[index].1);
+            let is_moof = self
+                .starts
+                .binary_search_by_key(&target, |start| start.0)
+                .ok()
+                .map(|index| self.starts[index].1);
             if rule == Rule::TfraStale && is_moof != Some(true) {
-                findings.add(rule, place, || format!("tfra points at byte {}, where no moof starts", grouped(target)));
+                findings.add(rule, place, || {
+                    format!(
+                        "tfra points at byte {}, where no moof starts",
+                        grouped(target)
+                    )
+                });
             } else if is_moof.is_none() && target != self.end {
                 findings.add(rule, place, || {
-                    format!("sidx points at byte {}, where no fragment starts or ends", grouped(target))
+                    format!(
+                        "sidx points at byte {}, where no fragment starts or ends",
+                        grouped(target)
+                    )
                 });
             }
         }

@@ -33,12 +33,15 @@ pub(super) struct Counters(BTreeMap<KeyId, Vec<Use>>);
 impl Counters {
     #[inline]
     pub fn add(&mut self, file: usize, view: &SampleView<'_>) {
-        let Some((protection, iv)) = view.protection.filter(|(protection, _)| protection.mode.scheme.is_counter_mode())
+        let Some((protection, iv)) = view
+            .protection
+            .filter(|(protection, _)| protection.mode.scheme.is_counter_mode())
         else {
             return;
         };
-        let encrypted: usize =
-            protected_ranges(view.map, view.sample.len).map(|run| protection.mode.encrypted_len(run.len())).sum();
+        let encrypted: usize = protected_ranges(view.map, view.sample.len)
+            .map(|run| protection.mode.encrypted_len(run.len()))
+            .sum();
         self.0.entry(protection.kid).or_default().extend(
             counter_ranges(&iv, encrypted.div_ceil(BLOCK_LEN) as u64).map(|range| Use {
                 first: *range.start(),
@@ -80,7 +83,9 @@ impl Counters {
                         format!("counter block {:032x} is also used by track {}, sample {sample}{file}, under the same key, that of KID {kid}; the repeated IV exposes both", used.first, other.track)
                     });
                 }
-                furthest = furthest.filter(|other| other.last() >= used.last()).or(Some(used));
+                furthest = furthest
+                    .filter(|other| other.last() >= used.last())
+                    .or(Some(used));
             }
         }
     }

@@ -31,19 +31,26 @@ impl CoverageCheck {
     /// A lone segment of video may hold only frames too short to protect.
     pub fn report(&self, track: &Track, is_segment: bool, place: Place, findings: &mut Findings) {
         let Self { actual, possible } = self;
-        let share =
-            format!("{} of the {} bytes in its protected samples", grouped(actual.covered), grouped(actual.bytes));
+        let share = format!(
+            "{} of the {} bytes in its protected samples",
+            grouped(actual.covered),
+            grouped(actual.bytes)
+        );
         let is_parsed = track.entries.iter().all(|entry| entry.vp().is_some());
 
         // A map is free to leave headers clear, which in video may be most of the bytes.
         let maps_expose = match track.kind {
             TrackKind::Audio => 2 * actual.covered < possible.covered,
-            TrackKind::Video => !is_parsed && !is_segment && actual.covered == 0 && possible.covered > 0,
+            TrackKind::Video => {
+                !is_parsed && !is_segment && actual.covered == 0 && possible.covered > 0
+            }
             _ => false,
         };
 
         if maps_expose {
-            findings.add(Rule::PayloadClear, place, || format!("the track's subsample maps protect only {share}"));
+            findings.add(Rule::PayloadClear, place, || {
+                format!("the track's subsample maps protect only {share}")
+            });
         } else if track.is_uncompressed_audio() && actual.exposes_uncompressed_audio() {
             findings.add(Rule::PayloadClear, place, || {
                 format!("this uncompressed audio can be heard without the key: the scheme covers only {share}")

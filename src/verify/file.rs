@@ -62,8 +62,14 @@ struct EntryCheck {
 
 impl<'v, 'a> FileCheck<'v, 'a> {
     pub(super) fn new(shared: &'v mut Shared<'a>, name: &str, is_segment: bool) -> Self {
-        let file = Place { file: shared.findings.file_names.len(), ..Place::default() };
-        shared.findings.file_names.push(crate::text::printable(name));
+        let file = Place {
+            file: shared.findings.file_names.len(),
+            ..Place::default()
+        };
+        shared
+            .findings
+            .file_names
+            .push(crate::text::printable(name));
         Self {
             shared,
             file,
@@ -77,18 +83,35 @@ impl<'v, 'a> FileCheck<'v, 'a> {
 
     /// The checks that need the whole file.
     pub fn finish(self) -> Result<()> {
-        let Self { shared, file, movie: Some(movie), .. } = self else { return Ok(()) };
+        let Self {
+            shared,
+            file,
+            movie: Some(movie),
+            ..
+        } = self
+        else {
+            return Ok(());
+        };
         let findings = &mut shared.findings;
         self.indexes.report(&movie, file, findings);
         if let Some(what) = describe_unlisted(self.unlisted_bytes) {
-            findings.add(Rule::UnlistedMedia, file, || format!("{what}, so nothing protects them"));
+            findings.add(Rule::UnlistedMedia, file, || {
+                format!("{what}, so nothing protects them")
+            });
         }
         let has_protected = self.tracks.iter().any(|track| track.protected_samples > 0);
         let has_samples = self.tracks.iter().any(|track| track.samples > 0);
         // An init segment has no samples, and a media segment may lie in a clear lead.
         if !has_protected && (!movie.is_encrypted() || has_samples && !self.is_segment) {
-            findings.add(Rule::NothingProtected, file, || "no sample is protected: the media is all in the clear");
-        } else if has_protected && !self.is_segment && self.tracks.iter().all(TrackCheck::has_no_ciphertext) {
+            findings.add(
+                Rule::NothingProtected,
+                file,
+                || "no sample is protected: the media is all in the clear",
+            );
+        } else if has_protected
+            && !self.is_segment
+            && self.tracks.iter().all(TrackCheck::has_no_ciphertext)
+        {
             findings.add(
                 Rule::NothingProtected,
                 file,
@@ -96,13 +119,25 @@ impl<'v, 'a> FileCheck<'v, 'a> {
             );
         }
         for (index, (track, check)) in movie.tracks.iter().zip(&self.tracks).enumerate() {
-            let place = Place { track: Some(track.id), ..file };
-            if has_protected && track.kind.is_media() && check.samples > 0 && check.protected_samples == 0 {
+            let place = Place {
+                track: Some(track.id),
+                ..file
+            };
+            if has_protected
+                && track.kind.is_media()
+                && check.samples > 0
+                && check.protected_samples == 0
+            {
                 findings.add(Rule::TrackClear, place, || {
-                    format!("this {} track is clear, beside others that are protected", track.kind)
+                    format!(
+                        "this {} track is clear, beside others that are protected",
+                        track.kind
+                    )
                 });
             }
-            check.coverage.report(track, self.is_segment, place, findings);
+            check
+                .coverage
+                .report(track, self.is_segment, place, findings);
             for (entry, EntryCheck { vp, facts, .. }) in track.entries.iter().zip(&check.entries) {
                 let ((width, height), needed) = (facts.size, facts.level(track.timescale));
                 if width > entry.size.0 || height > entry.size.1 {
@@ -113,9 +148,14 @@ impl<'v, 'a> FileCheck<'v, 'a> {
                         )
                     });
                 }
-                if let Some(config) = vp.filter(|config| level::is_defined(config.level) && config.level < needed) {
+                if let Some(config) =
+                    vp.filter(|config| level::is_defined(config.level) && config.level < needed)
+                {
                     findings.add(Rule::VpccLevel, place, || {
-                        format!("vpcC has level {}, but the picture size and rate need {needed}", config.level)
+                        format!(
+                            "vpcC has level {}, but the picture size and rate need {needed}",
+                            config.level
+                        )
                     });
                 }
             }
@@ -123,7 +163,10 @@ impl<'v, 'a> FileCheck<'v, 'a> {
                 && source.has_more(index)?
             {
                 findings.add(Rule::SourceMismatch, place, || {
-                    format!("the track ends after {} samples, but the source's goes on", grouped(check.samples))
+                    format!(
+                        "the track ends after {} samples, but the source's goes on",
+                        grouped(check.samples)
+                    )
                 });
             }
         }
@@ -136,7 +179,14 @@ impl Visitor for FileCheck<'_, '_> {
         boxes::check_pssh(moov, self.file, &mut self.shared.findings);
         for track in &movie.tracks {
             track.entries.iter().for_each(|entry| {
-                boxes::check_entry(entry, Place { track: Some(track.id), ..self.file }, &mut self.shared.findings)
+                boxes::check_entry(
+                    entry,
+                    Place {
+                        track: Some(track.id),
+                        ..self.file
+                    },
+                    &mut self.shared.findings,
+                )
             });
             let entries = track.entries.iter().map(|entry| EntryCheck {
                 vp: entry.vp_config(),
@@ -153,24 +203,44 @@ impl Visitor for FileCheck<'_, '_> {
             });
         }
         self.movie = Some(movie.clone());
-        self.shared.source.iter_mut().try_for_each(|source| source.start(movie, self.is_segment))
+        self.shared
+            .source
+            .iter_mut()
+            .try_for_each(|source| source.start(movie, self.is_segment))
     }
 
     fn batch(&mut self, batch: &Batch, source: &mut Source<'_>) -> Result<()> {
-        for header in batch.headers.iter().filter(|header| header.node.is(b"moof")) {
+        for header in batch
+            .headers
+            .iter()
+            .filter(|header| header.node.is(b"moof"))
+        {
             boxes::check_pssh(&header.node, self.file, &mut self.shared.findings);
         }
         self.unlisted_bytes += batch.unlisted_bytes();
         if let Some(flaw) = batch.misplaced_box() {
-            self.shared.findings.add(Rule::BoxMisplaced, self.file, || flaw);
+            self.shared
+                .findings
+                .add(Rule::BoxMisplaced, self.file, || flaw);
         }
-        self.indexes.add(batch, source, self.file, &mut self.shared.findings)
+        self.indexes
+            .add(batch, source, self.file, &mut self.shared.findings)
     }
 
-    fn table(&mut self, batch: &Batch, table: &SampleTable, encryption: &Encryption) -> Result<bool> {
-        let place =
-            Place { track: Some(batch.movie.tracks[table.track].id), sample: Some(table.number(0)), ..self.file };
-        self.unlisted_bytes = self.unlisted_bytes.saturating_sub(batch.media_bytes_in(&encryption.stored_at));
+    fn table(
+        &mut self,
+        batch: &Batch,
+        table: &SampleTable,
+        encryption: &Encryption,
+    ) -> Result<bool> {
+        let place = Place {
+            track: Some(batch.movie.tracks[table.track].id),
+            sample: Some(table.number(0)),
+            ..self.file
+        };
+        self.unlisted_bytes = self
+            .unlisted_bytes
+            .saturating_sub(batch.media_bytes_in(&encryption.stored_at));
         boxes::check_table(batch, table, encryption, place, &mut self.shared.findings);
         Ok(true)
     }
@@ -181,14 +251,27 @@ impl Visitor for FileCheck<'_, '_> {
 
     #[inline]
     fn sample(&mut self, view: &SampleView<'_>) -> Result<()> {
-        let Shared { findings, counters, source, samples, protected_samples, decrypted_samples } = &mut *self.shared;
-        let place = Place { track: Some(view.track.id), sample: Some(view.number), ..self.file };
+        let Shared {
+            findings,
+            counters,
+            source,
+            samples,
+            protected_samples,
+            decrypted_samples,
+        } = &mut *self.shared;
+        let place = Place {
+            track: Some(view.track.id),
+            sample: Some(view.number),
+            ..self.file
+        };
         let report = &mut findings.at(place);
         let track = &mut self.tracks[view.track_index];
         // Samples whose IVs are lost have their own finding, and are not clear for all we know.
         let is_protected = view.protection.is_some() || !view.is_readable;
         if !is_protected && track.protected_samples > 0 {
-            report.add(Rule::ClearAfterProtected, || "the sample is clear, though earlier ones are protected".into());
+            report.add(Rule::ClearAfterProtected, || {
+                "the sample is clear, though earlier ones are protected".into()
+            });
         }
         track.coverage.add(view);
         track.has_unreadable |= !view.is_readable;
@@ -207,11 +290,18 @@ impl Visitor for FileCheck<'_, '_> {
                 )
             });
         }
-        let difference = source.as_mut().map(|source| source.compare(view, place)).transpose()?;
+        let difference = source
+            .as_mut()
+            .map(|source| source.compare(view, place))
+            .transpose()?;
         if let Some(layout) = view.layout {
             track.check_frames(view, layout, difference == Some(None), report);
         }
-        if let Some((config, plain)) = track.entries[view.sample.entry].vc1.as_ref().zip(view.plain) {
+        if let Some((config, plain)) = track.entries[view.sample.entry]
+            .vc1
+            .as_ref()
+            .zip(view.plain)
+        {
             check_vc1(config, plain, view.timing.flags.is_sync(), report);
         }
         if let Some(difference) = difference.flatten() {
@@ -236,28 +326,46 @@ impl TrackCheck {
         match (view.protection, layout) {
             (Some((protection, _)), _) if view.map_fits => {
                 maps::check(view, layout, report);
-                let plain = view
-                    .plain
-                    .filter(|_| !view.is_damaged_in_clear && (view.entry.vp() == Some(Vp::Vp9) || layout.is_err()));
-                match plain.and_then(|plain| self.evidence.weigh(plain, layout, protection.mode, view.map)) {
-                    Some(malformed) if equals_source || malformed.is_from_source || self.evidence.blames_source() => {
+                let plain = view.plain.filter(|_| {
+                    !view.is_damaged_in_clear
+                        && (view.entry.vp() == Some(Vp::Vp9) || layout.is_err())
+                });
+                match plain.and_then(|plain| {
+                    self.evidence
+                        .weigh(plain, layout, protection.mode, view.map)
+                }) {
+                    Some(malformed)
+                        if equals_source
+                            || malformed.is_from_source
+                            || self.evidence.blames_source() =>
+                    {
                         report.add(Rule::SourceFrameMalformed, || malformed.what.clone())
                     }
                     Some(malformed) => report.add(Rule::DecryptedFrameMalformed, || {
-                        format!("after decrypting, {}; the key or IV is wrong, or the media is damaged", malformed.what)
+                        format!(
+                            "after decrypting, {}; the key or IV is wrong, or the media is damaged",
+                            malformed.what
+                        )
                     }),
                     None => {}
                 }
             }
-            (None, Err(Fault::Damaged(what))) => report.add(Rule::SourceFrameMalformed, || what.clone()),
+            (None, Err(Fault::Damaged(what))) => {
+                report.add(Rule::SourceFrameMalformed, || what.clone())
+            }
             _ => {}
         }
-        let Some(layout) = layout.ok().filter(|layout| !layout.frames.is_empty()) else { return };
+        let Some(layout) = layout.ok().filter(|layout| !layout.frames.is_empty()) else {
+            return;
+        };
         let entry = &mut self.entries[view.sample.entry];
         entry.facts.add(layout, view.timing.decode_time);
-        if let Some(what) =
-            entry.vp.and_then(|config| layout.frames.iter().find_map(|frame| config.contradiction(frame)))
-        {
+        if let Some(what) = entry.vp.and_then(|config| {
+            layout
+                .frames
+                .iter()
+                .find_map(|frame| config.contradiction(frame))
+        }) {
             report.add(Rule::VpccMismatch, || what.clone());
         }
         if layout.is_hidden() {
@@ -281,7 +389,10 @@ fn check_vc1(config: &Vc1Config, plain: &[u8], is_sync: bool, report: &mut Repor
     if let Some(what) = config.header_order_flaw(plain) {
         report.add(Rule::Vc1HeaderOrder, || what.into());
     }
-    match config.is_random_access(plain).filter(|&is_point| is_point != is_sync) {
+    match config
+        .is_random_access(plain)
+        .filter(|&is_point| is_point != is_sync)
+    {
         Some(true) => report.add(Rule::Vc1SyncFlag, || {
             "the sample is a random access point, but is not flagged as a sync sample".into()
         }),

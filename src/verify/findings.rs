@@ -78,26 +78,34 @@ impl Findings {
         place: Place,
         message: impl FnOnce() -> M,
     ) {
-        let at = *self.index.entry((rule, severity, place.file, place.track)).or_insert_with(|| {
-            let ((rule, _, clause), file) = (rule.facts(), self.file_names[place.file].clone());
-            let Place { track, sample, .. } = place;
-            self.list.push(Finding {
-                rule,
-                severity,
-                file,
-                track,
-                sample,
-                count: 0,
-                message: message().into(),
-                clause,
-                stretches: Vec::new(),
+        let at = *self
+            .index
+            .entry((rule, severity, place.file, place.track))
+            .or_insert_with(|| {
+                let ((rule, _, clause), file) = (rule.facts(), self.file_names[place.file].clone());
+                let Place { track, sample, .. } = place;
+                self.list.push(Finding {
+                    rule,
+                    severity,
+                    file,
+                    track,
+                    sample,
+                    count: 0,
+                    message: message().into(),
+                    clause,
+                    stretches: Vec::new(),
+                });
+                self.list.len() - 1
             });
-            self.list.len() - 1
-        });
         let finding = &mut self.list[at];
         finding.count += 1;
-        match (place.sample.filter(|_| self.keeps_stretches), finding.stretches.last_mut()) {
-            (Some(sample), Some(last)) if (last.0..=last.1 + 1).contains(&sample) => last.1 = last.1.max(sample),
+        match (
+            place.sample.filter(|_| self.keeps_stretches),
+            finding.stretches.last_mut(),
+        ) {
+            (Some(sample), Some(last)) if (last.0..=last.1 + 1).contains(&sample) => {
+                last.1 = last.1.max(sample)
+            }
             (Some(sample), _) => finding.stretches.push((sample, sample)),
             (None, _) => {}
         }
@@ -105,7 +113,10 @@ impl Findings {
 
     /// The findings about one sample.
     pub fn at(&mut self, place: Place) -> Reporter<'_> {
-        Reporter { findings: self, place }
+        Reporter {
+            findings: self,
+            place,
+        }
     }
 
     /// Errors first, and otherwise in the order found.

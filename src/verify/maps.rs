@@ -11,38 +11,52 @@ use crate::text::grouped;
 
 /// Checks a protected VP8 or VP9 sample whose map covers it.
 #[inline]
-pub(super) fn check(view: &SampleView<'_>, layout: Result<&Layout, &Fault>, report: &mut Reporter<'_>) {
+pub(super) fn check(
+    view: &SampleView<'_>,
+    layout: Result<&Layout, &Fault>,
+    report: &mut Reporter<'_>,
+) {
     let map = view.map;
     match layout {
         _ if view.sample.len == 0 => {}
         _ if map.is_empty() => report.add(Rule::WholeSampleEncrypted, || {
-            "the sample has no subsample map, so it is encrypted whole, frame headers included".into()
+            "the sample has no subsample map, so it is encrypted whole, frame headers included"
+                .into()
         }),
         Ok(layout) if is_as_planned(map, layout) => {}
         Ok(layout) => check_runs(map, layout, view.plain.is_some(), report),
         Err(Fault::HeaderWithheld(offset)) => header_encrypted(*offset, report),
         Err(Fault::IndexWithheld) => index_encrypted(report),
-        Err(Fault::Damaged(what)) if view.is_damaged_in_clear => {
-            report.add(Rule::FrameUnreadable, || format!("{what}, in bytes that the map calls clear"))
-        }
+        Err(Fault::Damaged(what)) if view.is_damaged_in_clear => report
+            .add(Rule::FrameUnreadable, || {
+                format!("{what}, in bytes that the map calls clear")
+            }),
         Err(_) => {}
     }
 }
 
 #[inline]
 fn is_as_planned(map: &[Subsample], layout: &Layout) -> bool {
-    let planned = layout.frames.iter().map(|frame| frame.end() - protected_len(frame)..frame.end());
+    let planned = layout
+        .frames
+        .iter()
+        .map(|frame| frame.end() - protected_len(frame)..frame.end());
     protected_ranges(map, layout.len).eq(planned.filter(|run| !run.is_empty()))
 }
 
 fn header_encrypted(offset: usize, report: &mut Reporter<'_>) {
     report.add(Rule::HeaderEncrypted, || {
-        format!("the uncompressed header of the frame at byte {} of the sample is not wholly clear", grouped(offset))
+        format!(
+            "the uncompressed header of the frame at byte {} of the sample is not wholly clear",
+            grouped(offset)
+        )
     });
 }
 
 fn index_encrypted(report: &mut Reporter<'_>) {
-    report.add(Rule::IndexEncrypted, || "the superframe index is not wholly clear".into());
+    report.add(Rule::IndexEncrypted, || {
+        "the superframe index is not wholly clear".into()
+    });
 }
 
 fn check_runs(map: &[Subsample], layout: &Layout, is_decrypted: bool, report: &mut Reporter<'_>) {
@@ -55,28 +69,45 @@ fn check_runs(map: &[Subsample], layout: &Layout, is_decrypted: bool, report: &m
         }
     }
     let protected_in = |range: Range<usize>| {
-        runs.iter().map(|run| run.end.min(range.end).saturating_sub(run.start.max(range.start))).sum::<usize>()
+        runs.iter()
+            .map(|run| {
+                run.end
+                    .min(range.end)
+                    .saturating_sub(run.start.max(range.start))
+            })
+            .sum::<usize>()
     };
     if protected_in(layout.len - layout.index_len..layout.len) > 0 {
         return index_encrypted(report);
     }
-    if !is_decrypted && layout.index_len == 0 && runs.len() > 1 && runs.last().is_some_and(|run| run.end == layout.len)
+    if !is_decrypted
+        && layout.index_len == 0
+        && runs.len() > 1
+        && runs.last().is_some_and(|run| run.end == layout.len)
     {
         return report.add(Rule::IndexEncrypted, || {
             "the map has several protected runs, as for a superframe, but its end, where the index would be, is not clear".into()
         });
     }
-    if let Some(frame) =
-        layout.frames.iter().find(|frame| protected_in(frame.offset..frame.offset + frame.header_len) > 0)
+    if let Some(frame) = layout
+        .frames
+        .iter()
+        .find(|frame| protected_in(frame.offset..frame.offset + frame.header_len) > 0)
     {
         return header_encrypted(frame.offset, report);
     }
     if let Some(run) = runs.iter().find(|run| run.len() % BLOCK_LEN != 0) {
         report.add(Rule::RunUnaligned, || {
-            format!("a protected run has {} bytes, which is not a multiple of 16", grouped(run.len()))
+            format!(
+                "a protected run has {} bytes, which is not a multiple of 16",
+                grouped(run.len())
+            )
         });
     }
-    if let Some(run) = runs.iter().find(|run| layout.frames.iter().all(|frame| frame.end() != run.end)) {
+    if let Some(run) = runs
+        .iter()
+        .find(|run| layout.frames.iter().all(|frame| frame.end() != run.end))
+    {
         report.add(Rule::RunNotAtFrameEnd, || {
             format!(
                 "a protected run ends at byte {} of the sample, not with its frame; alignment bytes belong before the run, not in a clear tail",
@@ -92,7 +123,11 @@ fn check_runs(map: &[Subsample], layout: &Layout, is_decrypted: bool, report: &m
         }
 
         // The binding lets a clear run be longer than it need be.
-        let severity = if 2 * protected < due { Severity::Error } else { Severity::Warning };
+        let severity = if 2 * protected < due {
+            Severity::Error
+        } else {
+            Severity::Warning
+        };
         report.add_as(severity, Rule::PayloadClear, || {
             format!(
                 "a frame has {} bytes protected where {} can be; the rest of its payload is clear",

@@ -102,9 +102,12 @@ impl<'a> Verifier<'a> {
     /// Checks one file. Its faults become findings; an error means that it could not be read as MP4 at all.
     pub fn check(&mut self, mut input: Input<'_>) -> Result<()> {
         if self.shared.source.is_some() && self.keyring.is_none() {
-            return Err(Error::usage("comparing with a source needs the keys. Pass --key-file too"));
+            return Err(Error::usage(
+                "comparing with a source needs the keys. Pass --key-file too",
+            ));
         }
-        self.scan(&mut input).map_err(|error| error.in_file(&input.name))
+        self.scan(&mut input)
+            .map_err(|error| error.in_file(&input.name))
     }
 
     fn scan(&mut self, input: &mut Input<'_>) -> Result<()> {
@@ -112,7 +115,10 @@ impl<'a> Verifier<'a> {
         let mut check = FileCheck::new(&mut self.shared, &input.name, self.init.is_some());
         Scanner::scan_mp4(input, self.init.as_ref(), self.keyring.as_mut(), &mut check)?;
         check.finish()?;
-        self.keyring.as_ref().and_then(Keyring::missing).map_or(Ok(()), Err)
+        self.keyring
+            .as_ref()
+            .and_then(Keyring::missing)
+            .map_or(Ok(()), Err)
     }
 
     /// For a caller that runs the scanner itself, and wants to know every sample that a finding is about.
@@ -123,10 +129,22 @@ impl<'a> Verifier<'a> {
 
     /// Makes the checks that span files, and returns all findings.
     pub fn finish(self) -> VerifyReport {
-        let Shared { mut findings, counters, source, samples, protected_samples, decrypted_samples } = self.shared;
+        let Shared {
+            mut findings,
+            counters,
+            source,
+            samples,
+            protected_samples,
+            decrypted_samples,
+        } = self.shared;
         counters.report(self.keyring.as_ref(), &mut findings);
-        let not_compared = source.map(|source| source.finish(&mut findings)).unwrap_or_default();
-        if self.init.is_some_and(|init| init.movie.is_encrypted()) && samples > 0 && protected_samples == 0 {
+        let not_compared = source
+            .map(|source| source.finish(&mut findings))
+            .unwrap_or_default();
+        if self.init.is_some_and(|init| init.movie.is_encrypted())
+            && samples > 0
+            && protected_samples == 0
+        {
             findings.add(
                 Rule::TrackClear,
                 Place::default(),
@@ -135,7 +153,10 @@ impl<'a> Verifier<'a> {
         }
         let files = findings.file_names.clone();
         let findings = findings.into_list();
-        let errors = findings.iter().filter(|finding| finding.severity == Severity::Error).count();
+        let errors = findings
+            .iter()
+            .filter(|finding| finding.severity == Severity::Error)
+            .count();
         VerifyReport {
             files,
             samples,
@@ -151,6 +172,8 @@ impl<'a> Verifier<'a> {
 
 impl fmt::Debug for Verifier<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Verifier").field("files", &self.shared.findings.file_names).finish_non_exhaustive()
+        f.debug_struct("Verifier")
+            .field("files", &self.shared.findings.file_names)
+            .finish_non_exhaustive()
     }
 }

@@ -16,7 +16,11 @@ pub enum Severity {
 
 impl fmt::Display for Severity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(if *self == Self::Error { "error" } else { "warning" })
+        f.pad(if *self == Self::Error {
+            "error"
+        } else {
+            "warning"
+        })
     }
 }
 
@@ -99,7 +103,10 @@ mod tests {
         let docs = include_str!("../../docs/verify.md");
 
         for (name, severity, _) in Rule::ALL.iter().map(|rule| rule.facts()) {
-            assert!(docs.contains(&format!("| `{name}` | {severity}")), "{name} is not documented");
+            assert!(
+                docs.contains(&format!("| `{name}` | {severity}")),
+                "{name} is not documented"
+            );
         }
     }
 }

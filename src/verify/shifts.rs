@@ -34,14 +34,27 @@ impl Shifts {
     }
 
     pub fn report(self, findings: &mut Findings) {
-        let Some([least, greatest]) = self.0 else { return };
-        let worst = if least.seconds.abs() > greatest.seconds.abs() { least } else { greatest };
+        let Some([least, greatest]) = self.0 else {
+            return;
+        };
+        let worst = if least.seconds.abs() > greatest.seconds.abs() {
+            least
+        } else {
+            greatest
+        };
         if worst.seconds.abs() <= ROUNDING {
             return;
         }
 
-        let direction = if worst.seconds > 0.0 { "later" } else { "earlier" };
-        let what = format!("the sample is presented {:.3} s {direction} than in the source", worst.seconds.abs());
+        let direction = if worst.seconds > 0.0 {
+            "later"
+        } else {
+            "earlier"
+        };
+        let what = format!(
+            "the sample is presented {:.3} s {direction} than in the source",
+            worst.seconds.abs()
+        );
         let spread = greatest.seconds - least.seconds;
 
         if spread > NOTICEABLE {

@@ -22,11 +22,17 @@ impl Readings {
         let ticks = [decode_time as f64, composition_time, edited.max(0.0)];
         let seconds = ticks.map(|ticks| ticks / f64::from(track.timescale));
 
-        Self { earliest: seconds.into_iter().fold(f64::MAX, f64::min), latest: seconds.into_iter().fold(0.0, f64::max) }
+        Self {
+            earliest: seconds.into_iter().fold(f64::MAX, f64::min),
+            latest: seconds.into_iter().fold(0.0, f64::max),
+        }
     }
 
     fn joined(self, other: Self) -> Self {
-        Self { earliest: self.earliest.min(other.earliest), latest: self.latest.max(other.latest) }
+        Self {
+            earliest: self.earliest.min(other.earliest),
+            latest: self.latest.max(other.latest),
+        }
     }
 }
 
@@ -55,10 +61,17 @@ impl SidxTimes {
             return;
         }
 
-        for table in batch.tables.iter().filter(|table| table.is_fragment() && table.len() > 0) {
+        for table in batch
+            .tables
+            .iter()
+            .filter(|table| table.is_fragment() && table.len() > 0)
+        {
             let track = &batch.movie.tracks[table.track];
             let moof = batch.boxes[batch.headers[table.header].slot].start;
-            self.spans.entry(track.id).or_default().push(span(table, track, moof));
+            self.spans
+                .entry(track.id)
+                .or_default()
+                .push(span(table, track, moof));
         }
     }
 
@@ -72,7 +85,10 @@ impl SidxTimes {
 
     fn flaw(&self, sidx: &Sidx, movie: &Movie) -> Option<String> {
         let Some(track) = movie.index_of(sidx.track).map(|index| &movie.tracks[index]) else {
-            return Some(format!("sidx is for track {}, which the file does not have", sidx.track));
+            return Some(format!(
+                "sidx is for track {}, which the file does not have",
+                sidx.track
+            ));
         };
         if sidx.timescale == 0 {
             return Some("sidx has a timescale of 0".into());
@@ -123,7 +139,11 @@ fn span(table: &SampleTable, track: &Track, moof: u64) -> Span {
     Span {
         moof,
         start: Readings::of(table.decode_time, first_shown, track),
-        end: Readings::of(table.decode_time.saturating_add(table.duration()), last_shown_until, track),
+        end: Readings::of(
+            table.decode_time.saturating_add(table.duration()),
+            last_shown_until,
+            track,
+        ),
         slack: track.seconds(longest.into()),
     }
 }

@@ -35,7 +35,8 @@ struct SourceSample {
 
 /// In seconds.
 fn presentation_time(track: &Track, decode_time: u64, composition_offset: i32) -> f64 {
-    let ticks = i128::from(decode_time) + i128::from(composition_offset) + i128::from(track.edits.shift);
+    let ticks =
+        i128::from(decode_time) + i128::from(composition_offset) + i128::from(track.edits.shift);
 
     ticks as f64 / f64::from(track.timescale)
 }
@@ -76,16 +77,36 @@ impl<'a> ClearSource<'a> {
         if is_segment && self.is_segment {
             return Ok(());
         }
-        let ingest = Ingest::open(&mut self.input, Selection::whatever_fits(), &Log::new(&Unmonitored))
-            .map_err(|error| error.in_file(&self.input.name))?;
+        let ingest = Ingest::open(
+            &mut self.input,
+            Selection::whatever_fits(),
+            &Log::new(&Unmonitored),
+        )
+        .map_err(|error| error.in_file(&self.input.name))?;
         let own = &ingest.movie;
         let pair = |(index, track): (usize, &Track)| {
-            let same_id = own.index_of(track.id).filter(|&index| own.tracks[index].kind == track.kind);
-            let place = || movie.tracks[..index].iter().filter(|other| other.kind == track.kind).count();
-            same_id.or_else(|| (0..own.tracks.len()).filter(|&index| own.tracks[index].kind == track.kind).nth(place()))
+            let same_id = own
+                .index_of(track.id)
+                .filter(|&index| own.tracks[index].kind == track.kind);
+            let place = || {
+                movie.tracks[..index]
+                    .iter()
+                    .filter(|other| other.kind == track.kind)
+                    .count()
+            };
+            same_id.or_else(|| {
+                (0..own.tracks.len())
+                    .filter(|&index| own.tracks[index].kind == track.kind)
+                    .nth(place())
+            })
         };
         self.pairs = movie.tracks.iter().enumerate().map(pair).collect();
-        self.compared.extend(self.pairs.iter().flatten().map(|&index| own.tracks[index].id));
+        self.compared.extend(
+            self.pairs
+                .iter()
+                .flatten()
+                .map(|&index| own.tracks[index].id),
+        );
         self.queues = own.tracks.iter().map(|_| VecDeque::new()).collect();
         self.places = vec![0; own.tracks.len()];
         (self.ingest, self.is_segment) = (Some(ingest), is_segment);
@@ -93,12 +114,17 @@ impl<'a> ClearSource<'a> {
     }
 
     /// Reads until the queue of `track` is `enough`, or the source ends.
-    fn fill(&mut self, track: usize, enough: impl Fn(&VecDeque<SourceSample>) -> bool) -> Result<()> {
+    fn fill(
+        &mut self,
+        track: usize,
+        enough: impl Fn(&VecDeque<SourceSample>) -> bool,
+    ) -> Result<()> {
         let log = Log::new(&Unmonitored);
         while !enough(&self.queues[track])
             && let Some(ingest) = &mut self.ingest
-            && let Some(packet) =
-                ingest.next(&mut self.input.source, &log).map_err(|error| error.in_file(&self.input.name))?
+            && let Some(packet) = ingest
+                .next(&mut self.input.source, &log)
+                .map_err(|error| error.in_file(&self.input.name))?
         {
             if packet.track == track || self.pairs.contains(&Some(packet.track)) {
                 self.queues[packet.track].push_back(SourceSample {
@@ -116,24 +142,37 @@ impl<'a> ClearSource<'a> {
         self.fill(track, |queue| queue.len() > place)?;
         self.places[track] += usize::from(self.is_segment);
         let queue = &mut self.queues[track];
-        Ok(if self.is_segment { queue.get(place).cloned() } else { queue.pop_front() })
+        Ok(if self.is_segment {
+            queue.get(place).cloned()
+        } else {
+            queue.pop_front()
+        })
     }
 
     /// Goes to the sample of `track` whose time is nearest to that of `view`, since the two may round differently.
     fn seek(&mut self, track: usize, timescale: u32, view: &SampleView<'_>) -> Result<()> {
         // Both as multiples of one unit.
         let wanted = u128::from(view.timing.decode_time) * u128::from(timescale);
-        let time = |sample: &SourceSample| u128::from(sample.decode_time) * u128::from(view.track.timescale);
-        self.fill(track, |queue| queue.back().is_some_and(|last| time(last) > wanted))?;
+        let time = |sample: &SourceSample| {
+            u128::from(sample.decode_time) * u128::from(view.track.timescale)
+        };
+        self.fill(track, |queue| {
+            queue.back().is_some_and(|last| time(last) > wanted)
+        })?;
 
         // Samples that last no time share theirs with the next, and then the size tells.
         let queue = &self.queues[track];
         let later = queue.partition_point(|sample| time(sample) <= wanted);
         let previous_time = later.checked_sub(1).map_or(0, |index| time(&queue[index]));
-        let candidates = queue.partition_point(|sample| time(sample) < previous_time)..queue.len().min(later + 1);
+        let candidates = queue.partition_point(|sample| time(sample) < previous_time)
+            ..queue.len().min(later + 1);
 
-        let distance =
-            |&index: &usize| (time(&queue[index]).abs_diff(wanted), queue[index].data.len() != view.sample.len);
+        let distance = |&index: &usize| {
+            (
+                time(&queue[index]).abs_diff(wanted),
+                queue[index].data.len() != view.sample.len,
+            )
+        };
         self.places[track] = candidates.min_by_key(distance).unwrap_or(0);
         Ok(())
     }
@@ -148,7 +187,12 @@ impl<'a> ClearSource<'a> {
             self.seek(track, movie.tracks[track].timescale, view)?;
         }
 
-        let Some(SourceSample { decode_time, composition_offset, data }) = self.next(track)? else {
+        let Some(SourceSample {
+            decode_time,
+            composition_offset,
+            data,
+        }) = self.next(track)?
+        else {
             return Ok(Some("the source has no more samples in this track".into()));
         };
         if data.len() != view.sample.len {
@@ -158,25 +202,58 @@ impl<'a> ClearSource<'a> {
                 grouped(data.len())
             )));
         }
-        let shown = presentation_time(view.track, view.timing.decode_time, view.timing.composition_offset);
-        self.shifts.add(shown - presentation_time(&movie.tracks[track], decode_time, composition_offset), place);
+        let shown = presentation_time(
+            view.track,
+            view.timing.decode_time,
+            view.timing.composition_offset,
+        );
+        self.shifts.add(
+            shown - presentation_time(&movie.tracks[track], decode_time, composition_offset),
+            place,
+        );
 
-        let Some(plain) = view.plain else { return Ok(None) };
-        let expected =
-            data.bytes(&mut self.input.source, 0..plain.len()).map_err(|error| error.in_file(&self.input.name))?;
-        let differs_at = (plain != expected).then(|| plain.iter().zip(expected).take_while(|(a, b)| a == b).count());
-        Ok(differs_at.map(|at| format!("the sample differs from the source's, from its byte {}", grouped(at))))
+        let Some(plain) = view.plain else {
+            return Ok(None);
+        };
+        let expected = data
+            .bytes(&mut self.input.source, 0..plain.len())
+            .map_err(|error| error.in_file(&self.input.name))?;
+        let differs_at = (plain != expected).then(|| {
+            plain
+                .iter()
+                .zip(expected)
+                .take_while(|(a, b)| a == b)
+                .count()
+        });
+        Ok(differs_at.map(|at| {
+            format!(
+                "the sample differs from the source's, from its byte {}",
+                grouped(at)
+            )
+        }))
     }
 
     /// Reports samples that were out of time, and returns the tracks that no file had.
     pub fn finish(self, findings: &mut Findings) -> Vec<SourceTrack> {
         self.shifts.report(findings);
 
-        let Some(ingest) = self.ingest else { return Vec::new() };
-        let readable = ingest.movie.tracks.iter().map(|track| SourceTrack { id: track.id, kind: track.kind });
-        let unreadable = ingest.selection.dropped.iter().map(|&(id, kind, _)| SourceTrack { id, kind });
+        let Some(ingest) = self.ingest else {
+            return Vec::new();
+        };
+        let readable = ingest.movie.tracks.iter().map(|track| SourceTrack {
+            id: track.id,
+            kind: track.kind,
+        });
+        let unreadable = ingest
+            .selection
+            .dropped
+            .iter()
+            .map(|&(id, kind, _)| SourceTrack { id, kind });
 
-        readable.chain(unreadable).filter(|track| !self.compared.contains(&track.id)).collect()
+        readable
+            .chain(unreadable)
+            .filter(|track| !self.compared.contains(&track.id))
+            .collect()
     }
 
     /// Whether the source has samples left for the track with this index.

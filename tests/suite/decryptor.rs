@@ -26,12 +26,18 @@ pub fn plain_tracks_under(file: &[u8], keys: &[(&str, &str)], lead: usize) -> Ve
             continue;
         }
 
-        let clear = track.iter().take_while(|sample| sample.protection.is_none()).count();
+        let clear = track
+            .iter()
+            .take_while(|sample| sample.protection.is_none())
+            .count();
         assert!(clear <= lead, "{clear} samples are not protected");
 
         // The sample entries of a clear lead are copies, which follow the protected ones.
         let entries = trak.get("mdia/minf/stbl/stsd").children();
-        let protected_entries = entries.iter().filter(|entry| entry.kind.starts_with("enc")).count();
+        let protected_entries = entries
+            .iter()
+            .filter(|entry| entry.kind.starts_with("enc"))
+            .count();
         for sample in &mut track[..clear] {
             sample.entry -= protected_entries;
         }
@@ -45,9 +51,16 @@ pub fn plain_tracks_under(file: &[u8], keys: &[(&str, &str)], lead: usize) -> Ve
 
 /// For each protected run of a sample, the blocks in it that the cipher covers.
 pub fn encrypted_blocks(sample: &Sample) -> Vec<Vec<Range<usize>>> {
-    let protection = sample.protection.as_ref().expect("a clear sample follows protected ones");
+    let protection = sample
+        .protection
+        .as_ref()
+        .expect("a clear sample follows protected ones");
     let whole = [(0, sample.bytes.len())];
-    let map = if sample.map.is_empty() { &whole } else { &sample.map[..] };
+    let map = if sample.map.is_empty() {
+        &whole
+    } else {
+        &sample.map[..]
+    };
 
     let mut runs = Vec::new();
     let mut end = 0;
@@ -57,7 +70,8 @@ pub fn encrypted_blocks(sample: &Sample) -> Vec<Vec<Range<usize>>> {
 
         let mut blocks = Vec::new();
         for (index, at) in (start..end).step_by(16).enumerate() {
-            let is_skipped = protection.skip > 0 && index % (protection.crypt + protection.skip) >= protection.crypt;
+            let is_skipped = protection.skip > 0
+                && index % (protection.crypt + protection.skip) >= protection.crypt;
             let is_partial = at + 16 > end;
             if !is_skipped && (!is_partial || protection.scheme == "cenc") {
                 blocks.push(at..end.min(at + 16));
@@ -75,11 +89,17 @@ fn decrypt(sample: &mut Sample, keys: &[(&str, &str)]) {
     let runs = encrypted_blocks(sample);
     let protection = sample.protection.take().unwrap();
     let kid = hex::encode(&protection.kid);
-    let (_, key) = keys.iter().find(|(own, _)| own.replace('-', "") == kid).expect("no key for a KID");
+    let (_, key) = keys
+        .iter()
+        .find(|(own, _)| own.replace('-', "") == kid)
+        .expect("no key for a KID");
     let aes = Aes128::new_from_slice(&hex::decode(key).unwrap()).unwrap();
 
     let mut iv = [std::mem::take(&mut sample.iv), protection.constant_iv].concat();
-    assert!(iv.len() == 8 || iv.len() == 16, "a protected sample has no IV");
+    assert!(
+        iv.len() == 8 || iv.len() == 16,
+        "a protected sample has no IV"
+    );
     iv.resize(16, 0);
     let iv = u128::from_be_bytes(iv.try_into().unwrap());
     sample.map.clear();
@@ -87,7 +107,9 @@ fn decrypt(sample: &mut Sample, keys: &[(&str, &str)]) {
     match &*protection.scheme {
         "cenc" | "cens" => counter_mode(&aes, iv, &runs.concat(), &mut sample.bytes),
         "cbc1" => chained_mode(&aes, iv, &runs.concat(), &mut sample.bytes),
-        "cbcs" => runs.iter().for_each(|run| chained_mode(&aes, iv, run, &mut sample.bytes)),
+        "cbcs" => runs
+            .iter()
+            .for_each(|run| chained_mode(&aes, iv, run, &mut sample.bytes)),
         other => panic!("the scheme {other}"),
     }
 }
@@ -133,5 +155,7 @@ fn it_decrypts_shaka_packagers_output_in_every_scheme() {
 fn it_fails_on_a_track_that_was_left_clear() {
     let clear = crate::support::data("layouts/faststart-aac.mp4");
 
-    plain_tracks(&crate::support::encrypted(&clear, |options| options.leave_clear = vec![cenc_pack::Tracks::Audio]));
+    plain_tracks(&crate::support::encrypted(&clear, |options| {
+        options.leave_clear = vec![cenc_pack::Tracks::Audio]
+    }));
 }

@@ -13,7 +13,11 @@ fn fragmented(clear: &[u8], length: f64) -> Vec<u8> {
 
 /// How many samples of the first track each fragment has.
 fn counts(file: &[u8]) -> Vec<usize> {
-    root(file).all("moof").iter().map(|moof| moof.get("traf/trun").int(4, 4)).collect()
+    root(file)
+        .all("moof")
+        .iter()
+        .map(|moof| moof.get("traf/trun").int(4, 4))
+        .collect()
 }
 
 #[test]
@@ -30,14 +34,21 @@ fn samples_timing_edit_lists_and_entries_are_kept() {
             &format!("{STBL}/stsd/vp09/pasp"),
             &format!("{STBL}/sgpd"),
         ] {
-            let bytes = |file| root(file).all(path).iter().map(|atom| atom.bytes()).collect::<Vec<_>>();
+            let bytes = |file| {
+                root(file)
+                    .all(path)
+                    .iter()
+                    .map(|atom| atom.bytes())
+                    .collect::<Vec<_>>()
+            };
             assert_eq!(bytes(&restored), bytes(&clear), "{name} {path}");
         }
         assert!(
             root(&file)
                 .all("moof/traf")
                 .iter()
-                .all(|traf| traf.kinds().starts_with("tfhd tfdt trun") && traf.get("tfhd").int(1, 1) == 2)
+                .all(|traf| traf.kinds().starts_with("tfhd tfdt trun")
+                    && traf.get("tfhd").int(1, 1) == 2)
         );
     }
 }
@@ -50,13 +61,20 @@ fn composition_offsets_language_dependencies_and_groups_are_kept() {
         atom("sdtp", &[&[0, 0, 0, 0, 0x20, 0x14, 0x18]]),
         atom("sbgp", &[&[0; 4], b"rap ", &words(&[2, 1, 0, 2, 1])]),
     ];
-    let clear =
-        patched(&progressive("vide", &vp9_entry(), &frames, &more.concat()), "moov/trak/mdia/mdhd", 20, &[0x1a, 0x41]);
+    let clear = patched(
+        &progressive("vide", &vp9_entry(), &frames, &more.concat()),
+        "moov/trak/mdia/mdhd",
+        20,
+        &[0x1a, 0x41],
+    );
     let file = fragmented(&clear, 2.0);
     assert!(plain_tracks(&file) == tracks(&clear));
     assert_eq!(inspected(&file).tracks[0].language, "fra");
     assert_eq!(root(&file).get("moof/traf/sbgp").bytes(), more[2]);
-    assert_eq!([0, 1, 2].map(|row| root(&file).get("moof/traf/trun").int(16 + 12 * row, 4) >> 20), [0x20, 0x14, 0x18]);
+    assert_eq!(
+        [0, 1, 2].map(|row| root(&file).get("moof/traf/trun").int(16 + 12 * row, 4) >> 20),
+        [0x20, 0x14, 0x18]
+    );
 }
 
 #[test]
@@ -65,7 +83,13 @@ fn cuts_fall_on_the_first_key_frame_in_each_multiple_of_the_length() {
     let clear = read("examples/sample.mp4");
     assert_eq!(
         [0.1, 1.0, 1.5, 2.0, 9.0].map(|length| counts(&fragmented(&clear, length))),
-        [vec![30; 4], vec![30; 4], vec![60, 30, 30], vec![60, 60], vec![120]]
+        [
+            vec![30; 4],
+            vec![30; 4],
+            vec![60, 30, 30],
+            vec![60, 60],
+            vec![120]
+        ]
     );
     let file = fragmented(&clear, 1.0);
     for (second, moof) in root(&file).all("moof").iter().enumerate() {
@@ -82,25 +106,50 @@ fn a_file_gets_a_sidx_and_cmaf_brands_if_it_has_one_track() {
     let sidx = root(&file).get("sidx");
     assert_eq!(
         sidx.sidx_boundaries(),
-        root(&file).all("moof").iter().map(|moof| moof.start).chain([file.len()]).collect::<Vec<_>>()
+        root(&file)
+            .all("moof")
+            .iter()
+            .map(|moof| moof.start)
+            .chain([file.len()])
+            .collect::<Vec<_>>()
     );
     assert_eq!(
-        [sidx.int(8, 4), sidx.int(36, 4), sidx.int(40, 4), sidx.int(48, 4)],
+        [
+            sidx.int(8, 4),
+            sidx.int(36, 4),
+            sidx.int(40, 4),
+            sidx.int(48, 4)
+        ],
         [15_360, 30_720, 0x9000_0000, 30_720]
     );
     assert_eq!(root(&file).get("moov/mvex/mehd").int(4, 8), 4000);
-    assert_eq!(inspected(&file).brands, ["iso6", "iso6", "iso8", "mp41", "dash", "cmfc"]);
-    assert!(!inspected(&fragmented(&read("examples/sample.mp4"), 2.0)).brands.contains(&"cmfc".into()));
+    assert_eq!(
+        inspected(&file).brands,
+        ["iso6", "iso6", "iso8", "mp41", "dash", "cmfc"]
+    );
+    assert!(
+        !inspected(&fragmented(&read("examples/sample.mp4"), 2.0))
+            .brands
+            .contains(&"cmfc".into())
+    );
 }
 
 #[test]
 fn more_fragments_than_a_sidx_can_list_share_its_references() {
     let key = ivf_frames(&data("streams/tiny-odd.ivf")).remove(0);
-    let file = fragmented(&ivf(b"VP90", (0..65_537).map(|time| (time, key.clone()))), 0.01);
+    let file = fragmented(
+        &ivf(b"VP90", (0..65_537).map(|time| (time, key.clone()))),
+        0.01,
+    );
     let moofs = root(&file).all("moof");
     assert_eq!(
         root(&file).get("sidx").sidx_boundaries(),
-        moofs.iter().step_by(2).map(|moof| moof.start).chain([file.len()]).collect::<Vec<_>>()
+        moofs
+            .iter()
+            .step_by(2)
+            .map(|moof| moof.start)
+            .chain([file.len()])
+            .collect::<Vec<_>>()
     );
 }
 
@@ -115,12 +164,27 @@ fn drop_leaves_tracks_out_and_implies_fragments() {
     .unwrap();
     assert!(plain_tracks(&file) == tracks(&clear)[1..2] && report.fragments > 0);
     assert_eq!(
-        report.tracks.iter().map(|track| (track.id.0, track.outcome)).collect::<Vec<_>>(),
-        [(2, Outcome::Encrypted), (1, Outcome::Dropped), (3, Outcome::Dropped)]
+        report
+            .tracks
+            .iter()
+            .map(|track| (track.id.0, track.outcome))
+            .collect::<Vec<_>>(),
+        [
+            (2, Outcome::Encrypted),
+            (1, Outcome::Dropped),
+            (3, Outcome::Dropped)
+        ]
     );
-    assert_has(refusal(&clear, |options| options.drop = vec![Tracks::Id(TrackId(9))]), "track 9, which is not there");
     assert_has(
-        refusal(&clear, |options| options.drop = vec![Tracks::Video, Tracks::Audio]),
+        refusal(&clear, |options| {
+            options.drop = vec![Tracks::Id(TrackId(9))]
+        }),
+        "track 9, which is not there",
+    );
+    assert_has(
+        refusal(&clear, |options| {
+            options.drop = vec![Tracks::Video, Tracks::Audio]
+        }),
         "nothing would be encrypted",
     );
 }
@@ -129,9 +193,15 @@ fn drop_leaves_tracks_out_and_implies_fragments() {
 fn an_old_or_wrong_vpcc_becomes_a_true_version_1() {
     let frames = ivf_frames(&data("streams/profile2-10bit.ivf"));
     // Version 0: profile 0, level 0, 8 bits, BT.2020, 4:4:4, PQ, full range.
-    let old = video_entry("vp09", &[&atom("vpcC", &[&[0, 0, 0, 0, 0, 0, 0x85, 0x33, 0, 0]])]);
+    let old = video_entry(
+        "vp09",
+        &[&atom("vpcC", &[&[0, 0, 0, 0, 0, 0, 0x85, 0x33, 0, 0]])],
+    );
     let file = fragmented(&progressive("vide", &old, &frames, &[]), 2.0);
-    assert_eq!(root(&file).get(STBL).get("stsd/encv/vpcC").payload(), [1, 0, 0, 0, 2, 10, 0xa3, 9, 16, 9, 0, 0]);
+    assert_eq!(
+        root(&file).get(STBL).get("stsd/encv/vpcC").payload(),
+        [1, 0, 0, 0, 2, 10, 0xa3, 9, 16, 9, 0, 0]
+    );
 }
 
 /// A fragmented file whose fragments are `shift(n)` / 1,920 seconds later, `rounds` times over.
@@ -157,15 +227,25 @@ fn retimed(rounds: usize, shift: impl Fn(usize) -> u64) -> Vec<u8> {
 #[test]
 fn gaps_and_jumps_in_time_keep_every_time_and_one_traf_for_each_track() {
     let times = |tracks: Vec<Vec<Sample>>| {
-        tracks.concat().into_iter().map(|sample| (sample.time, sample.bytes)).collect::<Vec<_>>()
+        tracks
+            .concat()
+            .into_iter()
+            .map(|sample| (sample.time, sample.bytes))
+            .collect::<Vec<_>>()
     };
-    for (clear, fragments) in
-        [(retimed(1, |n| n as u64 % 2), 2), (retimed(1, |n| (n as u64 / 3) << 33), 3), (retimed(3, |_| 0), 6)]
-    {
+    for (clear, fragments) in [
+        (retimed(1, |n| n as u64 % 2), 2),
+        (retimed(1, |n| (n as u64 / 3) << 33), 3),
+        (retimed(3, |_| 0), 6),
+    ] {
         let file = fragmented(&clear, 2.0);
         assert!(times(plain_tracks(&file)) == times(tracks(&clear)));
         assert_eq!(
-            root(&file).all("moof").iter().map(|moof| moof.all("traf").len()).collect::<Vec<_>>(),
+            root(&file)
+                .all("moof")
+                .iter()
+                .map(|moof| moof.all("traf").len())
+                .collect::<Vec<_>>(),
             vec![2; fragments]
         );
         assert!(counts(&file).iter().all(|count| count % 30 == 0));
@@ -175,7 +255,9 @@ fn gaps_and_jumps_in_time_keep_every_time_and_one_traf_for_each_track() {
 #[test]
 fn a_lead_that_ends_before_the_input_starts_draws_a_warning() {
     let options = options(|options| options.clear_lead = seconds(1.0));
-    let report = try_encrypt(Input::bytes(&retimed(1, |_| 1 << 20)), &keys(), &options).unwrap().1;
+    let report = try_encrypt(Input::bytes(&retimed(1, |_| 1 << 20)), &keys(), &options)
+        .unwrap()
+        .1;
     assert_has(&report.warnings[0], "left nothing clear");
 }
 
@@ -183,7 +265,9 @@ fn a_lead_that_ends_before_the_input_starts_draws_a_warning() {
 fn a_file_cut_short_of_its_sidx_is_truncated_here_too() {
     let clear = data("layouts/frag-global-sidx.mp4");
     assert_has(
-        refusal(&clear[..root(&clear).all("moof")[1].start], |options| options.fragment = Some(seconds(2.0))),
+        refusal(&clear[..root(&clear).all("moof")[1].start], |options| {
+            options.fragment = Some(seconds(2.0))
+        }),
         "truncated",
     );
 }

@@ -21,7 +21,9 @@ fn mutate(original: &[u8], random: &mut Random) -> Vec<u8> {
             4 => bytes[at] = random.below(256) as u8,
             _ => bytes[at..]
                 .iter_mut()
-                .zip(words(&[[0, 1, 8, 0x7fff_ffff, 0xffff_ffff][random.below(5)]]))
+                .zip(words(&[
+                    [0, 1, 8, 0x7fff_ffff, 0xffff_ffff][random.below(5)]
+                ]))
                 .for_each(|(byte, new)| *byte = new),
         }
     }
@@ -50,17 +52,41 @@ fn check_decrypts_to(file: &[u8], source: &[u8], keys: &KeySet) {
     let mut options = DecryptOptions::default();
     options.force = true;
     let mut output = std::io::Cursor::new(Vec::new());
-    decrypt(Input::bytes(file), Output::seekable(&mut output), keys, &options).unwrap();
+    decrypt(
+        Input::bytes(file),
+        Output::seekable(&mut output),
+        keys,
+        &options,
+    )
+    .unwrap();
     let clear = output.into_inner();
 
-    let verdict = verified(Verifier::new().keys(keys).source(Input::bytes(source)), &[file]);
-    assert!(!rules(&verdict).iter().any(|rule| ["source-mismatch", "source-timing"].contains(rule)), "{verdict:?}");
+    let verdict = verified(
+        Verifier::new().keys(keys).source(Input::bytes(source)),
+        &[file],
+    );
+    assert!(
+        !rules(&verdict)
+            .iter()
+            .any(|rule| ["source-mismatch", "source-timing"].contains(rule)),
+        "{verdict:?}"
+    );
 
     // Other containers may regroup their frames; the tests' own decryptor says what the samples are then.
-    if inspect(Input::bytes(source), &InspectOptions::default()).unwrap().format == "mp4" {
+    if inspect(Input::bytes(source), &InspectOptions::default())
+        .unwrap()
+        .format
+        == "mp4"
+    {
         assert!(stored_samples(&clear) == stored_samples(source));
     } else {
-        assert!(stored_samples(&clear).concat().iter().copied().eq(payloads(&plain_tracks(file).concat())));
+        assert!(
+            stored_samples(&clear)
+                .concat()
+                .iter()
+                .copied()
+                .eq(payloads(&plain_tracks(file).concat()))
+        );
     }
 }
 
@@ -71,7 +97,13 @@ fn exercise(bytes: &[u8], keys: &KeySet, round: usize) -> usize {
         options.iv = Iv::new(&[1; 16]);
         options.fragment = round.is_multiple_of(5).then(|| seconds(0.5));
     });
-    let input = || if round.is_multiple_of(2) { Input::bytes(bytes) } else { Input::reader(bytes) };
+    let input = || {
+        if round.is_multiple_of(2) {
+            Input::bytes(bytes)
+        } else {
+            Input::reader(bytes)
+        }
+    };
     let encrypted = try_encrypt(input(), keys, &options).ok();
     if let Some((file, _)) = &encrypted {
         check_decrypts_to(file, bytes, keys);
@@ -96,7 +128,10 @@ fn survive(seed: u64, keys: &KeySet, originals: &[Vec<u8>]) {
                 .unwrap_or_else(|_| panic!("input {index}, round {round}"))
         });
         // Both outcomes must occur, or the damage tests nothing.
-        assert!((1..ROUNDS).contains(&written.sum::<usize>()), "input {index}");
+        assert!(
+            (1..ROUNDS).contains(&written.sum::<usize>()),
+            "input {index}"
+        );
     }
 }
 
@@ -112,32 +147,63 @@ fn damaged_clear_mp4() {
     survive(
         1,
         &keys(),
-        &[names.map(|name| data(&format!("layouts/{name}.mp4"))).to_vec(), vec![crate::vc1::advanced_file()]].concat(),
+        &[
+            names
+                .map(|name| data(&format!("layouts/{name}.mp4")))
+                .to_vec(),
+            vec![crate::vc1::advanced_file()],
+        ]
+        .concat(),
     );
 }
 
 #[test]
 fn damaged_encrypted_mp4() {
     let keys = KeySet::read(
-        &[read("keys-example/rotation.toml"), b"[[pssh]]\nsystem='playready'\n[[pssh]]\nsystem='widevine'".to_vec()]
-            .concat()[..],
+        &[
+            read("keys-example/rotation.toml"),
+            b"[[pssh]]\nsystem='playready'\n[[pssh]]\nsystem='widevine'".to_vec(),
+        ]
+        .concat()[..],
     )
     .unwrap();
-    let files = [(AuxInfo::Both, Scheme::Cenc, 0.0), (AuxInfo::Saio, Scheme::Cbcs, 0.5)].map(|(form, scheme, lead)| {
+    let files = [
+        (AuxInfo::Both, Scheme::Cenc, 0.0),
+        (AuxInfo::Saio, Scheme::Cbcs, 0.5),
+    ]
+    .map(|(form, scheme, lead)| {
         let options = options(|options| {
-            (options.aux_info, options.scheme, options.clear_lead, options.rotate) =
-                (form, Some(scheme), seconds(lead), Some(seconds(1.0)));
+            (
+                options.aux_info,
+                options.scheme,
+                options.clear_lead,
+                options.rotate,
+            ) = (form, Some(scheme), seconds(lead), Some(seconds(1.0)));
             options.iv = Iv::new(&[1; 16]);
         });
-        try_encrypt(Input::bytes(&data("layouts/frag-sidx-each.mp4")), &keys, &options).unwrap().0
+        try_encrypt(
+            Input::bytes(&data("layouts/frag-sidx-each.mp4")),
+            &keys,
+            &options,
+        )
+        .unwrap()
+        .0
     });
     survive(2, &keys, &files);
-    survive(3, &crate::support::keys(), &[data("encrypted/faulty/gpac-same-iv-on-two-tracks.mp4")]);
+    survive(
+        3,
+        &crate::support::keys(),
+        &[data("encrypted/faulty/gpac-same-iv-on-two-tracks.mp4")],
+    );
 }
 
 #[test]
 fn damaged_ivf_webm_and_captures() {
-    let packets = crate::rtp::packetize(&ivf_frames(&data("streams/tiny-odd.ivf")), crate::rtp::Mode::Flexible, 1);
+    let packets = crate::rtp::packetize(
+        &ivf_frames(&data("streams/tiny-odd.ivf")),
+        crate::rtp::Mode::Flexible,
+        1,
+    );
     let capture = crate::rtp::pcap(packets.iter().map(|packet| &packet.1));
     survive(
         4,
@@ -155,11 +221,16 @@ fn damaged_ivf_webm_and_captures() {
 #[test]
 fn damaged_key_files_never_show_a_key() {
     let (mut random, clear) = (Random(5), data("streams/tiny-odd.mp4"));
-    for (name, key) in [("drm.toml", &KEY[..12]), ("per-track.toml", "37f0a9d46c1e"), ("cpix.xml", "m1c3qXkT0uVb")] {
+    for (name, key) in [
+        ("drm.toml", &KEY[..12]),
+        ("per-track.toml", "37f0a9d46c1e"),
+        ("cpix.xml", "m1c3qXkT0uVb"),
+    ] {
         for _ in 0..4 * ROUNDS {
             let bytes = mutate(&read(&format!("keys-example/{name}")), &mut random);
-            let result = KeySet::read(&bytes[..])
-                .and_then(|keys| try_encrypt(Input::bytes(&clear), &keys, &EncryptOptions::default()));
+            let result = KeySet::read(&bytes[..]).and_then(|keys| {
+                try_encrypt(Input::bytes(&clear), &keys, &EncryptOptions::default())
+            });
             assert!(!format!("{:?}", result.map(|done| done.1)).contains(key));
         }
     }

@@ -35,21 +35,49 @@ fn noisy_samples(random: &mut Random, lens: &[usize]) -> Vec<Vec<u8>> {
 
 fn random_track(random: &mut Random, kind: usize) -> Track {
     let sound = |format| sound_entry(format, 2, 16, &[]);
-    let frames =
-        |random: &mut Random, name: &str| ivf_frames(&data(name)).into_iter().take(2 + random.below(20)).collect();
+    let frames = |random: &mut Random, name: &str| {
+        ivf_frames(&data(name))
+            .into_iter()
+            .take(2 + random.below(20))
+            .collect()
+    };
 
     let (handler, entry, samples) = match kind {
         0 => ("vide", vp9_entry(), frames(random, "streams/altref.ivf")),
-        1 => ("soun", vp9_entry(), frames(random, "streams/spatial-layers.ivf")),
-        2 => ("vide", video_entry("vp08", &[&vpcc()]), frames(random, "other-codecs/vp8.ivf")),
-        3 => ("vide", video_entry("vc-1", &[]), noisy_samples(random, &[1, 40, 900])),
-        4 => ("soun", sound("mp4a"), noisy_samples(random, &[0, 6, 16, 33, 371, 700])),
+        1 => (
+            "soun",
+            vp9_entry(),
+            frames(random, "streams/spatial-layers.ivf"),
+        ),
+        2 => (
+            "vide",
+            video_entry("vp08", &[&vpcc()]),
+            frames(random, "other-codecs/vp8.ivf"),
+        ),
+        3 => (
+            "vide",
+            video_entry("vc-1", &[]),
+            noisy_samples(random, &[1, 40, 900]),
+        ),
+        4 => (
+            "soun",
+            sound("mp4a"),
+            noisy_samples(random, &[0, 6, 16, 33, 371, 700]),
+        ),
         5 => ("soun", sound("Opus"), noisy_samples(random, &[3, 15, 17])),
         6 => ("soun", sound("ipcm"), noisy_samples(random, &[4])),
         7 => ("soun", sound("sowt"), noisy_samples(random, &[4096])),
-        _ => ("text", atom("tx3g", &[&[0; 8]]), noisy_samples(random, &[2, 50])),
+        _ => (
+            "text",
+            atom("tx3g", &[&[0; 8]]),
+            noisy_samples(random, &[2, 50]),
+        ),
     };
-    Track { handler, entry, samples }
+    Track {
+        handler,
+        entry,
+        samples,
+    }
 }
 
 fn random_options(random: &mut Random, round: usize) -> EncryptOptions {
@@ -68,7 +96,11 @@ fn check_enciphered(stored: &Sample, plain: &[u8], windows: &HashSet<&[u8]>) -> 
     let blocks = encrypted_blocks(stored);
 
     for block in blocks.iter().flatten().filter(|block| block.len() >= 8) {
-        assert_ne!(stored.bytes[block.clone()], plain[block.clone()], "a block is as it was");
+        assert_ne!(
+            stored.bytes[block.clone()],
+            plain[block.clone()],
+            "a block is as it was"
+        );
     }
 
     if protection.skip > 0 {
@@ -77,7 +109,10 @@ fn check_enciphered(stored: &Sample, plain: &[u8], windows: &HashSet<&[u8]>) -> 
 
     for run in blocks.iter().filter(|run| !run.is_empty()) {
         let payload = &plain[run[0].start..run[run.len() - 1].end];
-        assert!(payload.windows(32).all(|window| !windows.contains(window)), "protected payload is in the output");
+        assert!(
+            payload.windows(32).all(|window| !windows.contains(window)),
+            "protected payload is in the output"
+        );
     }
     blocks.iter().flatten().map(|block| block.len()).sum()
 }
@@ -92,13 +127,22 @@ fn protected_means_enciphered_and_success_means_a_sound_file() {
     for round in 0..ROUNDS {
         let mut kinds = vec![round / 4 % KINDS];
         kinds.extend((0..random.below(3)).map(|_| 3 + random.below(KINDS - 3)));
-        let sources: Vec<_> = kinds.iter().map(|&kind| random_track(&mut random, kind)).collect();
-        let parts: Vec<TrackParts<'_>> =
-            sources.iter().map(|track| (track.handler, &*track.entry, &*track.samples)).collect();
+        let sources: Vec<_> = kinds
+            .iter()
+            .map(|&kind| random_track(&mut random, kind))
+            .collect();
+        let parts: Vec<TrackParts<'_>> = sources
+            .iter()
+            .map(|track| (track.handler, &*track.entry, &*track.samples))
+            .collect();
         let clear = progressive_tracks(&parts);
 
         let options = random_options(&mut random, round);
-        let keys = if options.rotate.is_some() { example_keys("rotation.toml") } else { keys() };
+        let keys = if options.rotate.is_some() {
+            example_keys("rotation.toml")
+        } else {
+            keys()
+        };
         let (file, report) = match try_encrypt(Input::bytes(&clear), &keys, &options) {
             Ok(done) => done,
             Err(error) => {
@@ -113,16 +157,30 @@ fn protected_means_enciphered_and_success_means_a_sound_file() {
 
         let windows: HashSet<&[u8]> = file.windows(32).collect();
         for ((source, stored), counts) in sources.iter().zip(tracks(&file)).zip(&report.tracks) {
-            let protected = stored.iter().zip(&source.samples).filter(|_| source.handler != "text");
-            let covered: usize = protected.map(|(stored, plain)| check_enciphered(stored, plain, &windows)).sum();
+            let protected = stored
+                .iter()
+                .zip(&source.samples)
+                .filter(|_| source.handler != "text");
+            let covered: usize = protected
+                .map(|(stored, plain)| check_enciphered(stored, plain, &windows))
+                .sum();
             assert_eq!(counts.protected_bytes, covered as u64, "round {round}");
         }
 
         let all_keys = [&ROTATION_KEYS[..], &[(KID, KEY)]].concat();
-        let verdict = verified(Verifier::new().keys(&keys).source(Input::bytes(&clear)), &[&file]);
+        let verdict = verified(
+            Verifier::new().keys(&keys).source(Input::bytes(&clear)),
+            &[&file],
+        );
         assert_eq!(verdict.errors, 0, "round {round}: {verdict:?}");
-        assert!(plain_tracks_under(&file, &all_keys, 0) == tracks(&clear), "round {round}");
-        assert!(tracks(&try_decrypt(&file, &keys, None).unwrap().0) == tracks(&clear), "round {round}");
+        assert!(
+            plain_tracks_under(&file, &all_keys, 0) == tracks(&clear),
+            "round {round}"
+        );
+        assert!(
+            tracks(&try_decrypt(&file, &keys, None).unwrap().0) == tracks(&clear),
+            "round {round}"
+        );
     }
 
     // Every kind under every scheme, but for PCM in single instants, which only cenc can cover.

@@ -20,13 +20,20 @@ pub enum Mode {
 pub fn packetize(samples: &[Vec<u8>], mode: Mode, ssrc: usize) -> Vec<(usize, Vec<u8>)> {
     let mut packets = Vec::new();
     for (index, sample) in samples.iter().enumerate() {
-        let frames = if mode == Mode::Bare { vec![sample.clone()] } else { split_superframe(sample) };
+        let frames = if mode == Mode::Bare {
+            vec![sample.clone()]
+        } else {
+            split_superframe(sample)
+        };
         let (is_key, id) = (sample[0] & 0x0c == 0, (0x7ffa + index) & 0x7fff);
         for (layer, frame) in frames.iter().enumerate() {
             let parts = frame.len().div_ceil(700);
             for (part, bytes) in frame.chunks(700).enumerate() {
-                let mut descriptor =
-                    vec![u8::from(!is_key) << 6 | u8::from(part == 0) << 3 | u8::from(part + 1 == parts) << 2];
+                let mut descriptor = vec![
+                    u8::from(!is_key) << 6
+                        | u8::from(part == 0) << 3
+                        | u8::from(part + 1 == parts) << 2,
+                ];
                 if mode != Mode::Bare {
                     descriptor[0] |= 0xa0 | u8::from(mode == Mode::Flexible) << 4;
                     descriptor.extend(if index % 20 < 10 {
@@ -48,10 +55,15 @@ pub fn packetize(samples: &[Vec<u8>], mode: Mode, ssrc: usize) -> Vec<(usize, Ve
                         descriptor.extend([0x18, 1, 64, 0, 180, 2, 0x04, 1, 0x28, 1, 2]);
                     }
                 }
-                let (sequence, is_last) = (65_530 + packets.len(), layer + 1 == frames.len() && part + 1 == parts);
-                let (flags, before, after): (u8, &[u8], &[u8]) =
-                    [(0x80, &[][..], &[][..]), (0x92, b"csrccsrc\xbe\xde\0\x01extn", &[]), (0xa0, &[], &[0, 0, 3])]
-                        [sequence % 3];
+                let (sequence, is_last) = (
+                    65_530 + packets.len(),
+                    layer + 1 == frames.len() && part + 1 == parts,
+                );
+                let (flags, before, after): (u8, &[u8], &[u8]) = [
+                    (0x80, &[][..], &[][..]),
+                    (0x92, b"csrccsrc\xbe\xde\0\x01extn", &[]),
+                    (0xa0, &[], &[0, 0, 3]),
+                ][sequence % 3];
                 let header = [
                     &[flags, 98 | u8::from(is_last) << 7],
                     &(sequence as u16).to_be_bytes()[..],
@@ -83,9 +95,18 @@ fn in_ipv4(datagram: &[u8]) -> Vec<u8> {
 
 /// Little-endian pcap on Ethernet.
 pub fn pcap<'a>(datagrams: impl IntoIterator<Item = &'a Vec<u8>>) -> Vec<u8> {
-    let mut file = [0xa1b2_c3d4u32, 0x0004_0002, 0, 0, 65_535, 1].map(u32::to_le_bytes).concat();
-    for frame in datagrams.into_iter().map(|datagram| [&[0; 12][..], &[8, 0], &in_ipv4(datagram)].concat()) {
-        file.extend([0, 0, frame.len() as u32, frame.len() as u32].map(u32::to_le_bytes).concat());
+    let mut file = [0xa1b2_c3d4u32, 0x0004_0002, 0, 0, 65_535, 1]
+        .map(u32::to_le_bytes)
+        .concat();
+    for frame in datagrams
+        .into_iter()
+        .map(|datagram| [&[0; 12][..], &[8, 0], &in_ipv4(datagram)].concat())
+    {
+        file.extend(
+            [0, 0, frame.len() as u32, frame.len() as u32]
+                .map(u32::to_le_bytes)
+                .concat(),
+        );
         file.extend(frame);
     }
     file
@@ -95,15 +116,30 @@ pub fn pcap<'a>(datagrams: impl IntoIterator<Item = &'a Vec<u8>>) -> Vec<u8> {
 fn pcapng<'a>(datagrams: impl IntoIterator<Item = &'a Vec<u8>>) -> Vec<u8> {
     let block = |kind: usize, body: &[u8]| {
         let len = 12 + body.len().next_multiple_of(4);
-        [&words(&[kind, len]), body, &vec![0; len - 12 - body.len()], &words(&[len])].concat()
+        [
+            &words(&[kind, len]),
+            body,
+            &vec![0; len - 12 - body.len()],
+            &words(&[len]),
+        ]
+        .concat()
     };
     let mut file = [
-        block(0x0a0d_0d0a, &words(&[0x1a2b_3c4d, 0x1_0000, usize::MAX, usize::MAX])),
+        block(
+            0x0a0d_0d0a,
+            &words(&[0x1a2b_3c4d, 0x1_0000, usize::MAX, usize::MAX]),
+        ),
         block(1, &words(&[276 << 16, 0])),
     ]
     .concat();
-    for frame in datagrams.into_iter().map(|datagram| [vec![0; 20], in_ipv4(datagram)].concat()) {
-        file.extend(block(6, &[words(&[0, 0, 0, frame.len(), frame.len()]), frame].concat()));
+    for frame in datagrams
+        .into_iter()
+        .map(|datagram| [vec![0; 20], in_ipv4(datagram)].concat())
+    {
+        file.extend(block(
+            6,
+            &[words(&[0, 0, 0, frame.len(), frame.len()]), frame].concat(),
+        ));
     }
     file
 }
@@ -113,7 +149,8 @@ fn layers() -> Vec<Vec<u8>> {
 }
 
 fn receive(capture: &[u8]) -> (Vec<Sample>, Report) {
-    let (file, report) = try_encrypt(Input::bytes(capture), &keys(), &EncryptOptions::default()).unwrap();
+    let (file, report) =
+        try_encrypt(Input::bytes(capture), &keys(), &EncryptOptions::default()).unwrap();
     (plain_tracks(&file).remove(0), report)
 }
 
@@ -121,28 +158,46 @@ fn receive(capture: &[u8]) -> (Vec<Sample>, Report) {
 fn shuffled_and_duplicated_packets_come_back_as_the_same_frames() {
     let mut random = Random(7);
     for mode in [Mode::Flexible, Mode::NonFlexible, Mode::Bare] {
-        let mut datagrams: Vec<_> = packetize(&layers(), mode, 1).into_iter().map(|packet| packet.1).collect();
+        let mut datagrams: Vec<_> = packetize(&layers(), mode, 1)
+            .into_iter()
+            .map(|packet| packet.1)
+            .collect();
         datagrams.extend_from_within(20..60);
         // A STUN request, a DTLS record and an RTCP sender report.
         datagrams.extend(
-            [[0x00, 0x01], [0x16, 0xfe], [0x80, 200]].map(|start| [&start[..], &words(&[0, 1, 1, 1, 1])[2..]].concat()),
+            [[0x00, 0x01], [0x16, 0xfe], [0x80, 200]]
+                .map(|start| [&start[..], &words(&[0, 1, 1, 1, 1])[2..]].concat()),
         );
         (1..datagrams.len()).for_each(|index| datagrams.swap(index, random.below(index + 1)));
         for capture in [pcap(&datagrams), pcapng(&datagrams)] {
             let (samples, report) = receive(&capture);
             assert!(
                 payloads(&samples) == layers()
-                    && samples.iter().enumerate().all(|(index, sample)| sample.time == 3000 * index)
+                    && samples
+                        .iter()
+                        .enumerate()
+                        .all(|(index, sample)| sample.time == 3000 * index)
             );
             let stream = report.rtp.unwrap();
             assert_eq!(
-                (stream.lost_packets, stream.discarded_packets, stream.dropped_pictures, report.warnings.len()),
+                (
+                    stream.lost_packets,
+                    stream.discarded_packets,
+                    stream.dropped_pictures,
+                    report.warnings.len()
+                ),
                 (0, 40, 0, 0)
             );
             assert!(
-                plain_tracks(&try_encrypt(Input::reader(&capture[..]), &keys(), &EncryptOptions::default()).unwrap().0)
-                    [0]
-                    == samples
+                plain_tracks(
+                    &try_encrypt(
+                        Input::reader(&capture[..]),
+                        &keys(),
+                        &EncryptOptions::default()
+                    )
+                    .unwrap()
+                    .0
+                )[0] == samples
             );
         }
     }
@@ -151,9 +206,19 @@ fn shuffled_and_duplicated_packets_come_back_as_the_same_frames() {
 #[test]
 fn a_hidden_frame_sent_as_a_picture_of_its_own_rejoins_the_next() {
     let samples = ivf_frames(&data("streams/altref.ivf"));
-    let apart: Vec<_> = samples.iter().flat_map(|sample| split_superframe(sample)).collect();
+    let apart: Vec<_> = samples
+        .iter()
+        .flat_map(|sample| split_superframe(sample))
+        .collect();
     assert!(
-        payloads(&receive(&pcap(packetize(&apart, Mode::Flexible, 1).iter().map(|packet| &packet.1))).0) == samples
+        payloads(
+            &receive(&pcap(
+                packetize(&apart, Mode::Flexible, 1)
+                    .iter()
+                    .map(|packet| &packet.1)
+            ))
+            .0
+        ) == samples
     );
 }
 
@@ -163,15 +228,34 @@ fn any_single_loss_drops_exactly_the_pictures_up_to_the_next_key_frame_and_keeps
     for mode in [Mode::Flexible, Mode::NonFlexible, Mode::Bare] {
         let packets = packetize(&samples, mode, 1);
         for (lost, &(hit, _)) in packets.iter().enumerate() {
-            let (received, report) =
-                receive(&pcap(packets.iter().enumerate().filter(|packet| packet.0 != lost).map(|packet| &packet.1.1)));
-            let kept: Vec<_> = (0..8).filter(|&index| index < hit || index / 4 > hit / 4).collect();
+            let (received, report) = receive(&pcap(
+                packets
+                    .iter()
+                    .enumerate()
+                    .filter(|packet| packet.0 != lost)
+                    .map(|packet| &packet.1.1),
+            ));
+            let kept: Vec<_> = (0..8)
+                .filter(|&index| index < hit || index / 4 > hit / 4)
+                .collect();
             assert!(
-                payloads(&received) == kept.iter().map(|&index| samples[index].clone()).collect::<Vec<_>>(),
+                payloads(&received)
+                    == kept
+                        .iter()
+                        .map(|&index| samples[index].clone())
+                        .collect::<Vec<_>>(),
                 "packet {lost}"
             );
-            assert!(received.iter().zip(&kept).all(|(sample, index)| sample.time == 3000 * (index - kept[0])));
-            assert_eq!(report.rtp.unwrap().lost_packets, u64::from(lost > 0 && lost + 1 < packets.len()));
+            assert!(
+                received
+                    .iter()
+                    .zip(&kept)
+                    .all(|(sample, index)| sample.time == 3000 * (index - kept[0]))
+            );
+            assert_eq!(
+                report.rtp.unwrap().lost_packets,
+                u64::from(lost > 0 && lost + 1 < packets.len())
+            );
             assert_has(&report.warnings[0], &format!("{} are kept", kept.len()));
         }
     }
@@ -180,31 +264,70 @@ fn any_single_loss_drops_exactly_the_pictures_up_to_the_next_key_frame_and_keeps
 #[test]
 fn a_gap_that_held_no_video_costs_nothing_and_a_missing_reference_without_a_gap_is_a_loss() {
     let renumbered = |mode, keep: fn(usize) -> bool, skip_at: usize| {
-        let packets = packetize(&layers()[..6], mode, 1).into_iter().filter(|packet| keep(packet.0)).enumerate();
+        let packets = packetize(&layers()[..6], mode, 1)
+            .into_iter()
+            .filter(|packet| keep(packet.0))
+            .enumerate();
         let datagrams = packets.map(|(number, (index, packet))| {
-            [&packet[..2], &(number as u16 + u16::from(index >= skip_at)).to_be_bytes(), &packet[4..]].concat()
+            [
+                &packet[..2],
+                &(number as u16 + u16::from(index >= skip_at)).to_be_bytes(),
+                &packet[4..],
+            ]
+            .concat()
         });
         receive(&pcap(&datagrams.collect::<Vec<_>>())).0.len()
     };
     for mode in [Mode::Flexible, Mode::NonFlexible] {
-        assert_eq!([renumbered(mode, |_| true, 3), renumbered(mode, |index| index != 3, 9)], [6, 3]);
+        assert_eq!(
+            [
+                renumbered(mode, |_| true, 3),
+                renumbered(mode, |index| index != 3, 9)
+            ],
+            [6, 3]
+        );
     }
 }
 
 #[test]
 fn several_streams_are_listed_and_ssrc_picks_one() {
     let other = ivf_frames(&data("streams/tiny-odd.ivf"));
-    let packets = [packetize(&layers(), Mode::NonFlexible, 0xabc), packetize(&other, Mode::Bare, 0xdef)].concat();
+    let packets = [
+        packetize(&layers(), Mode::NonFlexible, 0xabc),
+        packetize(&other, Mode::Bare, 0xdef),
+    ]
+    .concat();
     let capture = pcap(packets.iter().map(|packet| &packet.1));
     let message = refusal(&capture, |_| ());
-    ["--ssrc", "0x00000abc (VP9", "0x00000def (VP9"].iter().for_each(|part| assert_has(&message, part));
-    let pick = |ssrc| try_encrypt(Input::bytes(&capture).ssrc(ssrc), &keys(), &EncryptOptions::default());
+    ["--ssrc", "0x00000abc (VP9", "0x00000def (VP9"]
+        .iter()
+        .for_each(|part| assert_has(&message, part));
+    let pick = |ssrc| {
+        try_encrypt(
+            Input::bytes(&capture).ssrc(ssrc),
+            &keys(),
+            &EncryptOptions::default(),
+        )
+    };
     assert!(payloads(&plain_tracks(&pick(0xdef).unwrap().0)[0]) == other);
     assert_has(pick(5).unwrap_err().message(), "no stream has that SSRC");
 
-    let streams = inspect(Input::bytes(&capture), &InspectOptions::default()).unwrap().rtp_streams;
-    let sizes: Vec<_> = streams[0].spatial_layers.iter().map(|layer| layer.sizes.clone()).collect();
-    assert_eq!((streams.len(), streams[0].pictures as usize, streams[0].flexible_mode), (2, layers().len(), false));
+    let streams = inspect(Input::bytes(&capture), &InspectOptions::default())
+        .unwrap()
+        .rtp_streams;
+    let sizes: Vec<_> = streams[0]
+        .spatial_layers
+        .iter()
+        .map(|layer| layer.sizes.clone())
+        .collect();
+    assert_eq!(
+        (
+            streams.len(),
+            streams[0].pictures as usize,
+            streams[0].flexible_mode
+        ),
+        (2, layers().len(), false)
+    );
     assert_eq!(sizes, [[(320, 180)], [(640, 360)], [(1280, 720)]]);
 }
 
@@ -223,7 +346,15 @@ fn srtp_no_key_frame_and_no_rtp_each_get_their_message() {
         .collect();
     assert_has(refusal(&pcap(&scrambled), |_| ()), "SRTP");
     assert_has(
-        refusal(&pcap(packets.iter().filter(|packet| (1..9).contains(&packet.0)).map(|packet| &packet.1)), |_| ()),
+        refusal(
+            &pcap(
+                packets
+                    .iter()
+                    .filter(|packet| (1..9).contains(&packet.0))
+                    .map(|packet| &packet.1),
+            ),
+            |_| (),
+        ),
         "no whole key frame",
     );
     assert_has(refusal(&pcap([]), |_| ()), "no RTP packets");
@@ -231,9 +362,23 @@ fn srtp_no_key_frame_and_no_rtp_each_get_their_message() {
 
 #[test]
 fn an_sdp_file_opens_no_socket_unless_that_is_allowed_and_its_faults_are_named() {
-    let sdp = |media: &str| refusal(format!("v=0\nc=IN IP4 127.0.0.1\nm=video {media}\n").as_bytes(), |_| ());
-    assert_has(sdp("5004 RTP/AVP 96\na=rtpmap:96 VP9/90000"), "holds no media");
-    assert_has(sdp("5004 UDP/TLS/RTP/SAVPF 96\na=rtpmap:96 VP9/90000"), "SRTP");
-    assert_has(sdp("5004 RTP/AVP 96\na=rtpmap:96 H264/90000"), "no VP9 stream");
+    let sdp = |media: &str| {
+        refusal(
+            format!("v=0\nc=IN IP4 127.0.0.1\nm=video {media}\n").as_bytes(),
+            |_| (),
+        )
+    };
+    assert_has(
+        sdp("5004 RTP/AVP 96\na=rtpmap:96 VP9/90000"),
+        "holds no media",
+    );
+    assert_has(
+        sdp("5004 UDP/TLS/RTP/SAVPF 96\na=rtpmap:96 VP9/90000"),
+        "SRTP",
+    );
+    assert_has(
+        sdp("5004 RTP/AVP 96\na=rtpmap:96 H264/90000"),
+        "no VP9 stream",
+    );
     assert_has(sdp("0 RTP/AVP 96\na=rtpmap:96 VP9/90000"), "no usable port");
 }

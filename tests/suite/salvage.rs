@@ -36,7 +36,10 @@ fn whole_samples(clear: &[u8], file: &[u8], len: usize) -> Vec<Vec<Sample>> {
     for (track, stored) in tracks.iter_mut().zip(crate::boxes::tracks(file)) {
         let mut at = 0;
         let is_whole = |sample: &&Sample| {
-            at += file[at..].windows(sample.bytes.len()).position(|window| window == sample.bytes).unwrap();
+            at += file[at..]
+                .windows(sample.bytes.len())
+                .position(|window| window == sample.bytes)
+                .unwrap();
             at += sample.bytes.len();
             at <= len
         };
@@ -47,7 +50,14 @@ fn whole_samples(clear: &[u8], file: &[u8], len: usize) -> Vec<Vec<Sample>> {
 
 #[track_caller]
 fn assert_warned(report: &Report) {
-    assert!(report.warnings.iter().any(|warning| warning.contains("cut short")), "{:?}", report.warnings);
+    assert!(
+        report
+            .warnings
+            .iter()
+            .any(|warning| warning.contains("cut short")),
+        "{:?}",
+        report.warnings
+    );
     assert_eq!(report.unlisted_bytes, 0);
 }
 
@@ -60,14 +70,24 @@ fn encrypting_a_cut_mp4_keeps_exactly_its_whole_samples() {
             let cut = &clear[..len];
             assert_has(refusal(cut, |_| ()), "--salvage");
 
-            for (input, fragment) in
-                [(Input::bytes(cut), None), (Input::reader(cut), None), (Input::bytes(cut), Some(seconds(1.0)))]
-            {
-                let options = options(|options| (options.salvage, options.fragment) = (true, fragment));
+            for (input, fragment) in [
+                (Input::bytes(cut), None),
+                (Input::reader(cut), None),
+                (Input::bytes(cut), Some(seconds(1.0))),
+            ] {
+                let options =
+                    options(|options| (options.salvage, options.fragment) = (true, fragment));
                 let (file, report) = try_encrypt(input, &keys(), &options).unwrap();
 
-                assert!(plain_tracks(&file) == whole_samples(&clear, &clear, len), "{name} {len}");
-                assert_eq!(verified(Verifier::new(), &[&file]).errors, 0, "{name} {len}");
+                assert!(
+                    plain_tracks(&file) == whole_samples(&clear, &clear, len),
+                    "{name} {len}"
+                );
+                assert_eq!(
+                    verified(Verifier::new(), &[&file]).errors,
+                    0,
+                    "{name} {len}"
+                );
                 assert_warned(&report);
             }
         }
@@ -86,13 +106,31 @@ fn decrypting_a_cut_mp4_keeps_exactly_its_whole_samples() {
             let file = encrypted(&clear, |options| options.aux_info = form);
 
             for len in cuts(&file) {
-                assert_has(try_decrypt(&file[..len], &keys(), None).unwrap_err().message(), "--salvage");
+                assert_has(
+                    try_decrypt(&file[..len], &keys(), None)
+                        .unwrap_err()
+                        .message(),
+                    "--salvage",
+                );
 
                 let mut output = Cursor::new(Vec::new());
-                let report =
-                    decrypt(Input::bytes(&file[..len]), Output::seekable(&mut output), &keys(), &salvaging).unwrap();
-                assert!(tracks(output.get_ref()) == whole_samples(&clear, &file, len), "{name} {form:?} {len}");
-                assert!(report.warnings.iter().any(|warning| warning.contains("cut short")));
+                let report = decrypt(
+                    Input::bytes(&file[..len]),
+                    Output::seekable(&mut output),
+                    &keys(),
+                    &salvaging,
+                )
+                .unwrap();
+                assert!(
+                    tracks(output.get_ref()) == whole_samples(&clear, &file, len),
+                    "{name} {form:?} {len}"
+                );
+                assert!(
+                    report
+                        .warnings
+                        .iter()
+                        .any(|warning| warning.contains("cut short"))
+                );
             }
         }
     }
@@ -102,13 +140,26 @@ fn decrypting_a_cut_mp4_keeps_exactly_its_whole_samples() {
 fn a_file_that_ends_between_fragments_is_known_by_its_sidx() {
     let file = encrypted(&data("layouts/frag-global-sidx.mp4"), |_| ());
     let cut = &file[..root(&file).all("moof")[1].start];
-    assert_has(try_decrypt(cut, &keys(), None).unwrap_err().message(), "--salvage");
+    assert_has(
+        try_decrypt(cut, &keys(), None).unwrap_err().message(),
+        "--salvage",
+    );
 
     let mut options = DecryptOptions::default();
     options.salvage = true;
     let mut output = Cursor::new(Vec::new());
-    assert_warned(&decrypt(Input::bytes(cut), Output::seekable(&mut output), &keys(), &options).unwrap());
-    assert!(root(output.get_ref()).find("sidx").is_none() && tracks(output.get_ref())[0].len() == 30);
+    assert_warned(
+        &decrypt(
+            Input::bytes(cut),
+            Output::seekable(&mut output),
+            &keys(),
+            &options,
+        )
+        .unwrap(),
+    );
+    assert!(
+        root(output.get_ref()).find("sidx").is_none() && tracks(output.get_ref())[0].len() == 30
+    );
 }
 
 #[test]
@@ -122,10 +173,19 @@ fn a_salvaged_progressive_file_states_its_new_length() {
             table("stco", &[1, at]),
         ]
     };
-    let head = |at| moov(&[&trak(1, "soun", &[&sound_entry("mp4a", 2, 16, &[])], &[&tables(at).concat()])]);
+    let head = |at| {
+        moov(&[&trak(
+            1,
+            "soun",
+            &[&sound_entry("mp4a", 2, 16, &[])],
+            &[&tables(at).concat()],
+        )])
+    };
     let clear = [head(head(0).len() + 8), atom("mdat", &[&[7; 8000]])].concat();
 
-    let file = encrypted(&clear[..clear.len() - 8000 + 1210], |options| options.salvage = true);
+    let file = encrypted(&clear[..clear.len() - 8000 + 1210], |options| {
+        options.salvage = true
+    });
     assert_eq!(plain_tracks(&file)[0].len(), 60);
     assert_eq!(root(&file).get("moov/trak/mdia/mdhd").int(16, 4), 60);
 
@@ -133,7 +193,13 @@ fn a_salvaged_progressive_file_states_its_new_length() {
     let file = encrypted(&clear[..clear.len() / 2], |options| options.salvage = true);
     let milliseconds = |file, path, at| root(file).get(path).int(at, 4);
     let video = (tracks(&file)[0].len() * 1000).div_ceil(30);
-    assert_eq!([milliseconds(&file, "moov/trak/tkhd", 20), milliseconds(&file, "moov/trak/edts/elst", 8)], [video; 2]);
+    assert_eq!(
+        [
+            milliseconds(&file, "moov/trak/tkhd", 20),
+            milliseconds(&file, "moov/trak/edts/elst", 8)
+        ],
+        [video; 2]
+    );
     assert!(milliseconds(&file, "moov/mvhd", 16) < milliseconds(&clear, "moov/mvhd", 16));
 }
 
@@ -147,11 +213,18 @@ fn cut_ivf_webm_and_captures_keep_their_whole_frames() {
     for clear in [data("streams/altref.ivf"), capture, webm] {
         let all = payloads(&plain_tracks(&encrypted(&clear, |_| ()))[0]);
         let last = all.last().unwrap();
-        let len = clear.windows(last.len().min(12)).rposition(|window| last.ends_with(window)).unwrap();
+        let len = clear
+            .windows(last.len().min(12))
+            .rposition(|window| last.ends_with(window))
+            .unwrap();
         assert_has(refusal(&clear[..len], |_| ()), "--salvage");
 
-        let (file, report) =
-            try_encrypt(Input::bytes(&clear[..len]), &keys(), &options(|options| options.salvage = true)).unwrap();
+        let (file, report) = try_encrypt(
+            Input::bytes(&clear[..len]),
+            &keys(),
+            &options(|options| options.salvage = true),
+        )
+        .unwrap();
         assert!(payloads(&plain_tracks(&file)[0]) == all[..all.len() - 1]);
         assert_warned(&report);
     }
@@ -160,10 +233,17 @@ fn cut_ivf_webm_and_captures_keep_their_whole_frames() {
 #[test]
 fn a_whole_file_is_unchanged_by_it_and_one_without_its_moov_is_lost() {
     for (name, clear) in clear_mp4s() {
-        let run = |salvage| encrypted(&clear, |options| (options.salvage, options.iv) = (salvage, Iv::new(&[1; 8])));
+        let run = |salvage| {
+            encrypted(&clear, |options| {
+                (options.salvage, options.iv) = (salvage, Iv::new(&[1; 8]))
+            })
+        };
         assert!(run(true) == run(false), "{name}");
     }
 
     let clear = data("layouts/moov-last-aac.mp4");
-    assert_has(refusal(&clear[..20_000], |options| options.salvage = true), "cannot be found without one");
+    assert_has(
+        refusal(&clear[..20_000], |options| options.salvage = true),
+        "cannot be found without one",
+    );
 }

@@ -24,15 +24,28 @@ fn fixed_iv() -> EncryptOptions {
 
 fn through_pipes(input: &[u8], options: &EncryptOptions) -> (Vec<u8>, Result<Report>) {
     let mut output = Vec::new();
-    let result = encrypt(Input::reader(Trickle(input)), Output::writer(&mut output), &keys(), options);
+    let result = encrypt(
+        Input::reader(Trickle(input)),
+        Output::writer(&mut output),
+        &keys(),
+        options,
+    );
     (output, result)
 }
 
 #[test]
 fn a_pipe_gives_the_same_bytes_as_a_file() {
     for (name, clear) in [all_in("layouts", ""), all_in("streams", ".ivf")].concat() {
-        let from_file = try_encrypt(Input::bytes(&clear), &keys(), &fixed_iv()).unwrap().0;
-        assert!(try_encrypt(Input::reader(Trickle(&clear)), &keys(), &fixed_iv()).unwrap().0 == from_file, "{name}");
+        let from_file = try_encrypt(Input::bytes(&clear), &keys(), &fixed_iv())
+            .unwrap()
+            .0;
+        assert!(
+            try_encrypt(Input::reader(Trickle(&clear)), &keys(), &fixed_iv())
+                .unwrap()
+                .0
+                == from_file,
+            "{name}"
+        );
         let piped = through_pipes(&clear, &fixed_iv()).0;
         assert!(
             if name.ends_with("mp4") && name != "frag-global-sidx.mp4" {
@@ -47,18 +60,27 @@ fn a_pipe_gives_the_same_bytes_as_a_file() {
 
 #[test]
 fn a_progressive_file_too_large_for_memory_works_through_a_pipe() {
-    let frames: Vec<_> = ivf_frames(&data("streams/altref.ivf")).into_iter().cycle().take(30_000).collect();
+    let frames: Vec<_> = ivf_frames(&data("streams/altref.ivf"))
+        .into_iter()
+        .cycle()
+        .take(30_000)
+        .collect();
     let clear = progressive("vide", &vp9_entry(), &frames, &[]);
     assert!(
         clear.len() > 13 << 20
             && through_pipes(&clear, &fixed_iv()).0
-                == try_encrypt(Input::bytes(&clear), &keys(), &fixed_iv()).unwrap().0
+                == try_encrypt(Input::bytes(&clear), &keys(), &fixed_iv())
+                    .unwrap()
+                    .0
     );
 }
 
 #[test]
 fn an_index_that_a_pipe_cannot_fix_is_dropped_with_a_warning() {
-    let (output, report) = through_pipes(&data("layouts/frag-global-sidx.mp4"), &EncryptOptions::default());
+    let (output, report) = through_pipes(
+        &data("layouts/frag-global-sidx.mp4"),
+        &EncryptOptions::default(),
+    );
     assert_eq!(root(&output).kinds(), "ftyp moov moof mdat moof mdat mfra");
     assert_has(&report.unwrap().warnings[0], "sidx index is dropped");
     assert_eq!(verified(Verifier::new(), &[&output]).errors, 0);
@@ -68,7 +90,8 @@ fn an_index_that_a_pipe_cannot_fix_is_dropped_with_a_warning() {
 fn each_fragment_comes_out_before_the_next_goes_in() {
     let clear = data("layouts/frag-base-is-moof.mp4");
     let expected = through_pipes(&clear, &fixed_iv()).0;
-    let ((input, mut feed), (mut drain, output)) = (std::io::pipe().unwrap(), std::io::pipe().unwrap());
+    let ((input, mut feed), (mut drain, output)) =
+        (std::io::pipe().unwrap(), std::io::pipe().unwrap());
     let job = std::thread::spawn(move || {
         encrypt(
             Input::reader(input),
@@ -79,7 +102,11 @@ fn each_fragment_comes_out_before_the_next_goes_in() {
     });
     let (send, received) = mpsc::channel();
     let units = |file: &[u8]| -> Vec<Vec<u8>> {
-        root(file).children().chunks_exact(2).map(|pair| file[pair[0].start..pair[1].end].to_vec()).collect()
+        root(file)
+            .children()
+            .chunks_exact(2)
+            .map(|pair| file[pair[0].start..pair[1].end].to_vec())
+            .collect()
     };
     let lens: Vec<_> = units(&expected).iter().map(Vec::len).collect();
     let reader = std::thread::spawn(move || {
@@ -101,23 +128,44 @@ fn each_fragment_comes_out_before_the_next_goes_in() {
 
 #[test]
 fn when_the_input_breaks_off_the_fragments_already_written_are_whole() {
-    for name in ["layouts/frag-base-is-moof.mp4", "streams/altref.ivf", "layouts/live-unknown-size.webm"] {
+    for name in [
+        "layouts/frag-base-is-moof.mp4",
+        "streams/altref.ivf",
+        "layouts/live-unknown-size.webm",
+    ] {
         let clear = data(name);
-        let (output, result) = through_pipes(&clear[..clear.len() - 3000], &EncryptOptions::default());
+        let (output, result) =
+            through_pipes(&clear[..clear.len() - 3000], &EncryptOptions::default());
         assert_has(result.unwrap_err().message(), "truncated");
         assert_eq!(root(&output).kinds(), "ftyp moov moof mdat", "{name}");
-        assert_eq!(verified(Verifier::new().keys(&keys()), &[&output]).errors, 0);
+        assert_eq!(
+            verified(Verifier::new().keys(&keys()), &[&output]).errors,
+            0
+        );
     }
 }
 
 #[test]
 fn an_endless_stream_forgets_old_offsets_and_drops_the_mfra_that_needs_them() {
-    let (init, fragment) = (vp9_init(), fragment(&ivf_frames(&data("streams/tiny-odd.ivf"))[..1]));
-    let mfra = atom("mfra", &[&atom("tfra", &[&words(&[0, 1, 0, 1, 0, init.len()]), &[1, 1, 1]])]);
+    let (init, fragment) = (
+        vp9_init(),
+        fragment(&ivf_frames(&data("streams/tiny-odd.ivf"))[..1]),
+    );
+    let mfra = atom(
+        "mfra",
+        &[&atom(
+            "tfra",
+            &[&words(&[0, 1, 0, 1, 0, init.len()]), &[1, 1, 1]],
+        )],
+    );
     let clear = [init, fragment.repeat(70_000), mfra].concat();
-    let report =
-        encrypt(Input::reader(&clear[..]), Output::writer(std::io::sink()), &keys(), &EncryptOptions::default())
-            .unwrap();
+    let report = encrypt(
+        Input::reader(&clear[..]),
+        Output::writer(std::io::sink()),
+        &keys(),
+        &EncryptOptions::default(),
+    )
+    .unwrap();
     assert_has(&report.warnings[0], "mfra index is dropped");
 }
 
@@ -142,13 +190,33 @@ fn segments_encrypted_alone_and_in_any_order_join_into_a_valid_file() {
         };
         let (new_init, report) = run(&init, None);
         let [later, earlier] = [&second, &first].map(|segment| run(segment, Some(&new_init)));
-        assert_eq!((report.layout, later.1.layout), (FileLayout::InitSegment, FileLayout::MediaSegment));
+        assert_eq!(
+            (report.layout, later.1.layout),
+            (FileLayout::InitSegment, FileLayout::MediaSegment)
+        );
         assert_eq!(later.1.tracks[0].kids.last().unwrap().0[15], 1);
-        assert_eq!(earlier.1.tracks[0].protected_samples, if scheme == Scheme::Cbcs { 0 } else { 60 });
+        assert_eq!(
+            earlier.1.tracks[0].protected_samples,
+            if scheme == Scheme::Cbcs { 0 } else { 60 }
+        );
         let source = segments().concat();
         let verifier = || Verifier::new().keys(&keys).source(Input::bytes(&source));
-        assert_eq!(verified(verifier(), &[&[&new_init[..], &earlier.0, &later.0].concat()]).errors, 0);
-        assert_eq!(verified(verifier().init(init_segment(&new_init)), &[&later.0, &earlier.0]).errors, 0);
+        assert_eq!(
+            verified(
+                verifier(),
+                &[&[&new_init[..], &earlier.0, &later.0].concat()]
+            )
+            .errors,
+            0
+        );
+        assert_eq!(
+            verified(
+                verifier().init(init_segment(&new_init)),
+                &[&later.0, &earlier.0]
+            )
+            .errors,
+            0
+        );
         for (output, clear) in [(&earlier.0, &first), (&later.0, &second)] {
             assert!(try_decrypt(output, &keys, Some(&new_init)).unwrap().0 == *clear);
         }
@@ -166,16 +234,51 @@ fn mistakes_with_segments_say_what_to_pass() {
             change(options);
         })
     };
-    assert_has(refusal(&segment, |_| ()), "Pass its encrypted init segment with --init");
-    assert_has(with(&init, &segment, |_| ()), "Encrypt it first");
-    assert_has(with(&new_init, &segments().concat(), |_| ()), "Leave out --init");
     assert_has(
-        with(&new_init, &encrypted(&segment, |options| options.init = Some(init_segment(&new_init))), |_| ()),
+        refusal(&segment, |_| ()),
+        "Pass its encrypted init segment with --init",
+    );
+    assert_has(with(&init, &segment, |_| ()), "Encrypt it first");
+    assert_has(
+        with(&new_init, &segments().concat(), |_| ()),
+        "Leave out --init",
+    );
+    assert_has(
+        with(
+            &new_init,
+            &encrypted(&segment, |options| {
+                options.init = Some(init_segment(&new_init))
+            }),
+            |_| (),
+        ),
         "encrypted already",
     );
-    assert_has(with(&new_init, &segment, |options| options.iv = Iv::new(&[1; 8])), "same cenc keystream");
-    assert_has(with(&new_init, &segment, |options| options.scheme = Some(Scheme::Cbcs)), "--scheme differs");
-    assert_has(with(&new_init, &segment, |options| options.clear_lead = seconds(1.0)), "without --clear-lead");
-    assert_has(with(&new_init, &segment, |options| options.drop = vec![Tracks::Audio]), "cannot go with --init");
-    assert_has(InitSegment::read(Input::bytes(&segment)).unwrap_err().message(), "not an init segment");
+    assert_has(
+        with(&new_init, &segment, |options| options.iv = Iv::new(&[1; 8])),
+        "same cenc keystream",
+    );
+    assert_has(
+        with(&new_init, &segment, |options| {
+            options.scheme = Some(Scheme::Cbcs)
+        }),
+        "--scheme differs",
+    );
+    assert_has(
+        with(&new_init, &segment, |options| {
+            options.clear_lead = seconds(1.0)
+        }),
+        "without --clear-lead",
+    );
+    assert_has(
+        with(&new_init, &segment, |options| {
+            options.drop = vec![Tracks::Audio]
+        }),
+        "cannot go with --init",
+    );
+    assert_has(
+        InitSegment::read(Input::bytes(&segment))
+            .unwrap_err()
+            .message(),
+        "not an init segment",
+    );
 }

@@ -10,15 +10,27 @@ pub const KID: &str = "00112233-4455-6677-8899-aabbccddeeff";
 pub const KEY: &str = "0f1e2d3c4b5a69788796a5b4c3d2e1f0";
 /// The KIDs and keys of `keys-example/rotation.toml`.
 pub const ROTATION_KEYS: [(&str, &str); 3] = [
-    ("c1c1e000-0000-4000-8000-000000000000", "6a2fd81c93b7405e8c1d27f9e04b65a3"),
-    ("c1c1e000-0000-4000-8000-000000000001", "d59307be4a6cf2189e35b0c7714fa82d"),
-    ("c1c1e000-0000-4000-8000-000000000002", "18b4ec627f09d3a5c48e5a1b36d9f070"),
+    (
+        "c1c1e000-0000-4000-8000-000000000000",
+        "6a2fd81c93b7405e8c1d27f9e04b65a3",
+    ),
+    (
+        "c1c1e000-0000-4000-8000-000000000001",
+        "d59307be4a6cf2189e35b0c7714fa82d",
+    ),
+    (
+        "c1c1e000-0000-4000-8000-000000000002",
+        "18b4ec627f09d3a5c48e5a1b36d9f070",
+    ),
 ];
 pub const SCHEMES: [Scheme; 4] = [Scheme::Cenc, Scheme::Cbcs, Scheme::Cens, Scheme::Cbc1];
 pub const AUX_FORMS: [AuxInfo; 3] = [AuxInfo::Both, AuxInfo::Senc, AuxInfo::Saio];
 /// The fixtures whose fragments are not addressed from their `moof`.
-pub const READDRESSED: [&str; 3] =
-    ["frag-absolute-offsets-mfra.mp4", "frag-implicit-base.mp4", "frag-samples-in-moov.mp4"];
+pub const READDRESSED: [&str; 3] = [
+    "frag-absolute-offsets-mfra.mp4",
+    "frag-implicit-base.mp4",
+    "frag-samples-in-moov.mp4",
+];
 
 pub fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
@@ -68,7 +80,11 @@ pub fn seconds(seconds: f64) -> std::time::Duration {
     std::time::Duration::from_secs_f64(seconds)
 }
 
-pub fn try_encrypt(input: Input<'_>, keys: &KeySet, options: &EncryptOptions) -> Result<(Vec<u8>, Report)> {
+pub fn try_encrypt(
+    input: Input<'_>,
+    keys: &KeySet,
+    options: &EncryptOptions,
+) -> Result<(Vec<u8>, Report)> {
     let mut output = Cursor::new(Vec::new());
     let report = encrypt(input, Output::seekable(&mut output), keys, options)?;
     assert_eq!(report.output_bytes, output.get_ref().len() as u64);
@@ -77,13 +93,18 @@ pub fn try_encrypt(input: Input<'_>, keys: &KeySet, options: &EncryptOptions) ->
 
 #[track_caller]
 pub fn encrypted(clear: &[u8], change: impl FnOnce(&mut EncryptOptions)) -> Vec<u8> {
-    try_encrypt(Input::bytes(clear), &keys(), &options(change)).unwrap().0
+    try_encrypt(Input::bytes(clear), &keys(), &options(change))
+        .unwrap()
+        .0
 }
 
 /// The message with which encrypting fails.
 #[track_caller]
 pub fn refusal(clear: &[u8], change: impl FnOnce(&mut EncryptOptions)) -> String {
-    try_encrypt(Input::bytes(clear), &keys(), &options(change)).map(|done| done.1).unwrap_err().to_string()
+    try_encrypt(Input::bytes(clear), &keys(), &options(change))
+        .map(|done| done.1)
+        .unwrap_err()
+        .to_string()
 }
 
 pub fn init_segment(bytes: &[u8]) -> InitSegment {
@@ -93,7 +114,12 @@ pub fn init_segment(bytes: &[u8]) -> InitSegment {
 pub fn try_decrypt(bytes: &[u8], keys: &KeySet, init: Option<&[u8]>) -> Result<(Vec<u8>, Report)> {
     let (mut output, mut options) = (Cursor::new(Vec::new()), DecryptOptions::default());
     options.init = init.map(init_segment);
-    let report = decrypt(Input::bytes(bytes), Output::seekable(&mut output), keys, &options)?;
+    let report = decrypt(
+        Input::bytes(bytes),
+        Output::seekable(&mut output),
+        keys,
+        &options,
+    )?;
     Ok((output.into_inner(), report))
 }
 
@@ -104,7 +130,9 @@ pub fn decrypted(bytes: &[u8]) -> Vec<u8> {
 
 #[track_caller]
 pub fn verified(mut verifier: Verifier<'_>, files: &[&[u8]]) -> VerifyReport {
-    files.iter().for_each(|file| verifier.check(Input::bytes(file)).unwrap());
+    files
+        .iter()
+        .for_each(|file| verifier.check(Input::bytes(file)).unwrap());
     verifier.finish()
 }
 
@@ -123,7 +151,11 @@ pub fn inspected(bytes: &[u8]) -> Inspection {
 
 #[track_caller]
 pub fn assert_has(text: impl AsRef<str>, part: &str) {
-    assert!(text.as_ref().contains(part), "{:?} lacks {part:?}", text.as_ref());
+    assert!(
+        text.as_ref().contains(part),
+        "{:?} lacks {part:?}",
+        text.as_ref()
+    );
 }
 
 /// The frames of an IVF file.
@@ -140,9 +172,22 @@ pub fn ivf_frames(mut ivf: &[u8]) -> Vec<Vec<u8>> {
 
 /// An IVF file of 320x180 at 30 ticks a second.
 pub fn ivf(codec: &[u8; 4], frames: impl IntoIterator<Item = (u64, Vec<u8>)>) -> Vec<u8> {
-    let mut file = [b"DKIF\0\0\x20\0", &codec[..], &[64, 1, 180, 0, 30, 0, 0, 0, 1, 0, 0, 0], &[0; 8]].concat();
+    let mut file = [
+        b"DKIF\0\0\x20\0",
+        &codec[..],
+        &[64, 1, 180, 0, 30, 0, 0, 0, 1, 0, 0, 0],
+        &[0; 8],
+    ]
+    .concat();
     for (time, frame) in frames {
-        file.extend([&(frame.len() as u32).to_le_bytes()[..], &time.to_le_bytes(), &frame].concat());
+        file.extend(
+            [
+                &(frame.len() as u32).to_le_bytes()[..],
+                &time.to_le_bytes(),
+                &frame,
+            ]
+            .concat(),
+        );
     }
     file
 }
@@ -153,12 +198,22 @@ pub fn split_superframe(sample: &[u8]) -> Vec<Vec<u8>> {
     if marker >> 5 != 6 {
         return vec![sample.to_vec()];
     }
-    let (width, count) = (usize::from(marker >> 3 & 3) + 1, usize::from(marker & 7) + 1);
+    let (width, count) = (
+        usize::from(marker >> 3 & 3) + 1,
+        usize::from(marker & 7) + 1,
+    );
     let mut rest = sample;
     let sizes = sample[sample.len() - 1 - width * count..sample.len() - 1].chunks(width);
     sizes
         .map(|size| {
-            rest.split_off(..size.iter().rev().fold(0, |size, &byte| size << 8 | usize::from(byte))).unwrap().to_vec()
+            rest.split_off(
+                ..size
+                    .iter()
+                    .rev()
+                    .fold(0, |size, &byte| size << 8 | usize::from(byte)),
+            )
+            .unwrap()
+            .to_vec()
         })
         .collect()
 }
@@ -220,7 +275,9 @@ impl Shell {
 
     pub fn command(&self, words: &str) -> std::process::Command {
         let mut command = std::process::Command::new(Self::PROGRAM);
-        command.current_dir(self.0.path()).args(words.split_whitespace());
+        command
+            .current_dir(self.0.path())
+            .args(words.split_whitespace());
         command
     }
 
@@ -232,7 +289,12 @@ impl Shell {
     #[track_caller]
     pub fn fails(&self, words: &str) -> String {
         let (before, ran) = (self.names(), self.run(words));
-        assert_eq!((ran.code, self.names()), (2, before), "{words}: {}", ran.stderr);
+        assert_eq!(
+            (ran.code, self.names()),
+            (2, before),
+            "{words}: {}",
+            ran.stderr
+        );
         assert_has(&ran.stderr, "error: ");
         ran.stderr
     }

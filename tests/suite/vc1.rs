@@ -14,32 +14,64 @@ const MAIN: &[u8] = b"\x48\x40\x09\x00\x91\x80\0\x03\xe8\0\0\x27\x10\0\0\0\x1e";
 const SIMPLE: &[u8] = b"\x00\x00\x01\x80\x01\x00\0\x03\xe8\0\0\x27\x10\0\0\0\x0f";
 
 fn units(kinds: &[u8]) -> Vec<u8> {
-    kinds.iter().flat_map(|&kind| [&[0, 0, 1, kind][..], &[0x55; 21]].concat()).collect()
+    kinds
+        .iter()
+        .flat_map(|&kind| [&[0, 0, 1, kind][..], &[0x55; 21]].concat())
+        .collect()
 }
 
 /// A track whose first sample alone is a sync sample.
 pub fn vc1_file(record: &[u8], samples: &[Vec<u8>]) -> Vec<u8> {
-    progressive("vide", &video_entry("vc-1", &[&atom("dvc1", &[record])]), samples, &table("stss", &[1, 1]))
+    progressive(
+        "vide",
+        &video_entry("vc-1", &[&atom("dvc1", &[record])]),
+        samples,
+        &table("stss", &[1, 1]),
+    )
 }
 
 pub fn advanced_file() -> Vec<u8> {
-    vc1_file(ADVANCED, &[units(&[0x0f, 0x1f, 0x0e, 0x0d]), units(&[0x0d]), units(&[0x0e, 0x0d])])
+    vc1_file(
+        ADVANCED,
+        &[
+            units(&[0x0f, 0x1f, 0x0e, 0x0d]),
+            units(&[0x0d]),
+            units(&[0x0e, 0x0d]),
+        ],
+    )
 }
 
 /// The warnings that a key reveals, which must be those of the clear file.
 #[track_caller]
 fn warnings(clear: &[u8]) -> Vec<&'static str> {
     let report = verified(Verifier::new().keys(&keys()), &[&encrypted(clear, |_| ())]);
-    assert_eq!((report.errors, &rules(&verified(Verifier::new(), &[clear]))[1..]), (0, &rules(&report)[..]));
+    assert_eq!(
+        (
+            report.errors,
+            &rules(&verified(Verifier::new(), &[clear]))[1..]
+        ),
+        (0, &rules(&report)[..])
+    );
     rules(&report)
 }
 
 #[test]
 fn vc1_is_encrypted_whole_in_every_scheme_and_layout() {
     let clear = advanced_file();
-    for (scheme, fragment) in SCHEMES.into_iter().flat_map(|scheme| [(scheme, None), (scheme, Some(seconds(1.0)))]) {
-        let file = encrypted(&clear, |options| (options.scheme, options.fragment) = (Some(scheme), fragment));
-        assert_eq!(root(&file).get(STBL).get("stsd/encv/sinf/schi/tenc").int(5, 1), 0);
+    for (scheme, fragment) in SCHEMES
+        .into_iter()
+        .flat_map(|scheme| [(scheme, None), (scheme, Some(seconds(1.0)))])
+    {
+        let file = encrypted(&clear, |options| {
+            (options.scheme, options.fragment) = (Some(scheme), fragment)
+        });
+        assert_eq!(
+            root(&file)
+                .get(STBL)
+                .get("stsd/encv/sinf/schi/tenc")
+                .int(5, 1),
+            0
+        );
         assert!(tracks(&file)[0].iter().all(|sample| sample.map.is_empty()
             && sample.bytes[..4] != [0, 0, 1, 0x0d]
             && sample.bytes.ends_with(&[0x55; 2]) != (scheme == Scheme::Cenc)));
@@ -55,21 +87,50 @@ fn vc1_is_encrypted_whole_in_every_scheme_and_layout() {
 #[test]
 fn dvc1_is_decoded_by_name_for_all_three_profiles() {
     let cases = [
-        (SIMPLE, "Simple", "Low", [("fastuvmc", 1), ("hrd_buffer", 1000), ("framerate", 15)]),
-        (MAIN, "Main", "High", [("loopfilter", 1), ("maxbframes", 1), ("hrd_rate", 10_000)]),
-        (ADVANCED, "Advanced", "L2", [("no_interlace", 1), ("no_multiple_seq", 0), ("framerate", 25)]),
+        (
+            SIMPLE,
+            "Simple",
+            "Low",
+            [("fastuvmc", 1), ("hrd_buffer", 1000), ("framerate", 15)],
+        ),
+        (
+            MAIN,
+            "Main",
+            "High",
+            [("loopfilter", 1), ("maxbframes", 1), ("hrd_rate", 10_000)],
+        ),
+        (
+            ADVANCED,
+            "Advanced",
+            "L2",
+            [
+                ("no_interlace", 1),
+                ("no_multiple_seq", 0),
+                ("framerate", 25),
+            ],
+        ),
     ];
     for (record, profile, level, fields) in cases {
-        let config = inspected(&vc1_file(record, &[vec![0]])).tracks.remove(0).entries.remove(0).dvc1.unwrap();
+        let config = inspected(&vc1_file(record, &[vec![0]]))
+            .tracks
+            .remove(0)
+            .entries
+            .remove(0)
+            .dvc1
+            .unwrap();
         assert_eq!((config.profile_name, config.level_name), (profile, level));
-        assert!(fields.iter().all(|field| config.fields.contains(field)), "{config:?}");
+        assert!(
+            fields.iter().all(|field| config.fields.contains(field)),
+            "{config:?}"
+        );
     }
 }
 
 /// Clear files, each with the rule that it breaks.
 pub fn faulty_files() -> [(Vec<u8>, &'static str); 12] {
-    let changed =
-        |record: &[u8], at: usize, flip: u8| [&record[..at], &[record[at] ^ flip], &record[at + 1..]].concat();
+    let changed = |record: &[u8], at: usize, flip: u8| {
+        [&record[..at], &[record[at] ^ flip], &record[at + 1..]].concat()
+    };
     // After the 2-bit frame count: 0 is an I-picture; with range reduction and B-frames, a bit and then 01.
     let (simple, main, point) = (
         [vec![0x00; 20], vec![0x20; 20]],
@@ -77,22 +138,51 @@ pub fn faulty_files() -> [(Vec<u8>, &'static str); 12] {
         [units(&[0x0f, 0x0e, 0x0d])],
     );
     assert_eq!(
-        [warnings(&advanced_file()), warnings(&vc1_file(SIMPLE, &simple)), warnings(&vc1_file(MAIN, &main))].concat(),
+        [
+            warnings(&advanced_file()),
+            warnings(&vc1_file(SIMPLE, &simple)),
+            warnings(&vc1_file(MAIN, &main))
+        ]
+        .concat(),
         [""; 0]
     );
     [
-        (vc1_file(&changed(ADVANCED, 0, 1), &point), "vc1-reserved-bits"),
+        (
+            vc1_file(&changed(ADVANCED, 0, 1), &point),
+            "vc1-reserved-bits",
+        ),
         (vc1_file(&changed(MAIN, 4, 1), &main), "vc1-reserved-bits"),
-        (vc1_file(&changed(ADVANCED, 1, 0x20), &point), "vc1-profile-level"),
-        (vc1_file(&changed(SIMPLE, 2, 0x08), &simple), "vc1-profile-level"),
+        (
+            vc1_file(&changed(ADVANCED, 1, 0x20), &point),
+            "vc1-profile-level",
+        ),
+        (
+            vc1_file(&changed(SIMPLE, 2, 0x08), &simple),
+            "vc1-profile-level",
+        ),
         (vc1_file(&[0x80], &point), "vc1-profile-level"),
         (vc1_file(&MAIN[..9], &main), "vc1-profile-level"),
         (vc1_file(&ADVANCED[..19], &point), "vc1-header-order"),
-        (vc1_file(ADVANCED, &[units(&[0x0e, 0x0f, 0x0d])]), "vc1-header-order"),
-        (vc1_file(ADVANCED, &[units(&[0x0f, 0x0d, 0x0e])]), "vc1-header-order"),
+        (
+            vc1_file(ADVANCED, &[units(&[0x0e, 0x0f, 0x0d])]),
+            "vc1-header-order",
+        ),
+        (
+            vc1_file(ADVANCED, &[units(&[0x0f, 0x0d, 0x0e])]),
+            "vc1-header-order",
+        ),
         (vc1_file(ADVANCED, &[units(&[0x0e, 0x0d])]), "vc1-sync-flag"),
-        (vc1_file(&changed(ADVANCED, 2, 0x10), &[point[0].clone(), units(&[0x0e, 0x0d])]), "vc1-sync-flag"),
-        (vc1_file(MAIN, &[main[0].clone(), main[0].clone()]), "vc1-sync-flag"),
+        (
+            vc1_file(
+                &changed(ADVANCED, 2, 0x10),
+                &[point[0].clone(), units(&[0x0e, 0x0d])],
+            ),
+            "vc1-sync-flag",
+        ),
+        (
+            vc1_file(MAIN, &[main[0].clone(), main[0].clone()]),
+            "vc1-sync-flag",
+        ),
     ]
 }
 

@@ -21,7 +21,11 @@ impl Bits {
     pub fn new(head: &[u8]) -> Self {
         let mut bytes = [0; MAX_HEADER_LEN + 8];
         bytes[..head.len()].copy_from_slice(head);
-        Self { bytes, available: head.len(), position: 0 }
+        Self {
+            bytes,
+            available: head.len(),
+            position: 0,
+        }
     }
 
     pub fn available(&self) -> usize {
@@ -35,7 +39,10 @@ impl Bits {
     /// `f(n)`, for 1 to 32 bits.
     #[inline]
     fn f(&mut self, count: usize) -> u32 {
-        let word = self.bytes[(self.position / 8).min(MAX_HEADER_LEN)..].first_chunk().copied().unwrap_or_default();
+        let word = self.bytes[(self.position / 8).min(MAX_HEADER_LEN)..]
+            .first_chunk()
+            .copied()
+            .unwrap_or_default();
         let value = (u64::from_be_bytes(word) << (self.position % 8)) >> (64 - count);
         self.position += count;
         value as u32
@@ -155,7 +162,11 @@ pub(super) fn parse(
 }
 
 fn frame_sync_code(bits: &mut Bits) -> Result<(), &'static str> {
-    if bits.f(24) == SYNC_CODE { Ok(()) } else { Err("has a bad sync code") }
+    if bits.f(24) == SYNC_CODE {
+        Ok(())
+    } else {
+        Err("has a bad sync code")
+    }
 }
 
 fn color_config(bits: &mut Bits, profile: u8) -> Result<Colour, &'static str> {
@@ -223,7 +234,9 @@ fn segmentation_params(bits: &mut Bits) {
         bits.skip(1); // abs_or_delta_update
         for _ in 0..8 {
             // Quantizer and loop filter with their signs, reference frame, skip.
-            [8 + 1, 6 + 1, 2, 0].into_iter().for_each(|count| bits.skip_optional(count));
+            [8 + 1, 6 + 1, 2, 0]
+                .into_iter()
+                .for_each(|count| bits.skip_optional(count));
         }
     }
 }

@@ -25,7 +25,10 @@ pub(crate) fn is_defined(level: u8) -> bool {
 /// The lowest level that allows such pictures at this rate, or the highest if none does.
 pub(crate) fn lowest(pixels: u64, longest_side: u32, frames_per_second: f64) -> u8 {
     let rate = (pixels as f64 * frames_per_second) as u64;
-    LEVELS.iter().find(|row| rate <= row.1 && pixels <= row.2 && longest_side <= row.3).map_or(62, |row| row.0)
+    LEVELS
+        .iter()
+        .find(|row| rate <= row.1 && pixels <= row.2 && longest_side <= row.3)
+        .map_or(62, |row| row.0)
 }
 
 #[cfg(test)]

@@ -24,7 +24,10 @@ impl Parser {
     /// A parser for a track whose container states this picture size. The size is used only if the stream
     /// starts before its first key frame; see [`Frame::size_is_assumed`](super::Frame::size_is_assumed).
     pub fn new(width: u32, height: u32) -> Self {
-        Self { size: (width, height), ..Self::default() }
+        Self {
+            size: (width, height),
+            ..Self::default()
+        }
     }
 
     /// Parses the next clear sample. A damaged header or index is an error.
@@ -32,7 +35,11 @@ impl Parser {
         Ok(self.parse_sparse(self.size, &mut sample)?)
     }
 
-    pub(crate) fn parse_sparse(&mut self, size: (u32, u32), sample: &mut impl SampleBytes) -> Result<&Layout, Fault> {
+    pub(crate) fn parse_sparse(
+        &mut self,
+        size: (u32, u32),
+        sample: &mut impl SampleBytes,
+    ) -> Result<&Layout, Fault> {
         let len = sample.len();
         self.layout.reset(len);
         if len == 0 {
@@ -52,7 +59,9 @@ impl Parser {
                 return Err(if bits.available() < frame_len.min(MAX_HEADER_LEN) {
                     Fault::HeaderWithheld(offset)
                 } else {
-                    self.damaged(format!("ends inside its uncompressed header, after {frame_len} bytes"))
+                    self.damaged(format!(
+                        "ends inside its uncompressed header, after {frame_len} bytes"
+                    ))
                 });
             }
             let (mut frame, refresh) = parsed.map_err(|what| self.damaged(what.into()))?;
@@ -62,7 +71,9 @@ impl Parser {
                 ));
             }
             (frame.offset, frame.len, frame.header_len) = (offset, frame_len, bits.bytes_read());
-            if frame.kind != FrameKind::ShowExisting && frame.compressed_header_len > frame_len - frame.header_len {
+            if frame.kind != FrameKind::ShowExisting
+                && frame.compressed_header_len > frame_len - frame.header_len
+            {
                 return Err(self.damaged(format!(
                     "states a compressed header of {} bytes, but only {} follow the uncompressed one",
                     grouped(frame.compressed_header_len),
@@ -80,7 +91,10 @@ impl Parser {
     fn damaged(&self, what: String) -> Fault {
         Fault::Damaged(match self.layout.index_len {
             0 => format!("the VP9 frame {what}"),
-            _ => format!("VP9 frame {} of the superframe {what}", self.layout.frames.len() + 1),
+            _ => format!(
+                "VP9 frame {} of the superframe {what}",
+                self.layout.frames.len() + 1
+            ),
         })
     }
 }

@@ -7,7 +7,11 @@ use crate::codec::{Frame, FrameKind};
 
 /// Checks that the tile sizes fit the frame (`decode_tiles()`, section 6.4), and that the compressed header
 /// and each tile start with the zero marker bit (section 9.2.1). `look` is told each range examined.
-pub(crate) fn check(sample: &[u8], frame: &Frame, mut look: impl FnMut(Range<usize>)) -> Result<(), &'static str> {
+pub(crate) fn check(
+    sample: &[u8],
+    frame: &Frame,
+    mut look: impl FnMut(Range<usize>),
+) -> Result<(), &'static str> {
     if frame.kind == FrameKind::ShowExisting || frame.size_is_assumed {
         return Ok(());
     }
@@ -20,7 +24,9 @@ pub(crate) fn check(sample: &[u8], frame: &Frame, mut look: impl FnMut(Range<usi
     for tiles_left in (0..frame.tiles).rev() {
         let mut len = frame.end() - at;
         if tiles_left > 0 {
-            let field = sample[at..frame.end()].first_chunk().ok_or("the tile sizes do not fit the frame")?;
+            let field = sample[at..frame.end()]
+                .first_chunk()
+                .ok_or("the tile sizes do not fit the frame")?;
             look(at..at + 4);
             at += 4;
             len = u32::from_be_bytes(*field) as usize;

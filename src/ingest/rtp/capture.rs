@@ -25,14 +25,23 @@ pub(super) struct Capture {
 }
 
 fn damaged(at: u64) -> Error {
-    Error::invalid("the capture is damaged here. `editcap IN OUT` saves the packets before that").at(at)
+    Error::invalid("the capture is damaged here. `editcap IN OUT` saves the packets before that")
+        .at(at)
 }
 
 /// The length in the four bytes at `at`. Knowing it first means that a pipe is asked for no byte too many.
 fn read_len(source: &mut Source<'_>, at: u64, is_big_endian: bool) -> Result<usize> {
     let bytes = source.peek(at, 4)?.try_into().unwrap_or_default();
-    let len = if is_big_endian { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) } as usize;
-    if len <= MAX_RECORD_LEN { Ok(len) } else { Err(damaged(at)) }
+    let len = if is_big_endian {
+        u32::from_be_bytes(bytes)
+    } else {
+        u32::from_le_bytes(bytes)
+    } as usize;
+    if len <= MAX_RECORD_LEN {
+        Ok(len)
+    } else {
+        Err(damaged(at))
+    }
 }
 
 impl Capture {
@@ -49,7 +58,11 @@ impl Capture {
         let is_big_endian = start[8] == 0x1a;
         let len = read_len(source, 4, is_big_endian)?;
         let (_, parser) = PcapNgParser::new(source.peek(0, len)?).map_err(|_| damaged(0))?;
-        Ok(Self { parser: Parser::PcapNg(Box::new(parser)), is_big_endian, position: len as u64 })
+        Ok(Self {
+            parser: Parser::PcapNg(Box::new(parser)),
+            is_big_endian,
+            position: len as u64,
+        })
     }
 
     /// The next RTP packet. Other traffic is skipped.
@@ -61,7 +74,9 @@ impl Capture {
                 Parser::Pcap(parser) => {
                     let len = 16 + read_len(source, at + 8, self.is_big_endian)?;
                     self.position += len as u64;
-                    let (_, record) = parser.next_raw_packet(source.peek(at, len)?).map_err(|_| damaged(at))?;
+                    let (_, record) = parser
+                        .next_raw_packet(source.peek(at, len)?)
+                        .map_err(|_| damaged(at))?;
                     rtp_in(parser.header().datalink, &record.data)?
                 }
                 Parser::PcapNg(parser) => {
@@ -71,12 +86,23 @@ impl Capture {
                     }
                     let len = read_len(source, at + 4, self.is_big_endian)?.max(12);
                     self.position += len as u64;
-                    let (interface, data) = match parser.next_block(source.peek(at, len)?).map_err(|_| damaged(at))?.1 {
+                    let (interface, data) = match parser
+                        .next_block(source.peek(at, len)?)
+                        .map_err(|_| damaged(at))?
+                        .1
+                    {
                         Block::EnhancedPacket(block) => (block.interface_id as usize, block.data),
                         Block::SimplePacket(block) => (0, block.data),
                         _ => continue,
                     };
-                    rtp_in(parser.interfaces().get(interface).ok_or_else(|| damaged(at))?.linktype, &data)?
+                    rtp_in(
+                        parser
+                            .interfaces()
+                            .get(interface)
+                            .ok_or_else(|| damaged(at))?
+                            .linktype,
+                        &data,
+                    )?
                 }
             };
             if packet.is_some() {

@@ -40,14 +40,32 @@ impl Descriptor {
         let mut rest = payload.iter().copied();
         let mut byte = || rest.next();
         let first = byte()?;
-        let [has_id, is_predicted, has_layer, flexible, starts_frame, ends_frame, has_structure] =
-            [7, 6, 5, 4, 3, 2, 1].map(|bit| first >> bit & 1 == 1);
+        let [
+            has_id,
+            is_predicted,
+            has_layer,
+            flexible,
+            starts_frame,
+            ends_frame,
+            has_structure,
+        ] = [7, 6, 5, 4, 3, 2, 1].map(|bit| first >> bit & 1 == 1);
         // Without a picture ID, receivers must ignore the F bit.
-        let mut this = Self { is_flexible: flexible && has_id, starts_frame, ends_frame, ..Self::default() };
+        let mut this = Self {
+            is_flexible: flexible && has_id,
+            starts_frame,
+            ends_frame,
+            ..Self::default()
+        };
         if has_id {
             this.picture_id = Some(match byte()? {
-                short @ ..0x80 => PictureId { value: short.into(), mask: 0x7f },
-                high => PictureId { value: u16::from_be_bytes([high & 0x7f, byte()?]), mask: 0x7fff },
+                short @ ..0x80 => PictureId {
+                    value: short.into(),
+                    mask: 0x7f,
+                },
+                high => PictureId {
+                    value: u16::from_be_bytes([high & 0x7f, byte()?]),
+                    mask: 0x7fff,
+                },
             });
         }
         if has_layer {
@@ -55,7 +73,11 @@ impl Descriptor {
             this.layer = Some(Layer {
                 temporal: indices >> 5,
                 spatial: indices >> 1 & 7,
-                tl0_index: if this.is_flexible { None } else { Some(byte()?) },
+                tl0_index: if this.is_flexible {
+                    None
+                } else {
+                    Some(byte()?)
+                },
             });
         }
         let mut more = this.is_flexible && is_predicted;
@@ -66,7 +88,11 @@ impl Descriptor {
         }
         if has_structure {
             let structure = byte()?;
-            for _ in 0..if structure & 0x10 != 0 { (structure >> 5) + 1 } else { 0 } {
+            for _ in 0..if structure & 0x10 != 0 {
+                (structure >> 5) + 1
+            } else {
+                0
+            } {
                 let mut side = || Some(u32::from(u16::from_be_bytes([byte()?, byte()?])));
                 this.sizes.push((side()?, side()?));
             }
@@ -81,7 +107,12 @@ impl Descriptor {
 
     /// Whether `payload`, which this starts, begins a key frame: marker, no show-existing, type 0, sync code.
     pub fn starts_key_frame(&self, payload: &[u8]) -> bool {
-        let Some(&start) = payload[self.len..].first_chunk::<8>().filter(|_| self.starts_frame) else { return false };
+        let Some(&start) = payload[self.len..]
+            .first_chunk::<8>()
+            .filter(|_| self.starts_frame)
+        else {
+            return false;
+        };
         let bits = u64::from_be_bytes(start);
         let after_profile = bits << if bits >> 60 == 0b1011 { 5 } else { 4 };
         bits >> 62 == 2 && after_profile >> 62 == 0 && after_profile << 4 >> 40 == 0x49_83_42

@@ -66,10 +66,9 @@ struct Receivers(BTreeMap<u32, Receiver>);
 impl Receivers {
     fn push(&mut self, packet: RtpPacket) -> Option<&mut Receiver> {
         if self.0.len() >= MAX_STREAMS && !self.0.contains_key(&packet.ssrc) {
-            let stray = self
-                .0
-                .iter()
-                .find(|(_, receiver)| receiver.assembler.stream.packets == 1 && !receiver.assembler.stream.is_vp9);
+            let stray = self.0.iter().find(|(_, receiver)| {
+                receiver.assembler.stream.packets == 1 && !receiver.assembler.stream.is_vp9
+            });
             self.0.remove(&stray.map(|(&ssrc, _)| ssrc)?);
         }
         let receiver = self.0.entry(packet.ssrc).or_insert_with(|| Receiver {
@@ -84,7 +83,11 @@ impl Receivers {
 
     fn finish(&mut self) -> Vec<RtpStream> {
         self.0.values_mut().for_each(Receiver::finish);
-        self.0.values().map(Receiver::stream).filter(|stream| stream.packets > 1 || stream.is_vp9).collect()
+        self.0
+            .values()
+            .map(Receiver::stream)
+            .filter(|stream| stream.packets > 1 || stream.is_vp9)
+            .collect()
     }
 }
 
@@ -95,9 +98,10 @@ pub(crate) fn survey(source: &mut Source<'_>, salvages: bool) -> Result<Vec<RtpS
 
     loop {
         match capture.next(source) {
-            Ok(Some(packet)) => {
-                receivers.push(packet).into_iter().for_each(|receiver| receiver.assembler.ready.clear())
-            }
+            Ok(Some(packet)) => receivers
+                .push(packet)
+                .into_iter()
+                .for_each(|receiver| receiver.assembler.ready.clear()),
             Err(error) if !(salvages && error.is(Cause::Truncated)) => return Err(error),
             _ => return Ok(receivers.finish()),
         }
@@ -107,10 +111,16 @@ pub(crate) fn survey(source: &mut Source<'_>, salvages: bool) -> Result<Vec<RtpS
 /// The stream to record, or why there is none.
 fn choose(streams: &[RtpStream], asked: Option<u32>) -> Result<&RtpStream> {
     let describe = |stream: &RtpStream| {
-        let size = stream.spatial_layers.iter().flat_map(|layer| &layer.sizes).max().filter(|_| stream.is_vp9);
-        let content = size.map_or(if stream.is_vp9 { "VP9" } else { "not VP9" }.into(), |(width, height)| {
-            format!("VP9 {width}x{height}")
-        });
+        let size = stream
+            .spatial_layers
+            .iter()
+            .flat_map(|layer| &layer.sizes)
+            .max()
+            .filter(|_| stream.is_vp9);
+        let content = size.map_or(
+            if stream.is_vp9 { "VP9" } else { "not VP9" }.into(),
+            |(width, height)| format!("VP9 {width}x{height}"),
+        );
         format!(
             "{:#010x} ({content}, payload type {}, {} packets)",
             stream.ssrc,
@@ -119,14 +129,20 @@ fn choose(streams: &[RtpStream], asked: Option<u32>) -> Result<&RtpStream> {
         )
     };
     let all = listed(streams.iter().take(32).map(describe));
-    let wanted: Vec<_> =
-        streams.iter().filter(|stream| asked.map_or(stream.is_vp9, |ssrc| ssrc == stream.ssrc)).collect();
+    let wanted: Vec<_> = streams
+        .iter()
+        .filter(|stream| asked.map_or(stream.is_vp9, |ssrc| ssrc == stream.ssrc))
+        .collect();
     match wanted[..] {
         _ if streams.is_empty() => Err(Error::invalid(
             "no RTP packets were found. Check that they are sent over UDP to the right address and port, and captured whole",
         )),
-        [] if asked.is_some() => Err(Error::usage(format!("no stream has that SSRC. The streams are: {all}"))),
-        [_, _, ..] => Err(Error::usage(format!("there are several VP9 streams. Pick one with --ssrc: {all}"))),
+        [] if asked.is_some() => Err(Error::usage(format!(
+            "no stream has that SSRC. The streams are: {all}"
+        ))),
+        [_, _, ..] => Err(Error::usage(format!(
+            "there are several VP9 streams. Pick one with --ssrc: {all}"
+        ))),
         [stream] if stream.pictures > 0 => Ok(stream),
         [stream] if stream.is_vp9 => Err(Error::invalid(
             "the VP9 stream has no whole key frame, so none of it can be decoded. Start capturing before the sender starts, or record until its next key frame",
@@ -153,10 +169,20 @@ struct Rtp {
     ended: bool,
 }
 
-pub(super) fn open(input: &mut Input<'_>, format: Format, selection: &mut Selection, log: &Log<'_>) -> Result<Opened> {
+pub(super) fn open(
+    input: &mut Input<'_>,
+    format: Format,
+    selection: &mut Selection,
+    log: &Log<'_>,
+) -> Result<Opened> {
     let entry = build::visual_entry(b"vp09", (0, 0), Vec::new());
     let track = selection.admit(TrackId(1), TrackKind::Video, "vp09".into(), || {
-        Ok(NewTrack::new(TrackId(1), TrackKind::Video, CLOCK_RATE, entry))
+        Ok(NewTrack::new(
+            TrackId(1),
+            TrackKind::Video,
+            CLOCK_RATE,
+            entry,
+        ))
     })?;
     let (source, options) = (&mut input.source, input.rtp);
     let mut chosen = options.ssrc;
@@ -192,12 +218,18 @@ impl Rtp {
 
     fn receive(&mut self, mut packet: RtpPacket) {
         if let Origin::Network(listener) = &self.origin
-            && listener.session.formats.iter().all(|format| format.0 != packet.payload_type)
+            && listener
+                .session
+                .formats
+                .iter()
+                .all(|format| format.0 != packet.payload_type)
         {
             packet.payload.clear();
         }
         let ssrc = packet.ssrc;
-        let Some(receiver) = self.receivers.push(packet) else { return };
+        let Some(receiver) = self.receivers.push(packet) else {
+            return;
+        };
         if receiver.assembler.stream.is_vp9 && *self.chosen.get_or_insert(ssrc) != ssrc {
             receiver.assembler.ready.clear();
         }
@@ -205,7 +237,12 @@ impl Rtp {
 
     fn stop_waiting_if_overdue(&mut self) {
         let since = self.waiting_since.take().unwrap_or_else(Instant::now);
-        let Some(receiver) = self.recorded().filter(|receiver| receiver.reorder.is_waiting()) else { return };
+        let Some(receiver) = self
+            .recorded()
+            .filter(|receiver| receiver.reorder.is_waiting())
+        else {
+            return;
+        };
         if since.elapsed() < PATIENCE {
             self.waiting_since = Some(since);
         } else if let Some((packet, lost_before)) = receiver.reorder.pop(true) {
@@ -219,7 +256,11 @@ impl Rtp {
         let streams = self.receivers.finish();
         if let Origin::Network(listener) = &self.origin
             && let Some(stream) = streams.first().filter(|_| self.chosen.is_none())
-            && listener.session.formats.iter().all(|format| format.0 != stream.payload_type)
+            && listener
+                .session
+                .formats
+                .iter()
+                .all(|format| format.0 != stream.payload_type)
         {
             return Err(Error::usage(format!(
                 "the packets have payload type {}, which the SDP does not give to VP9. Correct its m= and a=rtpmap lines",
@@ -227,8 +268,14 @@ impl Rtp {
             )));
         }
         // A recording is worth more than an error about a second sender; a capture can be read again.
-        let stream =
-            choose(&streams, if matches!(self.origin, Origin::Network(_)) { self.chosen } else { self.asked })?;
+        let stream = choose(
+            &streams,
+            if matches!(self.origin, Origin::Network(_)) {
+                self.chosen
+            } else {
+                self.asked
+            },
+        )?;
         if streams.len() > 1 && self.asked.is_none() {
             log.warn(
                 Warn::OtherStreams,
@@ -240,12 +287,21 @@ impl Rtp {
             );
         }
         if stream.lost_packets + stream.dropped_pictures > 0 {
-            let [lost, dropped, kept] = [stream.lost_packets, stream.dropped_pictures, stream.pictures].map(grouped);
+            let [lost, dropped, kept] = [
+                stream.lost_packets,
+                stream.dropped_pictures,
+                stream.pictures,
+            ]
+            .map(grouped);
             log.warn(Warn::PacketsLost, format!("RTP: {lost} packets were lost, and {dropped} pictures that could not be decoded were dropped; {kept} are kept, at their own times"));
         }
         if let Origin::Network(listener) = &self.origin
-            && let Some((&(_, stated), actual)) =
-                listener.session.formats.iter().find(|format| format.0 == stream.payload_type).zip(stream.profile)
+            && let Some((&(_, stated), actual)) = listener
+                .session
+                .formats
+                .iter()
+                .find(|format| format.0 == stream.payload_type)
+                .zip(stream.profile)
             && actual != stated
         {
             log.warn(Warn::CodecConfig, format!(
@@ -259,7 +315,9 @@ impl Rtp {
 impl Demuxer for Rtp {
     fn next(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Packet>> {
         loop {
-            let packet = self.recorded().and_then(|receiver| receiver.assembler.ready.pop_front());
+            let packet = self
+                .recorded()
+                .and_then(|receiver| receiver.assembler.ready.pop_front());
             if packet.is_some() || self.ended {
                 return Ok(packet);
             }

@@ -14,7 +14,8 @@ pub(super) struct RtpPacket {
 impl RtpPacket {
     /// `None` for whatever else shares the port: STUN, DTLS (RFC 7983) and RTCP (RFC 5761, 4).
     pub fn parse(datagram: &[u8]) -> Option<Self> {
-        let (&[first, second, s0, s1, t0, t1, t2, t3, c0, c1, c2, c3], mut rest) = datagram.split_first_chunk()?;
+        let (&[first, second, s0, s1, t0, t1, t2, t3, c0, c1, c2, c3], mut rest) =
+            datagram.split_first_chunk()?;
         if first >> 6 != 2 || (192..=223).contains(&second) {
             return None;
         }

@@ -40,7 +40,10 @@ struct Chain {
 impl Chain {
     /// Moves on to the frame that `descriptor` starts; returns whether its references arrived.
     fn advance(&mut self, descriptor: &Descriptor) -> bool {
-        let step = descriptor.picture_id.zip(self.id).map_or(0, |(id, before)| u32::from(id.since(before)));
+        let step = descriptor
+            .picture_id
+            .zip(self.id)
+            .map_or(0, |(id, before)| u32::from(id.since(before)));
         self.id = descriptor.picture_id;
         if step > 0 {
             let skipped = 1u128.checked_shl(step).map_or(u128::MAX, |bit| bit - 1) & !1;
@@ -50,7 +53,11 @@ impl Chain {
         let base_skipped = index
             .zip(std::mem::replace(&mut self.tl0_index, index))
             .is_some_and(|(index, before)| (2..128).contains(&index.wrapping_sub(before)));
-        !base_skipped && descriptor.references.iter().all(|&back| self.missing >> back & 1 == 0)
+        !base_skipped
+            && descriptor
+                .references
+                .iter()
+                .all(|&back| self.missing >> back & 1 == 0)
     }
 }
 
@@ -79,18 +86,24 @@ impl Assembler {
         if packet.payload.is_empty() || packet.payload_type != self.stream.payload_type {
             return;
         }
-        let Some(descriptor) = Descriptor::parse(&packet.payload) else { return self.lose() };
+        let Some(descriptor) = Descriptor::parse(&packet.payload) else {
+            return self.lose();
+        };
         self.stream.note(&descriptor);
         if std::mem::take(&mut self.gap) > 0 && !self.is_seamless(&descriptor) {
             self.lose();
         }
-        if self.timestamp.is_none_or(|(stamp, _)| stamp != packet.timestamp) {
+        if self
+            .timestamp
+            .is_none_or(|(stamp, _)| stamp != packet.timestamp)
+        {
             if self.partial.is_some() {
                 self.lose();
             }
             self.emit();
-            let time =
-                self.timestamp.map_or(0, |(stamp, time)| time + i64::from(packet.timestamp.wrapping_sub(stamp) as i32));
+            let time = self.timestamp.map_or(0, |(stamp, time)| {
+                time + i64::from(packet.timestamp.wrapping_sub(stamp) as i32)
+            });
             self.timestamp = Some((packet.timestamp, time));
             self.stream.dropped_pictures += 1;
         }
@@ -107,22 +120,33 @@ impl Assembler {
             self.partial = Some(Vec::new());
         }
         let held: usize = self.frames.iter().map(|frame| frame.1.len()).sum();
-        let Some(frame) =
-            self.partial.as_mut().filter(|frame| ((held + frame.len()) as u64) < limits::SAMPLE_BYTES.max / 2)
+        let Some(frame) = self
+            .partial
+            .as_mut()
+            .filter(|frame| ((held + frame.len()) as u64) < limits::SAMPLE_BYTES.max / 2)
         else {
             return self.lose();
         };
         frame.extend_from_slice(&packet.payload[descriptor.len..]);
         if descriptor.ends_frame {
             let frame = self.partial.take().unwrap_or_default();
-            self.add_frame(descriptor.layer.map_or(0, |layer| layer.spatial), frame, packet.marker);
+            self.add_frame(
+                descriptor.layer.map_or(0, |layer| layer.spatial),
+                frame,
+                packet.marker,
+            );
         }
     }
 
     /// Whether missing packets held no video: the picture before is whole, and this starts the very next.
     fn is_seamless(&self, descriptor: &Descriptor) -> bool {
-        let is_next = descriptor.picture_id.zip(self.chain.id).is_some_and(|(id, before)| id.since(before) == 1);
-        let is_lowest = descriptor.layer.map_or(self.frames.len() == 1, |layer| layer.spatial == 0);
+        let is_next = descriptor
+            .picture_id
+            .zip(self.chain.id)
+            .is_some_and(|(id, before)| id.since(before) == 1);
+        let is_lowest = descriptor
+            .layer
+            .map_or(self.frames.len() == 1, |layer| layer.spatial == 0);
         is_next
             && is_lowest
             && descriptor.starts_frame
@@ -133,9 +157,17 @@ impl Assembler {
 
     fn add_frame(&mut self, layer: u8, frame: Vec<u8>, ends_picture: bool) {
         // Some senders send a whole superframe as one frame. Alone it passes as it is; beside others it is opened.
-        let count =
-            |bytes: &[u8]| superframe::Index::find(bytes, bytes.len()).map_or(1, |index| index.frame_lens().len());
-        if self.frames.iter().map(|frame| count(&frame.1)).sum::<usize>() + count(&frame) > superframe::MAX_FRAMES {
+        let count = |bytes: &[u8]| {
+            superframe::Index::find(bytes, bytes.len()).map_or(1, |index| index.frame_lens().len())
+        };
+        if self
+            .frames
+            .iter()
+            .map(|frame| count(&frame.1))
+            .sum::<usize>()
+            + count(&frame)
+            > superframe::MAX_FRAMES
+        {
             self.emit();
         }
         self.frames.push((layer, frame));
@@ -156,7 +188,9 @@ impl Assembler {
     fn emit(&mut self) {
         let frames = std::mem::take(&mut self.frames);
         self.closed = 0;
-        let Some((_, time)) = self.timestamp.filter(|_| !frames.is_empty()) else { return };
+        let Some((_, time)) = self.timestamp.filter(|_| !frames.is_empty()) else {
+            return;
+        };
         let follows_loss = !self.in_sync;
         let mut parts = Vec::new();
         let mut found = Vec::new();
@@ -168,7 +202,12 @@ impl Assembler {
                 .filter(|layout| layout.is_key() || self.in_sync && !layout.frames.is_empty());
             self.in_sync = layout.is_some();
             let Some(layout) = layout else { return };
-            parts.extend(layout.frames.iter().map(|frame| &bytes[frame.offset..frame.end()]));
+            parts.extend(
+                layout
+                    .frames
+                    .iter()
+                    .map(|frame| &bytes[frame.offset..frame.end()]),
+            );
             found.extend(layout.frames.iter().map(|&frame| (*layer, frame)));
         }
         let bytes = match &frames[..] {
@@ -177,6 +216,9 @@ impl Assembler {
         };
         let time = (time - *self.origin.get_or_insert(time)).max(0) as u64;
         self.stream.add_picture(time, &found);
-        self.ready.push_back(Packet { follows_loss, ..Packet::new(0, Data::Owned(bytes), time) });
+        self.ready.push_back(Packet {
+            follows_loss,
+            ..Packet::new(0, Data::Owned(bytes), time)
+        });
     }
 }

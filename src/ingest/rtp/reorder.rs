@@ -21,9 +21,17 @@ pub(super) struct Reorder {
 
 impl Reorder {
     pub fn push(&mut self, packet: RtpPacket) {
-        let reference = self.next.or(self.waiting.keys().next().copied()).unwrap_or(packet.sequence.into());
-        let mut number = reference + i64::from(packet.sequence.wrapping_sub(reference as u16) as i16);
-        self.far_behind = if number < reference - WINDOW as i64 { self.far_behind + 1 } else { 0 };
+        let reference = self
+            .next
+            .or(self.waiting.keys().next().copied())
+            .unwrap_or(packet.sequence.into());
+        let mut number =
+            reference + i64::from(packet.sequence.wrapping_sub(reference as u16) as i16);
+        self.far_behind = if number < reference - WINDOW as i64 {
+            self.far_behind + 1
+        } else {
+            0
+        };
         if self.far_behind >= RESTART_RUN {
             number += 1 << 16;
         }
@@ -41,8 +49,14 @@ impl Reorder {
     /// The next packet, and how many before it are lost. `give_up` stops waiting for those.
     pub fn pop(&mut self, give_up: bool) -> Option<(RtpPacket, u64)> {
         let is_full = self.waiting.len() > WINDOW;
-        let first = self.waiting.first_entry().filter(|first| give_up || is_full || Some(*first.key()) == self.next)?;
-        let lost = self.next.replace(first.key() + 1).map_or(0, |next| first.key() - next);
+        let first = self
+            .waiting
+            .first_entry()
+            .filter(|first| give_up || is_full || Some(*first.key()) == self.next)?;
+        let lost = self
+            .next
+            .replace(first.key() + 1)
+            .map_or(0, |next| first.key() - next);
         Some((first.remove(), lost as u64))
     }
 }

@@ -30,7 +30,11 @@ pub(super) struct Listener {
 }
 
 impl Listener {
-    pub fn bind(session: Session, idle_timeout: Option<Duration>, monitor: &dyn Monitor) -> Result<Self> {
+    pub fn bind(
+        session: Session,
+        idle_timeout: Option<Duration>,
+        monitor: &dyn Monitor,
+    ) -> Result<Self> {
         let socket = open(session.address).map_err(|error| {
             Error::io(
                 &format!(
@@ -57,12 +61,19 @@ impl Listener {
             self.stopping = Some(Instant::now());
         }
         let packet = match self.socket.recv(&mut self.buffer) {
-            _ if self.stopping.is_some_and(|since| since.elapsed() > 4 * POLL) => return Ok(Event::End),
+            _ if self
+                .stopping
+                .is_some_and(|since| since.elapsed() > 4 * POLL) =>
+            {
+                return Ok(Event::End);
+            }
             Ok(len) => RtpPacket::parse(&self.buffer[..len]),
             Err(error)
                 if matches!(
                     error.kind(),
-                    io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut | io::ErrorKind::Interrupted
+                    io::ErrorKind::WouldBlock
+                        | io::ErrorKind::TimedOut
+                        | io::ErrorKind::Interrupted
                 ) =>
             {
                 None
@@ -74,7 +85,12 @@ impl Listener {
                 self.last_packet = Instant::now();
                 Event::Packet(packet)
             }
-            None if self.idle_timeout.is_some_and(|timeout| self.last_packet.elapsed() >= timeout) => Event::End,
+            None if self
+                .idle_timeout
+                .is_some_and(|timeout| self.last_packet.elapsed() >= timeout) =>
+            {
+                Event::End
+            }
             None => Event::Quiet,
         })
     }
@@ -83,7 +99,9 @@ impl Listener {
 fn open(address: SocketAddr) -> io::Result<UdpSocket> {
     let socket = UdpSocket::bind(address)?;
     match address.ip() {
-        IpAddr::V4(group) if group.is_multicast() => socket.join_multicast_v4(&group, &Ipv4Addr::UNSPECIFIED)?,
+        IpAddr::V4(group) if group.is_multicast() => {
+            socket.join_multicast_v4(&group, &Ipv4Addr::UNSPECIFIED)?
+        }
         IpAddr::V6(group) if group.is_multicast() => socket.join_multicast_v6(&group, 0)?,
         _ => {}
     }

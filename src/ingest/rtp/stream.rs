@@ -60,13 +60,21 @@ pub struct RtpLayer {
 
 impl RtpStream {
     pub(super) fn new(first: &RtpPacket) -> Self {
-        Self { ssrc: first.ssrc, payload_type: first.payload_type, ..Self::default() }
+        Self {
+            ssrc: first.ssrc,
+            payload_type: first.payload_type,
+            ..Self::default()
+        }
     }
 
     /// Counts a packet as it arrives. Other codecs and SRTP pass for a frame start one time in four at most.
     pub(super) fn receive(&mut self, packet: &RtpPacket) {
         self.packets += 1;
-        if packet.payload.first().is_some_and(|flags| flags & 0x08 != 0) {
+        if packet
+            .payload
+            .first()
+            .is_some_and(|flags| flags & 0x08 != 0)
+        {
             let descriptor = Descriptor::parse(&packet.payload);
             let has_marker = descriptor
                 .as_ref()
@@ -86,17 +94,25 @@ impl RtpStream {
 
     fn layer(&mut self, index: usize, size: Option<(u32, u32)>) -> &mut RtpLayer {
         if self.spatial_layers.len() <= index {
-            self.spatial_layers.resize_with(index + 1, RtpLayer::default);
+            self.spatial_layers
+                .resize_with(index + 1, RtpLayer::default);
         }
         let layer = &mut self.spatial_layers[index];
-        layer.sizes.extend(size.filter(|size| layer.sizes.len() < MAX_SIZES && !layer.sizes.contains(size)));
+        layer.sizes.extend(
+            size.filter(|size| layer.sizes.len() < MAX_SIZES && !layer.sizes.contains(size)),
+        );
         layer
     }
 
     pub(super) fn note(&mut self, descriptor: &Descriptor) {
         self.flexible_mode |= descriptor.is_flexible;
-        self.temporal_layers = self.temporal_layers.max(descriptor.layer.map_or(0, |layer| layer.temporal) + 1);
-        self.layer(descriptor.layer.map_or(0, |layer| layer.spatial.into()), None);
+        self.temporal_layers = self
+            .temporal_layers
+            .max(descriptor.layer.map_or(0, |layer| layer.temporal) + 1);
+        self.layer(
+            descriptor.layer.map_or(0, |layer| layer.spatial.into()),
+            None,
+        );
         for (index, &size) in descriptor.sizes.iter().enumerate() {
             self.layer(index, Some(size));
         }
@@ -112,7 +128,11 @@ impl RtpStream {
         for (layer, frame) in frames {
             self.key_frames += u64::from(frame.kind == FrameKind::Key);
             self.profile.get_or_insert(frame.profile);
-            self.layer((*layer).into(), (!frame.size_is_assumed).then_some((frame.width, frame.height))).frames += 1;
+            self.layer(
+                (*layer).into(),
+                (!frame.size_is_assumed).then_some((frame.width, frame.height)),
+            )
+            .frames += 1;
         }
     }
 }

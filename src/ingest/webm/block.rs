@@ -19,7 +19,12 @@ impl Block {
         let mut rest = start;
         let (track, width) = take_vint(&mut rest)?;
         let &[high, low, flags] = rest.first_chunk()?;
-        Some(Self { track, time: i16::from_be_bytes([high, low]), header_len: width + 3, lacing: flags >> 1 & 3 })
+        Some(Self {
+            track,
+            time: i16::from_be_bytes([high, low]),
+            header_len: width + 3,
+            lacing: flags >> 1 & 3,
+        })
     }
 
     pub fn is_laced(&self) -> bool {
@@ -44,10 +49,12 @@ impl Block {
                 // EBML: the first size, then signed differences.
                 _ => {
                     let (value, width) = take_vint(&mut rest)?;
-                    let len = lens
-                        .last()
-                        .map_or(value as i64, |&last| last as i64 + value as i64 - ((1 << (7 * width - 1)) - 1));
-                    usize::try_from(len).ok().filter(|&len| len <= block.len())?
+                    let len = lens.last().map_or(value as i64, |&last| {
+                        last as i64 + value as i64 - ((1 << (7 * width - 1)) - 1)
+                    });
+                    usize::try_from(len)
+                        .ok()
+                        .filter(|&len| len <= block.len())?
                 }
             });
         }
@@ -65,7 +72,11 @@ mod tests {
     fn the_three_lacings_give_the_sizes_of_the_rfc_examples() {
         // RFC 9559, 10.3: frames of 800, 500 and 1000 bytes, and three of 800.
         let cases: [(u8, &[u8], [usize; 3]); 3] = [
-            (0x02, &[0xff, 0xff, 0xff, 0x23, 0xff, 0xf5], [800, 500, 1000]),
+            (
+                0x02,
+                &[0xff, 0xff, 0xff, 0x23, 0xff, 0xf5],
+                [800, 500, 1000],
+            ),
             (0x06, &[0x43, 0x20, 0x5e, 0xd3], [800, 500, 1000]),
             (0x04, &[], [800, 800, 800]),
         ];

@@ -19,7 +19,9 @@ fn vint_len(first: u8) -> Option<usize> {
 }
 
 pub(super) fn uint(bytes: &[u8]) -> u64 {
-    bytes.iter().fold(0, |value, &byte| value << 8 | u64::from(byte))
+    bytes
+        .iter()
+        .fold(0, |value, &byte| value << 8 | u64::from(byte))
 }
 
 /// Takes a variable-size integer; returns its value without the length marker, and its length.
@@ -38,18 +40,29 @@ fn take_header(bytes: &mut &[u8]) -> Option<(u32, Option<u64>)> {
 impl Header {
     /// The element at `start`, or `None` at the end of the input. A live stream is asked for no byte too many.
     pub fn read(source: &mut Source<'_>, start: u64) -> Result<Option<Self>> {
-        let Some(&first) = source.peek_up_to(start, 1)?.first() else { return Ok(None) };
-        let damaged = || Error::damaged("there is no Matroska element where the next one should start").at(start);
+        let Some(&first) = source.peek_up_to(start, 1)?.first() else {
+            return Ok(None);
+        };
+        let damaged = || {
+            Error::damaged("there is no Matroska element where the next one should start").at(start)
+        };
         let id_len = vint_len(first).ok_or_else(damaged)?;
-        let header_len = id_len + vint_len(source.peek(start, id_len + 1)?[id_len]).ok_or_else(damaged)?;
+        let header_len =
+            id_len + vint_len(source.peek(start, id_len + 1)?[id_len]).ok_or_else(damaged)?;
         let (id, len) = take_header(&mut source.peek(start, header_len)?).ok_or_else(damaged)?;
-        Ok(Some(Self { id, start, payload: start + header_len as u64, len }))
+        Ok(Some(Self {
+            id,
+            start,
+            payload: start + header_len as u64,
+            len,
+        }))
     }
 
     /// The length of an element that must state one.
     pub fn known_len(&self) -> Result<u64> {
         self.len.ok_or_else(|| {
-            Error::damaged("an element that is no Segment or Cluster has an unknown size").at(self.start)
+            Error::damaged("an element that is no Segment or Cluster has an unknown size")
+                .at(self.start)
         })
     }
 }
@@ -64,8 +77,9 @@ impl<'a> Element<'a> {
         let mut rest = self.0;
         std::iter::from_fn(move || {
             (!rest.is_empty()).then(|| {
-                let child = take_header(&mut rest)
-                    .and_then(|(id, len)| Some((id, Self(rest.split_off(..usize::try_from(len?).ok()?)?))));
+                let child = take_header(&mut rest).and_then(|(id, len)| {
+                    Some((id, Self(rest.split_off(..usize::try_from(len?).ok()?)?)))
+                });
                 if child.is_none() {
                     rest = &[];
                 }
@@ -84,7 +98,10 @@ impl<'a> Element<'a> {
     }
 
     pub fn all(self, id: u32) -> impl Iterator<Item = Self> {
-        self.children().flatten().filter(move |child| child.0 == id).map(|child| child.1)
+        self.children()
+            .flatten()
+            .filter(move |child| child.0 == id)
+            .map(|child| child.1)
     }
 
     pub fn get(self, id: u32) -> Option<Self> {
@@ -92,18 +109,24 @@ impl<'a> Element<'a> {
     }
 
     pub fn uint(self, id: u32) -> Option<u64> {
-        self.get(id).filter(|child| child.0.len() <= 8).map(|child| uint(child.0))
+        self.get(id)
+            .filter(|child| child.0.len() <= 8)
+            .map(|child| uint(child.0))
     }
 
     pub fn float(self, id: u32) -> Option<f64> {
         let bytes = self.get(id)?.0;
-        let single = bytes.try_into().ok().map(|bytes| f32::from_be_bytes(bytes).into());
+        let single = bytes
+            .try_into()
+            .ok()
+            .map(|bytes| f32::from_be_bytes(bytes).into());
         single.or(bytes.try_into().ok().map(f64::from_be_bytes))
     }
 
     pub fn text(self, id: u32) -> Option<String> {
         self.get(id).map(|child| {
-            String::from_utf8_lossy(child.0.split(|&byte| byte == 0).next().unwrap_or_default()).into_owned()
+            String::from_utf8_lossy(child.0.split(|&byte| byte == 0).next().unwrap_or_default())
+                .into_owned()
         })
     }
 }

@@ -39,8 +39,11 @@ const NANOS: u64 = 1_000_000_000;
 
 /// Rounded to the nearest, and never negative.
 fn to_ticks(nanos: i128, timescale: u32) -> u64 {
-    (nanos.saturating_mul(timescale.into()).saturating_add(i128::from(NANOS / 2)) / i128::from(NANOS)).clamp(0, 1 << 62)
-        as u64
+    (nanos
+        .saturating_mul(timescale.into())
+        .saturating_add(i128::from(NANOS / 2))
+        / i128::from(NANOS))
+    .clamp(0, 1 << 62) as u64
 }
 
 struct Webm {
@@ -74,8 +77,18 @@ struct Extras {
     discard_nanos: u64,
 }
 
-pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection, log: &Log<'_>) -> Result<Opened> {
-    let roll_group = Arc::from([(Grouping { kind: FourCc(*b"roll"), parameter: None }, 1)]);
+pub(super) fn open(
+    source: &mut Source<'_>,
+    selection: &mut Selection,
+    log: &Log<'_>,
+) -> Result<Opened> {
+    let roll_group = Arc::from([(
+        Grouping {
+            kind: FourCc(*b"roll"),
+            parameter: None,
+        },
+        1,
+    )]);
     let mut webm = Webm {
         position: 0,
         promised_end: 0,
@@ -87,9 +100,14 @@ pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection, log: &Log
         roll_group,
     };
     let mut tracks = None;
-    while let Some(header) = webm.next_element(source, log)?.filter(|header| header.id != CLUSTER) {
+    while let Some(header) = webm
+        .next_element(source, log)?
+        .filter(|header| header.id != CLUSTER)
+    {
         if matches!(header.id, INFO | TRACKS) {
-            limits::HEADER_BYTES.check(header.known_len()?).map_err(|error| error.at(header.start))?;
+            limits::HEADER_BYTES
+                .check(header.known_len()?)
+                .map_err(|error| error.at(header.start))?;
             let bytes = source.read_vec(header.payload, header.known_len()? as usize)?;
             let scale = Element(&bytes)
                 .checked()?
@@ -106,13 +124,20 @@ pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection, log: &Log
     })?;
     // Timestamps stay exact wherever a sensible timescale can hold them.
     let is_exact = webm.scale >= 100 && NANOS.is_multiple_of(webm.scale.into());
-    let video_timescale = if is_exact { NANOS as u32 / webm.scale } else { 1_000_000 };
+    let video_timescale = if is_exact {
+        NANOS as u32 / webm.scale
+    } else {
+        1_000_000
+    };
     limits::TRACKS.check(Element(&tracks).all(tracks::TRACK_ENTRY).count() as u64)?;
     let mut new_tracks = Vec::new();
     for entry in Element(&tracks).all(tracks::TRACK_ENTRY) {
         let (id, kind, codec) = tracks::identify(entry)?;
-        let lane = selection.admit(id, kind, codec, || tracks::convert(entry, video_timescale, log))?.map(
-            |(track, framing)| {
+        let lane = selection
+            .admit(id, kind, codec, || {
+                tracks::convert(entry, video_timescale, log)
+            })?
+            .map(|(track, framing)| {
                 let default_duration = entry.uint(tracks::DEFAULT_DURATION).unwrap_or(0);
                 let lane = Lane {
                     index: new_tracks.len(),
@@ -124,8 +149,7 @@ pub(super) fn open(source: &mut Source<'_>, selection: &mut Selection, log: &Log
                 };
                 new_tracks.push(track);
                 lane
-            },
-        );
+            });
         if webm.lanes.insert(id.0.into(), lane).is_some() {
             return Err(Error::damaged(format!("two tracks have the number {id}")));
         }
@@ -141,7 +165,9 @@ impl Webm {
         };
         match header.id {
             SEGMENT | CLUSTER => {
-                self.promised_end = self.promised_end.max(header.payload + header.len.unwrap_or(0));
+                self.promised_end = self
+                    .promised_end
+                    .max(header.payload + header.len.unwrap_or(0));
                 self.position = header.payload;
                 return Ok(Some(header));
             }
@@ -151,10 +177,13 @@ impl Webm {
                 )
                 .at(header.start));
             }
-            SIMPLE_BLOCK | BLOCK_GROUP => {
-                limits::SAMPLE_BYTES.check(header.known_len()?).map_err(|error| error.at(header.start))?
-            }
-            CHAPTERS | ATTACHMENTS => log.warn(Warn::NotCarried, "Matroska chapters and attachments are not carried"),
+            SIMPLE_BLOCK | BLOCK_GROUP => limits::SAMPLE_BYTES
+                .check(header.known_len()?)
+                .map_err(|error| error.at(header.start))?,
+            CHAPTERS | ATTACHMENTS => log.warn(
+                Warn::NotCarried,
+                "Matroska chapters and attachments are not carried",
+            ),
             _ => {}
         }
         self.position = source.require(header.payload, header.known_len()?)?;
@@ -168,7 +197,9 @@ impl Webm {
         {
             at = child.payload + child.known_len()?;
             if at > self.position {
-                return Err(Error::damaged("a Matroska element overruns its BlockGroup").at(child.start));
+                return Err(
+                    Error::damaged("a Matroska element overruns its BlockGroup").at(child.start)
+                );
             }
             match child.id {
                 BLOCK => block = Some(child),
@@ -183,13 +214,21 @@ impl Webm {
         block.map_or(Ok(()), |block| self.read_block(source, &block, extras))
     }
 
-    fn read_block(&mut self, source: &mut Source<'_>, header: &Header, extras: Extras) -> Result<()> {
+    fn read_block(
+        &mut self,
+        source: &mut Source<'_>,
+        header: &Header,
+        extras: Extras,
+    ) -> Result<()> {
         let len = header.known_len()? as usize;
-        let damaged = |what: &str| Error::damaged(format!("a Matroska block {what}")).at(header.start);
+        let damaged =
+            |what: &str| Error::damaged(format!("a Matroska block {what}")).at(header.start);
         let mut block = Block::parse(source.peek(header.payload, len.min(Block::MAX_HEADER_LEN))?)
             .ok_or_else(|| damaged("has no whole header"))?;
-        let Some(lane) =
-            self.lanes.get_mut(&block.track).ok_or_else(|| damaged("is for a track that is not listed"))?
+        let Some(lane) = self
+            .lanes
+            .get_mut(&block.track)
+            .ok_or_else(|| damaged("is for a track that is not listed"))?
         else {
             return Ok(());
         };
@@ -203,22 +242,34 @@ impl Webm {
             whole = [len - block.header_len];
             &whole[..]
         };
-        let nanos = (i128::from(self.cluster_time) + i128::from(block.time)) * i128::from(self.scale);
+        let nanos =
+            (i128::from(self.cluster_time) + i128::from(block.time)) * i128::from(self.scale);
         let mut offset = header.payload + block.header_len as u64;
         for (index, &len) in lens.iter().enumerate() {
-            let stated = to_ticks(nanos + index as i128 * i128::from(lane.default_duration), lane.timescale);
+            let stated = to_ticks(
+                nanos + index as i128 * i128::from(lane.default_duration),
+                lane.timescale,
+            );
             let mut packet = Packet::new(lane.index, Data::Stored { offset, len }, stated);
             if let Some(framing) = lane.framing {
                 let samples = framing
                     .samples(source.peek(offset, len.min(2))?)
                     .ok_or_else(|| damaged("holds an empty Opus packet").in_track(lane.id))?;
                 // Block times are rounded, so packets are counted instead; only a real gap or overlap moves the clock.
-                let tolerance = u64::from(samples / 4).max(2 * to_ticks(self.scale.into(), lane.timescale));
-                let follows_on =
-                    |&(start, end): &(u64, u64)| index > 0 || stated.abs_diff(end) <= tolerance || stated <= start;
-                packet.time = lane.audio_span.filter(follows_on).map_or(stated, |(_, end)| end);
-                let discarded =
-                    if index + 1 == lens.len() { to_ticks(extras.discard_nanos.into(), lane.timescale) } else { 0 };
+                let tolerance =
+                    u64::from(samples / 4).max(2 * to_ticks(self.scale.into(), lane.timescale));
+                let follows_on = |&(start, end): &(u64, u64)| {
+                    index > 0 || stated.abs_diff(end) <= tolerance || stated <= start
+                };
+                packet.time = lane
+                    .audio_span
+                    .filter(follows_on)
+                    .map_or(stated, |(_, end)| end);
+                let discarded = if index + 1 == lens.len() {
+                    to_ticks(extras.discard_nanos.into(), lane.timescale)
+                } else {
+                    0
+                };
                 let duration = u64::from(samples).saturating_sub(discarded);
                 lane.audio_span = Some((packet.time, packet.time + duration));
                 packet.last_duration = duration as u32;
@@ -226,7 +277,9 @@ impl Webm {
             } else {
                 let nanos = extras
                     .duration
-                    .map_or(lane.default_duration.into(), |units| i128::from(units) * i128::from(self.scale));
+                    .map_or(lane.default_duration.into(), |units| {
+                        i128::from(units) * i128::from(self.scale)
+                    });
                 packet.last_duration = u32::try_from(to_ticks(nanos, lane.timescale)).unwrap_or(0);
             }
             self.ready.push_back(packet);
@@ -265,6 +318,9 @@ impl Demuxer for Webm {
     }
 
     fn position(&self) -> u64 {
-        self.ready.front().and_then(|packet| packet.data.offset()).unwrap_or(self.position)
+        self.ready
+            .front()
+            .and_then(|packet| packet.data.offset())
+            .unwrap_or(self.position)
     }
 }
