@@ -27,60 +27,48 @@
 #![warn(missing_docs, missing_debug_implementations)]
 
 mod codec;
-mod crypto;
-mod decrypt;
-mod encrypt;
-mod error;
-mod fragment;
-mod ingest;
-mod inspect;
+mod diagnostics;
 mod io;
+mod ivf;
+mod jobs;
 mod keys;
-mod limits;
-mod monitor;
+mod manifest;
+mod media;
 mod mp4;
-mod package;
 mod plan;
-mod ratio;
-mod report;
-mod rewrite;
-mod scan;
-mod text;
-mod track;
-mod varint;
-pub mod vectors;
-mod verify;
-mod warning;
+mod protect;
+mod rtp;
+mod webm;
 
-pub use crate::crypto::{Iv, Key, KeyId, Pattern, Scheme};
-pub use crate::decrypt::{DecryptOptions, decrypt};
-pub use crate::encrypt::{EncryptOptions, EncryptedSample, SampleEncryptor, encrypt};
-pub use crate::error::{Error, ErrorKind, Result};
-pub use crate::inspect::{InspectOptions, inspect, inspect_with_page};
-pub use crate::io::{Input, Output, remove_unfinished_output};
+pub use crate::diagnostics::Monitor;
+pub use crate::diagnostics::{Error, ErrorKind, Result};
+pub use crate::io::{Output, remove_unfinished_output};
+pub use crate::jobs::decrypt::{DecryptOptions, decrypt};
+pub use crate::jobs::encrypt::{EncryptOptions, EncryptedSample, SampleEncryptor, encrypt};
+pub use crate::jobs::inspect::{InspectOptions, inspect, inspect_with_page};
+pub use crate::jobs::package::{PackageOptions, package};
+pub use crate::jobs::verify::Verifier;
+pub use crate::jobs::{InitSegment, Input, vectors};
 pub use crate::keys::KeySet;
-pub use crate::monitor::Monitor;
-pub use crate::mp4::InitSegment;
-pub use crate::package::{PackageOptions, package};
+pub use crate::media::{TrackId, TrackKind, Tracks};
+pub use crate::mp4::rewrite::AuxInfo;
 pub use crate::plan::Subsample;
-pub use crate::rewrite::AuxInfo;
-pub use crate::track::{TrackId, TrackKind, Tracks};
-pub use crate::verify::Verifier;
+pub use crate::protect::{Iv, Key, KeyId, Pattern, Scheme};
 
 pub mod reports {
     //! What the jobs return. Serialized, these are what the command prints with `--json`.
 
     pub use crate::codec::vc1::Vc1Config;
-    pub use crate::ingest::{RtpLayer, RtpStream};
-    pub use crate::inspect::{
+    pub use crate::jobs::inspect::{
         BoxInfo, EntryInfo, Inspection, ProtectionInfo, SampleInfo, TrackInfo,
     };
+    pub use crate::jobs::package::{PackageReport, RenditionReport};
+    pub use crate::jobs::report::{FileLayout, Outcome, Report, TrackReport};
+    pub use crate::jobs::verify::{Finding, Severity, SourceTrack, VerifyReport};
     pub use crate::keys::drm::PsshInfo;
-    pub use crate::mp4::hdr::{LightLevel, MasteringDisplay};
-    pub use crate::mp4::vpcc::{VpConfig, VpConfigForm};
-    pub use crate::package::{PackageReport, RenditionReport};
-    pub use crate::report::{FileLayout, Outcome, Report, TrackReport};
-    pub use crate::verify::{Finding, Severity, SourceTrack, VerifyReport};
+    pub use crate::mp4::entries::hdr::{LightLevel, MasteringDisplay};
+    pub use crate::mp4::entries::vpcc::{VpConfig, VpConfigForm};
+    pub use crate::rtp::{RtpLayer, RtpStream};
 }
 
 pub mod vp9 {

@@ -1,16 +1,16 @@
 //! Bytes to frame layout. No I/O.
 
 mod layout;
+pub(crate) mod leb128;
 pub(crate) mod vc1;
 pub(crate) mod vp8;
 pub(crate) mod vp9;
 
 use std::ops::Range;
 
+use crate::diagnostics::{Error, Result};
 pub(crate) use layout::{Colour, Subsampling};
 pub use layout::{Frame, FrameKind, Layout};
-
-use crate::error::{Error, Result};
 
 /// A sample of which a parser asks only for the few bytes it needs. Encrypted bytes are withheld.
 pub(crate) trait SampleBytes {

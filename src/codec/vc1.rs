@@ -2,6 +2,8 @@
 
 use serde::Serialize;
 
+use crate::diagnostics::Result;
+
 const SIMPLE: u8 = 0;
 const MAIN: u8 = 4;
 const ADVANCED: u8 = 12;

@@ -1,6 +1,8 @@
 //! VP8: the uncompressed data chunk at the start of a frame (RFC 6386, 9.1).
 
-use super::{Colour, Fault, Frame, FrameKind, Layout, SampleBytes};
+use super::layout::{Colour, Frame, FrameKind, Layout};
+use super::{Fault, SampleBytes};
+use crate::diagnostics::Result;
 
 const TAG_LEN: usize = 3;
 const KEY_HEADER_LEN: usize = 10;

@@ -1,9 +1,8 @@
 //! Bytes in and bytes out. Knows no format.
 
 mod file;
-mod input;
 mod output;
-mod pipe;
+pub(crate) mod pipe;
 mod publish;
 mod sink;
 mod source;
@@ -11,7 +10,6 @@ mod spool;
 mod staging;
 
 pub(crate) use file::write_file;
-pub use input::Input;
 pub use output::Output;
 pub(crate) use publish::Publication;
 pub(crate) use sink::Sink;

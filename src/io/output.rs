@@ -5,8 +5,8 @@ use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use super::Staged;
-use crate::error::{Error, Result};
+use super::staging::Staged;
+use crate::diagnostics::{Error, Result};
 
 /// Where a job writes its media.
 pub struct Output<'a> {

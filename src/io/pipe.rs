@@ -6,10 +6,10 @@ use std::io::{self, Read};
 use std::path::Path;
 
 /// A FIFO, a device or standard input.
-pub(super) struct Pipe(pub File);
+pub(crate) struct Pipe(pub File);
 
 /// Opens any file. A FIFO does not wait for its writer, who may be opening several in another order.
-pub(super) fn open(path: &Path) -> io::Result<File> {
+pub(crate) fn open(path: &Path) -> io::Result<File> {
     let mut options = File::options();
 
     // Only Linux lets `poll` wait for a writer that has yet to come. Regular files ignore the flag.

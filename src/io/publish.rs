@@ -1,13 +1,12 @@
 //! Replaces a set of files in a folder, all or none.
 
-use std::fs;
-use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::{fs, io};
 
 use same_file::Handle;
 
-use crate::text::printable;
+use crate::diagnostics::text::printable;
 
 /// What is to go, and what is to come, each in order.
 #[derive(Default)]

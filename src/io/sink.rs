@@ -5,8 +5,8 @@ use std::io;
 use std::path::PathBuf;
 use std::sync::mpsc::{Receiver, Sender, SyncSender, channel, sync_channel};
 
-use super::Output;
-use crate::error::{Error, Result};
+use super::output::Output;
+use crate::diagnostics::{Error, Result};
 
 /// The job's end of the writing thread.
 pub(crate) struct Sink {

@@ -4,16 +4,16 @@ use std::fs::File;
 use std::io::{self, Read};
 
 use super::spool::Spool;
-use crate::error::{Cause, Error, Result};
-use crate::monitor::{Monitor, Unmonitored, check_cancelled};
-use crate::text::grouped;
+use crate::diagnostics::monitor::check_cancelled;
+use crate::diagnostics::text::grouped;
+use crate::diagnostics::{Cause, Error, Monitor, Result, Unmonitored};
 
 /// Input that can be read at any position that has not been [released](Source::release).
 pub(crate) struct Source<'a> {
     backing: Backing<'a>,
     window: Window,
     /// Asked before each read whether the job is cancelled.
-    pub(super) monitor: &'a dyn Monitor,
+    pub monitor: &'a dyn Monitor,
 }
 
 enum Backing<'a> {

@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use super::source::read_file_at;
-use crate::error::{Error, Result};
-use crate::monitor::{Monitor, check_cancelled};
+use crate::diagnostics::monitor::check_cancelled;
+use crate::diagnostics::{Error, Monitor, Result};
 
 /// Enough for the fragments of any usual live stream.
 const MEMORY_LEN: usize = 12 << 20;
@@ -167,7 +167,9 @@ mod tests {
         let mut spool = Spool::new(Box::new(Counting(0)));
         let mut bytes = vec![0; step as usize];
         for at in (0..30).map(|n| n * step) {
-            spool.fill(at + lag, &crate::monitor::Unmonitored).unwrap();
+            spool
+                .fill(at + lag, &crate::diagnostics::Unmonitored)
+                .unwrap();
             spool.read_at(at, &mut bytes).unwrap();
             assert!(
                 bytes

@@ -5,9 +5,10 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::{KeyEntry, KeySet};
-use crate::crypto::KeyId;
-use crate::error::{Cause, Error, Result};
-use crate::track::{TrackId, TrackKind};
+use crate::diagnostics::text::printable;
+use crate::diagnostics::{Cause, Error, Result};
+use crate::media::{TrackId, TrackKind};
+use crate::protect::KeyId;
 
 const SD_PIXELS: u64 = 768 * 576;
 const HD_PIXELS: u64 = 1920 * 1080;
@@ -133,7 +134,7 @@ impl KeySet {
         if let Some(obstacle) = &self.obstacle {
             return Err(Error::keys(obstacle).in_file(name));
         }
-        let (name, (width, height)) = (crate::text::printable(name), track.size);
+        let (name, (width, height)) = (printable(name), track.size);
         let failed = |message: String| Err(Error::keys(message).in_track(track.id));
         let matching: Vec<_> = self.best_matches(track, track.pixels()).collect();
         if matching.is_empty() {

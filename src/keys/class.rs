@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use super::KeySet;
 use super::choice::Subject;
-use crate::crypto::KeyId;
-use crate::error::{Cause, Error, Result};
+use crate::diagnostics::{Cause, Error, Result};
+use crate::protect::KeyId;
 
 /// The pictures that a track's keys may protect.
 #[derive(Clone, Copy, Debug)]

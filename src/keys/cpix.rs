@@ -8,9 +8,9 @@ use roxmltree::Node;
 use super::choice::{Period, Scope};
 use super::drm::{self, Request};
 use super::{KeyEntry, KeySet};
-use crate::crypto::{Iv, KeyId, decode};
-use crate::error::{Error, Result};
-use crate::track::TrackKind;
+use crate::diagnostics::{Error, Result};
+use crate::media::TrackKind;
+use crate::protect::{Iv, KeyId, decode};
 
 /// Filters multiply within a rule, so a short document could otherwise ask for any number of entries.
 const MAX_ENTRIES: usize = 1 << 20;

@@ -5,10 +5,11 @@ use std::collections::HashSet;
 use serde::Serialize;
 
 use super::{KeyEntry, KeySet, playready, widevine};
-use crate::crypto::{KeyId, Scheme, decode_array};
-use crate::error::{Error, Result};
+use crate::diagnostics::text::uuid;
+use crate::diagnostics::{Error, Result};
 use crate::mp4::Node;
-use crate::mp4::pssh::Pssh;
+use crate::mp4::protection::pssh::Pssh;
+use crate::protect::{KeyId, Scheme, decode_array};
 
 /// W3C's common system, which Clear Key uses.
 pub(crate) const COMMON: [u8; 16] = 0x1077efec_c0b2_4d02_ace3_3c1e52e2fb4b_u128.to_be_bytes();
@@ -239,7 +240,7 @@ pub struct PsshInfo {
 impl PsshInfo {
     pub(crate) fn decode(pssh: &Pssh) -> Self {
         let mut info = Self {
-            system_id: crate::text::uuid(&pssh.system),
+            system_id: uuid(&pssh.system),
             system: NAMES
                 .iter()
                 .find(|known| known.1 == pssh.system)

@@ -7,8 +7,8 @@ use zeroize::Zeroizing;
 use super::choice::Scope;
 use super::drm::{self, Request};
 use super::{KeyEntry, KeySet};
-use crate::crypto::{Iv, decode};
-use crate::error::{Error, Result};
+use crate::diagnostics::{Error, Result};
+use crate::protect::{Iv, decode};
 
 const TOP_FIELDS: &[&str] = &["kid", "key", "iv", "tracks", "period", "keys", "pssh"];
 const KEY_FIELDS: &[&str] = &["kid", "key", "iv", "tracks", "period"];

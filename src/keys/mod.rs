@@ -5,6 +5,7 @@ mod class;
 mod cpix;
 pub(crate) mod drm;
 mod key_file;
+pub(crate) mod keyring;
 mod playready;
 mod widevine;
 mod xml;
@@ -23,9 +24,9 @@ pub(crate) use self::choice::{Cycle, Subject};
 use self::choice::{Period, Scope};
 pub(crate) use self::class::SizeClass;
 use self::drm::Request;
-use crate::crypto::{Iv, Key, KeyId, Scheme, wipe};
-use crate::error::{Error, Result};
-use crate::limits;
+use crate::diagnostics::text::{self, listed, printable};
+use crate::diagnostics::{Error, Result, limits};
+use crate::protect::{Iv, Key, KeyId, Scheme, decode_array, wipe};
 
 /// Content keys, the tracks and periods they are for, and the DRM systems to signal.
 #[derive(Default)]
@@ -91,7 +92,7 @@ impl KeySet {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
         let file = File::open(path).map_err(|error| {
-            if crate::crypto::decode_array(&name).is_ok() || name.split(|c: char| !c.is_ascii_hexdigit()).any(|run| run.len() >= 32) {
+            if decode_array(&name).is_ok() || name.split(|c: char| !c.is_ascii_hexdigit()).any(|run| run.len() >= 32) {
                 Error::keys("the key file was not found, and its name looks like a key. Put the key in a file, and pass that file's name")
             } else {
                 Error::io("open the key file", error).in_file(&name)
@@ -119,7 +120,7 @@ impl KeySet {
         limits::KEY_FILE_BYTES
             .check(bytes.len() as u64)
             .map_err(|_| not_a_key_file("it is over the limit of 16 MiB"))?;
-        let text = crate::text::decode(&bytes).ok_or_else(|| not_a_key_file("it is not text"))?;
+        let text = text::decode(&bytes).ok_or_else(|| not_a_key_file("it is not text"))?;
         // Text pasted from a chat or a wiki may still have its code fence. Line numbers stay as they are.
         let mut unfenced = Zeroizing::new(String::with_capacity(text.len() + 1));
         unfenced.extend(text.lines().flat_map(|line| {
@@ -282,10 +283,10 @@ impl KeySet {
         } else {
             ("KIDs", "them")
         };
-        let name = crate::text::printable(self.name.as_deref().unwrap_or("the key file"));
+        let name = printable(self.name.as_deref().unwrap_or("the key file"));
         Error::keys(format!(
             "there is no key for {noun} {}. Add {them} to {name}",
-            crate::text::listed(kids)
+            listed(kids)
         ))
     }
 }

@@ -5,9 +5,9 @@ use base64::engine::general_purpose::STANDARD;
 
 use super::KeyEntry;
 use super::drm::PsshInfo;
-use crate::crypto::{KeyId, SampleCipher, Scheme, decode_array};
-use crate::error::{Error, Result};
-use crate::text::{printable, xml_escaped};
+use crate::diagnostics::text::{printable, xml_escaped};
+use crate::diagnostics::{Error, Result};
+use crate::protect::{KeyId, SampleCipher, Scheme, decode_array};
 
 const NAMESPACE: &str = "http://schemas.microsoft.com/DRM/2007/03/PlayReadyHeader";
 const HEADER_RECORD: u16 = 1;

@@ -1,9 +1,10 @@
 //! Widevine's `pssh` payload: a protocol buffer, of which four fields matter here.
 
 use super::drm::PsshInfo;
-use crate::crypto::{KeyId, Scheme};
+use crate::codec::leb128;
+use crate::diagnostics::text::field_text;
 use crate::mp4::FourCc;
-use crate::text::field_text;
+use crate::protect::{KeyId, Scheme};
 
 // Each is a field number times 8, plus its wire type.
 const KEY_ID: u64 = 2 << 3 | 2;
@@ -17,7 +18,7 @@ pub(super) fn encode(kids: &[KeyId], scheme: Scheme) -> Vec<u8> {
         .flat_map(|kid| [KEY_ID as u8, 16].into_iter().chain(kid.0))
         .collect();
     data.push(PROTECTION_SCHEME as u8);
-    crate::varint::push(
+    leb128::push(
         &mut data,
         scheme
             .name()
@@ -30,17 +31,17 @@ pub(super) fn encode(kids: &[KeyId], scheme: Scheme) -> Vec<u8> {
 /// `None` if the payload is damaged.
 pub(super) fn decode(mut data: &[u8], info: &mut PsshInfo) -> Option<()> {
     while !data.is_empty() {
-        let tag = crate::varint::take(&mut data)?;
+        let tag = leb128::take(&mut data)?;
         let len = match tag & 7 {
             0 => {
-                let value = crate::varint::take(&mut data)?;
+                let value = leb128::take(&mut data)?;
                 if tag == PROTECTION_SCHEME {
                     info.scheme = Some(FourCc((value as u32).to_be_bytes()).to_string());
                 }
                 continue;
             }
             1 => 8,
-            2 => usize::try_from(crate::varint::take(&mut data)?).ok()?,
+            2 => usize::try_from(leb128::take(&mut data)?).ok()?,
             5 => 4,
             _ => return None,
         };

@@ -2,7 +2,7 @@
 
 use roxmltree::Document;
 
-use crate::error::{Error, Result};
+use crate::diagnostics::{Error, Result};
 
 const MAX_DEPTH: usize = 64;
 

@@ -3,13 +3,15 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::aux_info::{is_encryption_aux, is_senc};
-use super::protection::is_seig;
-use super::pssh::Pssh;
-use super::table::Run;
-use super::{Movie, Node, SampleTable, TopBox};
-use crate::error::{Cause, Error, Result};
-use crate::text::grouped;
+use super::boxes::top::TopBox;
+use super::boxes::tree::Node;
+use super::movie::Movie;
+use super::protection::aux_info::{is_encryption_aux, is_senc};
+use super::protection::pssh::Pssh;
+use super::protection::sinf::is_seig;
+use super::tables::table::{Run, SampleTable};
+use crate::diagnostics::text::grouped;
+use crate::diagnostics::{Cause, Error, Result};
 
 /// A `moov` or `moof`.
 pub(crate) struct Header {
@@ -197,7 +199,7 @@ impl Batch {
     }
 
     /// Fills `order`, and checks that each sample has bytes of its own inside a box of this batch.
-    pub(super) fn order_runs(&mut self) -> Result<()> {
+    pub(crate) fn order_runs(&mut self) -> Result<()> {
         let mut order = Vec::new();
         for (index, table) in (0..).zip(&self.tables) {
             order.extend(

@@ -3,15 +3,18 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use super::aux_info::Saiz;
-use super::edits::Edits;
-use super::protection::SeigGroups;
-use super::traf::Defaults;
-use super::{Entry, FourCc, Node, formats};
-use crate::error::{Error, Result};
-use crate::limits;
-use crate::text::field_text;
-use crate::track::{TrackId, TrackKind};
+use super::boxes::edits::Edits;
+use super::boxes::fourcc::FourCc;
+use super::boxes::tree::Node;
+use super::entries::entry::Entry;
+use super::entries::formats;
+use super::mux::build;
+use super::protection::aux_info::Saiz;
+use super::protection::sinf::SeigGroups;
+use super::tables::traf::Defaults;
+use crate::diagnostics::text::field_text;
+use crate::diagnostics::{Error, Result, limits};
+use crate::media::{TrackId, TrackKind};
 
 pub(crate) struct Movie {
     pub tracks: Vec<Track>,
@@ -48,7 +51,7 @@ impl Movie {
                 "the moov box is compressed. Remux the file first",
             ));
         }
-        let movie_timescale = super::build::movie_timescale(moov).unwrap_or(1);
+        let movie_timescale = build::movie_timescale(moov).unwrap_or(1);
         let mvex = moov.find("mvex");
         let mut movie = Self {
             tracks: Vec::new(),

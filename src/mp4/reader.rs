@@ -3,17 +3,20 @@
 
 use std::sync::Arc;
 
-use super::aux_info::Saio;
-use super::batch::Header;
-use super::budget::{Budget, Claims};
-use super::index::Sidx;
-use super::table::Run;
-use super::{Batch, InitSegment, Movie, Node, SampleTable, TopBox, salvage, stbl, traf};
-use crate::error::{Cause, Error, Result};
+use super::batch::{Batch, Header};
+use super::boxes::index::Sidx;
+use super::boxes::top::TopBox;
+use super::boxes::tree::Node;
+use super::movie::Movie;
+use super::protection::aux_info::Saio;
+use super::salvage;
+use super::tables::budget::{Budget, Claims};
+use super::tables::table::{Run, SampleTable};
+use super::tables::{stbl, traf};
+use crate::diagnostics::text::grouped;
+use crate::diagnostics::{Cause, Error, Log, Result, Warn};
 use crate::io::Source;
-use crate::monitor::Log;
-use crate::text::grouped;
-use crate::warning::Warn;
+use crate::jobs::InitSegment;
 
 /// How far a track has come.
 #[derive(Clone, Copy, Default)]

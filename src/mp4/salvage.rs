@@ -1,12 +1,19 @@
 //! Cuts the last batch of a truncated file down to the samples that are whole.
 
-use super::aux_info::is_encryption_aux;
-use super::{Batch, Fields, Node, SampleTable, Track, build, traf};
-use crate::error::Result;
+use super::batch::Batch;
+use super::boxes::edits;
+use super::boxes::fields::Fields;
+use super::boxes::tree::Node;
+use super::movie::Track;
+use super::mux::build;
+use super::protection::aux_info::is_encryption_aux;
+use super::tables::table::SampleTable;
+use super::tables::traf;
+use crate::diagnostics::Result;
 
 /// Makes the tables, their boxes and the last `mdat` of `batch` hold only samples that end within it.
 /// Returns how many are lost.
-pub(super) fn keep_whole_samples(batch: &mut Batch) -> Result<u64> {
+pub(crate) fn keep_whole_samples(batch: &mut Batch) -> Result<u64> {
     let mut lost = 0;
 
     for table in &mut batch.tables {
@@ -168,7 +175,7 @@ fn shorten_track(moov: &mut Node, table: &SampleTable, track: &Track) -> Result<
     build::set_duration(tkhd, in_movie.min(build::duration(tkhd)?));
 
     if let Some(elst) = trak.find_mut("edts/elst") {
-        super::edits::end_after(elst, in_movie)?;
+        edits::end_after(elst, in_movie)?;
     }
 
     let mut longest = 0;

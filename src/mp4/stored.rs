@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::codec::SampleBytes;
-use crate::error::Result;
+use crate::diagnostics::Result;
 use crate::io::Source;
 
 /// A sample that is still in the input, for a codec parser to look into.

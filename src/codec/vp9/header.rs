@@ -1,6 +1,7 @@
 //! `uncompressed_header()`, with the names and order of the VP9 bitstream specification, section 6.2.
 
-use crate::codec::{Colour, Frame, FrameKind, Subsampling};
+use crate::codec::layout::{Colour, Frame, FrameKind, Subsampling};
+use crate::diagnostics::Result;
 
 /// With every optional field present, a header takes under 64 bytes.
 pub(super) const MAX_HEADER_LEN: usize = 64;

@@ -6,9 +6,10 @@ pub(crate) mod superframe;
 pub(crate) mod tiles;
 
 use self::header::{Bits, MAX_HEADER_LEN, References};
-use super::{Fault, FrameKind, Layout, SampleBytes};
-use crate::error::Result;
-use crate::text::grouped;
+use super::layout::{FrameKind, Layout};
+use super::{Fault, SampleBytes};
+use crate::diagnostics::Result;
+use crate::diagnostics::text::grouped;
 
 /// Finds the frames and headers in the samples of one VP9 track.
 ///

@@ -1,7 +1,8 @@
 //! The superframe index (VP9 bitstream specification, Annex B).
 
 use crate::codec::Fault;
-use crate::text::grouped;
+use crate::diagnostics::Result;
+use crate::diagnostics::text::grouped;
 
 pub(crate) const MAX_FRAMES: usize = 8;
 pub(crate) const MAX_INDEX_LEN: usize = 2 + 4 * MAX_FRAMES;

@@ -3,7 +3,8 @@
 
 use std::ops::Range;
 
-use crate::codec::{Frame, FrameKind};
+use crate::codec::layout::{Frame, FrameKind};
+use crate::diagnostics::Result;
 
 /// Checks that the tile sizes fit the frame (`decode_tiles()`, section 6.4), and that the compressed header
 /// and each tile start with the zero marker bit (section 9.2.1). `look` is told each range examined.

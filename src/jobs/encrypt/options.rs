@@ -1,0 +1,58 @@
+//! The options of `encrypt` and `package`.
+
+use std::time::Duration;
+
+use crate::diagnostics::{Error, Result};
+use crate::jobs::init_segment::InitSegment;
+use crate::jobs::remux::fragmenter::Fragmenter;
+use crate::media::Tracks;
+use crate::mp4::rewrite::AuxInfo;
+use crate::protect::{Iv, Scheme};
+
+/// How to encrypt. Start from `default()`, which is `cenc` with random IVs in the input's layout.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct EncryptOptions {
+    /// The scheme. By default that of the init segment or the CPIX document, or else `cenc`.
+    pub scheme: Option<Scheme>,
+    /// Which boxes carry IVs and subsample maps.
+    pub aux_info: AuxInfo,
+    /// A fixed first IV, which makes output reproducible. Under `cenc` and `cens`, two runs with the same
+    /// key and IV share their keystream; leave it unset for real content.
+    pub iv: Option<Iv>,
+    /// 8 or 16. By default 8 for `cenc` and `cens`, and 16 for `cbcs` and `cbc1`.
+    pub iv_size: Option<u8>,
+    /// Audio and video tracks not to encrypt.
+    pub leave_clear: Vec<Tracks>,
+    /// Tracks to leave out. This implies fragmenting.
+    pub drop: Vec<Tracks>,
+    /// Writes new fragments of about this length, cut at key frames.
+    pub fragment: Option<Duration>,
+    /// Fragments that start before this decoding time stay clear. Progressive input is fragmented.
+    pub clear_lead: Duration,
+    /// The length of a key period. Progressive input is fragmented.
+    pub rotate: Option<Duration>,
+    /// Makes the input a media segment; this is its *encrypted* init segment.
+    pub init: Option<InitSegment>,
+    /// Keeps the whole samples of an input that is cut short, with a warning, where it would be an error.
+    pub salvage: bool,
+}
+
+impl EncryptOptions {
+    /// The fragment length where none is given.
+    pub const DEFAULT_FRAGMENT: Duration = Fragmenter::DEFAULT_LENGTH;
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if [self.fragment, self.rotate].contains(&Some(Duration::ZERO)) {
+            return Err(Error::usage(
+                "the length of a fragment, segment or key period must be more than 0 seconds",
+            ));
+        }
+        if self.init.is_some() && (self.fragment.is_some() || !self.drop.is_empty()) {
+            return Err(Error::usage(
+                "--fragment and --drop change the init segment, so they cannot go with --init. Run them on the whole stream",
+            ));
+        }
+        Ok(())
+    }
+}

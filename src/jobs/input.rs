@@ -1,0 +1,132 @@
+//! What a job reads.
+
+use std::fmt;
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use same_file::Handle;
+
+use crate::diagnostics::{Error, Monitor, Result, Unmonitored};
+use crate::io::Source;
+use crate::io::pipe::{self, Pipe};
+
+/// The media that a job reads. Its type is told by its content.
+pub struct Input<'a> {
+    pub(crate) source: Source<'a>,
+    pub(crate) name: String,
+    pub(crate) monitor: &'a dyn Monitor,
+    pub(crate) rtp: RtpOptions,
+    /// The file that it reads, which no output may replace.
+    pub(crate) file: Option<Arc<Handle>>,
+}
+
+/// How RTP is received.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct RtpOptions {
+    pub ssrc: Option<u32>,
+    pub may_listen: bool,
+    pub idle_timeout: Option<Duration>,
+}
+
+impl<'a> Input<'a> {
+    pub(crate) fn new(source: Source<'a>) -> Self {
+        Self {
+            source,
+            name: "input".into(),
+            monitor: &Unmonitored,
+            rtp: RtpOptions::default(),
+            file: None,
+        }
+    }
+
+    /// A file, FIFO or device. A regular file is the fastest input, since only what is needed is read.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let name = path.as_ref().display().to_string();
+        let failed = |error| Error::io("open it", error).in_file(&name);
+        let file = pipe::open(path.as_ref()).map_err(failed)?;
+        let metadata = file.metadata().map_err(failed)?;
+        if metadata.is_dir() {
+            return Err(Error::usage("this is a folder. Name a media file").in_file(&name));
+        }
+        let handle = file
+            .try_clone()
+            .and_then(Handle::from_file)
+            .ok()
+            .filter(|_| metadata.is_file());
+        let source = if metadata.is_file() {
+            Source::file(file, metadata.len())
+        } else {
+            Source::stream(Pipe(file))
+        };
+        Ok(Self {
+            file: handle.map(Arc::new),
+            ..Self::new(source).name(name)
+        })
+    }
+
+    /// Standard input, as a stream. Unlike with [`reader`](Self::reader), a job that waits for it can be cancelled.
+    pub fn stdin() -> Result<Self> {
+        const NAME: &str = "standard input";
+
+        let failed = |error| Error::io("open it", error).in_file(NAME);
+        let handle = Handle::stdin().map_err(failed)?;
+        let pipe = Pipe(handle.as_file().try_clone().map_err(failed)?);
+
+        Ok(Self {
+            file: Some(Arc::new(handle)),
+            ..Self::reader(pipe).name(NAME)
+        })
+    }
+
+    /// Media in memory.
+    pub fn bytes(bytes: &'a [u8]) -> Self {
+        Self::new(Source::bytes(bytes))
+    }
+
+    /// A stream, read once from start to end. Each fragment is handled as soon as it is whole. What must be
+    /// read twice, such as a progressive MP4, waits in an unnamed temporary file.
+    pub fn reader(reader: impl Read + Send + 'a) -> Self {
+        Self::new(Source::stream(reader))
+    }
+
+    /// Sets what errors and reports call this input.
+    #[must_use]
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.name = name.into();
+        self
+    }
+
+    /// Reports progress and warnings to `monitor` while the job runs.
+    #[must_use]
+    pub fn monitor(mut self, monitor: &'a dyn Monitor) -> Self {
+        self.monitor = monitor;
+        self.source.monitor = monitor;
+        self
+    }
+
+    /// Picks one RTP stream, where a capture or a port carries several.
+    #[must_use]
+    pub fn ssrc(mut self, ssrc: u32) -> Self {
+        self.rtp.ssrc = Some(ssrc);
+        self
+    }
+
+    /// Lets the job receive RTP if the input is an SDP file; without this, no input opens a socket.
+    /// Recording ends after `idle_timeout` without a packet, or when [`Monitor::stop_listening`] says so.
+    #[must_use]
+    pub fn listen(mut self, idle_timeout: Option<Duration>) -> Self {
+        self.rtp.may_listen = true;
+        self.rtp.idle_timeout = idle_timeout;
+        self
+    }
+}
+
+impl fmt::Debug for Input<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Input")
+            .field("name", &self.name)
+            .finish_non_exhaustive()
+    }
+}

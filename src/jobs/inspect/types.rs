@@ -1,0 +1,221 @@
+//! What `inspect` returns.
+
+use serde::Serialize;
+
+use crate::codec::Frame;
+use crate::codec::vc1::Vc1Config;
+use crate::diagnostics::Result;
+use crate::jobs::report::FileLayout;
+use crate::jobs::scan::SampleView;
+use crate::keys::drm::PsshInfo;
+use crate::media::{TrackId, TrackKind};
+use crate::mp4::Entry;
+use crate::mp4::entries::hdr::{LightLevel, MasteringDisplay};
+use crate::mp4::entries::vpcc::VpConfig;
+use crate::plan::Subsample;
+use crate::protect::{Iv, KeyId, Pattern, Scheme};
+use crate::rtp::RtpStream;
+
+/// A description of a file. Any text from the file has its control characters escaped.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Inspection {
+    /// The file's name.
+    pub file: String,
+    /// `mp4`, `ivf`, `matroska` or `capture`. IVF and Matroska are described as the MP4 tracks they would become.
+    pub format: &'static str,
+    /// The layout of an MP4.
+    pub layout: Option<FileLayout>,
+    /// How many fragments it has.
+    pub fragments: u64,
+    /// Its major brand, then the compatible ones.
+    pub brands: Vec<String>,
+    /// Its tracks.
+    pub tracks: Vec<TrackInfo>,
+    /// Each distinct `pssh` box, in `moov` or a `moof`.
+    pub pssh: Vec<PsshInfo>,
+    /// The RTP streams of a capture.
+    pub rtp_streams: Vec<RtpStream>,
+    /// The box tree, if it was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub boxes: Option<Vec<BoxInfo>>,
+    /// What deserves a look.
+    pub warnings: Vec<String>,
+}
+
+/// One track of an [`Inspection`].
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct TrackInfo {
+    /// Its ID.
+    pub id: TrackId,
+    /// What it carries.
+    pub kind: TrackKind,
+    /// The handler type.
+    pub handler: String,
+    /// The handler's name.
+    pub name: String,
+    /// An ISO 639-2 code.
+    pub language: String,
+    /// Ticks a second.
+    pub timescale: u32,
+    /// The sum of its sample durations, in seconds.
+    pub duration: f64,
+    /// How many samples it has.
+    pub sample_count: u64,
+    /// How many are protected.
+    pub protected_samples: u64,
+    /// The bytes in its samples.
+    pub bytes: u64,
+    /// Every KID it uses or names, in order.
+    pub kids: Vec<KeyId>,
+    /// Its sample entries.
+    pub entries: Vec<EntryInfo>,
+    /// Its samples, if they were asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub samples: Option<Vec<SampleInfo>>,
+}
+
+/// One sample entry.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct EntryInfo {
+    /// The type of its box, such as `vp09` or `encv`.
+    pub box_type: String,
+    /// The codecs string in full.
+    pub codecs: String,
+    /// The codecs string with only its mandatory fields.
+    pub codecs_short: String,
+    /// The width, for video.
+    pub width: Option<u32>,
+    /// The height, for video.
+    pub height: Option<u32>,
+    /// The width and height of a pixel, from `pasp`.
+    pub pixel_aspect: Option<(u32, u32)>,
+    /// The channels, for audio.
+    pub channels: Option<u32>,
+    /// The sample rate, for audio.
+    pub sample_rate: Option<u32>,
+    /// `vpcC`.
+    pub vpcc: Option<VpConfig>,
+    /// `dvc1`.
+    pub dvc1: Option<Vc1Config>,
+    /// `SmDm` or `mdcv`.
+    pub mastering_display: Option<MasteringDisplay>,
+    /// `CoLL` or `clli`.
+    pub light_level: Option<LightLevel>,
+    /// `schm` and `tenc`.
+    pub protection: Option<ProtectionInfo>,
+}
+
+/// How a sample entry says that its samples are protected.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct ProtectionInfo {
+    /// The scheme.
+    pub scheme: Scheme,
+    /// What `schm` calls it: its name, or `piff`.
+    pub scheme_type: String,
+    /// The default KID.
+    pub kid: KeyId,
+    /// The length of each sample's own IV; 0 with a constant IV.
+    pub iv_size: u8,
+    /// The constant IV.
+    pub constant_iv: Option<Iv>,
+    /// The pattern.
+    pub pattern: Pattern,
+}
+
+impl EntryInfo {
+    pub(super) fn new(entry: &Entry, kind: TrackKind) -> Self {
+        let (is_video, is_audio) = (kind == TrackKind::Video, kind == TrackKind::Audio);
+        Self {
+            box_type: entry.node.kind().to_string(),
+            codecs: entry.codecs(),
+            codecs_short: entry.short_codecs(),
+            width: is_video.then_some(entry.size.0),
+            height: is_video.then_some(entry.size.1),
+            pixel_aspect: entry.pixel_aspect(),
+            channels: is_audio.then_some(entry.channels),
+            sample_rate: is_audio.then_some(entry.sample_rate),
+            vpcc: entry.vp_config(),
+            dvc1: entry.vc1_config(),
+            mastering_display: MasteringDisplay::find(&entry.node),
+            light_level: LightLevel::find(&entry.node),
+            protection: entry.protection().map(|sinf| ProtectionInfo {
+                scheme: sinf.default.mode.scheme,
+                scheme_type: sinf.scheme_type.to_string(),
+                kid: sinf.default.kid,
+                iv_size: sinf.default.iv_len,
+                constant_iv: sinf.default.constant_iv,
+                pattern: sinf.default.mode.pattern,
+            }),
+        }
+    }
+}
+
+/// One sample.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct SampleInfo {
+    /// Counted from 1 within its track.
+    pub number: u64,
+    /// Where it starts in an MP4.
+    pub offset: Option<u64>,
+    /// Its length.
+    pub size: usize,
+    /// Its decoding time, in ticks.
+    pub decode_time: u64,
+    /// Its duration, in ticks.
+    pub duration: u32,
+    /// Its composition offset, in ticks.
+    pub composition_offset: i32,
+    /// Whether it is flagged as a sync sample.
+    pub sync: bool,
+    /// Its VP8 or VP9 frames; `None` for other codecs, and if their headers cannot be read.
+    pub frames: Option<Vec<Frame>>,
+    /// The length of its superframe index, or 0.
+    pub index_size: usize,
+    /// The KID of its key; `None` if it is clear.
+    pub kid: Option<KeyId>,
+    /// Its IV.
+    pub iv: Option<Iv>,
+    /// Its subsample map; empty if it is clear, or protected whole.
+    pub map: Vec<Subsample>,
+}
+
+impl SampleInfo {
+    pub(crate) fn new(view: &SampleView<'_>, is_mp4: bool) -> Self {
+        let layout = view.layout.and_then(Result::ok);
+        Self {
+            number: view.number,
+            offset: is_mp4.then_some(view.sample.offset),
+            size: view.sample.len,
+            decode_time: view.timing.decode_time,
+            duration: view.timing.duration,
+            composition_offset: view.timing.composition_offset,
+            sync: view.timing.flags.is_sync(),
+            frames: layout.map(|layout| layout.frames.clone()),
+            index_size: layout.map_or(0, |layout| layout.index_len),
+            kid: view.protection.map(|(protection, _)| protection.kid),
+            iv: view.protection.map(|(_, iv)| iv),
+            map: view.map.to_vec(),
+        }
+    }
+}
+
+/// One box of an MP4.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct BoxInfo {
+    /// Its four-character type; empty for trailing bytes that are no box.
+    #[serde(rename = "type")]
+    pub box_type: String,
+    /// Where it starts.
+    pub offset: u64,
+    /// Its length, with its header.
+    pub size: u64,
+    /// The boxes in it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub children: Vec<BoxInfo>,
+}

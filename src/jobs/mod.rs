@@ -1,0 +1,17 @@
+//! The jobs that the library offers, and what only they share.
+
+pub(crate) mod decrypt;
+pub(crate) mod encrypt;
+pub(crate) mod format;
+pub(crate) mod init_segment;
+pub(crate) mod input;
+pub(crate) mod inspect;
+pub(crate) mod package;
+pub(crate) mod remux;
+pub(crate) mod report;
+mod scan;
+pub mod vectors;
+pub(crate) mod verify;
+
+pub use self::init_segment::InitSegment;
+pub use self::input::Input;

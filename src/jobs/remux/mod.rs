@@ -1,0 +1,6 @@
+//! Any input as packets, cut into new fragments.
+
+mod cutter;
+pub(crate) mod fragmenter;
+pub(crate) mod packets;
+pub(crate) mod video;

@@ -1,0 +1,180 @@
+//! The `verify` job: is this file encrypted as the standards and the VP codec binding demand?
+
+mod boxes;
+mod counters;
+mod coverage;
+mod file;
+mod findings;
+mod maps;
+mod rule;
+mod shifts;
+mod sidx_times;
+mod source;
+
+use std::fmt;
+
+use serde::Serialize;
+
+pub(crate) use self::file::FileCheck;
+use self::file::Shared;
+pub use self::findings::Finding;
+use self::findings::Place;
+pub(crate) use self::rule::Rule;
+pub use self::rule::Severity;
+use self::source::ClearSource;
+pub use self::source::SourceTrack;
+use super::format::Format;
+use super::init_segment::InitSegment;
+use super::input::Input;
+use super::scan::Scanner;
+use crate::diagnostics::{Error, Result};
+use crate::keys::KeySet;
+use crate::keys::keyring::Keyring;
+
+/// Checks encrypted MP4 files from any packager. Counter blocks are compared across all the files given.
+///
+/// ```
+/// use cenc_pack::{Input, Verifier};
+///
+/// let mut verifier = Verifier::new();
+/// verifier.check(Input::open("examples/sample.mp4")?)?;
+///
+/// let report = verifier.finish();
+/// assert_eq!(report.findings[0].rule, "nothing-protected");
+/// # Ok::<(), cenc_pack::Error>(())
+/// ```
+#[derive(Default)]
+pub struct Verifier<'a> {
+    shared: Shared<'a>,
+    keyring: Option<Keyring<'a>>,
+    init: Option<InitSegment>,
+}
+
+/// What a [`Verifier`] found.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct VerifyReport {
+    /// The files checked.
+    pub files: Vec<String>,
+    /// Their samples.
+    pub samples: u64,
+    /// Those that are protected.
+    pub protected_samples: u64,
+    /// Those that were decrypted and checked.
+    pub decrypted_samples: u64,
+    /// How many findings are errors.
+    pub errors: usize,
+    /// How many are warnings.
+    pub warnings: usize,
+    /// The findings, errors first.
+    pub findings: Vec<Finding>,
+    /// The tracks of the source that none of the files has, as when one rendition is checked.
+    pub not_compared: Vec<SourceTrack>,
+}
+
+impl<'a> Verifier<'a> {
+    /// A verifier for all that can be checked without a key.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Also checks that the samples decrypt to well-formed frames. A missing key is then an error.
+    #[must_use]
+    pub fn keys(mut self, keys: &'a KeySet) -> Self {
+        self.keyring = Some(Keyring::new(keys));
+        self
+    }
+
+    /// Also checks that they decrypt to exactly the samples of `source`, which is any input that can be
+    /// encrypted. This needs [`keys`](Self::keys).
+    #[must_use]
+    pub fn source(mut self, source: Input<'a>) -> Self {
+        self.shared.source = Some(ClearSource::new(source));
+        self
+    }
+
+    /// Makes the files media segments of `init`.
+    #[must_use]
+    pub fn init(mut self, init: InitSegment) -> Self {
+        self.init = Some(init);
+        self
+    }
+
+    /// Checks one file. Its faults become findings; an error means that it could not be read as MP4 at all.
+    pub fn check(&mut self, mut input: Input<'_>) -> Result<()> {
+        if self.shared.source.is_some() && self.keyring.is_none() {
+            return Err(Error::usage(
+                "comparing with a source needs the keys. Pass --key-file too",
+            ));
+        }
+        self.scan(&mut input)
+            .map_err(|error| error.in_file(&input.name))
+    }
+
+    fn scan(&mut self, input: &mut Input<'_>) -> Result<()> {
+        Format::detect(&mut input.source)?.require_mp4("verified")?;
+        let mut check = FileCheck::new(&mut self.shared, &input.name, self.init.is_some());
+        Scanner::scan_mp4(input, self.init.as_ref(), self.keyring.as_mut(), &mut check)?;
+        check.finish()?;
+        self.keyring
+            .as_ref()
+            .and_then(Keyring::missing)
+            .map_or(Ok(()), Err)
+    }
+
+    /// For a caller that runs the scanner itself, and wants to know every sample that a finding is about.
+    pub(crate) fn check_in_detail(&mut self, name: &str) -> FileCheck<'_, 'a> {
+        self.shared.findings.keeps_stretches = true;
+        FileCheck::new(&mut self.shared, name, self.init.is_some())
+    }
+
+    /// Makes the checks that span files, and returns all findings.
+    pub fn finish(self) -> VerifyReport {
+        let Shared {
+            mut findings,
+            counters,
+            source,
+            samples,
+            protected_samples,
+            decrypted_samples,
+        } = self.shared;
+        counters.report(self.keyring.as_ref(), &mut findings);
+        let not_compared = source
+            .map(|source| source.finish(&mut findings))
+            .unwrap_or_default();
+        if self.init.is_some_and(|init| init.movie.is_encrypted())
+            && samples > 0
+            && protected_samples == 0
+        {
+            findings.add(
+                Rule::TrackClear,
+                Place::default(),
+                || "no sample in these segments is protected, as in a clear lead",
+            );
+        }
+        let files = findings.file_names.clone();
+        let findings = findings.into_list();
+        let errors = findings
+            .iter()
+            .filter(|finding| finding.severity == Severity::Error)
+            .count();
+        VerifyReport {
+            files,
+            samples,
+            protected_samples,
+            decrypted_samples,
+            errors,
+            warnings: findings.len() - errors,
+            not_compared,
+            findings,
+        }
+    }
+}
+
+impl fmt::Debug for Verifier<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Verifier")
+            .field("files", &self.shared.findings.file_names)
+            .finish_non_exhaustive()
+    }
+}

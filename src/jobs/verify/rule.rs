@@ -1,0 +1,112 @@
+//! The rules: each with its stable name, its severity and the clause it rests on.
+
+use std::fmt;
+
+use serde::Serialize;
+
+/// How much a finding matters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Severity {
+    /// A fault in the protection.
+    Error,
+    /// A fault that came with the source, or something that one player dislikes.
+    Warning,
+}
+
+impl fmt::Display for Severity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(if *self == Self::Error {
+            "error"
+        } else {
+            "warning"
+        })
+    }
+}
+
+macro_rules! rules {
+    ($($rule:ident $name:literal $severity:ident $clause:expr,)+) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub(crate) enum Rule {
+            $($rule,)+
+        }
+
+        impl Rule {
+            #[cfg(test)]
+            const ALL: &[Self] = &[$(Self::$rule,)+];
+
+            /// Its name, its severity in any but a mild case, and its clause.
+            pub fn facts(self) -> (&'static str, Severity, &'static str) {
+                match self {
+                    $(Self::$rule => ($name, Severity::$severity, $clause),)+
+                }
+            }
+        }
+    };
+}
+
+const SAMPLE_ENCRYPTION: &str = "VP Codec ISOBMFF Binding v1.0, Sample Encryption";
+/// For what no standard forbids, though it defeats the protection.
+const OWN_RULE: &str = "No clause: a rule of cenc-pack";
+const CONFIGURATION: &str = "VP Codec ISOBMFF Binding v1.0, VP Codec Configuration Box";
+
+rules! {
+    NothingProtected "nothing-protected" Error OWN_RULE,
+    ProtectionBoxes "protection-boxes" Error "ISO/IEC 14496-12, 8.12; ISO/IEC 23001-7, 8.2",
+    SchemeParameters "scheme-parameters" Error "ISO/IEC 23001-7, 10",
+    SeigGroup "seig-group" Error "ISO/IEC 23001-7, 6",
+    PsshMalformed "pssh-malformed" Error "ISO/IEC 23001-7, 8.1",
+    AuxInfoMissing "aux-info-missing" Error "ISO/IEC 23001-7, 7.1",
+    SencMalformed "senc-malformed" Error "ISO/IEC 23001-7, 7.2",
+    SaizSaioMalformed "saiz-saio-malformed" Error "ISO/IEC 14496-12, 8.7.8 and 8.7.9",
+    AuxInfoMismatch "aux-info-mismatch" Error "ISO/IEC 23001-7, 7.1 and 7.2",
+    MapCoverage "map-coverage" Error "ISO/IEC 23001-7, 9.5.1",
+    WholeSampleEncrypted "whole-sample-encrypted" Error SAMPLE_ENCRYPTION,
+    HeaderEncrypted "header-encrypted" Error SAMPLE_ENCRYPTION,
+    IndexEncrypted "index-encrypted" Error SAMPLE_ENCRYPTION,
+    RunUnaligned "run-unaligned" Error SAMPLE_ENCRYPTION,
+    RunNotAtFrameEnd "run-not-at-frame-end" Error SAMPLE_ENCRYPTION,
+    PayloadClear "payload-clear" Error OWN_RULE,
+    FrameUnreadable "frame-unreadable" Error "VP9 Bitstream Specification, 6.2 and Annex B",
+    CounterReuse "counter-reuse" Error "ISO/IEC 23001-7, 9.2; NIST SP 800-38A, Appendix B",
+    BoxMisplaced "box-misplaced" Error "ISO/IEC 14496-12, 6.2.3",
+    SidxStale "sidx-stale" Error "ISO/IEC 14496-12, 8.16.3",
+    TfraStale "tfra-stale" Error "ISO/IEC 14496-12, 8.8.10",
+    DecryptedFrameMalformed "decrypted-frame-malformed" Error "VP9 Bitstream Specification, 6.4 and 9.2",
+    SourceMismatch "source-mismatch" Error OWN_RULE,
+    SourceTiming "source-timing" Error OWN_RULE,
+    SidxTimes "sidx-times" Warning "ISO/IEC 14496-12, 8.16.3",
+    TrackClear "track-clear" Warning OWN_RULE,
+    UnlistedMedia "unlisted-media" Warning OWN_RULE,
+    ClearAfterProtected "clear-after-protected" Warning OWN_RULE,
+    FragmentAddressing "fragment-addressing" Warning "Behaviour of Chromium",
+    PlayerSupport "player-support" Warning "Behaviour of Chromium, Firefox and Media3",
+    SourceFrameMalformed "source-frame-malformed" Warning "VP9 Bitstream Specification, 6.2, 6.4 and 9.2",
+    VpccForm "vpcc-form" Warning CONFIGURATION,
+    VpccMismatch "vpcc-mismatch" Warning CONFIGURATION,
+    VpccLevel "vpcc-level" Warning CONFIGURATION,
+    EntrySize "entry-size" Warning "VP Codec ISOBMFF Binding v1.0, VP Codec Sample Entry Box",
+    HiddenFrame "hidden-frame" Warning "VP Codec ISOBMFF Binding v1.0, Video Samples",
+    SyncFlag "sync-flag" Warning "ISO/IEC 14496-12, 8.6.2",
+    Vc1ReservedBits "vc1-reserved-bits" Warning "SMPTE RP 2025, 8",
+    Vc1ProfileLevel "vc1-profile-level" Warning "SMPTE RP 2025, 7 and 8",
+    Vc1HeaderOrder "vc1-header-order" Warning "SMPTE RP 2025, 5 and 8.4",
+    Vc1SyncFlag "vc1-sync-flag" Warning "SMPTE RP 2025, 5.1",
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Rule;
+
+    #[test]
+    fn every_rule_is_in_the_docs_with_its_severity() {
+        let docs = include_str!("../../../docs/verify.md");
+
+        for (name, severity, _) in Rule::ALL.iter().map(|rule| rule.facts()) {
+            assert!(
+                docs.contains(&format!("| `{name}` | {severity}")),
+                "{name} is not documented"
+            );
+        }
+    }
+}

@@ -1,0 +1,4 @@
+//! DASH and HLS manifests.
+
+pub(crate) mod dash;
+pub(crate) mod hls;

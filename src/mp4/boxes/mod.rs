@@ -1,0 +1,11 @@
+//! The lossless box tree, and views of the boxes that describe or index a file.
+
+pub(crate) mod brands;
+pub(crate) mod edits;
+pub(crate) mod fields;
+pub(crate) mod fourcc;
+pub(crate) mod groups;
+pub(crate) mod iloc;
+pub(crate) mod index;
+pub(crate) mod top;
+pub(crate) mod tree;

@@ -1,0 +1,43 @@
+//! What the type of a sample entry, or of a handler, says about a track.
+
+use crate::media::TrackKind;
+use crate::mp4::boxes::fourcc::FourCc;
+
+const VIDEO: &[&[u8; 4]] = &[
+    b"encv", b"vp08", b"vp09", b"vp10", b"vc-1", b"avc1", b"avc3", b"hvc1", b"hev1", b"dva1",
+    b"dvav", b"dvh1", b"dvhe", b"av01", b"vvc1", b"vvi1", b"mp4v",
+];
+const COMPRESSED_AUDIO: &[&[u8; 4]] = &[
+    b"enca", b"mp4a", b"Opus", b"fLaC", b"alac", b"ac-3", b"ec-3", b"ac-4", b"mha1", b"mhm1",
+    b"iamf", b"dtsc", b"dtse", b"dtsh", b"dtsl", b"dtsx", b"mlpa", b".mp3",
+];
+const UNCOMPRESSED_AUDIO: &[&[u8; 4]] = &[
+    b"ipcm", b"fpcm", b"lpcm", b"sowt", b"twos", b"in24", b"in32", b"fl32", b"fl64", b"ulaw",
+    b"alaw",
+];
+/// In a sound track these are uncompressed too, but QuickTime has `raw ` pictures as well.
+const UNCOMPRESSED: &[&[u8; 4]] = &[b"raw ", b"NONE", b"ms\0\x01"];
+
+/// `None` if the type does not tell.
+pub(crate) fn kind_of(format: FourCc) -> Option<TrackKind> {
+    if format.is_any(VIDEO) {
+        Some(TrackKind::Video)
+    } else if format.is_any(COMPRESSED_AUDIO) || format.is_any(UNCOMPRESSED_AUDIO) {
+        Some(TrackKind::Audio)
+    } else {
+        None
+    }
+}
+
+pub(crate) fn kind_of_handler(handler: FourCc) -> TrackKind {
+    match &handler.0 {
+        b"vide" | b"auxv" | b"pict" => TrackKind::Video,
+        b"soun" => TrackKind::Audio,
+        b"text" | b"sbtl" | b"subt" | b"subp" | b"clcp" => TrackKind::Text,
+        _ => TrackKind::Other,
+    }
+}
+
+pub(crate) fn is_uncompressed_audio(format: FourCc) -> bool {
+    format.is_any(UNCOMPRESSED_AUDIO) || format.is_any(UNCOMPRESSED)
+}

@@ -1,0 +1,309 @@
+//! The samples of one `stbl` or `traf`, in one form for both.
+
+use super::rle::Rle;
+use crate::diagnostics::text::grouped;
+use crate::diagnostics::{Error, Result, limits};
+use crate::mp4::boxes::tree::Node;
+use crate::mp4::movie::Track;
+
+/// `sample_flags` (14496-12, 8.8.3.1).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct SampleFlags(pub u32);
+
+impl SampleFlags {
+    const NON_SYNC: u32 = 1 << 16;
+
+    /// A sync sample depends on no other, and any other sample does.
+    pub fn new(is_sync: bool) -> Self {
+        Self(if is_sync {
+            2 << 24
+        } else {
+            1 << 24 | Self::NON_SYNC
+        })
+    }
+
+    /// With the four dependency fields of an `sdtp` entry, which lie in the same order.
+    pub fn with_dependencies(self, entry: u8) -> Self {
+        if entry == 0 {
+            self
+        } else {
+            Self(self.0 & !(0xff << 20) | u32::from(entry) << 20)
+        }
+    }
+
+    pub fn is_sync(self) -> bool {
+        self.0 & Self::NON_SYNC == 0
+    }
+}
+
+/// A chunk or track run: samples that follow each other in the file.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Run {
+    pub offset: u64,
+    pub len: u64,
+    pub first: u32,
+    pub count: u32,
+    /// The index of their sample entry.
+    pub entry: u32,
+}
+
+impl Run {
+    pub fn end(&self) -> u64 {
+        self.offset + self.len
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct SampleTable {
+    /// The index of its track in the movie.
+    pub track: usize,
+    /// The index of its `moov` or `moof` among the batch's headers, and of its `trak` or `traf` in that.
+    pub header: usize,
+    pub child: usize,
+    /// What the offsets of a `traf` count from; `None` for a `stbl`.
+    pub base: Option<u64>,
+    /// How many samples of the track came before.
+    pub samples_before: u64,
+    pub decode_time: u64,
+    /// Whether `decode_time` is from `tfdt`, not from adding up what came before.
+    pub has_tfdt: bool,
+    pub sizes: Vec<u32>,
+    /// Whether the sizes come from a QuickTime sound description, and `stsz` says otherwise.
+    pub has_implied_sizes: bool,
+    /// How many more samples its boxes listed, before a truncated file was cut down to its whole ones.
+    pub lost: usize,
+    pub runs: Vec<Run>,
+    pub durations: Rle<u32>,
+    pub composition_offsets: Rle<i32>,
+    pub flags: Rle<SampleFlags>,
+}
+
+/// Where one sample is.
+#[derive(Clone, Copy)]
+pub(crate) struct Sample {
+    pub index: usize,
+    pub offset: u64,
+    pub len: usize,
+    pub entry: usize,
+}
+
+/// When one sample is.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Timing {
+    pub decode_time: u64,
+    pub duration: u32,
+    pub composition_offset: i32,
+    pub flags: SampleFlags,
+}
+
+/// A place in a table, for going through its samples without borrowing it.
+#[derive(Default)]
+pub(crate) struct TableCursor {
+    index: usize,
+    run: usize,
+    into_run: u64,
+    elapsed: u64,
+    rle_runs: [usize; 3],
+}
+
+impl SampleTable {
+    pub fn len(&self) -> usize {
+        self.sizes.len()
+    }
+
+    pub fn is_fragment(&self) -> bool {
+        self.base.is_some()
+    }
+
+    pub fn duration(&self) -> u64 {
+        let mut left = self.len();
+        let ticks = self.durations.runs().map(|(count, &duration)| {
+            let count = count.min(left);
+            left -= count;
+            count as u64 * u64::from(duration)
+        });
+        ticks.sum()
+    }
+
+    /// The decoding time of its last sample.
+    pub fn last_decode_time(&self) -> u64 {
+        let last_duration = self
+            .len()
+            .checked_sub(1)
+            .and_then(|last| self.durations.get(last));
+
+        self.decode_time
+            .saturating_add(self.duration() - last_duration.map_or(0, |&ticks| ticks.into()))
+    }
+
+    /// How many of its samples are in a run so far.
+    pub(crate) fn placed(&self) -> usize {
+        self.runs
+            .last()
+            .map_or(0, |run| (run.first + run.count) as usize)
+    }
+
+    /// How many samples come before the first that reaches past `end`.
+    pub(crate) fn whole_samples(&self, end: u64) -> usize {
+        self.samples()
+            .take_while(|sample| sample.len == 0 || sample.offset + sample.len as u64 <= end)
+            .count()
+    }
+
+    /// Keeps the first `count` samples.
+    pub(crate) fn truncate(&mut self, count: usize) {
+        if count == self.len() && self.lost == 0 {
+            return;
+        }
+
+        self.lost += self.len() - count;
+        self.sizes.truncate(count);
+        self.runs.retain(|run| (run.first as usize) < count);
+
+        if let Some(last) = self.runs.last_mut() {
+            last.count = count as u32 - last.first;
+            last.len = self.sizes[last.first as usize..]
+                .iter()
+                .map(|&size| u64::from(size))
+                .sum();
+        }
+    }
+
+    /// Makes the next `count` sizes a run at `offset`.
+    pub(crate) fn add_run(&mut self, offset: u64, count: u32, entry: u32) -> Result<Run> {
+        let first = self.placed() as u32;
+        let sizes = self.sizes[first as usize..]
+            .get(..count as usize)
+            .ok_or_else(|| {
+                Error::damaged(format!(
+                    "the chunks hold more samples than the {} that have a size",
+                    grouped(self.len())
+                ))
+            })?;
+        limits::SAMPLE_BYTES.check(sizes.iter().max().map_or(0, |&size| size.into()))?;
+        let len = sizes.iter().map(|&size| u64::from(size)).sum();
+        if offset > i64::MAX as u64 / 2 {
+            return Err(Error::damaged("a sample offset lies outside the file"));
+        }
+        let run = Run {
+            offset,
+            len,
+            first,
+            count,
+            entry,
+        };
+        self.runs.push(run);
+        Ok(run)
+    }
+
+    pub fn run_samples(&self, run: &Run) -> impl Iterator<Item = Sample> {
+        let (first, entry) = (run.first as usize, run.entry as usize);
+        self.sizes[first..][..run.count as usize]
+            .iter()
+            .zip(first..)
+            .scan(run.offset, move |at, (&size, index)| {
+                let offset = std::mem::replace(at, *at + u64::from(size));
+                Some(Sample {
+                    index,
+                    offset,
+                    len: size as usize,
+                    entry,
+                })
+            })
+    }
+
+    /// The samples in decoding order.
+    pub fn samples(&self) -> impl Iterator<Item = Sample> {
+        self.runs.iter().flat_map(|run| self.run_samples(run))
+    }
+
+    /// The sample at `cursor` with its timing, moving on.
+    #[inline]
+    pub fn next(&self, cursor: &mut TableCursor) -> Option<(Sample, Timing)> {
+        let index = cursor.index;
+        let len = *self.sizes.get(index)?;
+        while self
+            .runs
+            .get(cursor.run)
+            .is_some_and(|run| (run.first + run.count) as usize <= index)
+        {
+            (cursor.run, cursor.into_run) = (cursor.run + 1, 0);
+        }
+        let run = self.runs.get(cursor.run)?;
+        let sample = Sample {
+            index,
+            offset: run.offset + cursor.into_run,
+            len: len as usize,
+            entry: run.entry as usize,
+        };
+        let [durations, offsets, flags] = &mut cursor.rle_runs;
+        let timing = Timing {
+            decode_time: self.decode_time.saturating_add(cursor.elapsed),
+            duration: self
+                .durations
+                .advance(durations, index)
+                .copied()
+                .unwrap_or(0),
+            composition_offset: self
+                .composition_offsets
+                .advance(offsets, index)
+                .copied()
+                .unwrap_or(0),
+            flags: self
+                .flags
+                .advance(flags, index)
+                .copied()
+                .unwrap_or(SampleFlags::new(true)),
+        };
+        cursor.index += 1;
+        cursor.into_run += u64::from(len);
+        cursor.elapsed += u64::from(timing.duration);
+        Some((sample, timing))
+    }
+
+    /// Folds the `sdtp` of `container` into the flags.
+    pub(crate) fn add_dependencies(&mut self, container: &Node) {
+        if let Some(entries) = container.find("sdtp").and_then(|sdtp| sdtp.fields.get(4..)) {
+            let entries = entries.iter().copied().chain(std::iter::repeat(0));
+            self.flags = self
+                .flags
+                .iter()
+                .zip(entries)
+                .map(|(flags, entry)| flags.with_dependencies(entry))
+                .collect();
+        }
+    }
+
+    /// The number of the sample at `index`, counted from 1 within its track.
+    pub fn number(&self, index: usize) -> u64 {
+        self.samples_before + index as u64 + 1
+    }
+
+    /// Adds a sample's place to an error.
+    pub fn locate(&self, error: impl Into<Error>, track: &Track, sample: &Sample) -> Error {
+        error
+            .into()
+            .in_track(track.id)
+            .in_sample(self.number(sample.index))
+            .at(sample.offset)
+    }
+
+    /// Its `stbl` or `traf`, given its `moov` or `moof`.
+    pub fn container<'a>(&self, header: &'a Node) -> Result<&'a Node> {
+        let parent = &header.children[self.child];
+        if self.is_fragment() {
+            Ok(parent)
+        } else {
+            parent.require("mdia/minf/stbl")
+        }
+    }
+
+    pub fn container_mut<'a>(&self, header: &'a mut Node) -> Result<&'a mut Node> {
+        let parent = &mut header.children[self.child];
+        if self.is_fragment() {
+            Ok(parent)
+        } else {
+            parent.require_mut("mdia/minf/stbl")
+        }
+    }
+}

@@ -1,0 +1,31 @@
+//! The four schemes of ISO/IEC 23001-7 and the IV sequence. Knows no box.
+
+pub(crate) mod cipher;
+mod coverage;
+pub(crate) mod evidence;
+mod iv;
+mod key;
+pub(crate) mod masked;
+pub(crate) mod parameters;
+mod scheme;
+mod value;
+pub(crate) mod wipe;
+
+pub(crate) use self::cipher::{Direction, SampleCipher};
+pub(crate) use self::coverage::Coverage;
+pub use self::iv::Iv;
+pub(crate) use self::iv::{IvSequence, counter_ranges};
+pub use self::key::{Key, KeyId};
+pub(crate) use self::parameters::Protection;
+pub(crate) use self::scheme::{Mode, Tail};
+pub use self::scheme::{Pattern, Scheme};
+pub(crate) use self::value::{decode, decode_array};
+use crate::diagnostics::{Error, Result};
+
+/// Bytes from the operating system's generator.
+fn random<const N: usize>() -> Result<[u8; N]> {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes)
+        .map_err(|error| Error::io("get random bytes", std::io::Error::other(error.to_string())))?;
+    Ok(bytes)
+}
