@@ -1,9 +1,10 @@
 //! IVF, the plain container that libvpx writes: a 32-byte header, then each frame with its size and time.
 
 use crate::diagnostics::{Error, Log, Result, limits};
+use crate::id::TrackId;
 use crate::io::Source;
 use crate::jobs::remux::packets::{Data, Demuxer, Opened, Packet, Selection};
-use crate::media::{TrackId, TrackKind};
+use crate::media::TrackKind;
 use crate::mp4::FourCc;
 use crate::mp4::mux::build::{self, NewTrack};
 

@@ -28,6 +28,7 @@
 
 mod codec;
 mod diagnostics;
+mod id;
 mod io;
 mod ivf;
 mod jobs;
@@ -42,6 +43,7 @@ mod webm;
 
 pub use crate::diagnostics::Monitor;
 pub use crate::diagnostics::{Error, ErrorKind, Result};
+pub use crate::id::{KeyId, TrackId};
 pub use crate::io::{Output, remove_unfinished_output};
 pub use crate::jobs::decrypt::{DecryptOptions, decrypt};
 pub use crate::jobs::encrypt::{EncryptOptions, EncryptedSample, SampleEncryptor, encrypt};
@@ -50,15 +52,16 @@ pub use crate::jobs::package::{PackageOptions, package};
 pub use crate::jobs::verify::Verifier;
 pub use crate::jobs::{InitSegment, Input, vectors};
 pub use crate::keys::KeySet;
-pub use crate::media::{TrackId, TrackKind, Tracks};
+pub use crate::media::{TrackKind, Tracks};
 pub use crate::mp4::rewrite::AuxInfo;
 pub use crate::plan::Subsample;
-pub use crate::protect::{Iv, Key, KeyId, Pattern, Scheme};
+pub use crate::protect::{Iv, Key, Pattern, Scheme};
 
 pub mod reports {
     //! What the jobs return. Serialized, these are what the command prints with `--json`.
 
     pub use crate::codec::vc1::Vc1Config;
+    pub use crate::diagnostics::Warning;
     pub use crate::jobs::inspect::{
         BoxInfo, EntryInfo, Inspection, ProtectionInfo, SampleInfo, TrackInfo,
     };

@@ -177,8 +177,8 @@ impl Monitor for Watch<'_> {
         bar.set_position(done);
     }
 
-    fn warning(&self, message: &str) {
-        self.console.warn(message);
+    fn warning_in_detail(&self, warning: &cenc_pack::reports::Warning) {
+        self.console.warn(&crate::hints::explain_warning(warning));
     }
 
     fn listening(&self, address: SocketAddr) {

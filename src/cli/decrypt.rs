@@ -56,7 +56,8 @@ pub fn run(args: Args, console: &Console) -> Result {
         output,
         &keys,
         &options,
-    )?;
+    )
+    .map_err(|error| crate::hints::explain_with_salvage(error, options.salvage))?;
     console
         .summary(&report, summary::lines(&args.output, &report))
         .map(|()| Verdict::Fine)

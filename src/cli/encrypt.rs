@@ -136,7 +136,8 @@ pub fn run(args: Args, console: &Console) -> Result {
         output,
         &keys,
         &options,
-    )?;
+    )
+    .map_err(|error| crate::hints::explain_with_salvage(error, options.salvage))?;
     let mut lines = summary::lines(&path, &report);
     if matches!(report.layout, FileLayout::Progressive | FileLayout::Mixed) {
         lines.push("note: browsers and Android play encrypted MP4 only in fragments; add --fragment for them".into());

@@ -6,6 +6,7 @@ mod decrypt;
 mod docs;
 mod encrypt;
 mod files;
+mod hints;
 mod inspect;
 mod keygen;
 mod package;
@@ -36,10 +37,12 @@ fn main() -> ExitCode {
         Ok(verdict) => ExitCode::from(verdict as u8),
         Err(error) if error.downcast_ref().is_some_and(is_cancellation) => abort(),
         Err(error) => {
-            console::say(&format!(
-                "error: {}",
-                args::without_keys(&error.to_string())
-            ));
+            let message = match error.downcast_ref() {
+                Some(error) => hints::explain_error(error),
+                None => error.to_string(),
+            };
+
+            console::say(&format!("error: {}", args::without_keys(&message)));
             ExitCode::from(FAILED)
         }
     }

@@ -63,7 +63,8 @@ pub fn run(args: Args, console: &Console) -> Result {
         .zip(&watches)
         .map(|(path, watch)| Ok(args.common.input(path)?.monitor(watch)))
         .collect::<Result<_>>()?;
-    let report = cenc_pack::package(inputs, &args.out_dir, &keys, &options)?;
+    let report = cenc_pack::package(inputs, &args.out_dir, &keys, &options)
+        .map_err(|error| crate::hints::explain_with_salvage(error, options.encrypt.salvage))?;
     let renditions = report.renditions.iter().map(|rendition| {
         let (segments, rate) = (
             counted(rendition.segments, "segment"),

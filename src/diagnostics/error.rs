@@ -1,132 +1,154 @@
-//! The one error type: what went wrong, and where.
+//! The one error type: what went wrong, where, and what to do about it.
 
-use std::fmt;
+use std::panic::AssertUnwindSafe;
+use std::{fmt, io};
 
-use super::text::{grouped, printable};
-use crate::media::TrackId;
+use super::code::{Code, ErrorKind};
+use super::text::{grouped, listed, printable};
+use crate::id::{KeyId, TrackId};
 
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// The broad cause of an [`Error`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum ErrorKind {
-    /// The input is damaged, or is not what it claims to be.
-    Invalid,
-    /// The input may be well-formed, but cannot be handled or is past a limit.
-    Unsupported,
-    /// The key file is unusable, or a key is missing or wrong.
-    Keys,
-    /// The options contradict each other or do not fit the input.
-    Usage,
-    /// Reading or writing failed.
-    Io,
-    /// The job's [`Monitor`](crate::Monitor) cancelled it.
-    Cancelled,
-}
-
-/// The causes that a job treats in a way of their own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Cause {
-    /// The input ends too soon.
-    Truncated,
-    /// No key is meant for what comes next, though all before it was sound.
-    OutsideKeyScope,
-}
-
 /// A failure with its cause and place. It never holds a key.
+///
+/// It prints as its place, its [message](Self::message) and its [hint](Self::hint). The alternate form, `{:#}`,
+/// leaves the hint out, for programs that give advice in their own words.
 #[derive(Debug)]
 pub struct Error(Box<Details>);
 
 #[derive(Debug)]
 struct Details {
-    kind: ErrorKind,
-    cause: Option<Cause>,
+    code: Code,
     message: String,
+    hint: Option<String>,
+    place: Place,
+    missing_kids: Vec<KeyId>,
+    /// It is never changed, so a panic cannot leave it half so.
+    source: Option<AssertUnwindSafe<io::Error>>,
+}
+
+#[derive(Debug, Default)]
+struct Place {
     file: Option<String>,
+    /// Outermost first.
     boxes: Vec<String>,
     track: Option<TrackId>,
     sample: Option<u64>,
     offset: Option<u64>,
-    io: Option<std::io::ErrorKind>,
 }
 
 impl Error {
-    fn new(kind: ErrorKind, message: String) -> Self {
-        let (file, track, sample, offset, io) = (None, None, None, None, None);
+    /// The broad cause.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.code.kind()
+    }
+
+    /// The exact cause, such as `missing-key`. A code keeps its name and meaning in later releases.
+    pub fn code(&self) -> &'static str {
+        self.0.code.name()
+    }
+
+    /// What is wrong, without the place and the hint.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// What to do about it.
+    pub fn hint(&self) -> Option<&str> {
+        self.0.hint.as_deref()
+    }
+
+    /// The track at fault, if there is one.
+    pub fn track(&self) -> Option<TrackId> {
+        self.0.place.track
+    }
+
+    /// The sample at fault, counted from 1 within its track.
+    pub fn sample(&self) -> Option<u64> {
+        self.0.place.sample
+    }
+
+    /// The byte of the input at which the fault lies.
+    pub fn offset(&self) -> Option<u64> {
+        self.0.place.offset
+    }
+
+    /// The KIDs that have no key, for the code `missing-key`.
+    pub fn missing_kids(&self) -> &[KeyId] {
+        &self.0.missing_kids
+    }
+
+    /// What the operating system reported, for [`ErrorKind::Io`].
+    pub fn io_kind(&self) -> Option<io::ErrorKind> {
+        self.0.source.as_ref().map(|source| source.kind())
+    }
+}
+
+/// Making errors. Neither a message nor a hint names a flag of the command.
+impl Error {
+    pub(crate) fn new(code: Code, message: impl Into<String>) -> Self {
         Self(Box::new(Details {
-            kind,
-            cause: None,
-            message,
-            file,
-            boxes: Vec::new(),
-            track,
-            sample,
-            offset,
-            io,
+            code,
+            message: message.into(),
+            hint: None,
+            place: Place::default(),
+            missing_kids: Vec::new(),
+            source: None,
         }))
     }
 
-    /// Damage that the user can mend only at its source; the message says so.
-    pub(crate) fn damaged(what: impl fmt::Display) -> Self {
-        Self::invalid(format!(
-            "{what}. The file is damaged; encode or remux it again"
-        ))
+    /// Damage that the user can mend only at its source.
+    pub(crate) fn damaged(message: impl Into<String>) -> Self {
+        Self::new(Code::Damaged, message).advise("The file is damaged; encode or remux it again")
+    }
+
+    pub(crate) fn truncated(message: impl Into<String>) -> Self {
+        Self::new(Code::Truncated, message).advise("It is truncated; copy or encode it again")
     }
 
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::Invalid, message.into())
+        Self::new(Code::InvalidInput, message)
     }
 
     pub(crate) fn unsupported(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::Unsupported, message.into())
+        Self::new(Code::UnsupportedInput, message)
     }
 
     pub(crate) fn keys(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::Keys, message.into())
+        Self::new(Code::BadKeyFile, message)
     }
 
     pub(crate) fn usage(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::Usage, message.into())
+        Self::new(Code::BadOption, message)
     }
 
-    pub(crate) fn cancelled() -> Self {
-        Self::new(ErrorKind::Cancelled, "the job was cancelled".into())
-    }
+    pub(crate) fn missing_keys(kids: &[KeyId]) -> Self {
+        let noun = if kids.len() == 1 { "KID" } else { "KIDs" };
+        let message = format!("there is no key for {noun} {}", listed(kids));
 
-    /// Whether reading stopped for a reason that says nothing about the input.
-    pub(crate) fn is_external(&self) -> bool {
-        matches!(self.kind(), ErrorKind::Io | ErrorKind::Cancelled)
+        let mut error = Self::new(Code::MissingKey, message);
+        error.0.missing_kids = kids.to_vec();
+        error
     }
 
     /// `action` completes "cannot ...". An `Error` that travelled through `Read` comes out as it went in.
-    pub(crate) fn io(action: &str, error: std::io::Error) -> Self {
-        use std::io::ErrorKind::*;
-        error.downcast::<Self>().unwrap_or_else(|error| {
-            let advice = match error.kind() {
-                StorageFull | QuotaExceeded | FileTooLarge => {
-                    ". Free some space, or write somewhere else"
-                }
-                BrokenPipe => ". The program reading the output has stopped",
-                NotFound => ". Check the path",
-                PermissionDenied => ". Check the permissions",
-                _ => "",
-            };
-            let mut failure = Self::new(ErrorKind::Io, format!("cannot {action}: {error}{advice}"));
-            failure.0.io = Some(error.kind());
-            failure
-        })
+    pub(crate) fn io(action: &str, source: io::Error) -> Self {
+        let source = match source.downcast::<Self>() {
+            Ok(error) => return error,
+            Err(source) => source,
+        };
+
+        let mut error = Self::new(Code::Io, format!("cannot {action}: {source}"));
+        error.0.hint = io_hint(source.kind()).map(String::from);
+        error.0.source = Some(AssertUnwindSafe(source));
+        error
     }
 
-    pub(crate) fn caused_by(mut self, cause: Cause) -> Self {
-        self.0.cause = Some(cause);
+    /// Sets the hint.
+    pub(crate) fn advise(mut self, hint: impl Into<String>) -> Self {
+        self.0.hint = Some(hint.into());
         self
-    }
-
-    pub(crate) fn is(&self, cause: Cause) -> bool {
-        self.0.cause == Some(cause)
     }
 
     /// Adds a sentence to the message.
@@ -135,102 +157,104 @@ impl Error {
         self
     }
 
-    /// For the jobs that can salvage a truncated input.
-    pub(crate) fn advising_salvage(self, is_salvaging: bool) -> Self {
-        if self.is(Cause::Truncated) && !is_salvaging {
-            return self
-                .adding("If that cannot be done, --salvage keeps the samples that are whole");
-        }
-        self
+    pub(crate) fn is(&self, code: Code) -> bool {
+        self.0.code == code
     }
 
-    // The innermost caller knows the place best, so none of these overwrites.
+    /// Whether reading stopped for a reason that says nothing about the input.
+    pub(crate) fn is_external(&self) -> bool {
+        self.is(Code::Io) || self.is(Code::Cancelled)
+    }
+}
 
+/// Adding the place. The innermost caller knows it best, so none of these overwrites.
+impl Error {
     pub(crate) fn in_file(mut self, name: &str) -> Self {
-        self.0.file.get_or_insert_with(|| printable(name));
+        self.0.place.file.get_or_insert_with(|| printable(name));
         self
     }
 
     pub(crate) fn in_box(mut self, kind: impl fmt::Display) -> Self {
-        self.0.boxes.insert(0, kind.to_string());
+        self.0.place.boxes.insert(0, kind.to_string());
         self
     }
 
     pub(crate) fn in_track(mut self, track: TrackId) -> Self {
-        self.0.track.get_or_insert(track);
+        self.0.place.track.get_or_insert(track);
         self
     }
 
     pub(crate) fn in_sample(mut self, number: u64) -> Self {
-        self.0.sample.get_or_insert(number);
+        self.0.place.sample.get_or_insert(number);
         self
     }
 
-    pub(crate) fn at(mut self, offset: u64) -> Self {
-        self.0.offset.get_or_insert(offset);
+    /// Takes an offset, or an `Option` of one.
+    pub(crate) fn at(mut self, offset: impl Into<Option<u64>>) -> Self {
+        self.0.place.offset = self.0.place.offset.or(offset.into());
         self
     }
+}
 
-    /// The broad cause.
-    pub fn kind(&self) -> ErrorKind {
-        self.0.kind
+fn io_hint(kind: io::ErrorKind) -> Option<&'static str> {
+    use io::ErrorKind::{
+        BrokenPipe, FileTooLarge, NotFound, PermissionDenied, QuotaExceeded, StorageFull,
+    };
+
+    match kind {
+        StorageFull | QuotaExceeded | FileTooLarge => {
+            Some("Free some space, or write somewhere else")
+        }
+        BrokenPipe => Some("The program reading the output has stopped"),
+        NotFound => Some("Check the path"),
+        PermissionDenied => Some("Check the permissions"),
+        _ => None,
     }
+}
 
-    /// What is wrong and what to do about it, without the place.
-    pub fn message(&self) -> &str {
-        &self.0.message
-    }
+/// As in `in.mp4: track 1, sample 212 (byte 48,113): `.
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(file) = &self.file {
+            write!(f, "{file}: ")?;
+        }
 
-    /// The first sentence of the message, without the advice.
-    pub(crate) fn cause(&self) -> &str {
-        self.0.message.split(". ").next().unwrap_or_default()
-    }
+        let mut parts = Vec::new();
+        if let Some(track) = self.track {
+            parts.push(format!("track {track}"));
+        }
+        if let Some(sample) = self.sample {
+            parts.push(format!("sample {}", grouped(sample)));
+        }
+        if !self.boxes.is_empty() {
+            parts.push(format!("box {}", self.boxes.join("/")));
+        }
 
-    /// The track at fault, if there is one.
-    pub fn track(&self) -> Option<TrackId> {
-        self.0.track
-    }
-
-    /// The sample at fault, counted from 1 within its track.
-    pub fn sample(&self) -> Option<u64> {
-        self.0.sample
-    }
-
-    /// The byte of the input at which the fault lies.
-    pub fn offset(&self) -> Option<u64> {
-        self.0.offset
-    }
-
-    /// What the operating system reported, for [`ErrorKind::Io`].
-    pub fn io_kind(&self) -> Option<std::io::ErrorKind> {
-        self.0.io
+        let within = parts.join(", ");
+        match self.offset.map(grouped) {
+            Some(offset) if within.is_empty() => write!(f, "byte {offset}: "),
+            Some(offset) => write!(f, "{within} (byte {offset}): "),
+            None if within.is_empty() => Ok(()),
+            None => write!(f, "{within}: "),
+        }
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let details = &*self.0;
-        if let Some(file) = &details.file {
-            write!(f, "{file}: ")?;
+        write!(f, "{}{}", self.0.place, self.0.message)?;
+
+        match self.hint() {
+            Some(hint) if !f.alternate() => write!(f, ". {hint}"),
+            _ => Ok(()),
         }
-        let mut place = Vec::new();
-        place.extend(details.track.map(|track| format!("track {track}")));
-        place.extend(
-            details
-                .sample
-                .map(|sample| format!("sample {}", grouped(sample))),
-        );
-        if !details.boxes.is_empty() {
-            place.push(format!("box {}", details.boxes.join("/")));
-        }
-        match (place.join(", "), details.offset.map(grouped)) {
-            (place, Some(offset)) if place.is_empty() => write!(f, "byte {offset}: ")?,
-            (place, Some(offset)) => write!(f, "{place} (byte {offset}): ")?,
-            (place, None) if place.is_empty() => {}
-            (place, None) => write!(f, "{place}: ")?,
-        }
-        f.write_str(&details.message)
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        let source = self.0.source.as_ref()?;
+
+        Some(&source.0)
+    }
+}

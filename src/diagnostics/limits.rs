@@ -1,5 +1,6 @@
 //! Bounds on input, far above real use. `docs/limits.md` lists them for users.
 
+use super::code::Code;
 use super::error::{Error, Result};
 use super::text::grouped;
 
@@ -69,11 +70,14 @@ impl Limit {
 
     #[cold]
     fn exceeded(self, value: u64) -> Error {
-        Error::unsupported(format!(
-            "{} {} is past the limit of {}. If the file is not damaged, split it into smaller parts",
+        let message = format!(
+            "{} {} is past the limit of {}",
             grouped(value),
             self.what,
             grouped(self.max)
-        ))
+        );
+
+        Error::new(Code::LimitExceeded, message)
+            .advise("If the file is not damaged, split it into smaller parts")
     }
 }

@@ -1,13 +1,18 @@
 //! What a job tells its caller: errors, warnings and progress.
 
-pub(crate) mod error;
+mod code;
+mod error;
 pub(crate) mod limits;
-pub(crate) mod monitor;
+mod log;
+mod monitor;
 pub(crate) mod text;
-pub(crate) mod warning;
+mod warning;
 
-pub(crate) use self::error::Cause;
-pub use self::error::{Error, ErrorKind, Result};
+pub(crate) use self::code::Code;
+pub use self::code::ErrorKind;
+pub use self::error::{Error, Result};
+pub(crate) use self::log::Log;
 pub use self::monitor::Monitor;
-pub(crate) use self::monitor::{Log, Unmonitored};
+pub(crate) use self::monitor::{Unmonitored, check_cancelled};
 pub(crate) use self::warning::Warn;
+pub use self::warning::Warning;

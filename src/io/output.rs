@@ -41,7 +41,9 @@ impl<'a> Output<'a> {
         let path = path.as_ref();
         let name = path.display().to_string();
         if path.is_dir() || name.ends_with(std::path::is_separator) {
-            return Err(Error::usage("this is a folder. Name the file to write").in_file(&name));
+            return Err(Error::usage("this is a folder")
+                .advise("Name the file to write")
+                .in_file(&name));
         }
         match Self::open(path) {
             Ok(output) => Ok(output.name(name)),

@@ -4,9 +4,8 @@ use std::fs::File;
 use std::io::{self, Read};
 
 use super::spool::Spool;
-use crate::diagnostics::monitor::check_cancelled;
 use crate::diagnostics::text::grouped;
-use crate::diagnostics::{Cause, Error, Monitor, Result, Unmonitored};
+use crate::diagnostics::{Error, Monitor, Result, Unmonitored, check_cancelled};
 
 /// Input that can be read at any position that has not been [released](Source::release).
 pub(crate) struct Source<'a> {
@@ -202,10 +201,9 @@ impl Backing<'_> {
             Self::File { file, .. } => read_file_at(file, at, buffer).map_err(|error| match error
                 .kind()
             {
-                io::ErrorKind::UnexpectedEof => Error::invalid(
-                    "the file shrank while it was read. Run again once nothing is writing to it",
-                )
-                .at(at),
+                io::ErrorKind::UnexpectedEof => Error::invalid("the file shrank while it was read")
+                    .advise("Run again once nothing is writing to it")
+                    .at(at),
                 _ => Error::io("read it", error).at(at),
             }),
         }
@@ -214,12 +212,11 @@ impl Backing<'_> {
 
 #[cold]
 fn cut_short(len: u64, needed: u64) -> Error {
-    Error::invalid(format!(
-        "the input ends after {} bytes, but {} are needed. It is truncated; copy or encode it again",
+    Error::truncated(format!(
+        "the input ends after {} bytes, but {} are needed",
         grouped(len),
         grouped(needed)
     ))
-    .caused_by(Cause::Truncated)
 }
 
 #[cfg(unix)]

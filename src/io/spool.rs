@@ -4,8 +4,7 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use super::source::read_file_at;
-use crate::diagnostics::monitor::check_cancelled;
-use crate::diagnostics::{Error, Monitor, Result};
+use crate::diagnostics::{Error, Monitor, Result, check_cancelled};
 
 /// Enough for the fragments of any usual live stream.
 const MEMORY_LEN: usize = 12 << 20;
@@ -117,10 +116,15 @@ impl<'a> Spool<'a> {
         let spilled = self.start.saturating_sub(at).min(buffer.len() as u64) as usize;
         let (older, newer) = buffer.split_at_mut(spilled);
         if !older.is_empty() {
-            let spill = self.spill.as_ref().filter(|spill| spill.start <= at).ok_or_else(|| {
-                Error::unsupported("this points back to a part of the stream that has passed. Read it from a file")
-                    .at(at)
-            })?;
+            let spill = self
+                .spill
+                .as_ref()
+                .filter(|spill| spill.start <= at)
+                .ok_or_else(|| {
+                    Error::unsupported("this points back to a part of the stream that has passed")
+                        .advise("Read it from a file")
+                        .at(at)
+                })?;
             read_file_at(&spill.file, at - spill.start, older).map_err(spill_failed)?;
         }
         let skip = at.saturating_sub(self.start) as usize;

@@ -83,7 +83,7 @@ impl Staged {
         folder: &Path,
         create: impl FnOnce(&Path) -> io::Result<T>,
     ) -> io::Result<(Self, T)> {
-        let random = getrandom::u64().map_err(|error| io::Error::other(error.to_string()))?;
+        let random = u64::from_ne_bytes(super::random_bytes()?);
         let new_folders = folder
             .ancestors()
             .take_while(|folder| !folder.as_os_str().is_empty() && !folder.exists());

@@ -19,9 +19,8 @@ impl Format {
         let start = source.peek_up_to(0, 8)?.to_vec();
         Ok(match start[..] {
             [] => {
-                return Err(Error::invalid(
-                    "the input is empty. If it is a pipe, the program before this one has failed",
-                ));
+                return Err(Error::invalid("the input is empty")
+                    .advise("If it is a pipe, the program before this one has failed"));
             }
             _ if crate::mp4::looks_like_mp4(&start) => Self::Mp4,
             [b'D', b'K', b'I', b'F', ..] => Self::Ivf,
@@ -34,8 +33,9 @@ impl Format {
             _ if looks_like_sdp(source.peek_up_to(0, 64)?) => Self::Sdp,
             _ => {
                 return Err(Error::invalid(
-                    "this is not an MP4, IVF or WebM file, a pcap capture or an SDP file. Check the path and the order of the arguments",
-                ));
+                    "this is not an MP4, IVF or WebM file, a pcap capture or an SDP file",
+                )
+                .advise("Check the path and the order of the arguments"));
             }
         })
     }

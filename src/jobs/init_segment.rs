@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::input::Input;
-use crate::diagnostics::{Error, Result};
+use crate::diagnostics::{Code, Error, Result};
 use crate::io::Source;
 use crate::mp4::boxes::brands;
 use crate::mp4::{Movie, Node, Reader};
@@ -26,9 +26,11 @@ impl InitSegment {
 
     fn read_from(source: &mut Source<'_>, name: &str) -> Result<Self> {
         let wrong = || {
-            Error::usage(
-                "this is not an init segment: it needs a moov box with mvex. Pass the segments' init segment to --init",
+            Error::new(
+                Code::NotAnInit,
+                "this is not an init segment: it needs a moov box with mvex",
             )
+            .advise("Give the init segment that belongs to the media segments")
         };
         if !crate::mp4::looks_like_mp4(source.peek_up_to(0, 8)?) {
             return Err(wrong());

@@ -48,7 +48,9 @@ impl<'a> Input<'a> {
         let file = pipe::open(path.as_ref()).map_err(failed)?;
         let metadata = file.metadata().map_err(failed)?;
         if metadata.is_dir() {
-            return Err(Error::usage("this is a folder. Name a media file").in_file(&name));
+            return Err(Error::usage("this is a folder")
+                .advise("Name a media file")
+                .in_file(&name));
         }
         let handle = file
             .try_clone()

@@ -4,10 +4,12 @@ use std::collections::HashSet;
 
 use serde::Serialize;
 
-use crate::media::{TrackId, TrackKind};
+use crate::diagnostics::Warning;
+use crate::id::{KeyId, TrackId};
+use crate::media::TrackKind;
 use crate::mp4::{Batch, Track};
 use crate::plan::Subsample;
-use crate::protect::{Coverage, KeyId, Mode, Scheme};
+use crate::protect::{Coverage, Mode, Scheme};
 use crate::rtp::RtpStream;
 
 /// How a file is laid out.
@@ -72,6 +74,8 @@ pub struct Report {
     pub rtp: Option<RtpStream>,
     /// What deserves a look, though the job succeeded.
     pub warnings: Vec<String>,
+    /// The same warnings, with their codes.
+    pub warning_details: Vec<Warning>,
 }
 
 /// What became of a track.

@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use super::{KeyEntry, KeySet};
 use crate::diagnostics::text::printable;
-use crate::diagnostics::{Cause, Error, Result};
-use crate::media::{TrackId, TrackKind};
-use crate::protect::KeyId;
+use crate::diagnostics::{Code, Error, Result};
+use crate::id::{KeyId, TrackId};
+use crate::media::TrackKind;
 
 const SD_PIXELS: u64 = 768 * 576;
 const HD_PIXELS: u64 = 1920 * 1080;
@@ -143,10 +143,14 @@ impl KeySet {
             } else {
                 String::new()
             };
-            return failed(format!(
-                "{name} has no key for this {size}{0} track. Add one with tracks = \"{0}\", or pass --leave-clear {1}",
-                track.kind, track.id
-            ));
+            let message = format!("{name} has no key for this {size}{} track", track.kind);
+            let hint = format!(
+                "Add one with tracks = \"{}\", or leave the track clear",
+                track.kind
+            );
+            return Err(Error::new(Code::NoKeyForTrack, message)
+                .advise(hint)
+                .in_track(track.id));
         }
         let mut keys = BTreeMap::new();
         for entry in matching {
@@ -166,10 +170,13 @@ impl KeySet {
             }
         }
         if keys.len() > 1 && rotate.is_none() && !self.has_own_times() {
-            return failed(format!(
-                "{name} has keys for {} periods of this track, but not their times. Pass --rotate SECONDS",
+            let message = format!(
+                "{name} has keys for {} periods of this track, but not their times",
                 keys.len()
-            ));
+            );
+            return Err(Error::new(Code::RotationNeeded, message)
+                .advise("Set the length of a key period")
+                .in_track(track.id));
         }
         // A key without a period is for all times.
         let is_timed = !keys.contains_key(&None);
@@ -244,10 +251,11 @@ impl<'a> Cycle<'a> {
     fn period_at(&self, time: Duration) -> Result<(&'a KeyEntry, Duration)> {
         let uncovered = || {
             let message = format!(
-                "the CPIX document has no key period for {:.3} s into this track. Ask the key server for one that covers it",
+                "the CPIX document has no key period for {:.3} s into this track",
                 time.as_secs_f64()
             );
-            Error::keys(message).caused_by(Cause::OutsideKeyScope)
+            Error::new(Code::OutsideKeyScope, message)
+                .advise("Ask the key server for one that covers it")
         };
 
         // Media time counts from the first period, unless it is itself a time since the epoch, as on live streams.

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use super::KeySet;
 use super::choice::Subject;
-use crate::diagnostics::{Cause, Error, Result};
-use crate::protect::KeyId;
+use crate::diagnostics::{Code, Error, Result};
+use crate::id::KeyId;
 
 /// The pictures that a track's keys may protect.
 #[derive(Clone, Copy, Debug)]
@@ -26,9 +26,10 @@ impl SizeClass {
         }
 
         let message = format!(
-            "this {width}x{height} frame is too large for the size class of the track's key, which was chosen before it came. Encrypt the whole stream from a file, or choose the key by kind or track ID"
+            "this {width}x{height} frame is too large for the size class of the track's key, which was chosen before it came"
         );
-        Err(Error::keys(message).caused_by(Cause::OutsideKeyScope))
+        Err(Error::new(Code::OutsideKeyScope, message)
+            .advise("Encrypt the whole stream from a file, or choose the key by kind or track ID"))
     }
 }
 

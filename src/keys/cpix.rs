@@ -9,8 +9,9 @@ use super::choice::{Period, Scope};
 use super::drm::{self, Request};
 use super::{KeyEntry, KeySet};
 use crate::diagnostics::{Error, Result};
+use crate::id::KeyId;
 use crate::media::TrackKind;
-use crate::protect::{Iv, KeyId, decode};
+use crate::protect::{Iv, decode};
 
 /// Filters multiply within a rule, so a short document could otherwise ask for any number of entries.
 const MAX_ENTRIES: usize = 1 << 20;
@@ -27,18 +28,17 @@ pub(super) fn parse(text: &str) -> Result<KeySet> {
         .map(content_key)
         .collect::<Result<Vec<_>>>()?;
     if content_keys.is_empty() {
-        return Err(Error::keys(
-            "the CPIX document has no content keys. Ask the key server for one with a ContentKeyList",
-        ));
+        return Err(Error::keys("the CPIX document has no content keys")
+            .advise("Ask the key server for one with a ContentKeyList"));
     }
     let mut keys = KeySet::default();
     for system in list(root, "DRMSystemList", "DRMSystem") {
         keys.requests
-            .extend(request(system).map_err(|error| fault(system, error.message()))?);
+            .extend(request(system).map_err(|error| fault(system, &error.to_string()))?);
     }
     match assign(root, &content_keys) {
         Ok((entries, periods)) => (keys.entries, keys.periods) = (entries, periods),
-        Err(error) => (keys.entries, keys.obstacle) = (content_keys, Some(error.message().into())),
+        Err(error) => (keys.entries, keys.obstacle) = (content_keys, Some(error.to_string())),
     }
     Ok(keys)
 }
@@ -103,7 +103,7 @@ fn content_key(node: Node<'_, '_>) -> Result<KeyEntry> {
         kid(node)?,
         value
             .parse()
-            .map_err(|error: Error| fault(node, error.message()))?,
+            .map_err(|error: Error| fault(node, &error.to_string()))?,
     );
     // Under a counter mode, one IV for every run would repeat the keystream.
     entry.constant_iv = attribute(node, "explicitIV", |text| text.parse::<Iv>().ok())?;

@@ -5,11 +5,11 @@ use std::collections::HashSet;
 use serde::Serialize;
 
 use super::{KeyEntry, KeySet, playready, widevine};
-use crate::diagnostics::text::uuid;
 use crate::diagnostics::{Error, Result};
+use crate::id::{KeyId, uuid};
 use crate::mp4::Node;
 use crate::mp4::protection::pssh::Pssh;
-use crate::protect::{KeyId, Scheme, decode_array};
+use crate::protect::{Scheme, decode_array};
 
 /// W3C's common system, which Clear Key uses.
 pub(crate) const COMMON: [u8; 16] = 0x1077efec_c0b2_4d02_ace3_3c1e52e2fb4b_u128.to_be_bytes();
@@ -49,14 +49,15 @@ enum Content {
 impl Request {
     pub fn generated(system: [u8; 16], license_url: Option<String>) -> Result<Self> {
         if !NAMES.iter().any(|known| known.1 == system) {
-            return Err(Error::keys(
-                "only common, widevine and playready boxes can be generated. Add the vendor's `data` or `box`",
-            ));
+            return Err(
+                Error::keys("only common, widevine and playready boxes can be generated")
+                    .advise("Add the vendor's `data` or `box`"),
+            );
         }
         if license_url.is_some() && system != PLAYREADY {
-            return Err(Error::keys(
-                "only a playready box carries `license_url`. Remove it here",
-            ));
+            return Err(
+                Error::keys("only a playready box carries `license_url`").advise("Remove it here")
+            );
         }
         Ok(Self {
             kid: None,
@@ -71,8 +72,9 @@ impl Request {
     pub fn data(system: [u8; 16], data: &[u8]) -> Result<Self> {
         if data.get(4..8) == Some(b"pssh") {
             return Err(Error::keys(
-                "`data` holds a whole pssh box, not the payload that goes inside one. Write it as box = \"...\"",
-            ));
+                "`data` holds a whole pssh box, not the payload that goes inside one",
+            )
+            .advise("Write it as box = \"...\""));
         }
         Ok(Self {
             kid: None,
@@ -88,8 +90,9 @@ impl Request {
     pub fn boxes(system: Option<[u8; 16]>, bytes: &[u8]) -> Result<Self> {
         if bytes.get(4..8) != Some(b"pssh") {
             return Err(Error::keys(
-                "this is not a whole pssh box; it looks like the payload that goes inside one. In a TOML key file, write it as data = \"...\" beside its `system`",
-            ));
+                "this is not a whole pssh box; it looks like the payload that goes inside one",
+            )
+            .advise("In a TOML key file, write it as data = \"...\" beside its `system`"));
         }
         let boxes = Node::parse_all(bytes).and_then(|nodes| {
             nodes
@@ -98,12 +101,14 @@ impl Request {
                 .collect()
         });
         let boxes: Vec<Pssh> = boxes.ok_or_else(|| {
-            Error::keys("the pssh box is cut short or damaged. Copy it from the vendor again")
+            Error::keys("the pssh box is cut short or damaged")
+                .advise("Copy it from the vendor again")
         })?;
         if system.is_some_and(|system| boxes.iter().all(|pssh| pssh.system != system)) {
             return Err(Error::keys(
-                "the pssh box is for another system than the one named beside it. Correct or remove the name",
-            ));
+                "the pssh box is for another system than the one named beside it",
+            )
+            .advise("Correct or remove the name"));
         }
         Ok(Self {
             kid: None,

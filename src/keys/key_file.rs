@@ -7,7 +7,7 @@ use zeroize::Zeroizing;
 use super::choice::Scope;
 use super::drm::{self, Request};
 use super::{KeyEntry, KeySet};
-use crate::diagnostics::{Error, Result};
+use crate::diagnostics::{Code, Error, Result};
 use crate::protect::{Iv, decode};
 
 const TOP_FIELDS: &[&str] = &["kid", "key", "iv", "tracks", "period", "keys", "pssh"];
@@ -51,8 +51,9 @@ pub(super) fn parse(text: &str) -> Result<KeySet> {
         keys.requests.push(section.request()?);
     }
     if keys.entries.is_empty() {
-        return Err(Error::keys(
-            "there is no key in it. It needs kid = \"...\" and key = \"...\"; `cenc-pack keygen FILE` makes a key file",
+        return Err(Error::new(
+            Code::NotAKeyFile,
+            "there is no key in it: it needs kid = \"...\" and key = \"...\"",
         ));
     }
     Ok(keys)
@@ -109,10 +110,9 @@ impl<'a> File<'a> {
                     (String::new(), "kid")
                 };
                 if word == "scheme" {
-                    return Err(self.error(
-                        at,
-                        "unknown field `scheme`. The scheme is an option: pass --scheme",
-                    ));
+                    let error = self.error(at, "unknown field `scheme`");
+                    return Err(Error::new(Code::SchemeInKeyFile, error.message())
+                        .advise("The scheme is an option of the job"));
                 }
                 let nearest = known
                     .iter()
@@ -187,7 +187,7 @@ impl<'a> Section<'a> {
             _ => Err(Error::keys(format!("`{name}` must be text in quotes"))),
         };
         text.and_then(convert)
-            .map_err(|error| self.file.error(value.span().start, error.message()))
+            .map_err(|error| self.file.error(value.span().start, &error.to_string()))
     }
 
     fn optional<T>(
@@ -274,7 +274,7 @@ impl<'a> Section<'a> {
         };
         match self.optional("data", |text| Request::data(system, &bytes("data", text)?))? {
             Some(request) => Ok(request),
-            None => Request::generated(system, url).or_else(|error| failed(error.message())),
+            None => Request::generated(system, url).or_else(|error| failed(&error.to_string())),
         }
     }
 }

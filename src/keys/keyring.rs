@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use super::KeySet;
 use crate::diagnostics::Error;
-use crate::protect::{KeyId, SampleCipher};
+use crate::id::KeyId;
+use crate::protect::SampleCipher;
 
 pub(crate) struct Keyring<'a> {
     keys: &'a KeySet,

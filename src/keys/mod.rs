@@ -24,9 +24,11 @@ pub(crate) use self::choice::{Cycle, Subject};
 use self::choice::{Period, Scope};
 pub(crate) use self::class::SizeClass;
 use self::drm::Request;
-use crate::diagnostics::text::{self, listed, printable};
-use crate::diagnostics::{Error, Result, limits};
-use crate::protect::{Iv, Key, KeyId, Scheme, decode_array, wipe};
+use crate::diagnostics::text::printable;
+use crate::diagnostics::{Code, Error, Result, limits};
+use crate::id::KeyId;
+use crate::io::text;
+use crate::protect::{Iv, Key, Scheme, decode_array, wipe};
 
 /// Content keys, the tracks and periods they are for, and the DRM systems to signal.
 #[derive(Default)]
@@ -92,8 +94,13 @@ impl KeySet {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
         let file = File::open(path).map_err(|error| {
-            if decode_array(&name).is_ok() || name.split(|c: char| !c.is_ascii_hexdigit()).any(|run| run.len() >= 32) {
-                Error::keys("the key file was not found, and its name looks like a key. Put the key in a file, and pass that file's name")
+            if decode_array(&name).is_ok()
+                || name
+                    .split(|c: char| !c.is_ascii_hexdigit())
+                    .any(|run| run.len() >= 32)
+            {
+                Error::keys("the key file was not found, and its name looks like a key")
+                    .advise("Put the key in a file, and pass that file's name")
             } else {
                 Error::io("open the key file", error).in_file(&name)
             }
@@ -121,19 +128,7 @@ impl KeySet {
             .check(bytes.len() as u64)
             .map_err(|_| not_a_key_file("it is over the limit of 16 MiB"))?;
         let text = text::decode(&bytes).ok_or_else(|| not_a_key_file("it is not text"))?;
-        // Text pasted from a chat or a wiki may still have its code fence. Line numbers stay as they are.
-        let mut unfenced = Zeroizing::new(String::with_capacity(text.len() + 1));
-        unfenced.extend(text.lines().flat_map(|line| {
-            [
-                if line.trim_start().starts_with("```") {
-                    ""
-                } else {
-                    line
-                },
-                "\n",
-            ]
-        }));
-        let text = unfenced;
+        let text = text::without_fences(&text);
         if text.trim_start().starts_with('<') {
             cpix::parse(&text)
         } else {
@@ -190,9 +185,8 @@ impl KeySet {
                 } else {
                     format!("KID {}", entry.kid)
                 };
-                return Err(Error::keys(format!(
-                    "{kid} is given two different keys. Give each key a KID of its own"
-                )));
+                return Err(Error::keys(format!("{kid} is given two different keys"))
+                    .advise("Give each key a KID of its own"));
             }
         }
         for (index, request) in self.requests.iter().enumerate() {
@@ -278,23 +272,16 @@ impl KeySet {
 
     /// The error for KIDs that have no key here.
     pub(crate) fn missing(&self, kids: &[KeyId]) -> Error {
-        let (noun, them) = if kids.len() == 1 {
-            ("KID", "it")
-        } else {
-            ("KIDs", "them")
-        };
+        let them = if kids.len() == 1 { "it" } else { "them" };
         let name = printable(self.name.as_deref().unwrap_or("the key file"));
-        Error::keys(format!(
-            "there is no key for {noun} {}. Add {them} to {name}",
-            listed(kids)
-        ))
+
+        Error::missing_keys(kids).advise(format!("Add {them} to {name}"))
     }
 }
 
 fn not_a_key_file(why: &str) -> Error {
-    Error::keys(format!(
-        "this is not a key file: {why}. Check the order of the arguments; `cenc-pack keygen FILE` makes one"
-    ))
+    Error::new(Code::NotAKeyFile, format!("this is not a key file: {why}"))
+        .advise("A key file is TOML with a kid and a key, or a CPIX document")
 }
 
 impl fmt::Debug for KeySet {

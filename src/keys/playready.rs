@@ -5,9 +5,11 @@ use base64::engine::general_purpose::STANDARD;
 
 use super::KeyEntry;
 use super::drm::PsshInfo;
-use crate::diagnostics::text::{printable, xml_escaped};
+use crate::diagnostics::text::printable;
 use crate::diagnostics::{Error, Result};
-use crate::protect::{KeyId, SampleCipher, Scheme, decode_array};
+use crate::id::KeyId;
+use crate::io::text::xml_escaped;
+use crate::protect::{SampleCipher, Scheme, decode_array};
 
 const NAMESPACE: &str = "http://schemas.microsoft.com/DRM/2007/03/PlayReadyHeader";
 const HEADER_RECORD: u16 = 1;
@@ -74,9 +76,8 @@ pub(super) fn encode(
     );
     let header: Vec<u8> = xml.encode_utf16().flat_map(u16::to_le_bytes).collect();
     let len = u16::try_from(header.len()).map_err(|_| {
-        Error::keys(
-            "the PlayReady header would be over its limit of 64 KiB. Use fewer keys in one file",
-        )
+        Error::keys("the PlayReady header would be over its limit of 64 KiB")
+            .advise("Use fewer keys in one file")
     })?;
     let head = [1, HEADER_RECORD, len].map(u16::to_le_bytes);
     Ok([

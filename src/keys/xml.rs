@@ -9,14 +9,16 @@ const MAX_DEPTH: usize = 64;
 pub(super) fn parse(text: &str) -> Result<Document<'_>> {
     check_depth(text)?;
     Document::parse(text).map_err(|error| match error {
-        roxmltree::Error::DtdDetected => Error::keys(
-            "the XML has a DOCTYPE, which could pull in other files. CPIX needs none; remove it",
-        ),
+        roxmltree::Error::DtdDetected => {
+            Error::keys("the XML has a DOCTYPE, which could pull in other files")
+                .advise("CPIX needs none; remove it")
+        }
         error => Error::keys(format!(
-            "line {}, column {}: this is not well-formed XML. Export the document again",
+            "line {}, column {}: this is not well-formed XML",
             error.pos().row,
             error.pos().col
-        )),
+        ))
+        .advise("Export the document again"),
     })
 }
 

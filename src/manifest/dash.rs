@@ -3,11 +3,11 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
-use crate::diagnostics::text::{uuid, xml_escaped};
+use crate::id::{KeyId, uuid};
+use crate::io::text::xml_escaped;
 use crate::jobs::package::rendition::{INIT_NAME, Rendition};
 use crate::keys::drm::PLAYREADY;
 use crate::media::TrackKind;
-use crate::protect::KeyId;
 
 /// Renditions that a player may switch between have all of this in common.
 #[derive(PartialEq)]

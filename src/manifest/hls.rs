@@ -3,7 +3,8 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
-use crate::diagnostics::text::{printable, uuid};
+use crate::diagnostics::text::printable;
+use crate::id::uuid;
 use crate::jobs::package::rendition::{INIT_NAME, Rendition, Signalling};
 use crate::keys::drm::{COMMON, PLAYREADY};
 use crate::media::TrackKind;

@@ -3,4 +3,4 @@
 pub(crate) mod ratio;
 pub(crate) mod track;
 
-pub use self::track::{TrackId, TrackKind, Tracks};
+pub use self::track::{TrackKind, Tracks};

@@ -6,17 +6,8 @@ use std::str::FromStr;
 use serde::Serialize;
 
 use crate::diagnostics::text::listed;
-use crate::diagnostics::{Error, Result};
-
-/// A track's ID: `track_ID` in MP4, the track number in Matroska, 1 for IVF and RTP.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
-pub struct TrackId(pub u32);
-
-impl fmt::Display for TrackId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
+use crate::diagnostics::{Code, Error, Result};
+use crate::id::TrackId;
 
 /// What a track carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
@@ -78,10 +69,11 @@ impl Tracks {
             .iter()
             .find(|tracks| matches!(tracks, Self::Id(id) if !present.contains(id)))
         {
-            Some(Self::Id(id)) => Err(Error::usage(format!(
-                "{option} names track {id}, which is not there. The track IDs are: {}",
-                listed(present)
-            ))),
+            Some(Self::Id(id)) => Err(Error::new(
+                Code::NoSuchTrack,
+                format!("there is no track {id} to {option}"),
+            )
+            .advise(format!("The track IDs are: {}", listed(present)))),
             _ => Ok(()),
         }
     }

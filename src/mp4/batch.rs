@@ -11,7 +11,7 @@ use super::protection::pssh::Pssh;
 use super::protection::sinf::is_seig;
 use super::tables::table::{Run, SampleTable};
 use crate::diagnostics::text::grouped;
-use crate::diagnostics::{Cause, Error, Result};
+use crate::diagnostics::{Code, Error, Result};
 
 /// A `moov` or `moof`.
 pub(crate) struct Header {
@@ -163,13 +163,14 @@ impl Batch {
             if !table.is_fragment() && track.is_encrypted()
                 || beside.clone().any(|node| is_senc(node) || is_seig(node))
             {
-                return Err(Error::usage(
-                    "it is encrypted already. Give the clear source, or run `cenc-pack decrypt` first",
-                )
-                .in_track(track.id));
+                return Err(
+                    Error::new(Code::AlreadyEncrypted, "it is encrypted already")
+                        .advise("Give the clear source, or decrypt it first")
+                        .in_track(track.id),
+                );
             }
             if track.kind.is_media() && beside.any(is_encryption_aux) {
-                return Err(Error::usage("it has saiz and saio boxes that players would take for IVs, so it seems to be encrypted already. Give the clear source").in_track(track.id));
+                return Err(Error::new(Code::AlreadyEncrypted, "it has saiz and saio boxes that players would take for IVs, so it seems to be encrypted already").advise("Give the clear source").in_track(track.id));
             }
         }
         Ok(())
@@ -214,18 +215,22 @@ impl Batch {
         for &(index, run) in &order {
             let (table, run) = (&self.tables[index as usize], self.run((index, run)));
             let error = match self.box_holding(run.offset, run.end()) {
-                _ if run.offset < covered => Error::damaged("its bytes overlap those of another sample"),
+                _ if run.offset < covered => {
+                    Error::damaged("its bytes overlap those of another sample")
+                }
                 Some(slot) if !self.boxes[slot].is_structure() => {
                     covered = run.end();
                     continue;
                 }
-                None if run.end() > self.end => Error::invalid(format!(
-                    "the tables put samples up to byte {}, but the input ends after {}. It is truncated or damaged; copy or encode it again",
+                None if run.end() > self.end => Error::truncated(format!(
+                    "the tables put samples up to byte {}, but the input ends after {}",
                     grouped(run.end()),
                     grouped(self.end)
-                )).caused_by(Cause::Truncated),
+                ))
+                .advise("It is truncated or damaged; copy or encode it again"),
                 None if run.offset < self.start => {
-                    Error::unsupported("its bytes lie in an earlier fragment. Remux the file first")
+                    Error::unsupported("its bytes lie in an earlier fragment")
+                        .advise("Remux the file first")
                 }
                 _ => Error::damaged("its bytes overlap a box header or the file's own tables"),
             };

@@ -90,7 +90,9 @@ pub(crate) fn open(
 
 fn empty_tables(moov: &mut Node, log: &Log<'_>) -> Result<()> {
     moov.children.retain(|child| !child.is(b"mvex"));
-    build::set_duration(moov.require_mut("mvhd")?, 0);
+    if let Some(mvhd) = moov.find_mut("mvhd") {
+        build::set_duration(mvhd, 0);
+    }
     for trak in moov.all_mut(b"trak") {
         build::set_duration(trak.require_mut("tkhd")?, 0);
         build::set_duration(trak.require_mut("mdia/mdhd")?, 0);

@@ -14,7 +14,8 @@ use super::protection::sinf::SeigGroups;
 use super::tables::traf::Defaults;
 use crate::diagnostics::text::field_text;
 use crate::diagnostics::{Error, Result, limits};
-use crate::media::{TrackId, TrackKind};
+use crate::id::TrackId;
+use crate::media::TrackKind;
 
 pub(crate) struct Movie {
     pub tracks: Vec<Track>,
@@ -47,9 +48,9 @@ impl Movie {
     pub fn parse(moov: &Node) -> Result<Self> {
         limits::TRACKS.check(moov.all(b"trak").count() as u64)?;
         if moov.find("cmov").is_some() {
-            return Err(Error::unsupported(
-                "the moov box is compressed. Remux the file first",
-            ));
+            return Err(
+                Error::unsupported("the moov box is compressed").advise("Remux the file first")
+            );
         }
         let movie_timescale = build::movie_timescale(moov).unwrap_or(1);
         let mvex = moov.find("mvex");
@@ -143,7 +144,7 @@ impl Track {
             .iter()
             .try_for_each(|entry| check_self_contained(trak, entry))?;
         let seig = SeigGroups::parse(stbl)
-            .map_err(|error| format!("the seig group cannot be read: {}", error.cause()));
+            .map_err(|error| format!("the seig group cannot be read: {}", error.message()));
         let edits = Edits::parse(trak, movie_timescale, timescale);
         Ok(Self {
             id,
@@ -256,8 +257,9 @@ fn check_self_contained(trak: &Node, entry: &Entry) -> Result<()> {
         .transpose()?
     {
         Some((_, flags)) if flags & 1 == 0 => Err(Error::unsupported(
-            "its samples are in another file (an external data reference). Remux it into one file first",
-        )),
+            "its samples are in another file (an external data reference)",
+        )
+        .advise("Remux it into one file first")),
         _ => Ok(()),
     }
 }

@@ -14,7 +14,7 @@ use super::tables::budget::{Budget, Claims};
 use super::tables::table::{Run, SampleTable};
 use super::tables::{stbl, traf};
 use crate::diagnostics::text::grouped;
-use crate::diagnostics::{Cause, Error, Log, Result, Warn};
+use crate::diagnostics::{Code, Error, Log, Result, Warn};
 use crate::io::Source;
 use crate::jobs::InitSegment;
 
@@ -89,11 +89,11 @@ impl Reader {
         }
 
         let message = format!(
-            "the sidx index lists fragments up to byte {}, but the input ends after {}. It is truncated; copy or encode it again",
+            "the sidx index lists fragments up to byte {}, but the input ends after {}",
             grouped(self.promised_end),
             grouped(self.position)
         );
-        Err(Error::invalid(message).caused_by(Cause::Truncated))
+        Err(Error::truncated(message))
     }
 
     /// Where the next batch starts.
@@ -160,9 +160,7 @@ impl Reader {
             self.position = top.end;
         }
         let Some(movie) = self.movie.clone() else {
-            return Err(Error::invalid(
-                "there is no moov box. The file is truncated, or its encoder did not finish it, and its samples cannot be found without one",
-            ));
+            return Err(Error::invalid("there is no moov box").advise("The file is truncated, or its encoder did not finish it, and its samples cannot be found without one"));
         };
         if boxes.is_empty() {
             return Ok(None);
@@ -190,7 +188,7 @@ impl Reader {
 
     fn read_box(&mut self, source: &mut Source<'_>, allow_junk: bool) -> Result<Option<TopBox>> {
         match TopBox::read(source, self.position, allow_junk) {
-            Err(error) if error.is(Cause::Truncated) && self.salvages => {
+            Err(error) if error.is(Code::Truncated) && self.salvages => {
                 self.lost = Some(0);
                 TopBox::read_cut(source, self.position)
             }
@@ -200,12 +198,16 @@ impl Reader {
 
     /// The next `moof`, without moving on. On a stream it waits for it.
     pub fn peek_moof(&self, source: &mut Source<'_>) -> Result<Option<Node>> {
+        if self.lost.is_some() {
+            return Ok(None);
+        }
+
         let mut at = self.position;
         loop {
             match TopBox::read(source, at, false) {
                 Ok(Some(top)) if top.is(b"moof") => return top.load(source).map(Some),
                 Ok(Some(top)) => at = top.end,
-                Err(error) if !error.is(Cause::Truncated) => return Err(error),
+                Err(error) if !error.is(Code::Truncated) => return Err(error),
                 _ => return Ok(None),
             }
         }
@@ -240,19 +242,22 @@ impl Reader {
                 self.movie = Some(Arc::new(movie));
             }
             (true, Some(_)) if self.has_init => {
-                return Err(Error::usage(
-                    "it has a moov box of its own, so it is no media segment. Leave out --init",
-                ));
+                return Err(Error::new(
+                    Code::NotASegment,
+                    "it has a moov box of its own, so it is no media segment",
+                )
+                .advise("Give no init segment for it"));
             }
             (true, Some(_)) => {
-                return Err(Error::unsupported(
-                    "a second moov box starts here. Give each of the joined files its own run",
-                ));
+                return Err(Error::unsupported("a second moov box starts here")
+                    .advise("Give each of the joined files its own run"));
             }
             (false, None) => {
-                return Err(Error::usage(
-                    "this is a media segment, without a moov box. Pass its encrypted init segment with --init FILE",
-                ));
+                return Err(Error::new(
+                    Code::InitNeeded,
+                    "this is a media segment, without a moov box",
+                )
+                .advise("Give its encrypted init segment with it"));
             }
             (false, Some(movie)) => {
                 let mut data_end = start;

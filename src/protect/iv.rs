@@ -4,10 +4,11 @@ use std::fmt;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
-use super::random;
+use serde::Serialize;
+
+use super::key::random;
 use super::scheme::Scheme;
 use super::value::decode_sized;
-use crate::diagnostics::text::serialize_as_text;
 use crate::diagnostics::{Error, Result};
 use crate::plan::BLOCK_LEN;
 
@@ -61,11 +62,12 @@ impl Iv {
             .unwrap_or(if scheme.is_counter_mode() { 8 } else { 16 });
         match asked {
             Some(asked) if asked != 8 && asked != 16 => {
-                Err(Error::usage("--iv-size must be 8 or 16"))
+                Err(Error::usage("the IV size must be 8 or 16"))
             }
             Some(asked) if asked != len => Err(Error::usage(format!(
-                "--iv-size is {asked}, but the fixed IV has {len} bytes. Change one of them"
-            ))),
+                "the IV size asked for is {asked}, but the fixed IV has {len} bytes"
+            ))
+            .advise("Change one of them")),
             _ => Ok(len),
         }
     }
@@ -93,7 +95,11 @@ impl fmt::Debug for Iv {
     }
 }
 
-serialize_as_text!(Iv);
+impl Serialize for Iv {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
 
 /// The IVs of one track's samples.
 #[derive(Clone, Debug)]

@@ -1,4 +1,4 @@
-//! Content keys and their IDs.
+//! Content keys, and making and reading their IDs.
 
 use std::fmt;
 use std::str::FromStr;
@@ -6,13 +6,15 @@ use std::str::FromStr;
 use zeroize::Zeroizing;
 
 use super::value::decode_array;
-use super::{random, wipe};
-use crate::diagnostics::text::{serialize_as_text, uuid};
+use super::wipe;
 use crate::diagnostics::{Error, Result};
+use crate::id::KeyId;
+use crate::io::random_bytes;
 
-/// The public name of a key. It parses from hex, a UUID or base64, and prints as a UUID.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct KeyId(pub [u8; 16]);
+/// Bytes for a key, a KID or an IV.
+pub(super) fn random<const N: usize>() -> Result<[u8; N]> {
+    random_bytes().map_err(|error| Error::io("get random bytes", error))
+}
 
 impl KeyId {
     /// A random (version 4) UUID.
@@ -20,6 +22,7 @@ impl KeyId {
         let mut bytes: [u8; 16] = random()?;
         bytes[6] = 0x40 | bytes[6] & 0x0f;
         bytes[8] = 0x80 | bytes[8] & 0x3f;
+
         Ok(Self(bytes))
     }
 }
@@ -33,20 +36,6 @@ impl FromStr for KeyId {
             .map_err(|why| Error::keys(format!("the KID {why}")))
     }
 }
-
-impl fmt::Display for KeyId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&uuid(&self.0))
-    }
-}
-
-impl fmt::Debug for KeyId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "KeyId({self})")
-    }
-}
-
-serialize_as_text!(KeyId);
 
 /// An AES-128 content key. It parses from hex or base64, cannot be printed, and is zeroed on drop.
 // Boxed, so that moving it leaves no copy behind.
@@ -72,8 +61,9 @@ impl FromStr for Key {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        wipe::after_cipher(|| decode_array(text).map(Self::new))
-            .map_err(|why| Error::keys(format!("the key {why}")))
+        let key = wipe::after_cipher(|| decode_array(text).map(Self::new));
+
+        key.map_err(|why| Error::keys(format!("the key {why}")))
     }
 }
 

@@ -15,17 +15,8 @@ pub(crate) use self::cipher::{Direction, SampleCipher};
 pub(crate) use self::coverage::Coverage;
 pub use self::iv::Iv;
 pub(crate) use self::iv::{IvSequence, counter_ranges};
-pub use self::key::{Key, KeyId};
+pub use self::key::Key;
 pub(crate) use self::parameters::Protection;
 pub(crate) use self::scheme::{Mode, Tail};
 pub use self::scheme::{Pattern, Scheme};
 pub(crate) use self::value::{decode, decode_array};
-use crate::diagnostics::{Error, Result};
-
-/// Bytes from the operating system's generator.
-fn random<const N: usize>() -> Result<[u8; N]> {
-    let mut bytes = [0; N];
-    getrandom::fill(&mut bytes)
-        .map_err(|error| Error::io("get random bytes", std::io::Error::other(error.to_string())))?;
-    Ok(bytes)
-}

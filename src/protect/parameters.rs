@@ -1,9 +1,9 @@
 //! How a run of samples is protected, and the one test of whether its scheme allows that.
 
 use super::iv::Iv;
-use super::key::KeyId;
 use super::scheme::{Mode, Pattern, Scheme};
 use crate::diagnostics::Result;
+use crate::id::KeyId;
 
 /// How some samples are protected: the fields that `tenc` and a `seig` entry share, with the scheme.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,7 +4,8 @@ use std::fmt;
 use std::ops::Range;
 use std::str::FromStr;
 
-use crate::diagnostics::text::serialize_as_text;
+use serde::Serialize;
+
 use crate::diagnostics::{Error, Result};
 use crate::plan::BLOCK_LEN;
 
@@ -85,7 +86,11 @@ impl fmt::Display for Scheme {
     }
 }
 
-serialize_as_text!(Scheme);
+impl Serialize for Scheme {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
 
 /// Which blocks of a protected run are encrypted. 0:0 means all of them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]

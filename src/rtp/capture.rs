@@ -25,7 +25,8 @@ pub(super) struct Capture {
 }
 
 fn damaged(at: u64) -> Error {
-    Error::invalid("the capture is damaged here. `editcap IN OUT` saves the packets before that")
+    Error::invalid("the capture is damaged here")
+        .advise("`editcap IN OUT` saves the packets before that")
         .at(at)
 }
 
@@ -123,9 +124,10 @@ fn rtp_in(link: DataLink, frame: &[u8]) -> Result<Option<RtpPacket>> {
         DataLink::LINUX_SLL2 => after(20),
         other => {
             return Err(Error::unsupported(format!(
-                "the capture's link type {} is not supported. Capture on an Ethernet or loopback interface",
+                "the capture's link type {} is not supported",
                 u32::from(other)
-            )));
+            ))
+            .advise("Capture on an Ethernet or loopback interface"));
         }
     };
     Ok(match sliced.ok().and_then(|packet| packet.transport) {

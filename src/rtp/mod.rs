@@ -21,12 +21,13 @@ use self::socket::{Event, Listener};
 use self::stream::CLOCK_RATE;
 pub use self::stream::{RtpLayer, RtpStream};
 use crate::diagnostics::text::{grouped, listed};
-use crate::diagnostics::{Cause, Error, Log, Result, Warn};
+use crate::diagnostics::{Code, Error, Log, Result, Warn};
+use crate::id::TrackId;
 use crate::io::Source;
 use crate::jobs::Input;
 use crate::jobs::format::Format;
 use crate::jobs::remux::packets::{Demuxer, Opened, Packet, Selection};
-use crate::media::{TrackId, TrackKind};
+use crate::media::TrackKind;
 use crate::mp4::mux::build::{self, NewTrack};
 
 /// Other UDP traffic can pass for RTP, each datagram as a stream of its own.
@@ -102,7 +103,7 @@ pub(crate) fn survey(source: &mut Source<'_>, salvages: bool) -> Result<Vec<RtpS
                 .push(packet)
                 .into_iter()
                 .for_each(|receiver| receiver.assembler.ready.clear()),
-            Err(error) if !(salvages && error.is(Cause::Truncated)) => return Err(error),
+            Err(error) if !(salvages && error.is(Code::Truncated)) => return Err(error),
             _ => return Ok(receivers.finish()),
         }
     }
@@ -134,22 +135,12 @@ fn choose(streams: &[RtpStream], asked: Option<u32>) -> Result<&RtpStream> {
         .filter(|stream| asked.map_or(stream.is_vp9, |ssrc| ssrc == stream.ssrc))
         .collect();
     match wanted[..] {
-        _ if streams.is_empty() => Err(Error::invalid(
-            "no RTP packets were found. Check that they are sent over UDP to the right address and port, and captured whole",
-        )),
-        [] if asked.is_some() => Err(Error::usage(format!(
-            "no stream has that SSRC. The streams are: {all}"
-        ))),
-        [_, _, ..] => Err(Error::usage(format!(
-            "there are several VP9 streams. Pick one with --ssrc: {all}"
-        ))),
+        _ if streams.is_empty() => Err(Error::invalid("no RTP packets were found").advise("Check that they are sent over UDP to the right address and port, and captured whole")),
+        [] if asked.is_some() => Err(Error::usage("no stream has that SSRC").advise(format!("The streams are: {all}"))),
+        [_, _, ..] => Err(Error::new(Code::SeveralStreams, format!("there are several VP9 streams: {all}")).advise("Pick one by its SSRC")),
         [stream] if stream.pictures > 0 => Ok(stream),
-        [stream] if stream.is_vp9 => Err(Error::invalid(
-            "the VP9 stream has no whole key frame, so none of it can be decoded. Start capturing before the sender starts, or record until its next key frame",
-        )),
-        _ => Err(Error::unsupported(format!(
-            "the RTP payloads are not readable VP9: they are SRTP, which is encrypted, or another codec. Capture plain RTP. The streams are: {all}"
-        ))),
+        [stream] if stream.is_vp9 => Err(Error::invalid("the VP9 stream has no whole key frame, so none of it can be decoded").advise("Start capturing before the sender starts, or record until its next key frame")),
+        _ => Err(Error::unsupported("the RTP payloads are not readable VP9: they are SRTP, which is encrypted, or another codec").advise(format!("Capture plain RTP. The streams are: {all}"))),
     }
 }
 
@@ -189,9 +180,11 @@ pub(crate) fn open(
     let origin = if format == Format::Sdp {
         let session = sdp::parse(source.peek_up_to(0, sdp::MAX_LEN + 1)?)?;
         if !options.may_listen {
-            return Err(Error::usage(
-                "this is an SDP file, which holds no media. `cenc-pack encrypt` records the stream it describes",
-            ));
+            return Err(Error::new(
+                Code::NotListening,
+                "this is an SDP file, which holds no media",
+            )
+            .advise("Let the input listen, to record the stream it describes"));
         }
         Origin::Network(Listener::bind(session, options.idle_timeout, log.monitor)?)
     } else {
@@ -263,9 +256,10 @@ impl Rtp {
                 .all(|format| format.0 != stream.payload_type)
         {
             return Err(Error::usage(format!(
-                "the packets have payload type {}, which the SDP does not give to VP9. Correct its m= and a=rtpmap lines",
+                "the packets have payload type {}, which the SDP does not give to VP9",
                 stream.payload_type
-            )));
+            ))
+            .advise("Correct its m= and a=rtpmap lines"));
         }
         // A recording is worth more than an error about a second sender; a capture can be read again.
         let stream = choose(
@@ -277,13 +271,15 @@ impl Rtp {
             },
         )?;
         if streams.len() > 1 && self.asked.is_none() {
-            log.warn(
+            let message = format!(
+                "only the VP9 stream with SSRC {:#010x} is recorded, of {} RTP streams",
+                stream.ssrc,
+                streams.len()
+            );
+            log.advise(
                 Warn::OtherStreams,
-                format!(
-                    "only the VP9 stream with SSRC {:#010x} is recorded, of {} RTP streams; --ssrc picks another",
-                    stream.ssrc,
-                    streams.len()
-                ),
+                message,
+                "Another can be picked by its SSRC",
             );
         }
         if stream.lost_packets + stream.dropped_pictures > 0 {

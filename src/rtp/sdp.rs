@@ -2,7 +2,8 @@
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
-use crate::diagnostics::{Error, Result, text};
+use crate::diagnostics::{Error, Result};
+use crate::io::text;
 
 pub(super) const MAX_LEN: usize = 1 << 20;
 
@@ -45,9 +46,10 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Session> {
             continue;
         };
         if protocol.contains("SAVP") {
-            return Err(Error::unsupported(
-                "the SDP describes SRTP, which is encrypted. Have the sender or a gateway send plain RTP (RTP/AVP)",
-            ));
+            return Err(
+                Error::unsupported("the SDP describes SRTP, which is encrypted")
+                    .advise("Have the sender or a gateway send plain RTP (RTP/AVP)"),
+            );
         }
         let port = port
             .split('/')
@@ -55,7 +57,8 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Session> {
             .and_then(|port| port.parse().ok())
             .filter(|&port| port > 0);
         let port = port.ok_or_else(|| {
-            Error::invalid("the SDP's m=video line has no usable port. Give one from 1 to 65535")
+            Error::invalid("the SDP's m=video line has no usable port")
+                .advise("Give one from 1 to 65535")
         })?;
         let connection = media
             .iter()
@@ -70,16 +73,16 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Session> {
             }
         });
         let ip = ip.ok_or_else(|| {
-            Error::invalid("the SDP names no numeric address to listen on. Add a line such as: c=IN IP4 127.0.0.1")
+            Error::invalid("the SDP names no numeric address to listen on")
+                .advise("Add a line such as: c=IN IP4 127.0.0.1")
         })?;
         return Ok(Session {
             address: SocketAddr::new(ip, port),
             formats,
         });
     }
-    Err(Error::unsupported(
-        "the SDP has no VP9 stream. It needs an m=video section with a line such as: a=rtpmap:96 VP9/90000",
-    ))
+    Err(Error::unsupported("the SDP has no VP9 stream")
+        .advise("It needs an m=video section with a line such as: a=rtpmap:96 VP9/90000"))
 }
 
 fn vp9_formats(media: &[&str]) -> Result<Vec<(u8, u8)>> {

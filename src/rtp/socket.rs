@@ -6,8 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::packet::RtpPacket;
 use super::sdp::Session;
-use crate::diagnostics::monitor::check_cancelled;
-use crate::diagnostics::{Error, Monitor, Result};
+use crate::diagnostics::{Error, Monitor, Result, check_cancelled};
 
 const POLL: Duration = Duration::from_millis(50);
 /// Key frames come in bursts. The system may grant less.

@@ -1,6 +1,6 @@
 //! Opus and AAC: from Matroska's `CodecPrivate` to an MP4 sample entry, and the exact length of each packet.
 
-use crate::diagnostics::{Error, Result};
+use crate::diagnostics::{Code, Error, Result};
 use crate::mp4::mux::build;
 use crate::mp4::{Fields, Node};
 
@@ -115,7 +115,13 @@ pub(super) fn aac(config: &[u8], channels: u16) -> Result<Audio> {
         (matches!(object_type, 1..=4) && config.len() < 100)
             .then_some((sample_rate, if is_short { 960 } else { 1024 }))
     };
-    let (sample_rate, samples) = parse().ok_or_else(|| Error::unsupported("only AAC-LC and HE-AAC with a CodecPrivate can be moved to MP4. Pass --drop audio, or remux with FFmpeg first"))?;
+    let (sample_rate, samples) = parse().ok_or_else(|| {
+        Error::new(
+            Code::CodecNotCarried,
+            "only AAC-LC and HE-AAC with a CodecPrivate can be moved to MP4",
+        )
+        .advise("Drop the track, or convert it first")
+    })?;
     let descriptor = |tag: u8, body: Fields| {
         Fields::new()
             .u8(tag)

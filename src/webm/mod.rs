@@ -12,9 +12,9 @@ use self::audio::Framing;
 use self::block::Block;
 use self::ebml::{Element, Header};
 use crate::diagnostics::{Error, Log, Result, Warn, limits};
+use crate::id::TrackId;
 use crate::io::Source;
 use crate::jobs::remux::packets::{Data, Demuxer, Opened, Packet, Selection};
-use crate::media::TrackId;
 use crate::mp4::FourCc;
 use crate::mp4::boxes::groups::Grouping;
 use crate::mp4::mux::build;
@@ -118,7 +118,8 @@ pub(crate) fn open(
         }
     }
     let tracks = tracks.ok_or_else(|| {
-        Error::invalid("the Matroska file lists no tracks before its first cluster. Remux it with mkvmerge first")
+        Error::invalid("the Matroska file lists no tracks before its first cluster")
+            .advise("Remux it with mkvmerge first")
     })?;
     // Timestamps stay exact wherever a sensible timescale can hold them.
     let is_exact = webm.scale >= 100 && NANOS.is_multiple_of(webm.scale.into());
@@ -170,10 +171,9 @@ impl Webm {
                 return Ok(Some(header));
             }
             EBML if header.start > 0 => {
-                return Err(Error::unsupported(
-                    "a second Matroska file starts here. Give each of the joined files its own run",
-                )
-                .at(header.start));
+                return Err(Error::unsupported("a second Matroska file starts here")
+                    .advise("Give each of the joined files its own run")
+                    .at(header.start));
             }
             SIMPLE_BLOCK | BLOCK_GROUP => limits::SAMPLE_BYTES
                 .check(header.known_len()?)

@@ -3,9 +3,10 @@
 use super::audio::{self, Framing};
 use super::ebml::Element;
 use crate::diagnostics::text::printable;
-use crate::diagnostics::{Error, Log, Result, Warn};
+use crate::diagnostics::{Code, Error, Log, Result, Warn};
+use crate::id::TrackId;
+use crate::media::TrackKind;
 use crate::media::ratio::gcd;
-use crate::media::{TrackId, TrackKind};
 use crate::mp4::boxes::groups;
 use crate::mp4::entries::hdr::{LightLevel, MasteringDisplay};
 use crate::mp4::entries::vpcc::VpConfig;
@@ -77,16 +78,12 @@ pub(super) fn convert(
         list.all(CONTENT_ENCODING)
             .max_by_key(|encoding| encoding.uint(CONTENT_ENCODING_TYPE))
     }) {
-        return Err(Error::unsupported(
-            match encoding.uint(CONTENT_ENCODING_TYPE) {
-                Some(1) => {
-                    "it is encrypted already, with WebM's own encryption. Give the clear source"
-                }
-                _ => {
-                    "its frames are stored compressed. Remux it with `mkvmerge --compression -1:none` first"
-                }
-            },
-        ));
+        return Err(match encoding.uint(CONTENT_ENCODING_TYPE) {
+            Some(1) => Error::unsupported("it is encrypted already, with WebM's own encryption")
+                .advise("Give the clear source"),
+            _ => Error::new(Code::CompressedTrack, "its frames are stored compressed")
+                .advise("Remux it without compression first"),
+        });
     }
     let private = entry.get(CODEC_PRIVATE).unwrap_or_default().0;
     let channels = entry
@@ -116,15 +113,21 @@ pub(super) fn convert(
         (TrackKind::Audio, codec) if codec.starts_with("A_AAC") => {
             Ok(audio_track(id, entry, audio::aac(private, channels)?))
         }
-        (TrackKind::Audio, "A_VORBIS") => Err(Error::unsupported(
-            "Vorbis audio has no place in MP4. Pass --drop audio, or encode the audio as Opus",
-        )),
-        (TrackKind::Audio, _) => Err(Error::unsupported(format!(
-            "{codec} audio cannot be moved from Matroska to MP4; Opus and AAC can. Pass --drop audio, or remux with FFmpeg first"
-        ))),
-        _ => Err(Error::unsupported(format!(
-            "{codec} cannot be moved from Matroska to MP4; VP9, VP8, Opus and AAC can. Pass --drop {id}"
-        ))),
+        (TrackKind::Audio, "A_VORBIS") => Err(Error::new(
+            Code::CodecNotCarried,
+            "Vorbis audio has no place in MP4; Opus has",
+        )
+        .advise("Drop the track, or convert it first")),
+        (TrackKind::Audio, _) => Err(Error::new(
+            Code::CodecNotCarried,
+            format!("{codec} audio cannot be moved from Matroska to MP4; Opus and AAC can"),
+        )
+        .advise("Drop the track, or convert it first")),
+        _ => Err(Error::new(
+            Code::CodecNotCarried,
+            format!("{codec} cannot be moved from Matroska to MP4; VP9, VP8, Opus and AAC can"),
+        )
+        .advise("Drop the track, or convert it first")),
     }?;
     // Matroska's default language is English, and it may add a country after the code.
     track.language = entry.text(LANGUAGE).map_or("eng".into(), |language| {

@@ -109,7 +109,7 @@ class Vectors(Case):
                 print(lines[-1], playback["end"])
         self.assertEqual(failures, {(peer, name) for peers, names, _ in KNOWN for peer in peers for name in names})
         lines += ["", *(f"{number}. {why}" for number, (_, _, why) in enumerate(KNOWN, 1))]
-        self.assert_recorded(ROOT / "src/jobs/vectors/text/results.md", "\n".join(lines) + "\n")
+        self.assert_recorded(ROOT / "src/vectors/text/results.md", "\n".join(lines) + "\n")
 
     def test_decodable_vectors_decode_and_header_lengths_are_ffmpegs(self):
         def check(vector):

@@ -227,7 +227,10 @@ fn what_cannot_be_decrypted_says_why() {
     let why = |file: &[u8]| try_decrypt(file, &keys(), None).unwrap_err().to_string();
     assert_has(why(&data("streams/altref.mp4")), "not encrypted");
     assert_has(why(&data("streams/altref.ivf")), "only MP4");
-    assert_has(why(&data("segments/seg-1.m4s")), "--init");
+    assert_has(
+        why(&data("segments/seg-1.m4s")),
+        "its encrypted init segment",
+    );
     assert_has(
         why(&data("encrypted/faulty/bento4-marked-but-clear.mp4")),
         "no IVs",
@@ -258,7 +261,7 @@ fn bento4s_cens_audio_draws_a_warning_and_the_other_reading_gives_its_source() {
 
     let (usual, warnings) = decrypted_with(&file, |_| ()).unwrap();
     assert!(tracks(&usual) != tracks(&source));
-    assert_has(warnings, "--alt-tail");
+    assert_has(warnings, "the other reading");
 
     let (other, warnings) = decrypted_with(&file, |options| options.alt_tail = true).unwrap();
     assert!(tracks(&other) == tracks(&source) && warnings.is_empty());
@@ -300,7 +303,7 @@ fn a_cbcs_pattern_that_is_cut_short_has_two_readings() {
 
     let (clear, warnings) = decrypted_with(&usual, |_| ()).unwrap();
     assert!(payloads(&tracks(&clear)[0]) == frames);
-    assert_has(warnings, "--alt-tail");
+    assert_has(warnings, "the other reading");
 
     let (clear, _) = decrypted_with(&other, |options| options.alt_tail = true).unwrap();
     assert!(payloads(&tracks(&clear)[0]) == frames);
@@ -329,8 +332,8 @@ fn force_decrypts_media_whose_damage_looks_like_a_wrong_key() {
     let file = encrypted(&clear, |_| ());
 
     assert_has(
-        decrypted_with(&file, |_| ()).unwrap_err().message(),
-        "--force",
+        decrypted_with(&file, |_| ()).unwrap_err().code(),
+        "wrong-key",
     );
 
     let (restored, warnings) = decrypted_with(&file, |options| options.force = true).unwrap();

@@ -144,7 +144,10 @@ fn a_vendors_payload_or_boxes_pass_through_and_a_mix_up_is_explained() {
             "holds a key",
         ),
     ] {
-        assert_has(with_pssh(&tables, Scheme::Cenc).unwrap_err().message(), why);
+        assert_has(
+            with_pssh(&tables, Scheme::Cenc).unwrap_err().to_string(),
+            why,
+        );
     }
 }
 
@@ -260,7 +263,7 @@ fn cpix_gives_the_scheme_and_each_systems_pssh() {
             options.scheme = Some(Scheme::Cenc)
         })
         .unwrap_err()
-        .message(),
+        .to_string(),
         "is for cbcs, not cenc",
     );
 }
@@ -282,7 +285,7 @@ fn cpix_periods_give_their_own_times() {
         ["1112", "1112"]
     );
     assert_has(
-        under_cpix(&dates(3), |_| ()).unwrap_err().message(),
+        under_cpix(&dates(3), |_| ()).unwrap_err().to_string(),
         "no key period for 3.000 s",
     );
     let offsets = document(
@@ -331,7 +334,7 @@ fn what_a_cpix_document_cannot_give_is_an_error_and_never_ignored() {
         ("<MPD/>".into(), "not a CPIX document"),
         ("<a>".repeat(100_000), "nested past the limit"),
     ] {
-        assert_has(under_cpix(&document, |_| ()).unwrap_err().message(), why);
+        assert_has(under_cpix(&document, |_| ()).unwrap_err().to_string(), why);
     }
     let file = under_cpix(&rule(""), |_| ()).unwrap();
     assert!(

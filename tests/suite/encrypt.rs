@@ -331,7 +331,7 @@ fn a_run_that_would_protect_nothing_or_protect_twice_is_refused() {
         refusal(&clear, |options| {
             options.leave_clear = vec![Tracks::Id(TrackId(7))]
         }),
-        "track 7, which is not there",
+        "[no-such-track] input: there is no track 7",
     );
     assert!(
         try_encrypt(
@@ -368,7 +368,7 @@ fn contradictory_iv_options_are_refused() {
         refusal(&clear, |options| {
             (options.iv, options.iv_size) = (Iv::new(&[1; 8]), Some(16))
         }),
-        "--iv-size is 16",
+        "the IV size asked for is 16",
     );
     assert_has(
         refusal(&clear, |options| options.iv = KEY.parse().ok()),

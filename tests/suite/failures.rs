@@ -218,7 +218,7 @@ fn an_input_that_shrinks_while_it_is_read_leaves_nothing() {
                 &EncryptOptions::default(),
             )
             .unwrap_err()
-            .message(),
+            .to_string(),
             "shrank",
         );
         assert_eq!(shell.names(), ["in.mp4", "k.toml"]);

@@ -179,7 +179,7 @@ fn drop_leaves_tracks_out_and_implies_fragments() {
         refusal(&clear, |options| {
             options.drop = vec![Tracks::Id(TrackId(9))]
         }),
-        "track 9, which is not there",
+        "there is no track 9 to drop",
     );
     assert_has(
         refusal(&clear, |options| {

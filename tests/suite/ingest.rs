@@ -173,7 +173,7 @@ fn what_mp4_cannot_carry_is_refused_with_its_reason() {
     vp8[1][0] &= !0x10;
     assert_has(
         refusal(&ivf(b"VP80", (0..).zip(vp8)), |_| ()),
-        "--auto-alt-ref=0",
+        "[hidden-vp8-frame]",
     );
     // The fifth byte has the colour space, the range, and subsampling_x and _y.
     let mut key = tracks(&data("streams/profile1-444.mp4"))
@@ -187,7 +187,7 @@ fn what_mp4_cannot_carry_is_refused_with_its_reason() {
     let vorbis = webm(&[video_track(&[]), audio_track("A_VORBIS", &[], &[])], &[]);
     assert_has(
         refusal(&vorbis, |_| ()),
-        "Vorbis audio has no place in MP4. Pass --drop audio",
+        "[codec-not-carried] input: track 2: Vorbis audio has no place in MP4",
     );
     assert_eq!(
         tracks(&encrypted(&vorbis, |options| options.drop = vec![Tracks::Audio])).len(),

@@ -191,7 +191,10 @@ fn mistakes_are_named_with_their_place_and_without_the_key() {
             tables(&["", "tracks = 'audio'", "tracks = 'audio'"]),
             "fit this audio track equally well",
         ),
-        (tables(&["period = 0", "period = 1"]), "Pass --rotate"),
+        (
+            tables(&["period = 0", "period = 1"]),
+            "Set the length of a key period",
+        ),
         (tables(&["period = 0", ""]), "equally well"),
     ];
     for (key_file, why) in cases {
@@ -201,11 +204,11 @@ fn mistakes_are_named_with_their_place_and_without_the_key() {
     assert_has(
         KeySet::read(&data("streams/altref.mp4")[..])
             .unwrap_err()
-            .message(),
+            .to_string(),
         "not a key file",
     );
     assert_has(
-        KeySet::read(std::io::repeat(b'#')).unwrap_err().message(),
+        KeySet::read(std::io::repeat(b'#')).unwrap_err().to_string(),
         "limit of 16 MiB",
     );
 }

@@ -165,7 +165,7 @@ fn a_lone_segment_is_held_against_the_class_of_its_init_segments_key() {
 
     let (file, result) = to_file(Input::bytes(&fragment(&large())), &keys, &options);
     assert_has(
-        result.unwrap_err().message(),
+        result.unwrap_err().to_string(),
         "too large for the size class",
     );
     assert_eq!(file, None);
@@ -207,7 +207,7 @@ fn every_frame_must_lie_in_a_key_period_even_if_there_is_only_one() {
         ] {
             let (file, result) = run(spans);
             assert_has(
-                result.unwrap_err().message(),
+                result.unwrap_err().to_string(),
                 &format!("no key period for {uncovered} s"),
             );
             assert_eq!(file, None);
@@ -235,7 +235,7 @@ fn a_stream_that_outlasts_its_key_periods_keeps_what_they_cover() {
         );
         let file = file.unwrap();
 
-        assert_has(result.unwrap_err().message(), "What came before is kept");
+        assert_has(result.unwrap_err().to_string(), "What came before is kept");
         assert!(payloads(&plain_tracks(&file)[0]) == small()[..60]);
         assert_eq!(verified(Verifier::new(), &[&file]).errors, 0);
         assert!(

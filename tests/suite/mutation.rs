@@ -212,7 +212,7 @@ fn damaged_ivf_webm_and_captures() {
             data("streams/tiny-odd.ivf"),
             data("other-codecs/vp8.ivf"),
             data("layouts/opus.webm"),
-            read("src/jobs/vectors/streams/hdr.webm"),
+            read("src/vectors/streams/hdr.webm"),
             capture,
         ],
     );

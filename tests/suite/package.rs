@@ -272,7 +272,7 @@ fn a_failed_run_changes_nothing_and_a_new_one_replaces_only_the_package() {
     assert_has(
         run(&[&sample, broken], &folder, &keys(), |_| ())
             .unwrap_err()
-            .message(),
+            .to_string(),
         "truncated",
     );
     assert!(!folder.exists());
@@ -298,7 +298,7 @@ fn a_failed_run_changes_nothing_and_a_new_one_replaces_only_the_package() {
             options.encrypt.clear_lead = seconds(9.0)
         })
         .unwrap_err()
-        .message(),
+        .to_string(),
         "covers the whole input",
     );
 }
@@ -331,7 +331,7 @@ fn a_package_that_cannot_be_put_in_place_leaves_the_old_one_whole() {
     assert_has(
         run(&[&sample], folder.path(), &keys(), |_| ())
             .unwrap_err()
-            .message(),
+            .to_string(),
         "9.m4s is a folder",
     );
     assert!(snapshot(folder.path()) == before);

@@ -299,7 +299,7 @@ fn several_streams_are_listed_and_ssrc_picks_one() {
     .concat();
     let capture = pcap(packets.iter().map(|packet| &packet.1));
     let message = refusal(&capture, |_| ());
-    ["--ssrc", "0x00000abc (VP9", "0x00000def (VP9"]
+    ["[several-streams]", "0x00000abc (VP9", "0x00000def (VP9"]
         .iter()
         .for_each(|part| assert_has(&message, part));
     let pick = |ssrc| {

@@ -23,6 +23,10 @@ fn cuts(file: &[u8]) -> Vec<usize> {
     let last_mdat = *root(file).all("mdat").last().unwrap();
     let mut cuts = vec![last_mdat.end - 1, (last_mdat.body + last_mdat.end) / 2];
 
+    // In a mixed file, this is among the samples that moov lists.
+    let first_mdat = root(file).all("mdat")[0];
+    cuts.push((first_mdat.body + 3 * first_mdat.end) / 4);
+
     if let Some(moof) = root(file).all("moof").get(1) {
         cuts.extend([moof.start + 3, moof.start + 40, moof.end + 4, moof.end + 9]);
     }
@@ -68,7 +72,7 @@ fn encrypting_a_cut_mp4_keeps_exactly_its_whole_samples() {
 
         for len in cuts(&clear) {
             let cut = &clear[..len];
-            assert_has(refusal(cut, |_| ()), "--salvage");
+            assert_has(refusal(cut, |_| ()), "truncated");
 
             for (input, fragment) in [
                 (Input::bytes(cut), None),
@@ -107,10 +111,8 @@ fn decrypting_a_cut_mp4_keeps_exactly_its_whole_samples() {
 
             for len in cuts(&file) {
                 assert_has(
-                    try_decrypt(&file[..len], &keys(), None)
-                        .unwrap_err()
-                        .message(),
-                    "--salvage",
+                    try_decrypt(&file[..len], &keys(), None).unwrap_err().code(),
+                    "truncated",
                 );
 
                 let mut output = Cursor::new(Vec::new());
@@ -141,8 +143,8 @@ fn a_file_that_ends_between_fragments_is_known_by_its_sidx() {
     let file = encrypted(&data("layouts/frag-global-sidx.mp4"), |_| ());
     let cut = &file[..root(&file).all("moof")[1].start];
     assert_has(
-        try_decrypt(cut, &keys(), None).unwrap_err().message(),
-        "--salvage",
+        try_decrypt(cut, &keys(), None).unwrap_err().code(),
+        "truncated",
     );
 
     let mut options = DecryptOptions::default();
@@ -217,7 +219,7 @@ fn cut_ivf_webm_and_captures_keep_their_whole_frames() {
             .windows(last.len().min(12))
             .rposition(|window| last.ends_with(window))
             .unwrap();
-        assert_has(refusal(&clear[..len], |_| ()), "--salvage");
+        assert_has(refusal(&clear[..len], |_| ()), "truncated");
 
         let (file, report) = try_encrypt(
             Input::bytes(&clear[..len]),

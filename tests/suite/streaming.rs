@@ -136,7 +136,7 @@ fn when_the_input_breaks_off_the_fragments_already_written_are_whole() {
         let clear = data(name);
         let (output, result) =
             through_pipes(&clear[..clear.len() - 3000], &EncryptOptions::default());
-        assert_has(result.unwrap_err().message(), "truncated");
+        assert_has(result.unwrap_err().to_string(), "truncated");
         assert_eq!(root(&output).kinds(), "ftyp moov moof mdat", "{name}");
         assert_eq!(
             verified(Verifier::new().keys(&keys()), &[&output]).errors,
@@ -234,14 +234,11 @@ fn mistakes_with_segments_say_what_to_pass() {
             change(options);
         })
     };
-    assert_has(
-        refusal(&segment, |_| ()),
-        "Pass its encrypted init segment with --init",
-    );
+    assert_has(refusal(&segment, |_| ()), "[init-needed]");
     assert_has(with(&init, &segment, |_| ()), "Encrypt it first");
     assert_has(
         with(&new_init, &segments().concat(), |_| ()),
-        "Leave out --init",
+        "[not-a-segment]",
     );
     assert_has(
         with(
@@ -261,24 +258,24 @@ fn mistakes_with_segments_say_what_to_pass() {
         with(&new_init, &segment, |options| {
             options.scheme = Some(Scheme::Cbcs)
         }),
-        "--scheme differs",
+        "[init-mismatch] input: track 1: the scheme",
     );
     assert_has(
         with(&new_init, &segment, |options| {
             options.clear_lead = seconds(1.0)
         }),
-        "without --clear-lead",
+        "without a clear lead",
     );
     assert_has(
         with(&new_init, &segment, |options| {
             options.drop = vec![Tracks::Audio]
         }),
-        "cannot go with --init",
+        "cannot be done on a lone",
     );
     assert_has(
         InitSegment::read(Input::bytes(&segment))
             .unwrap_err()
-            .message(),
+            .to_string(),
         "not an init segment",
     );
 }

@@ -98,13 +98,17 @@ pub fn encrypted(clear: &[u8], change: impl FnOnce(&mut EncryptOptions)) -> Vec<
         .0
 }
 
-/// The message with which encrypting fails.
+/// An error's text, after its code in brackets.
+pub fn told(error: Error) -> String {
+    format!("[{}] {error}", error.code())
+}
+
+/// The code and text with which encrypting fails.
 #[track_caller]
 pub fn refusal(clear: &[u8], change: impl FnOnce(&mut EncryptOptions)) -> String {
-    try_encrypt(Input::bytes(clear), &keys(), &options(change))
-        .map(|done| done.1)
-        .unwrap_err()
-        .to_string()
+    let result = try_encrypt(Input::bytes(clear), &keys(), &options(change));
+
+    told(result.map(|done| done.1).unwrap_err())
 }
 
 pub fn init_segment(bytes: &[u8]) -> InitSegment {

@@ -215,7 +215,7 @@ fn a_users_stream_goes_through_the_common_cases_and_check_notices_any_change() {
     let set = VectorSet::from_source(Input::bytes(&source)).unwrap();
     fs::write(folder.path().join("README.md"), "mine").unwrap();
     assert_has(
-        set.write(folder.path()).unwrap_err().message(),
+        set.write(folder.path()).unwrap_err().to_string(),
         "no earlier set",
     );
     fs::remove_file(folder.path().join("README.md")).unwrap();

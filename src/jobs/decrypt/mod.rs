@@ -73,5 +73,5 @@ pub fn decrypt(
                 .unwrap_or(error)),
         }
     });
-    result.map_err(|error| error.advising_salvage(options.salvage).in_file(&input.name))
+    result.map_err(|error| error.in_file(&input.name))
 }

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use super::{DecryptOptions, boxes};
 use crate::codec::{FrameParser, Vp};
 use crate::diagnostics::text::grouped;
-use crate::diagnostics::{Error, Log, Result, Warn};
+use crate::diagnostics::{Code, Error, Log, Result, Warn};
+use crate::id::KeyId;
 use crate::io::Source;
 use crate::jobs::report::{FileLayout, Outcome, Report, Shape, TrackReport};
 use crate::keys::KeySet;
@@ -17,7 +18,7 @@ use crate::mp4::rewrite::{Plan, Transform};
 use crate::mp4::{Batch, Movie, Reader, Sample, SampleTable};
 use crate::plan::{Subsample, covered_len};
 use crate::protect::evidence::Evidence;
-use crate::protect::{Direction, KeyId, Mode, Tail};
+use crate::protect::{Direction, Mode, Tail};
 
 /// Enough checks to call a key wrong before the end of the input.
 const CONCLUSIVE_CHECKS: u64 = 32;
@@ -72,7 +73,8 @@ impl<'a> Unprotector<'a> {
     /// `tables` starts with those of `moov`, if it is at hand.
     fn start(&mut self, movie: &Movie, tables: &[SampleTable]) -> Result<()> {
         if !movie.is_encrypted() {
-            return Err(Error::usage(
+            return Err(Error::new(
+                Code::NotEncrypted,
                 "it is not encrypted, so there is nothing to decrypt",
             ));
         }
@@ -113,7 +115,7 @@ impl<'a> Unprotector<'a> {
                 return Err(cannot_decrypt(why).in_track(track.id).at(batch.start));
             }
             Some(_) => {
-                self.log.warn(Warn::FaultyRecords, format!("track {}: the boxes with its IVs are faulty, so the form that is whole is used; `cenc-pack verify` tells more", track.id));
+                self.log.advise(Warn::FaultyRecords, format!("track {}: the boxes with its IVs are faulty, so the form that is whole is used", track.id), "Verifying it tells more");
             }
             None => {}
         }
@@ -164,18 +166,16 @@ impl<'a> Unprotector<'a> {
         if !self.options.alt_tail {
             for report in disputed {
                 let dispute = report.scheme.unwrap_or_default().dispute();
-                self.log.warn(
+                self.log.advise(
                     Warn::DisputedTail,
-                    format!(
-                        "track {}: {dispute}. If it comes out damaged, decrypt it with --alt-tail",
-                        report.id
-                    ),
+                    format!("track {}: {dispute}", report.id),
+                    "If it comes out damaged, decrypt it with the other reading",
                 );
             }
         } else if disputed.next().is_none() {
             self.log.warn(
                 Warn::NoEffect,
-                "--alt-tail has no effect: both readings give the same for this input",
+                "the other reading of a last block has no effect: both readings give the same for this input",
             );
         }
     }
@@ -183,9 +183,10 @@ impl<'a> Unprotector<'a> {
     pub fn finish(self, output_bytes: u64) -> Result<Report> {
         let Shape { layout, fragments } = self.shape;
         if layout == FileLayout::MediaSegment && fragments == 0 {
-            return Err(Error::invalid(
-                "there is no moof box, so this is not a media segment. The file may be truncated",
-            ));
+            return Err(
+                Error::invalid("there is no moof box, so this is not a media segment")
+                    .advise("The file may be truncated"),
+            );
         }
         for (&kid, evidence) in self
             .evidence
@@ -205,23 +206,21 @@ impl<'a> Unprotector<'a> {
             unlisted_bytes: self.unlisted_bytes,
             tracks: self.reports,
             rtp: None,
-            warnings: self.log.warnings(),
+            warnings: self.log.texts(),
+            warning_details: self.log.warnings(),
         })
     }
 }
 
 fn cannot_decrypt(why: &str) -> Error {
-    Error::invalid(format!(
-        "{why}. It cannot be decrypted; package it again from its source"
-    ))
+    Error::invalid(format!("{why}"))
+        .advise("It cannot be decrypted; package it again from its source")
 }
 
 fn wrong_key(kid: KeyId, evidence: &Evidence) -> Error {
-    Error::keys(format!(
-        "the key for KID {kid} is evidently wrong: after decrypting, the tile sizes or marker bits no longer fit {} of the {} VP9 frames checked. Check the key. If it is right and the media is damaged, pass --force",
+    Error::new(Code::WrongKey, format!("the key for KID {kid} is evidently wrong: after decrypting, the tile sizes or marker bits no longer fit {} of the {} VP9 frames checked",
         grouped(evidence.failed),
-        grouped(evidence.checked)
-    ))
+        grouped(evidence.checked))).advise("Check the key. If it is right and the media is damaged, force the decryption")
 }
 
 impl Transform for Unprotector<'_> {

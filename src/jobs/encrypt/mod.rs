@@ -16,7 +16,7 @@ pub(crate) use self::track::TablePlan;
 use super::format::Format;
 use super::input::Input;
 use super::report::Report;
-use crate::diagnostics::{Cause, Error, Log, Result};
+use crate::diagnostics::{Code, Error, Log, Result};
 use crate::io::{Output, Sink};
 use crate::keys::KeySet;
 use crate::mp4::Reader;
@@ -55,8 +55,7 @@ pub fn encrypt(
         rewrite(&mut input, sink, keys, options, &log)
     });
 
-    let ending =
-        result.map_err(|error| error.advising_salvage(options.salvage).in_file(&input.name))?;
+    let ending = result.map_err(|error| error.in_file(&input.name))?;
     match ending {
         Ending::Complete(report) => Ok(report),
         Ending::Stopped(error) => Err(stopped_early(error).in_file(&input.name)),
@@ -98,7 +97,7 @@ fn rewrite(
     match job.run(&mut protector) {
         Ok(()) => protector.finish(sink.position()).map(Ending::Complete),
         Err(error)
-            if error.is(Cause::OutsideKeyScope)
+            if error.is(Code::OutsideKeyScope)
                 && input.source.is_stream()
                 && protector.has_protected =>
         {

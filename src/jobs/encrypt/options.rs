@@ -49,9 +49,7 @@ impl EncryptOptions {
             ));
         }
         if self.init.is_some() && (self.fragment.is_some() || !self.drop.is_empty()) {
-            return Err(Error::usage(
-                "--fragment and --drop change the init segment, so they cannot go with --init. Run them on the whole stream",
-            ));
+            return Err(Error::usage("fragmenting and dropping tracks change the init segment, so they cannot be done on a lone media segment").advise("Run them on the whole stream"));
         }
         Ok(())
     }

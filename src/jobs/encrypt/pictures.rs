@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use crate::codec::FrameParser;
 use crate::diagnostics::Result;
+use crate::id::TrackId;
 use crate::io::Source;
 use crate::keys::Subject;
-use crate::media::TrackId;
 use crate::mp4::{Reader, StoredSample, Track};
 
 /// The largest frame seen in each track.

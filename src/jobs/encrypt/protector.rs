@@ -8,7 +8,7 @@ use super::pictures::Pictures;
 use super::setup;
 use super::track::{Lanes, TableJob, TablePlan, TrackEncryptor};
 use crate::diagnostics::text::grouped;
-use crate::diagnostics::{Error, Log, Result, Warn};
+use crate::diagnostics::{Code, Error, Log, Result, Warn};
 use crate::io::Source;
 use crate::jobs::report::{FileLayout, Outcome, Report, Shape, TrackReport};
 use crate::keys::{KeyEntry, KeySet, SizeClass};
@@ -55,9 +55,10 @@ impl<'a> Protector<'a> {
             .iv
             .is_some_and(|iv| keys.appears_in(&iv.to_string()))
         {
-            return Err(Error::usage(
-                "--iv is the same as a key. The IV is written to the output unencrypted, so choose another",
-            ));
+            return Err(
+                Error::new(Code::KeyInOutput, "the fixed IV is the same as a key")
+                    .advise("The IV is written to the output unencrypted, so choose another"),
+            );
         }
         if options.rotate.is_some() && keys.has_own_times() {
             log.warn(
@@ -65,9 +66,8 @@ impl<'a> Protector<'a> {
                 "--rotate has no effect: the CPIX document's key periods give their own times",
             );
         } else if options.rotate.is_some() && !keys.has_periods() {
-            return Err(Error::usage(
-                "--rotate needs keys to go through. Give each [[keys]] table in the key file a period = 0, 1, 2 and so on",
-            ));
+            return Err(Error::usage("rotation needs keys to go through")
+                .advise("Give each [[keys]] table in the key file a period = 0, 1, 2 and so on"));
         }
         let lanes = Lanes {
             first: first_lane,
@@ -95,7 +95,7 @@ impl<'a> Protector<'a> {
     }
 
     fn start(&mut self, movie: &Movie) -> Result<()> {
-        Tracks::check_present(&self.options.leave_clear, "--leave-clear", &movie.ids())?;
+        Tracks::check_present(&self.options.leave_clear, "leave clear", &movie.ids())?;
         self.set_up_tracks(movie)?;
         self.require_work()
     }
@@ -232,9 +232,10 @@ impl<'a> Protector<'a> {
                 .flatten()
                 .any(|track| track.setup.cycle.rotates());
         if keys_change && self.options.init.is_some() && !table.has_tfdt {
-            return Err(Error::usage(
-                "the segment has no tfdt box, so its time is unknown. A clear lead or rotation needs the whole stream in one run",
-            ));
+            return Err(
+                Error::usage("the segment has no tfdt box, so its time is unknown")
+                    .advise("A clear lead or rotation needs the whole stream in one run"),
+            );
         }
         Ok(movie.tracks[table.track].time(table.decode_time))
     }
@@ -260,10 +261,11 @@ impl<'a> Protector<'a> {
                 continue;
             };
             if table.has_implied_sizes {
-                return Err(Error::unsupported(format!(
-                    "this QuickTime audio lists no true sample sizes, which a decryptor would need. Pass --fragment, which writes them, or --leave-clear {}",
-                    track.id
-                ))
+                return Err(Error::new(
+                    Code::ImpliedSizes,
+                    "this QuickTime audio lists no true sample sizes, which a decryptor would need",
+                )
+                .advise("Fragment the file, which writes them, or leave the track clear")
                 .in_track(track.id));
             }
             if table
@@ -334,9 +336,10 @@ impl<'a> Protector<'a> {
         // A lone segment may well lie within the lead, or hold only frames too short to protect.
         let is_part = matches!(layout, FileLayout::InitSegment | FileLayout::MediaSegment);
         if layout == FileLayout::MediaSegment && fragments == 0 {
-            return Err(Error::invalid(
-                "there is no moof box, so this is not a media segment. The file may be truncated",
-            ));
+            return Err(
+                Error::invalid("there is no moof box, so this is not a media segment")
+                    .advise("The file may be truncated"),
+            );
         }
         if is_part {
             warn_of_clear_audio(self.reports.iter(), self.log);
@@ -360,7 +363,8 @@ impl<'a> Protector<'a> {
             unlisted_bytes,
             tracks: self.reports,
             rtp: None,
-            warnings: self.log.warnings(),
+            warnings: self.log.texts(),
+            warning_details: self.log.warnings(),
         })
     }
 }

@@ -7,7 +7,7 @@ use super::Ending;
 use super::options::EncryptOptions;
 use super::pictures::Pictures;
 use super::protector::Protector;
-use crate::diagnostics::{Cause, Error, Log, Result, Unmonitored, Warn};
+use crate::diagnostics::{Code, Error, Log, Result, Unmonitored, Warn};
 use crate::io::Sink;
 use crate::jobs::format::Format;
 use crate::jobs::input::Input;
@@ -44,7 +44,7 @@ pub(super) fn run(
     let movie = Arc::new(Movie::parse(&first_moov)?);
     Tracks::check_present(
         &options.leave_clear,
-        "--leave-clear",
+        "leave clear",
         &fragmenter.ingest.track_ids(),
     )?;
     protector.pictures = Pictures {
@@ -80,7 +80,7 @@ pub(super) fn run(
             progress: &Unmonitored,
         };
         match job.run(&mut protector) {
-            Err(error) if error.is(Cause::OutsideKeyScope) && is_live => {
+            Err(error) if error.is(Code::OutsideKeyScope) && is_live => {
                 fragmenter.stopped_by = Some(error);
                 break;
             }
@@ -102,9 +102,8 @@ pub(super) fn run(
         .expected()
         .is_some_and(|expected| expected as u64 != count)
     {
-        return Err(Error::invalid(
-            "the file changed while it was read. Run again once nothing is writing to it",
-        ));
+        return Err(Error::invalid("the file changed while it was read")
+            .advise("Run again once nothing is writing to it"));
     }
     let mut last_moov = fragmenter.moov(true)?;
     if fragmenter.stopped_by.is_some() {

@@ -4,9 +4,10 @@ use std::fmt;
 
 use crate::codec::vp9::Parser;
 use crate::diagnostics::{Error, Result, limits};
+use crate::id::KeyId;
 use crate::plan::{Subsample, plan};
 use crate::protect::{
-    Direction, Iv, IvSequence, Key, KeyId, Mode, Pattern, Protection, SampleCipher, Scheme, wipe,
+    Direction, Iv, IvSequence, Key, Mode, Pattern, Protection, SampleCipher, Scheme, wipe,
 };
 
 /// Encrypts the samples of one VP9 track in place. Give it every sample, in decoding order.

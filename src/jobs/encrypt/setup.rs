@@ -1,7 +1,7 @@
 //! Decides, for each track, whether and how it is encrypted.
 
 use super::options::EncryptOptions;
-use crate::diagnostics::{Error, Result};
+use crate::diagnostics::{Code, Error, Result};
 use crate::jobs::init_segment::InitSegment;
 use crate::keys::{Cycle, KeySet, SizeClass, Subject};
 use crate::media::{TrackKind, Tracks};
@@ -25,15 +25,15 @@ pub(super) struct Setup<'a> {
 /// Fails unless segments can be encrypted as `init` says, and `verify` would then pass them.
 pub(super) fn check_init(init: &InitSegment) -> Result<()> {
     if !init.movie.is_encrypted() {
-        return Err(Error::usage(
-            "this init segment is not encrypted. Encrypt it first, and pass the result to --init",
-        ));
+        return Err(
+            Error::new(Code::InitNotEncrypted, "this init segment is not encrypted")
+                .advise("Encrypt it first, and give the result"),
+        );
     }
 
     let faulty = |flaw: String| {
-        Error::invalid(format!(
-            "this init segment is faulty: {flaw}. Encrypt the clear init segment with cenc-pack"
-        ))
+        Error::invalid(format!("this init segment is faulty: {flaw}"))
+            .advise("Encrypt the clear init segment with cenc-pack")
     };
     if let Some(flaw) = Pssh::flaws(&init.moov).next() {
         return Err(faulty(flaw));
@@ -81,10 +81,14 @@ pub(super) fn for_track<'a>(
         .all()
         .find_map(|key| Some((key, key.scheme.filter(|&stated| stated != scheme)?)))
     {
-        return Err(Error::usage(format!(
-            "the CPIX document says that KID {} is for {stated}, not {scheme}. Leave out --scheme, or get keys for {scheme}",
-            key.kid
-        )));
+        return Err(Error::new(
+            Code::SchemeMismatch,
+            format!(
+                "the CPIX document says that KID {} is for {stated}, not {scheme}",
+                key.kid
+            ),
+        )
+        .advise(format!("Ask for no scheme, or get keys for {scheme}")));
     }
     let class = keys.size_class(subject, &cycle.kids());
     Ok(Some(Setup {
@@ -121,19 +125,21 @@ fn for_segment<'a>(
                 .all(|entry| entry.protection() == Some(first))
         })
         .map(|sinf| sinf.default);
-    let promised = promised.ok_or_else(|| Error::unsupported("the init segment protects this track in a way that cannot be continued. Encrypt the clear init segment with cenc-pack"))?;
+    let promised = promised.ok_or_else(|| {
+        Error::unsupported("the init segment protects this track in a way that cannot be continued")
+            .advise("Encrypt the clear init segment with cenc-pack")
+    })?;
     let scheme = promised.mode.scheme;
     let conflict = |what: &str| {
-        Err(Error::usage(format!(
-            "{what}. Use the same options for the init segment and its media segments"
-        )))
+        Err(Error::new(Code::InitMismatch, what)
+            .advise("Use the same options for the init segment and its media segments"))
     };
     if Tracks::any_names(&options.leave_clear, track.id, track.kind) {
         return conflict("--leave-clear names a track that the init segment marks as encrypted");
     }
     if options.scheme.is_some_and(|asked| asked != scheme) {
         return conflict(&format!(
-            "--scheme differs from the init segment's, which is {scheme}"
+            "the scheme differs from the init segment's, which is {scheme}"
         ));
     }
     if options
@@ -153,7 +159,7 @@ fn for_segment<'a>(
         return conflict("--iv-size differs from the IV size in the init segment");
     }
     if !options.clear_lead.is_zero() && !track.has_clear_copies() {
-        return conflict("the init segment was encrypted without --clear-lead");
+        return conflict("the init segment was encrypted without a clear lead");
     }
     let default_key = keys.by_kid(promised.kid);
     let cycle = if keys.has_periods() {
@@ -169,9 +175,11 @@ fn for_segment<'a>(
     }
     if scheme.is_counter_mode() && (options.iv.is_some() || cycle.all().any(|key| key.iv.is_some()))
     {
-        return Err(Error::usage(format!(
-            "with --init, a fixed IV would give every segment the same {scheme} keystream. Leave out --iv, and `iv` in the key file"
-        )));
+        return Err(Error::new(
+            Code::FixedIvInSegment,
+            format!("a fixed IV would give every media segment the same {scheme} keystream"),
+        )
+        .advise("Fix no IV, in the options or in the key file"));
     }
     Ok(Some(Setup {
         class: keys.size_class(subject, &cycle.kids()),
@@ -186,10 +194,7 @@ fn for_segment<'a>(
 /// VP8 and VP9 are encrypted frame by frame, audio and VC-1 as whole samples, and any other video not at all.
 fn has_maps(track: &Track, entries: &[Entry]) -> Result<bool> {
     let refuse = |why: String| {
-        Err(Error::unsupported(format!(
-            "{why}. Pass --leave-clear {0} to copy the track unencrypted, or --drop {0}",
-            track.id
-        )))
+        Err(Error::new(Code::UnsupportedCodec, why).advise("Leave the track clear, or drop it"))
     };
     if track.kind != TrackKind::Video {
         return Ok(false);

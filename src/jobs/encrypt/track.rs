@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::options::EncryptOptions;
 use super::setup::Setup;
 use crate::codec::{FrameParser, Layout};
-use crate::diagnostics::{Error, Log, Result, Warn};
+use crate::diagnostics::{Code, Error, Log, Result, Warn};
 use crate::io::Source;
 use crate::jobs::report::TrackReport;
 use crate::keys::KeyEntry;
@@ -45,9 +45,7 @@ impl Lanes {
         *taken += 1;
         match self.first.saturating_add(*taken - 1) {
             lane if lane < IvSequence::LANES => Ok(IvSequence::fixed(iv, lane)),
-            _ => Err(Error::usage(
-                "too many tracks share one fixed IV. Leave the IV out",
-            )),
+            _ => Err(Error::usage("too many tracks share one fixed IV").advise("Leave the IV out")),
         }
     }
 }
@@ -189,9 +187,8 @@ impl<'a> TrackEncryptor<'a> {
             fixed.unwrap_or(self.constant_iv).cut_to(iv_len),
         );
         protection.check().map_err(|flaw| {
-            Error::usage(format!(
-                "{flaw}. Give 32 hex digits, or leave the IV and its size out"
-            ))
+            Error::usage(format!("{flaw}"))
+                .advise("Give 32 hex digits, or leave the IV and its size out")
         })?;
         Ok(protection)
     }
@@ -363,10 +360,7 @@ fn check_uncompressed_audio(
 ) -> Result<()> {
     let scheme = protection.mode.scheme;
     if report.coverage.exposes_uncompressed_audio() {
-        return Err(Error::unsupported(format!(
-            "{scheme} encrypts only whole 16-byte blocks, so this uncompressed audio would stay audible. Use --scheme cenc, compress the audio, or pass --leave-clear {}",
-            track.id
-        )));
+        return Err(Error::new(Code::AudioStaysClear, format!("{scheme} encrypts only whole 16-byte blocks, so this uncompressed audio would stay audible")).advise("Use cenc, compress the audio, or leave the track clear"));
     }
 
     let iv_bytes = report.protected_samples * u64::from(protection.iv_len);

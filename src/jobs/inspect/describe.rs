@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::types::{EntryInfo, Inspection, SampleInfo, TrackInfo};
 use super::{InspectOptions, boxes};
 use crate::diagnostics::{Log, Result, Warn};
+use crate::id::KeyId;
 use crate::io::Source;
 use crate::jobs::report::Shape;
 use crate::jobs::scan::{SampleView, Visitor};
@@ -14,7 +15,6 @@ use crate::mp4::boxes::brands;
 use crate::mp4::protection::encryption::Encryption;
 use crate::mp4::protection::pssh::Pssh;
 use crate::mp4::{Batch, Entry, Movie, Node, SampleTable};
-use crate::protect::KeyId;
 
 pub(super) struct Describer<'a> {
     pub inspection: Inspection,
@@ -62,7 +62,7 @@ impl<'a> Describer<'a> {
                 Ok(_) => {}
                 Err(error) => self.log.warn(
                     Warn::FaultyBoxes,
-                    format!("a pssh box cannot be read: {}", error.cause()),
+                    format!("a pssh box cannot be read: {}", error.message()),
                 ),
             }
         }
@@ -146,9 +146,10 @@ impl Visitor for Describer<'_> {
             &mut self.ticks[table.track],
         );
         if !encryption.flaws.is_empty() {
-            self.log.warn(
+            self.log.advise(
                 Warn::FaultyRecords,
-                format!("track {}: its IVs and maps are faulty or missing; `cenc-pack verify` tells more", info.id),
+                format!("track {}: its IVs and maps are faulty or missing", info.id),
+                "Verifying it tells more",
             );
         }
         *ticks = ticks.saturating_add(table.duration());

@@ -105,7 +105,8 @@ fn run(
             .for_each(|movie| describer.set_entries(movie));
     }
     Ok(Inspection {
-        warnings: log.warnings(),
+        warnings: log.texts(),
+        warning_details: log.warnings(),
         ..describer.inspection
     })
 }

@@ -4,16 +4,17 @@ use serde::Serialize;
 
 use crate::codec::Frame;
 use crate::codec::vc1::Vc1Config;
-use crate::diagnostics::Result;
+use crate::diagnostics::{Result, Warning};
+use crate::id::{KeyId, TrackId};
 use crate::jobs::report::FileLayout;
 use crate::jobs::scan::SampleView;
 use crate::keys::drm::PsshInfo;
-use crate::media::{TrackId, TrackKind};
+use crate::media::TrackKind;
 use crate::mp4::Entry;
 use crate::mp4::entries::hdr::{LightLevel, MasteringDisplay};
 use crate::mp4::entries::vpcc::VpConfig;
 use crate::plan::Subsample;
-use crate::protect::{Iv, KeyId, Pattern, Scheme};
+use crate::protect::{Iv, Pattern, Scheme};
 use crate::rtp::RtpStream;
 
 /// A description of a file. Any text from the file has its control characters escaped.
@@ -41,6 +42,8 @@ pub struct Inspection {
     pub boxes: Option<Vec<BoxInfo>>,
     /// What deserves a look.
     pub warnings: Vec<String>,
+    /// The same warnings, with their codes.
+    pub warning_details: Vec<Warning>,
 }
 
 /// One track of an [`Inspection`].

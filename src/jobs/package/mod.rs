@@ -3,7 +3,6 @@
 mod publish;
 pub(crate) mod rendition;
 
-use crate::manifest::{dash, hls};
 use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
@@ -18,9 +17,10 @@ use super::encrypt::{self, EncryptOptions};
 use super::input::Input;
 use super::report::TrackReport;
 use crate::diagnostics::text::printable;
-use crate::diagnostics::{Error, Log, Monitor, Result, Warn};
+use crate::diagnostics::{Code, Error, Log, Monitor, Result, Warn, Warning};
 use crate::io::{Staged, write_file};
 use crate::keys::KeySet;
+use crate::manifest::{dash, hls};
 use crate::media::{TrackKind, Tracks};
 use crate::protect::Scheme;
 
@@ -59,6 +59,8 @@ pub struct PackageReport {
     pub renditions: Vec<RenditionReport>,
     /// What deserves a look, though the job succeeded.
     pub warnings: Vec<String>,
+    /// The same warnings, with their codes.
+    pub warning_details: Vec<Warning>,
 }
 
 /// One CMAF track of a package.
@@ -95,9 +97,7 @@ pub fn package(
     options: &PackageOptions,
 ) -> Result<PackageReport> {
     if options.encrypt.init.is_some() || options.encrypt.fragment.is_some() {
-        return Err(Error::usage(
-            "package cuts its own segments, so it takes neither --init nor --fragment. Use --segment SECONDS",
-        ));
+        return Err(Error::usage("package cuts its own segments, so it takes neither an init segment nor a fragment length").advise("Set the segment length instead"));
     }
     EncryptOptions {
         fragment: Some(options.segment),
@@ -109,9 +109,11 @@ pub fn package(
         .as_ref()
         .is_some_and(|uri| keys.appears_in(uri))
     {
-        return Err(Error::usage(
-            "--key-uri holds a key, and no key may be written into a package. Give the address of a key server",
-        ));
+        return Err(Error::new(
+            Code::KeyInOutput,
+            "the key URI holds a key, and no key may be written into a package",
+        )
+        .advise("Give the address of a key server"));
     }
     let folder = folder.as_ref();
     let failed =
@@ -143,8 +145,9 @@ pub fn package(
         publish::plan(staging.path(), folder, &renditions, &manifests).map_err(failed)?;
     if let Some(path) = publication.target_among(&files_read) {
         return Err(Error::usage(
-            "the package would replace this file, which is one of its inputs. Choose another folder",
+            "the package would replace this file, which is one of its inputs",
         )
+        .advise("Choose another folder")
         .in_file(&path.display().to_string()));
     }
     staging
@@ -156,7 +159,8 @@ pub fn package(
     Ok(PackageReport {
         manifests,
         renditions: renditions.into_iter().map(Rendition::into_report).collect(),
-        warnings: log.warnings(),
+        warnings: log.texts(),
+        warning_details: log.warnings(),
     })
 }
 
@@ -171,8 +175,8 @@ impl Monitor for Abandonable<'_> {
         self.monitor.progress(done, total);
     }
 
-    fn warning(&self, message: &str) {
-        self.monitor.warning(message);
+    fn warning_in_detail(&self, warning: &Warning) {
+        self.monitor.warning_in_detail(warning);
     }
 
     fn listening(&self, address: std::net::SocketAddr) {
@@ -215,11 +219,7 @@ fn write_renditions(
         );
         // Only the first failure is a cause; the others may just have been cut short by it.
         result.map_err(|error| {
-            (!abandoned.swap(true, Ordering::Relaxed)).then(|| {
-                error
-                    .advising_salvage(options.encrypt.salvage)
-                    .in_file(&input.name)
-            })
+            (!abandoned.swap(true, Ordering::Relaxed)).then(|| error.in_file(&input.name))
         })
     };
     // A thread for each, since one encoder may feed several pipes and would stall on any that is not read.
@@ -249,11 +249,7 @@ fn write_renditions(
             Err(cause) => cause.map_or(Ok(()), Err)?,
         }
     }
-    Tracks::check_present(
-        &options.encrypt.leave_clear,
-        "--leave-clear",
-        &all.track_ids,
-    )?;
+    Tracks::check_present(&options.encrypt.leave_clear, "leave clear", &all.track_ids)?;
     encrypt::require_protection(
         all.renditions.iter().map(|rendition| &rendition.report),
         &options.encrypt,
@@ -300,9 +296,10 @@ fn write_manifests(
             .iter()
             .any(|rendition| rendition.report.scheme == Some(Scheme::Cenc))
     {
-        log.warn(
-            Warn::KeyUri,
-            "an skd: URI means FairPlay, which plays only cbcs. Pass --scheme cbcs",
+        log.advise(
+            Warn::FairPlayScheme,
+            "an skd: URI means FairPlay, which plays only cbcs",
+            "Use cbcs",
         );
     }
     let kids: HashSet<_> = renditions
@@ -315,9 +312,10 @@ fn write_manifests(
             .as_ref()
             .is_some_and(|uri| !uri.contains(hls::KID_PLACEHOLDER))
     {
-        log.warn(
+        log.advise(
             Warn::KeyUri,
-            "--key-uri is the same for several keys, so a server cannot tell which is wanted. Put {kid} in it",
+            "the key URI is the same for several keys, so a server cannot tell which is wanted",
+            "Put {kid} in it",
         );
     }
     for rendition in renditions {

@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use super::{PackageOptions, RenditionReport};
 use crate::diagnostics::text::printable;
-use crate::diagnostics::{Cause, Error, Log, Result, Unmonitored, Warn, limits};
+use crate::diagnostics::{Code, Error, Log, Result, Unmonitored, Warn, limits};
+use crate::id::TrackId;
 use crate::io::{Output, Sink, write_file};
 use crate::jobs::encrypt::{Pictures, Protector};
 use crate::jobs::input::Input;
@@ -14,7 +15,6 @@ use crate::jobs::remux::fragmenter::{Fragmenter, file_type};
 use crate::jobs::remux::packets::{Packet, Selection};
 use crate::jobs::report::TrackReport;
 use crate::keys::KeySet;
-use crate::media::TrackId;
 use crate::mp4::boxes::brands;
 use crate::mp4::mux::build;
 use crate::mp4::mux::fragment::Fragment;
@@ -242,7 +242,7 @@ pub(crate) fn write(input: &mut Input<'_>, job: &Job<'_>) -> Result<Written> {
                         continue;
                     };
                     match writer.write_segment(packets, &movie, input, sink, job.log) {
-                        Err(error) if error.is(Cause::OutsideKeyScope) && is_live => {
+                        Err(error) if error.is(Code::OutsideKeyScope) && is_live => {
                             fragmenter.stopped_by = Some(error);
                             return Ok(());
                         }
@@ -365,11 +365,9 @@ impl<'a> TrackWriter<'a> {
 
     fn finish(mut self, moov: &Node, whole: &Movie, input: &str) -> Result<Rendition> {
         if self.segments.is_empty() {
-            return Err(Error::invalid(format!(
-                "it has no samples to package. Pass --drop {}, or give the whole stream",
-                self.id
-            ))
-            .in_track(self.id));
+            return Err(Error::new(Code::EmptyTrack, "it has no samples to package")
+                .advise("Drop the track, or give the whole stream")
+                .in_track(self.id));
         }
         // A run that stopped early may have begun one more segment.
         let _ = fs::remove_file(self.folder.join(format!("{}.m4s", self.segments.len() + 1)));

@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use super::cutter::Cutter;
 use super::packets::{Ingest, Selection};
-use crate::diagnostics::{Cause, Error, Log, Result};
+use crate::diagnostics::{Code, Error, Log, Result};
+use crate::id::TrackId;
 use crate::io::Source;
 use crate::jobs::format::Format;
 use crate::jobs::input::Input;
-use crate::media::TrackId;
 use crate::mp4::Node;
 use crate::mp4::boxes::brands;
 use crate::mp4::mux::build;
@@ -122,7 +122,7 @@ impl Fragmenter {
         source.release(self.cutter.position().min(self.ingest.position()))?;
         while !self.ended && !self.cutter.is_ready() {
             let packet = match self.ingest.next(source, log) {
-                Err(error) if error.is(Cause::OutsideKeyScope) && self.survey.is_none() => {
+                Err(error) if error.is(Code::OutsideKeyScope) && self.survey.is_none() => {
                     self.stopped_by = Some(error);
                     None
                 }

@@ -4,12 +4,13 @@ use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
 use super::video::VideoTrack;
-use crate::diagnostics::{Cause, Error, Log, Result, Warn};
+use crate::diagnostics::{Code, Error, Log, Result, Warn};
+use crate::id::TrackId;
 use crate::io::Source;
 use crate::jobs::format::Format;
 use crate::jobs::input::Input;
 use crate::keys::SizeClass;
-use crate::media::{TrackId, TrackKind, Tracks};
+use crate::media::{TrackKind, Tracks};
 use crate::mp4::boxes::groups::Grouping;
 use crate::mp4::{Movie, Node, SampleFlags};
 use crate::rtp::RtpStream;
@@ -195,8 +196,9 @@ impl Ingest {
         };
         let movie = Arc::new(Movie::parse(&moov)?);
         if movie.tracks.is_empty() && !selection.is_lenient {
-            return Err(Error::usage(
-                "nothing would be encrypted: there is no track, or --drop names them all",
+            return Err(Error::new(
+                Code::NothingToEncrypt,
+                "nothing would be encrypted: there is no track, or all are dropped",
             ));
         }
         let videos = movie
@@ -213,7 +215,7 @@ impl Ingest {
             ready: VecDeque::new(),
             ended: false,
         };
-        Tracks::check_present(&this.selection.drop, "--drop", &this.track_ids())?;
+        Tracks::check_present(&this.selection.drop, "drop", &this.track_ids())?;
         Ok(this)
     }
 
@@ -246,7 +248,7 @@ impl Ingest {
     pub fn next(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Packet>> {
         while self.ready.is_empty() && !self.ended {
             let packet = match self.demuxer.next(source, log) {
-                Err(error) if error.is(Cause::Truncated) && self.selection.salvages => {
+                Err(error) if error.is(Code::Truncated) && self.selection.salvages => {
                     log.warn(
                         Warn::Salvaged,
                         "the input is cut short. Its whole samples are kept; whatever followed is lost",

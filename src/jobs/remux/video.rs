@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::packets::{Data, Packet};
 use crate::codec::vp9::{level, superframe};
 use crate::codec::{Colour, FrameKind, FrameParser, Layout, Subsampling, Vp};
-use crate::diagnostics::{Error, Log, Result, Warn, limits};
+use crate::diagnostics::{Code, Error, Log, Result, Warn, limits};
 use crate::io::Source;
 use crate::keys::SizeClass;
 use crate::mp4::entries::vpcc::{VpConfig, VpConfigForm};
@@ -91,8 +91,9 @@ impl StreamFacts {
             Subsampling::Yuv444 => 3,
             Subsampling::Yuv440 => {
                 return Err(Error::unsupported(
-                    "the video is 4:4:0, for which MP4's vpcC has no value. Encode it as 4:2:0, 4:2:2 or 4:4:4",
-                ));
+                    "the video is 4:4:0, for which MP4's vpcC has no value",
+                )
+                .advise("Encode it as 4:2:0, 4:2:2 or 4:4:4"));
             }
         };
         // The container knows finer distinctions than the bitstream, but RGB is the bitstream's to say.
@@ -221,9 +222,11 @@ impl VideoTrack {
             return Ok(());
         }
         if codec == Vp::Vp8 && layout.is_hidden() {
-            return Err(Error::unsupported(
-                "this VP8 frame is hidden, and MP4 cannot carry hidden VP8 frames. Encode it with --auto-alt-ref=0",
-            ));
+            return Err(Error::new(
+                Code::HiddenVp8Frame,
+                "this VP8 frame is hidden, and MP4 cannot carry hidden VP8 frames",
+            )
+            .advise("Encode it without alternate reference frames"));
         }
         if !layout.is_hidden() {
             let jumped;

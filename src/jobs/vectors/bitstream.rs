@@ -10,20 +10,20 @@ use crate::protect::{Iv, Scheme};
 
 #[rustfmt::skip]
 const ENCODED: [(&str, &str, &[u8]); 9] = [
-    ("profile-0", "Profile 0 as libvpx writes it, with hidden reference frames in superframes.", include_bytes!("streams/base.ivf")),
-    ("profile-1", "Profile 1, 4:4:4: the colour config has subsampling bits.", include_bytes!("streams/profile1-444.ivf")),
-    ("profile-1-rgb", "RGB: the colour config has no range or subsampling bits.", include_bytes!("streams/profile1-rgb.ivf")),
-    ("profile-2", "Profile 2, 10 bits: the colour config has a depth bit.", include_bytes!("streams/profile2-10bit.ivf")),
-    ("profile-3", "Profile 3, 12 bits, 4:2:2: a reserved bit follows the profile in every header.", include_bytes!("streams/profile3-12bit-422.ivf")),
-    ("spatial-layers", "Each superframe holds one picture at several sizes, and so with different tile bits.", include_bytes!("streams/spatial-layers.ivf")),
-    ("segmentation", "Segmentation probabilities and data make the header long.", include_bytes!("streams/segmentation.ivf")),
-    ("tile-columns", "Sixteen tile columns, whose count takes four header bits.", include_bytes!("streams/tile-columns.ivf")),
-    ("vp8", "VP8: 10 header bytes stay clear in a key frame, and 3 in any other.", include_bytes!("streams/vp8.ivf")),
+    ("profile-0", "Profile 0 as libvpx writes it, with hidden reference frames in superframes.", include_bytes!("../../vectors/streams/base.ivf")),
+    ("profile-1", "Profile 1, 4:4:4: the colour config has subsampling bits.", include_bytes!("../../vectors/streams/profile1-444.ivf")),
+    ("profile-1-rgb", "RGB: the colour config has no range or subsampling bits.", include_bytes!("../../vectors/streams/profile1-rgb.ivf")),
+    ("profile-2", "Profile 2, 10 bits: the colour config has a depth bit.", include_bytes!("../../vectors/streams/profile2-10bit.ivf")),
+    ("profile-3", "Profile 3, 12 bits, 4:2:2: a reserved bit follows the profile in every header.", include_bytes!("../../vectors/streams/profile3-12bit-422.ivf")),
+    ("spatial-layers", "Each superframe holds one picture at several sizes, and so with different tile bits.", include_bytes!("../../vectors/streams/spatial-layers.ivf")),
+    ("segmentation", "Segmentation probabilities and data make the header long.", include_bytes!("../../vectors/streams/segmentation.ivf")),
+    ("tile-columns", "Sixteen tile columns, whose count takes four header bits.", include_bytes!("../../vectors/streams/tile-columns.ivf")),
+    ("vp8", "VP8: 10 header bytes stay clear in a key frame, and 3 in any other.", include_bytes!("../../vectors/streams/vp8.ivf")),
 ];
 
 /// A key frame and three inter frames, all error-resilient and under 256 bytes.
 pub(super) fn small_frames() -> Result<Vec<Vec<u8>>> {
-    Ok(Media::from_bytes(include_bytes!("streams/small.ivf"))?.samples())
+    Ok(Media::from_bytes(include_bytes!("../../vectors/streams/small.ivf"))?.samples())
 }
 
 /// The small stream, with its second frame last in a superframe of `count`.
@@ -84,7 +84,7 @@ fn special_frames() -> Result<Vec<Valid>> {
             small[2].clone(),
         ])
     };
-    let mut wide = Media::from_bytes(include_bytes!("streams/wide.ivf"))?.samples();
+    let mut wide = Media::from_bytes(include_bytes!("../../vectors/streams/wide.ivf"))?.samples();
     wide[1] = join(&[hidden, &wide[1]], 1);
     let mut padded = join(&[hidden, &small[1]], 1);
     let index_at = hidden.len() + small[1].len();
@@ -129,7 +129,7 @@ fn special_frames() -> Result<Vec<Valid>> {
 }
 
 fn payloads() -> Result<Vec<Valid>> {
-    let flat = Media::from_bytes(include_bytes!("streams/flat.ivf"))?.samples();
+    let flat = Media::from_bytes(include_bytes!("../../vectors/streams/flat.ivf"))?.samples();
     // The key frame is padded too, so that every vector has something to protect.
     let key = with_payload(&flat[0], &flat[0], 48)?;
     let stream = |second: Vec<u8>| mp4(&[key.clone(), second, flat[2].clone()]);

@@ -8,17 +8,18 @@ use sha2::{Digest, Sha256};
 use super::case::{Invalid, Valid};
 use crate::codec::Frame;
 use crate::diagnostics::Result;
+use crate::id::{KeyId, TrackId};
 use crate::io::Source;
 use crate::jobs::input::Input;
 use crate::jobs::report::{FileLayout, Shape};
 use crate::jobs::scan::{SampleView, Scanner, Visitor};
 use crate::jobs::verify::Rule;
 use crate::keys::keyring::Keyring;
-use crate::media::{TrackId, TrackKind};
+use crate::media::TrackKind;
 use crate::mp4::protection::encryption::Encryption;
 use crate::mp4::{Batch, Entry, Movie, Node, SampleTable};
 use crate::plan::{BLOCK_LEN, Subsample, protected_ranges};
-use crate::protect::{Iv, KeyId, Pattern, Scheme};
+use crate::protect::{Iv, Pattern, Scheme};
 
 #[derive(Serialize)]
 pub(super) struct ValidHead {

@@ -116,8 +116,9 @@ pub(super) fn write(files: &BTreeMap<String, Vec<u8>>, folder: &Path) -> Result<
     let is_set = old_index.contains("\"format_version\"") && old_index.contains("\"invalid\"");
     if !is_set && old.iter().any(|path| files.contains_key(path)) {
         return Err(Error::usage(
-            "the folder has files that the set would overwrite, and is no earlier set. Name a new or empty folder",
+            "the folder has files that the set would overwrite, and is no earlier set",
         )
+        .advise("Name a new or empty folder")
         .in_file(&name));
     }
     for (path, bytes) in files {

@@ -55,7 +55,7 @@ struct Index {
 impl VectorSet {
     /// The standard set, from streams built into the library.
     pub fn standard() -> Result<Self> {
-        let base = Media::from_bytes(include_bytes!("streams/base.ivf"))?;
+        let base = Media::from_bytes(include_bytes!("../../vectors/streams/base.ivf"))?;
         let valid = [
             bitstream::cases()?,
             protection::common_cases(&base)?,
@@ -129,7 +129,7 @@ impl VectorSet {
     }
 
     fn readme(&self) -> String {
-        let mut text = include_str!("text/guide.md").to_owned();
+        let mut text = include_str!("../../vectors/text/guide.md").to_owned();
         text += "\n## Valid vectors\n\n| Name | What it tests |\n|---|---|\n";
         for head in &self.index.valid {
             text += &format!(
@@ -150,7 +150,10 @@ impl VectorSet {
                 head.name, head.rule, head.description
             );
         }
-        text + "\n" + include_str!("text/sources.md") + "\n" + include_str!("text/results.md")
+        text + "\n"
+            + include_str!("../../vectors/text/sources.md")
+            + "\n"
+            + include_str!("../../vectors/text/results.md")
     }
 
     /// How many valid vectors it has.

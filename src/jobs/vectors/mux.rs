@@ -51,8 +51,9 @@ impl Media {
                 total += packet.data.len() + 512;
                 if total > MAX_BYTES {
                     return Err(Error::unsupported(
-                        "the stream is over the limit of 32 MiB for vectors. Cut a few seconds from it",
-                    ));
+                        "the stream is over the limit of 32 MiB for vectors",
+                    )
+                    .advise("Cut a few seconds from it"));
                 }
                 packet.data = Data::Owned(
                     packet

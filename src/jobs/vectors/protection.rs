@@ -15,7 +15,7 @@ use crate::protect::{Iv, Scheme};
 const SECOND: Duration = Duration::from_secs(1);
 
 pub(super) fn with_audio() -> Result<Media> {
-    Media::from_bytes(include_bytes!("streams/with-audio.webm"))
+    Media::from_bytes(include_bytes!("../../vectors/streams/with-audio.webm"))
 }
 
 /// The cases that any stream can be put through.
@@ -157,7 +157,8 @@ pub(super) fn further_cases(base: &Media) -> Result<Vec<Valid>> {
         base.fragmented(Extra::Sidx)?,
         with_audio()?.fragmented(Extra::Sidx)?,
     );
-    let hdr = Media::from_bytes(include_bytes!("streams/hdr.webm"))?.fragmented(Extra::Sidx)?;
+    let hdr = Media::from_bytes(include_bytes!("../../vectors/streams/hdr.webm"))?
+        .fragmented(Extra::Sidx)?;
     let rotating = |name, description| {
         Valid::new(name, description, video.clone())
             .keys_for(&["period = 0", "period = 1"])

@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 pub(super) type Digests = BTreeMap<String, String>;
 
 /// Each as `sha256sum` prints it.
-const SETS: [&str; 1] = [include_str!("released/0.1.0.sha256")];
+const SETS: [&str; 1] = [include_str!("../../vectors/released/0.1.0.sha256")];
 
 pub(super) fn digest(bytes: &[u8]) -> String {
     hex::encode(Sha256::digest(bytes))

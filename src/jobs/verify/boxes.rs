@@ -182,7 +182,7 @@ impl IndexCheck {
                     .targets
                     .extend(targets.into_iter().map(|target| (rule, target))),
                 Err(error) => findings.add(rule, place, || {
-                    format!("the index cannot be read: {}", error.cause())
+                    format!("the index cannot be read: {}", error.message())
                 }),
             }
         }

@@ -6,11 +6,11 @@ use std::collections::btree_map::Entry;
 use super::findings::{Findings, Place};
 use super::rule::Rule;
 use crate::diagnostics::text::grouped;
+use crate::id::{KeyId, TrackId};
 use crate::jobs::scan::SampleView;
 use crate::keys::keyring::Keyring;
-use crate::media::TrackId;
 use crate::plan::{BLOCK_LEN, protected_ranges};
-use crate::protect::{KeyId, counter_ranges};
+use crate::protect::counter_ranges;
 
 /// The counter blocks of one sample: 32 bytes, which is all that `verify` keeps of it.
 #[derive(Clone, Copy)]

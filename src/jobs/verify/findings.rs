@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use serde::Serialize;
 
 use super::rule::{Rule, Severity};
-use crate::media::TrackId;
+use crate::id::TrackId;
 
 /// One rule broken in one track of one file, however often.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]

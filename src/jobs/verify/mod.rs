@@ -27,7 +27,7 @@ use super::format::Format;
 use super::init_segment::InitSegment;
 use super::input::Input;
 use super::scan::Scanner;
-use crate::diagnostics::{Error, Result};
+use crate::diagnostics::{Code, Error, Result};
 use crate::keys::KeySet;
 use crate::keys::keyring::Keyring;
 
@@ -103,9 +103,10 @@ impl<'a> Verifier<'a> {
     /// Checks one file. Its faults become findings; an error means that it could not be read as MP4 at all.
     pub fn check(&mut self, mut input: Input<'_>) -> Result<()> {
         if self.shared.source.is_some() && self.keyring.is_none() {
-            return Err(Error::usage(
-                "comparing with a source needs the keys. Pass --key-file too",
-            ));
+            return Err(
+                Error::new(Code::KeysNeeded, "comparing with a source needs the keys")
+                    .advise("Give the verifier the keys too"),
+            );
         }
         self.scan(&mut input)
             .map_err(|error| error.in_file(&input.name))

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::findings::{Findings, Place};
 use super::rule::Rule;
 use crate::diagnostics::text::grouped;
-use crate::media::TrackId;
+use crate::id::TrackId;
 use crate::mp4::boxes::index::Sidx;
 use crate::mp4::{Batch, Movie, SampleTable, TableCursor, Track};
 

@@ -8,10 +8,11 @@ use super::findings::{Findings, Place};
 use super::shifts::Shifts;
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Log, Result, Unmonitored};
+use crate::id::TrackId;
 use crate::jobs::input::Input;
 use crate::jobs::remux::packets::{Data, Ingest, Selection};
 use crate::jobs::scan::SampleView;
-use crate::media::{TrackId, TrackKind};
+use crate::media::TrackKind;
 use crate::mp4::{Movie, Track};
 
 /// A track of the source.

@@ -47,7 +47,8 @@ pub(crate) fn expose(node: &mut Node) -> Vec<Vec<usize>> {
 pub(crate) fn relocate(iloc: &Node, moved: impl Fn(u64) -> Option<u64>) -> Result<Vec<u8>> {
     let mut output = iloc.fields.clone();
     let stuck = || {
-        Error::unsupported("an item's offset cannot be moved. Remux the file without its meta box")
+        Error::unsupported("an item's offset cannot be moved")
+            .advise("Remux the file without its meta box")
     };
     let mut put = |after: &Cursor<'_>, width: usize, value: u64| {
         let (bytes, end) = (value.to_be_bytes(), iloc.fields.len() - after.rest().len());

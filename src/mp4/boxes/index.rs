@@ -3,7 +3,7 @@
 use super::fields::Fields;
 use super::tree::Node;
 use crate::diagnostics::{Error, Result};
-use crate::media::TrackId;
+use crate::id::TrackId;
 
 const MAX_REFERENCE_SIZE: u32 = i32::MAX as u32;
 const REFERENCE_LEN: usize = 12;
@@ -128,9 +128,13 @@ impl Sidx {
             let size = u32::try_from(reference.size)
                 .ok()
                 .filter(|&size| size <= MAX_REFERENCE_SIZE);
-            let (size, duration) = size.zip(u32::try_from(reference.duration).ok()).ok_or_else(|| {
-                Error::unsupported("a fragment is too long for the sidx index. Use shorter fragments, or write to standard output, which has no index")
-            })?;
+            let (size, duration) = size
+                .zip(u32::try_from(reference.duration).ok())
+                .ok_or_else(|| {
+                    Error::unsupported("a fragment is too long for the sidx index").advise(
+                        "Use shorter fragments, or write to standard output, which has no index",
+                    )
+                })?;
             // starts_with_SAP, with SAP type 1.
             fields = fields
                 .u32(size)

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use crate::diagnostics::Result;
-use crate::media::{TrackId, TrackKind};
+use crate::id::TrackId;
+use crate::media::TrackKind;
 use crate::mp4::boxes::fields::Fields;
 use crate::mp4::boxes::tree::Node;
 use crate::mp4::movie::Movie;

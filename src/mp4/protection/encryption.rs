@@ -146,7 +146,7 @@ impl Encryption {
     }
 
     fn noting<T>(&mut self, flaw: Flaw, read: Result<T>) -> Option<T> {
-        read.map_err(|error| self.flaws.push((flaw, error.cause().into())))
+        read.map_err(|error| self.flaws.push((flaw, error.message().into())))
             .ok()
     }
 
@@ -262,7 +262,7 @@ impl Encryption {
 
         let flaw = match from_moof {
             Some(_) => "saio counts from the moof, not from the fragment's base data offset",
-            None => error.cause(),
+            None => error.message(),
         };
         self.flaws.push((Flaw::SaizSaio, flaw.into()));
         Ok(from_moof)
@@ -366,7 +366,7 @@ fn protections(
     let bad_group = |error: Error| {
         (
             Flaw::Groups,
-            format!("the seig group cannot be read: {}", error.cause()),
+            format!("the seig group cannot be read: {}", error.message()),
         )
     };
     let global = track

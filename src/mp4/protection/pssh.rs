@@ -1,9 +1,9 @@
 //! The `pssh` box (ISO/IEC 23001-7, 8.1).
 
 use crate::diagnostics::{Error, Result};
+use crate::id::KeyId;
 use crate::mp4::boxes::fields::Fields;
 use crate::mp4::boxes::tree::Node;
-use crate::protect::KeyId;
 
 const PIFF_PSSH: u128 = 0xd08a4f18_10f3_4a82_b6c8_32d8aba183d3;
 
@@ -49,7 +49,7 @@ impl Pssh {
 
         boxes
             .filter_map(|node| Self::parse(node).err())
-            .map(|error| format!("a pssh box cannot be read: {}", error.cause()))
+            .map(|error| format!("a pssh box cannot be read: {}", error.message()))
     }
 
     pub fn encode(&self) -> Node {

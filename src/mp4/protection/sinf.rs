@@ -2,12 +2,13 @@
 //! (ISO/IEC 23001-7, 6 and 8.2), and PIFF's older form of them.
 
 use crate::diagnostics::{Error, Result};
+use crate::id::KeyId;
 use crate::mp4::boxes::fields::{Cursor, Fields};
 use crate::mp4::boxes::fourcc::FourCc;
 use crate::mp4::boxes::groups::{self, FRAGMENT_LOCAL, Grouping, SampleToGroup};
 use crate::mp4::boxes::tree::Node;
 use crate::mp4::tables::rle::Rle;
-use crate::protect::{Iv, KeyId, Mode, Pattern, Protection, Scheme};
+use crate::protect::{Iv, Mode, Pattern, Protection, Scheme};
 
 const PIFF_TENC: u128 = 0x8974dbce_7be7_4c51_84f9_7148f9882554;
 /// PIFF's `AlgorithmID` for AES-CBC, which stands where `isProtected` does.
@@ -110,7 +111,7 @@ impl Sinf {
     fn parse_one(sinf: &Node) -> Result<Self, String> {
         let lacks = |kind: &str| format!("sinf has no {kind} box");
         let unreadable =
-            |kind: &str, error: Error| format!("{kind} cannot be read: {}", error.cause());
+            |kind: &str, error: Error| format!("{kind} cannot be read: {}", error.message());
         sinf.find("frma")
             .filter(|frma| frma.fields.len() >= 4)
             .ok_or_else(|| lacks("frma"))?;

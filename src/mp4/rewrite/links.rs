@@ -68,10 +68,9 @@ pub(super) fn settle(
                     .map(|&old| moved(old)?.checked_sub(base))
                     .collect();
                 let stuck = || {
-                    Error::unsupported(
-                        "its auxiliary data lies where it cannot be moved. Remux the file first",
-                    )
-                    .in_box("saio")
+                    Error::unsupported("its auxiliary data lies where it cannot be moved")
+                        .advise("Remux the file first")
+                        .in_box("saio")
                 };
                 Saio::set_offsets(
                     saio,

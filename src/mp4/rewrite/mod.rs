@@ -22,7 +22,7 @@ use super::protection::aux_info::Records;
 use super::reader::Reader;
 use super::tables::table::Sample;
 use super::tables::traf;
-use crate::diagnostics::{Cause, Log, Monitor, Result};
+use crate::diagnostics::{Code, Log, Monitor, Result};
 use crate::io::{Sink, Source};
 
 /// A change to samples that keeps their sizes.
@@ -71,7 +71,7 @@ impl Rewrite<'_, '_> {
         while let Some(mut batch) = self.reader.next(self.source)? {
             let plans = match transform.prepare(&mut batch, self.source) {
                 // What has been written may be kept, so no index may promise more.
-                Err(error) if error.is(Cause::OutsideKeyScope) => {
+                Err(error) if error.is(Code::OutsideKeyScope) => {
                     indexes.patch_pending(&map, &mut self)?;
                     return Err(error);
                 }

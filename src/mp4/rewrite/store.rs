@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use super::Plan;
 use super::layout::{Content, Layout};
-use crate::diagnostics::{Error, Result};
+use crate::diagnostics::{Code, Error, Result};
 use crate::mp4::batch::Batch;
 use crate::mp4::protection::aux_info::{Records, Saio};
 
@@ -57,9 +57,11 @@ pub(super) fn add_records(
         let header = &mut batch.headers[table.header].node;
         if form != AuxInfo::Senc {
             let saiz = records.encode_saiz().map_err(|sample| {
-                Error::unsupported(
-                    "its IV and subsample map take more than the 255 bytes that saiz can state. Use --aux-info senc",
+                Error::new(
+                    Code::RecordTooLong,
+                    "its IV and subsample map take more than the 255 bytes that saiz can state",
                 )
+                .advise("Write senc alone")
                 .in_track(batch.movie.tracks[table.track].id)
                 .in_sample(table.number(sample))
             })?;

@@ -1,7 +1,7 @@
 //! Holds what tables claim against what the input has, before any memory is spent on it.
 
 use crate::diagnostics::text::grouped;
-use crate::diagnostics::{Cause, Error, Result, limits};
+use crate::diagnostics::{Error, Result, limits};
 use crate::io::Source;
 use crate::mp4::boxes::tree::Node;
 
@@ -86,9 +86,9 @@ impl Budget<'_, '_> {
         }
 
         let message = format!(
-            "the tables count {} bytes of samples, more than the input holds. The file is truncated or damaged",
+            "the tables count {} bytes of samples, more than the input holds",
             grouped(self.claims.bytes)
         );
-        Err(Error::invalid(message).caused_by(Cause::Truncated))
+        Err(Error::truncated(message).advise("The file is truncated or damaged"))
     }
 }

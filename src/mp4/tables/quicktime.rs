@@ -28,9 +28,10 @@ pub(crate) fn packets(stbl: &Node, track: &Track) -> Result<Option<Vec<Packet>>>
     let packets = track.entries.iter().map(|entry| {
         packet(entry).ok_or_else(|| {
             Error::unsupported(format!(
-                "this '{}' audio does not say how long its samples are. Convert it to another codec first",
+                "this '{}' audio does not say how long its samples are",
                 entry.format
             ))
+            .advise("Convert it to another codec first")
         })
     });
     let packets = packets.collect::<Result<Vec<_>>>()?;

@@ -3,7 +3,7 @@
 use super::budget::Budget;
 use super::table::{SampleFlags, SampleTable};
 use crate::diagnostics::{Error, Result, limits};
-use crate::media::TrackId;
+use crate::id::TrackId;
 use crate::mp4::boxes::fields::Fields;
 use crate::mp4::boxes::tree::Node;
 use crate::mp4::movie::Movie;
@@ -72,15 +72,27 @@ pub(crate) fn parse(
     let (flags, base, defaults) = traf.require("tfhd")?.read(|fields| {
         let ((_, flags), id) = (fields.full()?, TrackId(fields.u32()?));
         table.track = movie.index_of(id).ok_or_else(|| {
-            Error::invalid(format!("it is for track {id}, which the moov box does not have. The init segment is the wrong one, or the file is damaged"))
+            Error::invalid(format!(
+                "it is for track {id}, which the moov box does not have"
+            ))
+            .advise("The init segment is the wrong one, or the file is damaged")
         })?;
-        let trex = movie.tracks[table.track].defaults.ok_or_else(|| Error::damaged(format!("track {id} has fragments but no trex box")))?;
-        let base = match (flags & BASE_DATA_OFFSET != 0, flags & DEFAULT_BASE_IS_MOOF != 0) {
+        let trex = movie.tracks[table.track]
+            .defaults
+            .ok_or_else(|| Error::damaged(format!("track {id} has fragments but no trex box")))?;
+        let base = match (
+            flags & BASE_DATA_OFFSET != 0,
+            flags & DEFAULT_BASE_IS_MOOF != 0,
+        ) {
             (true, _) => fields.uint(8)?,
             (false, true) => moof_start,
             (false, false) => *data_end,
         };
-        let mut field = |flag: u32, default: u32| fields.u32_if(flags & flag != 0).map(|value| value.unwrap_or(default));
+        let mut field = |flag: u32, default: u32| {
+            fields
+                .u32_if(flags & flag != 0)
+                .map(|value| value.unwrap_or(default))
+        };
         let defaults = Defaults {
             description_index: field(DESCRIPTION_INDEX, trex.description_index)?,
             duration: field(DEFAULT_DURATION, trex.duration)?,

@@ -1,0 +1,63 @@
+//! Text files as editors and shells save them, and text as XML holds it.
+
+use zeroize::Zeroizing;
+
+use crate::diagnostics::text::printable;
+
+/// Reads UTF-8 or UTF-16, with or without a byte-order mark, and with any line ending; `None` for binary data.
+/// Other encodings differ from UTF-8 only in comments, where a wrong character does no harm.
+///
+/// The text may hold keys, so each buffer is made at its full size and zeroed.
+pub(crate) fn decode(bytes: &[u8]) -> Option<Zeroizing<String>> {
+    let raw = Zeroizing::new(match bytes {
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => from_utf16(bytes, u16::from_le_bytes),
+        [0xfe, 0xff, ..] | [0, 1..=255, ..] => from_utf16(bytes, u16::from_be_bytes),
+        _ => String::from_utf8_lossy(bytes).into_owned(),
+    });
+
+    // DOS tools end a file with Ctrl-Z, and joining files leaves byte-order marks inside.
+    let content = raw.trim_end_matches(['\0', '\u{1a}']);
+    let mut chars = content.chars().filter(|&c| c != '\u{feff}').peekable();
+
+    let mut text = Zeroizing::new(String::with_capacity(raw.len()));
+    while let Some(c) = chars.next() {
+        match c {
+            '\0' => return None,
+            '\r' if chars.peek() == Some(&'\n') => {}
+            '\r' => text.push('\n'),
+            c => text.push(c),
+        }
+    }
+    Some(text)
+}
+
+fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> String {
+    let units = bytes.as_chunks().0.iter().map(|&pair| unit(pair));
+
+    let mut text = String::with_capacity(2 * bytes.len());
+    text.extend(char::decode_utf16(units).map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)));
+    text
+}
+
+/// Blanks the code fence that text pasted from a chat or a wiki may still have. Line numbers stay as they are.
+pub(crate) fn without_fences(text: &str) -> Zeroizing<String> {
+    let mut unfenced = Zeroizing::new(String::with_capacity(text.len() + 1));
+
+    for line in text.lines() {
+        if !line.trim_start().starts_with("```") {
+            unfenced.push_str(line);
+        }
+        unfenced.push('\n');
+    }
+    unfenced
+}
+
+/// Text for an XML element or attribute.
+pub(crate) fn xml_escaped(text: &str) -> String {
+    printable(text)
+        .replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+}
