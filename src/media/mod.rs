@@ -1,6 +1,24 @@
-//! What every container means, in no container's words.
+//! What every container means, in no container's words: tracks, packets, times and sizes.
 
+mod colour;
+mod demuxer;
+mod description;
+mod packet;
 pub(crate) mod ratio;
-pub(crate) mod track;
+mod selection;
+mod size;
+mod time;
+mod track;
 
-pub use self::track::{TrackKind, Tracks};
+pub(crate) use self::colour::Colour;
+pub use self::colour::{LightLevel, MasteringDisplay};
+pub(crate) use self::demuxer::Demuxer;
+pub(crate) use self::description::{Codec, Description};
+pub(crate) use self::packet::{Group, Grouping, Packet, Payload, SampleFlags};
+pub(crate) use self::ratio::Ratio;
+pub use self::selection::Tracks;
+pub(crate) use self::selection::{DroppedTrack, Selection};
+pub(crate) use self::size::Size;
+pub(crate) use self::time::{PresentationTime, SampleTicks, Ticks, Timescale};
+pub use self::track::TrackKind;
+pub(crate) use self::track::{Track, TrackIndex};

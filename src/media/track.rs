@@ -1,12 +1,13 @@
-//! How tracks are named, in options, key files and reports.
+//! A track, apart from its samples.
 
 use std::fmt;
-use std::str::FromStr;
+use std::sync::Arc;
 
 use serde::Serialize;
 
-use crate::diagnostics::text::listed;
-use crate::diagnostics::{Code, Error, Result};
+use super::description::{Codec, Description};
+use super::size::Size;
+use super::time::{PresentationTime, Ticks, Timescale};
 use crate::id::TrackId;
 
 /// What a track carries.
@@ -42,54 +43,74 @@ impl fmt::Display for TrackKind {
     }
 }
 
-/// Names tracks in an option. It parses from `video`, `audio` or a track ID.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Tracks {
-    /// Every video track.
-    Video,
-    /// Every audio track.
-    Audio,
-    /// One track, which must exist.
-    Id(TrackId),
+/// The place of a track in the list that it belongs to.
+pub(crate) type TrackIndex = usize;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Track {
+    pub id: TrackId,
+    pub kind: TrackKind,
+    /// As the input has it: not yet safe to print.
+    pub name: String,
+    /// An ISO 639-2 code.
+    pub language: String,
+    pub timescale: Timescale,
+    /// What edits and priming add to the time of each sample, to give its presentation time.
+    pub shift: PresentationTime,
+    /// Each sample names one of these. An audio or video track has at least one.
+    pub descriptions: Arc<[Description]>,
 }
 
-impl Tracks {
-    pub(crate) fn any_names(list: &[Self], id: TrackId, kind: TrackKind) -> bool {
-        list.iter().any(|tracks| match *tracks {
-            Self::Video => kind == TrackKind::Video,
-            Self::Audio => kind == TrackKind::Audio,
-            Self::Id(named) => named == id,
-        })
-    }
+impl Track {
+    pub const UNDETERMINED_LANGUAGE: &str = "und";
 
-    /// Fails if `list`, given with `option`, holds an ID that is not among `present`.
-    pub(crate) fn check_present(list: &[Self], option: &str, present: &[TrackId]) -> Result<()> {
-        match list
-            .iter()
-            .find(|tracks| matches!(tracks, Self::Id(id) if !present.contains(id)))
-        {
-            Some(Self::Id(id)) => Err(Error::new(
-                Code::NoSuchTrack,
-                format!("there is no track {id} to {option}"),
-            )
-            .advise(format!("The track IDs are: {}", listed(present)))),
-            _ => Ok(()),
+    /// An unnamed track that starts with its first sample.
+    pub fn new(
+        id: TrackId,
+        kind: TrackKind,
+        timescale: Timescale,
+        description: Description,
+    ) -> Self {
+        Self {
+            id,
+            kind,
+            name: String::new(),
+            language: Self::UNDETERMINED_LANGUAGE.into(),
+            timescale,
+            shift: 0,
+            descriptions: Arc::new([description]),
         }
     }
-}
 
-impl FromStr for Tracks {
-    type Err = Error;
+    /// The largest picture size that it states.
+    pub fn size(&self) -> Size {
+        let sizes = self.descriptions.iter().map(|description| description.size);
 
-    fn from_str(text: &str) -> Result<Self> {
-        match text.trim().to_ascii_lowercase().as_str() {
-            "video" => Ok(Self::Video),
-            "audio" => Ok(Self::Audio),
-            id => id
-                .parse()
-                .map(|id| Self::Id(TrackId(id)))
-                .map_err(|_| Error::usage("expected video, audio or a track ID")),
-        }
+        sizes.max_by_key(|size| size.pixels()).unwrap_or_default()
+    }
+
+    pub fn is_uncompressed_audio(&self) -> bool {
+        self.kind == TrackKind::Audio
+            && self
+                .descriptions
+                .iter()
+                .any(|description| description.codec == Codec::Pcm)
+    }
+
+    // These two wrap, so that each undoes the other for any time that a file can state.
+
+    /// When a sample is presented that is composed `offset` ticks after it is decoded.
+    pub fn presentation_time(&self, decode_time: Ticks, offset: i32) -> PresentationTime {
+        self.shift
+            .wrapping_add_unsigned(decode_time)
+            .wrapping_add(offset.into())
+    }
+
+    pub fn composition_offset(
+        &self,
+        decode_time: Ticks,
+        presentation_time: PresentationTime,
+    ) -> i32 {
+        presentation_time.wrapping_sub(self.presentation_time(decode_time, 0)) as i32
     }
 }

@@ -1,0 +1,17 @@
+//! What a container must do to be an input.
+
+use super::packet::Packet;
+use crate::diagnostics::{Log, Result};
+use crate::io::Source;
+
+/// Reads the packets of one container. Opening it gives its tracks.
+pub(crate) trait Demuxer: Send {
+    /// The next packet. Those of each track come in decoding order.
+    fn next(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Packet>>;
+
+    /// Makes the input end here. `next` then gives only the packets that are already read.
+    fn end_early(&mut self, log: &Log<'_>) -> Result<()>;
+
+    /// The first byte of the input that it may still read or point at.
+    fn position(&self) -> u64;
+}

@@ -1,0 +1,77 @@
+//! How some samples are coded: what an MP4 sample entry or a Matroska track entry says.
+
+use super::colour::{Colour, LightLevel, MasteringDisplay};
+use super::ratio::Ratio;
+use super::size::Size;
+use crate::id::FourCc;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Codec {
+    Vp8,
+    Vp9,
+    Vc1,
+    Avc,
+    Hevc,
+    Av1,
+    Aac,
+    /// What else `mp4a` can hold, by its object type (ISO/IEC 14496-1, 7.2.6.6.2).
+    Mpeg4Object(u8),
+    Opus,
+    Flac,
+    Ac3,
+    Eac3,
+    /// Sound of which every byte can be heard without a decoder.
+    Pcm,
+    Other,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Description {
+    pub codec: Codec,
+    /// The coding name, which starts the codecs string (RFC 6381) and is the type of an MP4 sample entry.
+    pub name: FourCc,
+    /// The codec's own configuration record, such as an `AudioSpecificConfig`. Empty if there is none.
+    pub config: Vec<u8>,
+
+    pub size: Size,
+    /// The width of a pixel to its height.
+    pub pixel_aspect: Option<Ratio>,
+    pub colour: Colour,
+    pub mastering_display: Option<MasteringDisplay>,
+    pub light_level: Option<LightLevel>,
+
+    pub channels: u32,
+    pub sample_rate: u32,
+}
+
+impl Description {
+    /// One that says nothing but the codec.
+    pub fn new(codec: Codec, name: &[u8; 4]) -> Self {
+        Self {
+            codec,
+            name: FourCc(*name),
+            config: Vec::new(),
+            size: Size::default(),
+            pixel_aspect: None,
+            colour: Colour::default(),
+            mastering_display: None,
+            light_level: None,
+            channels: 0,
+            sample_rate: 0,
+        }
+    }
+
+    pub fn vp8(size: Size) -> Self {
+        Self {
+            size,
+            ..Self::new(Codec::Vp8, b"vp08")
+        }
+    }
+
+    pub fn vp9(size: Size) -> Self {
+        Self {
+            size,
+            ..Self::new(Codec::Vp9, b"vp09")
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! One sample on its way from a demuxer to a muxer.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::time::{PresentationTime, SampleTicks, Ticks};
+use super::track::{Track, TrackIndex};
+use crate::diagnostics::Result;
+use crate::id::FourCc;
+use crate::io::Source;
+
+pub(crate) struct Packet {
+    pub track: TrackIndex,
+    /// The index of its description in the track.
+    pub description: usize,
+    pub payload: Payload,
+
+    pub decode_time: Ticks,
+    pub presentation_time: PresentationTime,
+    /// `None` if it lasts until the next.
+    pub duration: Option<SampleTicks>,
+    /// How long it lasts if there is no next; 0 if that is not known.
+    pub last_duration: SampleTicks,
+
+    /// Whether decoding can start here. Where the codec is parsed, this is the bitstream's word.
+    pub is_key: bool,
+    /// What the container says of its dependencies, if it says more than `is_key`.
+    pub stated_flags: Option<SampleFlags>,
+    /// Whether samples before it were lost.
+    pub follows_loss: bool,
+    /// The sample groups that it is in. Neighbours mostly share the list.
+    pub groups: Option<Arc<[Group]>>,
+}
+
+impl Packet {
+    /// A key packet that is presented in decoding order, and lasts until the next.
+    pub fn new(index: TrackIndex, track: &Track, payload: Payload, decode_time: Ticks) -> Self {
+        Self {
+            track: index,
+            description: 0,
+            payload,
+            decode_time,
+            presentation_time: track.presentation_time(decode_time, 0),
+            duration: None,
+            last_duration: 0,
+            is_key: true,
+            stated_flags: None,
+            follows_loss: false,
+            groups: None,
+        }
+    }
+
+    /// Moves both its times alike.
+    pub fn move_to(&mut self, decode_time: Ticks) {
+        let distance = decode_time.wrapping_sub(self.decode_time);
+
+        self.decode_time = decode_time;
+        self.presentation_time = self.presentation_time.wrapping_add_unsigned(distance);
+    }
+
+    pub fn flags(&self) -> SampleFlags {
+        self.stated_flags.unwrap_or(SampleFlags::new(self.is_key))
+    }
+
+    /// The decoding time at which it ends.
+    pub fn end(&self) -> Ticks {
+        self.decode_time
+            .saturating_add(self.duration.unwrap_or(0).into())
+    }
+
+    /// The duration that puts `next` at its own time in the same run; `None` if it cannot be in that run.
+    pub fn ticks_until(&self, next: &Self) -> Option<SampleTicks> {
+        if self.description != next.description {
+            return None;
+        }
+
+        next.decode_time
+            .checked_sub(self.decode_time)?
+            .try_into()
+            .ok()
+    }
+
+    /// The ticks from the start of the first to the end of the last.
+    pub fn span(packets: &[Self]) -> Ticks {
+        match (packets.first(), packets.last()) {
+            (Some(first), Some(last)) => last.end().saturating_sub(first.decode_time),
+            _ => 0,
+        }
+    }
+}
+
+/// The bytes of a sample. They stay in the input until they are written, unless they had to be put together.
+#[derive(Clone)]
+pub(crate) enum Payload {
+    Stored { offset: u64, len: usize },
+    Owned(Vec<u8>),
+}
+
+impl Payload {
+    /// An empty sample may point anywhere, so its offset is not kept.
+    pub fn stored(offset: u64, len: usize) -> Self {
+        if len == 0 {
+            Self::Owned(Vec::new())
+        } else {
+            Self::Stored { offset, len }
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Stored { len, .. } => *len,
+            Self::Owned(bytes) => bytes.len(),
+        }
+    }
+
+    /// Where it is in the input.
+    pub fn offset(&self) -> Option<u64> {
+        match self {
+            Self::Stored { offset, .. } => Some(*offset),
+            Self::Owned(_) => None,
+        }
+    }
+
+    #[inline]
+    pub fn bytes<'p>(
+        &'p self,
+        source: &'p mut Source<'_>,
+        range: Range<usize>,
+    ) -> Result<&'p [u8]> {
+        match self {
+            Self::Stored { offset, .. } => source.peek(offset + range.start as u64, range.len()),
+            Self::Owned(bytes) => Ok(&bytes[range]),
+        }
+    }
+}
+
+/// How a sample depends on others, packed as `sample_flags` (ISO/IEC 14496-12, 8.8.3.1).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct SampleFlags(pub u32);
+
+impl SampleFlags {
+    const NON_SYNC: u32 = 1 << 16;
+    const DEPENDS_ON_OTHERS: u32 = 1 << 24;
+    const DEPENDS_ON_NONE: u32 = 2 << 24;
+    const DEPENDENCIES_SHIFT: u32 = 20;
+
+    pub fn new(is_sync: bool) -> Self {
+        if is_sync {
+            Self(Self::DEPENDS_ON_NONE)
+        } else {
+            Self(Self::DEPENDS_ON_OTHERS | Self::NON_SYNC)
+        }
+    }
+
+    /// With the four dependency fields of an `sdtp` entry, which lie in the same order.
+    pub fn with_dependencies(self, entry: u8) -> Self {
+        if entry == 0 {
+            return self;
+        }
+
+        let others = self.0 & !(0xff << Self::DEPENDENCIES_SHIFT);
+        Self(others | u32::from(entry) << Self::DEPENDENCIES_SHIFT)
+    }
+
+    pub fn is_sync(self) -> bool {
+        self.0 & Self::NON_SYNC == 0
+    }
+}
+
+/// What samples are grouped by (ISO/IEC 14496-12, 8.9).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Grouping {
+    pub kind: FourCc,
+    pub parameter: Option<u32>,
+}
+
+/// One group of a grouping.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Group {
+    pub grouping: Grouping,
+    /// Counted from 1.
+    pub number: u32,
+}
