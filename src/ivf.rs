@@ -1,96 +1,92 @@
 //! IVF, the plain container that libvpx writes: a 32-byte header, then each frame with its size and time.
 
+use std::ops::Range;
+
 use crate::diagnostics::{Error, Log, Result, limits};
-use crate::id::TrackId;
+use crate::id::{FourCc, TrackId};
 use crate::io::Source;
-use crate::jobs::remux::packets::{Data, Demuxer, Opened, Packet, Selection};
-use crate::media::TrackKind;
-use crate::mp4::FourCc;
-use crate::mp4::mux::build::{self, NewTrack};
+use crate::media::{
+    Demuxer, Description, Packet, Payload, Selection, Size, Ticks, Timescale, Track, TrackKind,
+};
 
 const FILE_HEADER_LEN: usize = 32;
 const FRAME_HEADER_LEN: usize = 12;
+const TRACK_ID: TrackId = TrackId(1);
 
-struct Ivf {
+pub(crate) struct IvfDemuxer {
+    /// `None` if it is left out, or the input has ended.
+    track: Option<Track>,
+    time_base: TimeBase,
     position: u64,
-    /// Ticks of the track's timescale in one of the file's, as a fraction.
-    scale: (u128, u128),
-    ended: bool,
 }
 
-fn little_endian(bytes: &[u8]) -> u64 {
-    bytes
-        .iter()
-        .rev()
-        .fold(0, |value, &byte| value << 8 | u64::from(byte))
+struct FileHeader {
+    len: u64,
+    codec: FourCc,
+    size: Size,
+    time_base: TimeBase,
 }
 
-pub(crate) fn open(source: &mut Source<'_>, selection: &mut Selection) -> Result<Opened> {
-    let header = source.peek(0, FILE_HEADER_LEN)?;
-    let codec = FourCc([header[8], header[9], header[10], header[11]]);
-    let [header_len, width, height, rate, scale] =
-        [6..8, 12..14, 14..16, 16..20, 20..24].map(|field| little_endian(&header[field]));
-    if rate == 0 || scale == 0 {
-        return Err(Error::damaged("the IVF header has a time base of 0").at(16));
-    }
-    // Durations have 32 bits, which nanoseconds would fill in four seconds.
-    let timescale = if rate > 10_000_000 { 1_000_000 } else { rate };
-    let track = selection.admit(TrackId(1), TrackKind::Video, codec.to_string(), || {
-        let format = match &codec.0 {
-            b"VP90" => b"vp09",
-            b"VP80" => b"vp08",
-            _ => {
-                return Err(Error::unsupported(format!(
-                    "the IVF file holds '{codec}', and only VP9 and VP8 can be encrypted"
-                )));
-            }
+/// A frame's timestamp counts units of `scale / rate` seconds.
+#[derive(Clone, Copy)]
+struct TimeBase {
+    rate: u32,
+    scale: u32,
+}
+
+impl IvfDemuxer {
+    pub fn open(source: &mut Source<'_>, selection: &mut Selection) -> Result<(Self, Vec<Track>)> {
+        let header = FileHeader::parse(source.peek(0, FILE_HEADER_LEN)?)?;
+        let track =
+            selection.admit(TRACK_ID, TrackKind::Video, header.codec.to_string(), || {
+                header.track()
+            })?;
+
+        let position = match track {
+            Some(_) => source.require(0, header.len)?,
+            None => source.reach(u64::MAX)?,
         };
-        Ok(NewTrack::new(
-            TrackId(1),
-            TrackKind::Video,
-            timescale as u32,
-            build::visual_entry(format, (width as u32, height as u32), Vec::new()),
+        let tracks = track.iter().cloned().collect();
+        Ok((
+            Self {
+                track,
+                time_base: header.time_base,
+                position,
+            },
+            tracks,
         ))
-    })?;
-    let position = if track.is_some() {
-        header_len.max(FILE_HEADER_LEN as u64)
-    } else {
-        source.reach(u64::MAX)?
-    };
-    source.require(0, position)?;
-    Ok((
-        Box::new(Ivf {
-            position,
-            scale: (u128::from(scale * timescale), rate.into()),
-            ended: false,
-        }),
-        build::moov(track.into_iter().collect()),
-    ))
+    }
 }
 
-impl Demuxer for Ivf {
+impl Demuxer for IvfDemuxer {
     // The header's frame count is not checked: on a pipe, and in a file cut on purpose, it is wrong.
     fn next(&mut self, source: &mut Source<'_>, _: &Log<'_>) -> Result<Option<Packet>> {
-        if self.ended || !source.holds(self.position + 1)? {
+        let Some(track) = &self.track else {
+            return Ok(None);
+        };
+        let start = self.position;
+        if !source.holds(start + 1)? {
             return Ok(None);
         }
-        let header = source.peek(self.position, FRAME_HEADER_LEN)?;
-        let (len, time) = (little_endian(&header[..4]), little_endian(&header[4..]));
-        let offset = self.position + FRAME_HEADER_LEN as u64;
+
+        let header = source.peek(start, FRAME_HEADER_LEN)?;
+        let len = little_endian(&header[..4]);
+        let timestamp = little_endian(&header[4..]);
         limits::SAMPLE_BYTES
             .check(len)
-            .map_err(|error| error.at(self.position))?;
-        let time =
-            u64::try_from((u128::from(time) * self.scale.0 + self.scale.1 / 2) / self.scale.1)
-                .ok()
-                .filter(|&time| time < 1 << 62);
-        let time = time.ok_or_else(|| {
-            Error::damaged("a frame's timestamp is negative or far too large").at(self.position)
-        })?;
+            .map_err(|error| error.at(start))?;
+        let Some(time) = self.time_base.ticks(timestamp) else {
+            return Err(
+                Error::damaged("a frame's timestamp is negative or far too large").at(start),
+            );
+        };
+
+        let offset = start + FRAME_HEADER_LEN as u64;
         self.position = source.require(offset, len)?;
         Ok(Some(Packet::new(
             0,
-            Data::Stored {
+            track,
+            Payload::Stored {
                 offset,
                 len: len as usize,
             },
@@ -99,11 +95,81 @@ impl Demuxer for Ivf {
     }
 
     fn end_early(&mut self, _: &Log<'_>) -> Result<()> {
-        self.ended = true;
+        self.track = None;
         Ok(())
     }
 
     fn position(&self) -> u64 {
         self.position
     }
+}
+
+impl FileHeader {
+    fn parse(header: &[u8]) -> Result<Self> {
+        let field = |range: Range<usize>| little_endian(&header[range]) as u32;
+
+        let time_base = TimeBase {
+            rate: field(16..20),
+            scale: field(20..24),
+        };
+        if time_base.rate == 0 || time_base.scale == 0 {
+            return Err(Error::damaged("the IVF header has a time base of 0").at(16));
+        }
+
+        Ok(Self {
+            len: field(6..8).max(FILE_HEADER_LEN as u32).into(),
+            codec: FourCc(field(8..12).to_le_bytes()),
+            size: Size::new(field(12..14), field(14..16)),
+            time_base,
+        })
+    }
+
+    fn track(&self) -> Result<Track> {
+        let description = match &self.codec.0 {
+            b"VP90" => Description::vp9(self.size),
+            b"VP80" => Description::vp8(self.size),
+            _ => {
+                let codec = self.codec;
+                let message =
+                    format!("the IVF file holds '{codec}', and only VP9 and VP8 can be encrypted");
+                return Err(Error::unsupported(message));
+            }
+        };
+
+        Ok(Track::new(
+            TRACK_ID,
+            TrackKind::Video,
+            self.time_base.timescale(),
+            description,
+        ))
+    }
+}
+
+impl TimeBase {
+    fn timescale(self) -> Timescale {
+        // Durations have 32 bits, which nanoseconds would fill in four seconds.
+        Timescale(if self.rate > 10_000_000 {
+            1_000_000
+        } else {
+            self.rate
+        })
+    }
+
+    /// Rounded to the nearest.
+    fn ticks(self, timestamp: u64) -> Option<Ticks> {
+        let rate = u128::from(self.rate);
+        let scaled =
+            u128::from(timestamp) * u128::from(self.scale) * u128::from(self.timescale().0);
+
+        Ticks::try_from((scaled + rate / 2) / rate)
+            .ok()
+            .filter(|&ticks| ticks < 1 << 62)
+    }
+}
+
+fn little_endian(bytes: &[u8]) -> u64 {
+    bytes
+        .iter()
+        .rev()
+        .fold(0, |value, &byte| value << 8 | u64::from(byte))
 }

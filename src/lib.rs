@@ -46,21 +46,22 @@ pub use crate::diagnostics::{Error, ErrorKind, Result};
 pub use crate::id::{KeyId, TrackId};
 pub use crate::io::{Output, remove_unfinished_output};
 pub use crate::jobs::decrypt::{DecryptOptions, decrypt};
-pub use crate::jobs::encrypt::{EncryptOptions, EncryptedSample, SampleEncryptor, encrypt};
+pub use crate::jobs::encrypt::{EncryptOptions, encrypt};
 pub use crate::jobs::inspect::{InspectOptions, inspect, inspect_with_page};
 pub use crate::jobs::package::{PackageOptions, package};
 pub use crate::jobs::verify::Verifier;
 pub use crate::jobs::{InitSegment, Input, vectors};
 pub use crate::keys::KeySet;
 pub use crate::media::{TrackKind, Tracks};
-pub use crate::mp4::rewrite::AuxInfo;
+pub use crate::mp4::protection::aux_info::AuxInfo;
 pub use crate::plan::Subsample;
-pub use crate::protect::{Iv, Key, Pattern, Scheme};
+pub use crate::protect::{EncryptedSample, Iv, Key, Pattern, SampleEncryptor, Scheme};
 
 pub mod reports {
     //! What the jobs return. Serialized, these are what the command prints with `--json`.
 
     pub use crate::codec::vc1::Vc1Config;
+    pub use crate::codec::{VpConfig, VpConfigForm};
     pub use crate::diagnostics::Warning;
     pub use crate::jobs::inspect::{
         BoxInfo, EntryInfo, Inspection, ProtectionInfo, SampleInfo, TrackInfo,
@@ -69,8 +70,7 @@ pub mod reports {
     pub use crate::jobs::report::{FileLayout, Outcome, Report, TrackReport};
     pub use crate::jobs::verify::{Finding, Severity, SourceTrack, VerifyReport};
     pub use crate::keys::drm::PsshInfo;
-    pub use crate::mp4::entries::hdr::{LightLevel, MasteringDisplay};
-    pub use crate::mp4::entries::vpcc::{VpConfig, VpConfigForm};
+    pub use crate::media::{LightLevel, MasteringDisplay};
     pub use crate::rtp::{RtpLayer, RtpStream};
 }
 

@@ -2,6 +2,8 @@
 
 use serde::Serialize;
 
+use crate::media::Size;
+
 /// Where the frames of one sample lie.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -28,12 +30,9 @@ impl Layout {
             .is_some_and(|frame| frame.kind == FrameKind::Key)
     }
 
-    /// The width and height of each frame whose size the bitstream tells.
-    pub(crate) fn stated_sizes(&self) -> impl Iterator<Item = (u32, u32)> {
-        self.frames
-            .iter()
-            .filter(|frame| !frame.size_is_assumed)
-            .map(|frame| (frame.width, frame.height))
+    /// The size of each frame whose size the bitstream tells.
+    pub(crate) fn stated_sizes(&self) -> impl Iterator<Item = Size> {
+        self.frames.iter().filter_map(Frame::stated_size)
     }
 
     /// Whether it has frames, none of which is shown.
@@ -83,7 +82,7 @@ pub struct Frame {
     #[serde(skip)]
     pub size_is_assumed: bool,
     #[serde(skip)]
-    pub(crate) colour: Option<Colour>,
+    pub(crate) colour: Option<ColorConfig>,
     #[serde(skip)]
     pub(crate) compressed_header_len: usize,
     #[serde(skip)]
@@ -111,11 +110,20 @@ impl Frame {
     pub(crate) fn end(&self) -> usize {
         self.offset + self.len
     }
+
+    pub(crate) fn stated_size(&self) -> Option<Size> {
+        (!self.size_is_assumed).then_some(Size::new(self.width, self.height))
+    }
+
+    pub(super) fn set_size(&mut self, size: Size) {
+        self.width = size.width;
+        self.height = size.height;
+    }
 }
 
 /// A frame's `color_config()`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Colour {
+pub(crate) struct ColorConfig {
     pub bit_depth: u8,
     pub subsampling: Subsampling,
     /// VP9's `color_space`.
@@ -123,7 +131,7 @@ pub(crate) struct Colour {
     pub full_range: bool,
 }
 
-impl Colour {
+impl ColorConfig {
     pub const CS_RGB: u8 = 7;
     /// What profile 0 and VP8 allow, with nothing said about the colour space.
     pub const BASIC: Self = Self {

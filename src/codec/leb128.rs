@@ -1,20 +1,27 @@
 //! Unsigned integers in seven-bit groups, lowest first (LEB128).
 
+const CONTINUES: u8 = 0x80;
+/// Enough groups for 64 bits.
+const MAX_LEN: usize = 10;
+
 pub(crate) fn push(bytes: &mut Vec<u8>, mut value: u64) {
-    while value >= 0x80 {
-        bytes.push(value as u8 | 0x80);
+    while value >= u64::from(CONTINUES) {
+        bytes.push(value as u8 | CONTINUES);
         value >>= 7;
     }
+
     bytes.push(value as u8);
 }
 
 pub(crate) fn take(bytes: &mut &[u8]) -> Option<u64> {
-    let len = bytes.iter().take(10).position(|byte| byte & 0x80 == 0)? + 1;
-    Some(
-        bytes
-            .split_off(..len)?
-            .iter()
-            .rev()
-            .fold(0, |value, byte| value << 7 | u64::from(byte & 0x7f)),
-    )
+    let last = bytes
+        .iter()
+        .take(MAX_LEN)
+        .position(|byte| byte & CONTINUES == 0)?;
+
+    let mut value = 0;
+    for byte in bytes.split_off(..=last)?.iter().rev() {
+        value = value << 7 | u64::from(byte & !CONTINUES);
+    }
+    Some(value)
 }

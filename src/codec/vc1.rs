@@ -2,7 +2,9 @@
 
 use serde::Serialize;
 
+use super::bits::BitReader;
 use crate::diagnostics::Result;
+use crate::media::{Codec, Description};
 
 const SIMPLE: u8 = 0;
 const MAIN: u8 = 4;
@@ -14,41 +16,86 @@ const SEQUENCE: u8 = 0x0f;
 const ENTRY_POINT_USER_DATA: u8 = 0x1e;
 const SEQUENCE_USER_DATA: u8 = 0x1f;
 
-/// Each field's name and width in bits, and the value that a reserved one must have.
-type FieldList = &'static [(&'static str, usize, Option<u32>)];
+struct Field {
+    name: &'static str,
+    bits: usize,
+    /// The value that a reserved field must have.
+    required: Option<u32>,
+}
 
-const HEAD: FieldList = &[
-    ("profile", 4, None),
-    ("level", 3, None),
-    ("reserved", 1, Some(0)),
+const fn field(name: &'static str, bits: usize) -> Field {
+    Field {
+        name,
+        bits,
+        required: None,
+    }
+}
+
+const fn reserved(name: &'static str, bits: usize, value: u32) -> Field {
+    Field {
+        name,
+        bits,
+        required: Some(value),
+    }
+}
+
+const HEAD: &[Field] = &[
+    field("profile", 4),
+    field("level", 3),
+    reserved("reserved", 1, 0),
 ];
+
 /// `VC1SequenceHeader_C`, then `VC1SequenceHeader_B` (8.3 and 8.2).
-#[rustfmt::skip]
-const SIMPLE_OR_MAIN: FieldList = &[
-    ("profile", 4, None), ("frmrtq_postproc", 3, None), ("bitrtq_postproc", 5, None), ("loopfilter", 1, None),
-    ("reserved1", 1, Some(0)), ("multires", 1, None), ("reserved2", 1, Some(1)), ("fastuvmc", 1, None),
-    ("extended_mv", 1, None), ("dquant", 2, None), ("vstransform", 1, None), ("reserved3", 1, Some(0)),
-    ("overlap", 1, None), ("syncmarker", 1, None), ("rangered", 1, None), ("maxbframes", 3, None),
-    ("quantizer", 2, None), ("finterpflag", 1, None), ("reserved4", 1, Some(1)),
-    ("level", 3, None), ("cbr", 1, None), ("res1", 4, Some(0)), ("hrd_buffer", 24, None), ("hrd_rate", 32, None),
-    ("framerate", 32, None),
+const SIMPLE_OR_MAIN: &[Field] = &[
+    field("profile", 4),
+    field("frmrtq_postproc", 3),
+    field("bitrtq_postproc", 5),
+    field("loopfilter", 1),
+    reserved("reserved1", 1, 0),
+    field("multires", 1),
+    reserved("reserved2", 1, 1),
+    field("fastuvmc", 1),
+    field("extended_mv", 1),
+    field("dquant", 2),
+    field("vstransform", 1),
+    reserved("reserved3", 1, 0),
+    field("overlap", 1),
+    field("syncmarker", 1),
+    field("rangered", 1),
+    field("maxbframes", 3),
+    field("quantizer", 2),
+    field("finterpflag", 1),
+    reserved("reserved4", 1, 1),
+    field("level", 3),
+    field("cbr", 1),
+    reserved("res1", 4, 0),
+    field("hrd_buffer", 24),
+    field("hrd_rate", 32),
+    field("framerate", 32),
 ];
-/// `VC1AdvDecSpecStruc` (8.4).
-#[rustfmt::skip]
-const ADVANCED_FIELDS: FieldList = &[
-    ("level", 3, None), ("cbr", 1, None), ("reserved1", 6, Some(0)), ("no_interlace", 1, None),
-    ("no_multiple_seq", 1, None), ("no_multiple_entry", 1, None), ("no_slice_code", 1, None), ("no_bframe", 1, None),
-    ("reserved2", 1, Some(0)), ("framerate", 32, None),
+
+/// `VC1AdvDecSpecStruc` (8.4). The headers follow.
+const ADVANCED_FIELDS: &[Field] = &[
+    field("level", 3),
+    field("cbr", 1),
+    reserved("reserved1", 6, 0),
+    field("no_interlace", 1),
+    field("no_multiple_seq", 1),
+    field("no_multiple_entry", 1),
+    field("no_slice_code", 1),
+    field("no_bframe", 1),
+    reserved("reserved2", 1, 0),
+    field("framerate", 32),
 ];
+
 /// What the Simple profile fixes (8.3).
-const SIMPLE_VALUES: [(&str, u32); 6] = [
-    ("loopfilter", 0),
-    ("fastuvmc", 1),
-    ("extended_mv", 0),
-    ("syncmarker", 0),
-    ("rangered", 0),
-    ("maxbframes", 0),
-];
+fn simple_profile_value(name: &str) -> Option<u32> {
+    match name {
+        "fastuvmc" => Some(1),
+        "loopfilter" | "extended_mv" | "syncmarker" | "rangered" | "maxbframes" => Some(0),
+        _ => None,
+    }
+}
 
 /// A `dvc1` record.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -85,128 +132,155 @@ pub(crate) enum Flaw {
     HeaderOrder,
 }
 
-fn bits(bytes: &[u8]) -> impl Iterator<Item = u32> {
-    bytes
-        .iter()
-        .flat_map(|byte| (0..8).rev().map(move |shift| u32::from(byte >> shift & 1)))
+/// A bitstream data unit.
+struct Unit {
+    kind: u8,
+    offset: usize,
 }
 
-/// The type and position of each bitstream data unit.
-fn units(bytes: &[u8]) -> impl Iterator<Item = (u8, usize)> {
+fn units(bytes: &[u8]) -> impl Iterator<Item = Unit> {
     bytes
         .windows(4)
         .enumerate()
-        .filter(|(_, code)| code[..3] == [0, 0, 1])
-        .map(|(at, code)| (code[3], at))
+        .filter_map(|(offset, code)| match *code {
+            [0, 0, 1, kind] => Some(Unit { kind, offset }),
+            _ => None,
+        })
 }
 
 impl Vc1Config {
-    /// `None` if the record is too short for its profile.
-    pub(crate) fn parse(record: &[u8]) -> Option<Self> {
-        let (profile, level) = (record.first()? >> 4, record[0] >> 1 & 7);
-        let (profile_name, levels, list): (_, &[&str], FieldList) = match profile {
-            SIMPLE => ("Simple", &["Low", "", "Medium"], SIMPLE_OR_MAIN),
-            MAIN => ("Main", &["Low", "", "Medium", "", "High"], SIMPLE_OR_MAIN),
-            ADVANCED => ("Advanced", &["L0", "L1", "L2", "L3", "L4"], ADVANCED_FIELDS),
-            _ => ("reserved", &[], &[]),
+    /// `None` for another codec, or if the record is too short for its profile.
+    pub(crate) fn of(description: &Description) -> Option<Self> {
+        if description.codec != Codec::Vc1 {
+            return None;
+        }
+
+        let record = &description.config;
+        let profile = record.first()? >> 4;
+        let mut config = Self::named(profile, record[0] >> 1 & 7);
+
+        let profile_fields = match profile {
+            SIMPLE | MAIN => SIMPLE_OR_MAIN,
+            ADVANCED => ADVANCED_FIELDS,
+            _ => &[],
         };
-        let level_name = levels
-            .get(usize::from(level))
-            .copied()
-            .filter(|name| !name.is_empty())
-            .unwrap_or("reserved");
-        let mut this = Self {
+        let mut bits = BitReader::new(record);
+        for field in HEAD.iter().chain(profile_fields) {
+            config.add_field(field, bits.f(field.bits));
+        }
+        if bits.is_overrun() {
+            return None;
+        }
+
+        if profile == ADVANCED {
+            config.add_headers(&record[bits.bytes_read()..]);
+        }
+        Some(config)
+    }
+
+    fn named(profile: u8, level: u8) -> Self {
+        let profile_name = match profile {
+            SIMPLE => "Simple",
+            MAIN => "Main",
+            ADVANCED => "Advanced",
+            _ => "reserved",
+        };
+        let level_name = match (profile, level) {
+            (SIMPLE | MAIN, 0) => "Low",
+            (SIMPLE | MAIN, 2) => "Medium",
+            (MAIN, 4) => "High",
+            (ADVANCED, 0..=4) => ["L0", "L1", "L2", "L3", "L4"][usize::from(level)],
+            _ => "reserved",
+        };
+
+        let mut flaws = Vec::new();
+        if level_name == "reserved" {
+            let what = format!("dvc1 has profile {profile} with level {level}, which is reserved");
+            flaws.push((Flaw::ProfileOrLevel, what));
+        }
+        Self {
             profile,
             profile_name,
             level,
             level_name,
             fields: Vec::new(),
             headers: String::new(),
-            flaws: Vec::new(),
-        };
-        if level_name == "reserved" {
-            this.flaws.push((
-                Flaw::ProfileOrLevel,
-                format!("dvc1 has profile {profile} with level {level}, which is reserved"),
-            ));
+            flaws,
         }
-        let mut bits = bits(record);
-        for &(name, width, required) in HEAD.iter().chain(list) {
-            let value = (0..width).try_fold(0, |value, _| Some(value << 1 | bits.next()?))?;
-            let repeated = [("profile", profile), ("level", level)]
-                .into_iter()
-                .find(|field| field.0 == name)
-                .map(|field| u32::from(field.1));
-            let fixed = SIMPLE_VALUES
-                .iter()
-                .find(|field| profile == SIMPLE && field.0 == name)
-                .map(|field| field.1);
-            if let Some(expected) = required
-                .or(repeated)
-                .or(fixed)
-                .filter(|&expected| expected != value)
-            {
-                let flaw = if required.is_some() {
-                    Flaw::ReservedBits
-                } else {
-                    Flaw::ProfileOrLevel
-                };
-                this.flaws.push((
-                    flaw,
-                    format!("dvc1 has {name} = {value} where the {profile_name} profile needs {expected}"),
-                ));
-            }
-            if required.or(repeated).is_none() {
-                this.fields.push((name, value));
-            }
-        }
-        if profile == ADVANCED {
-            let headers = &record[7..];
-            this.headers = hex::encode(headers);
-            let mut kinds: Vec<u8> = units(headers).map(|unit| unit.0).collect();
-            kinds.dedup_by(|next, before| {
-                next == before && matches!(*next, SEQUENCE_USER_DATA | ENTRY_POINT_USER_DATA)
-            });
-            let in_order = matches!(
-                kinds
-                    .strip_suffix(&[ENTRY_POINT_USER_DATA])
-                    .unwrap_or(&kinds),
-                [SEQUENCE, ENTRY_POINT] | [SEQUENCE, SEQUENCE_USER_DATA, ENTRY_POINT]
-            );
-            if !in_order || !headers.starts_with(&[0, 0, 1]) {
-                this.flaws.push((
-                    Flaw::HeaderOrder,
-                    "seqhdr_ephdr in dvc1 is not exactly a sequence header followed by an entry-point header".into(),
-                ));
-            }
-        }
-        Some(this)
     }
 
-    fn field(&self, name: &str) -> u32 {
-        self.fields
-            .iter()
-            .find(|field| field.0 == name)
-            .map_or(0, |field| field.1)
+    fn add_field(&mut self, field: &Field, value: u32) {
+        let name = field.name;
+        let repeated = match name {
+            "profile" => Some(self.profile.into()),
+            "level" => Some(self.level.into()),
+            _ => None,
+        };
+        let fixed = simple_profile_value(name).filter(|_| self.profile == SIMPLE);
+
+        if let Some(expected) = field.required.or(repeated).or(fixed)
+            && expected != value
+        {
+            let flaw = if field.required.is_some() {
+                Flaw::ReservedBits
+            } else {
+                Flaw::ProfileOrLevel
+            };
+            let profile = self.profile_name;
+            let what =
+                format!("dvc1 has {name} = {value} where the {profile} profile needs {expected}");
+            self.flaws.push((flaw, what));
+        }
+
+        if field.required.or(repeated).is_none() {
+            self.fields.push((name, value));
+        }
+    }
+
+    fn add_headers(&mut self, headers: &[u8]) {
+        self.headers = hex::encode(headers);
+
+        let mut kinds: Vec<u8> = units(headers).map(|unit| unit.kind).collect();
+        kinds.dedup_by(|next, before| {
+            next == before && matches!(*next, SEQUENCE_USER_DATA | ENTRY_POINT_USER_DATA)
+        });
+        let kinds = kinds
+            .strip_suffix(&[ENTRY_POINT_USER_DATA])
+            .unwrap_or(&kinds);
+
+        let is_in_order = matches!(
+            kinds,
+            [SEQUENCE, ENTRY_POINT] | [SEQUENCE, SEQUENCE_USER_DATA, ENTRY_POINT]
+        );
+        if !is_in_order || !headers.starts_with(&[0, 0, 1]) {
+            let what = "seqhdr_ephdr in dvc1 is not exactly a sequence header followed by an \
+                entry-point header";
+            self.flaws.push((Flaw::HeaderOrder, what.into()));
+        }
+    }
+
+    fn field(&self, wanted: &str) -> u32 {
+        let found = self.fields.iter().find(|&&(name, _)| name == wanted);
+
+        found.map_or(0, |&(_, value)| value)
     }
 
     /// Whether a clear sample is a random access point (5.1); `None` for a reserved profile.
     pub(crate) fn is_random_access(&self, sample: &[u8]) -> Option<bool> {
         match self.profile {
             ADVANCED => {
-                let has = |kind| units(sample).any(|unit| unit.0 == kind);
+                let has = |kind| units(sample).any(|unit| unit.kind == kind);
                 Some(has(ENTRY_POINT) && (self.field("no_multiple_seq") == 1 || has(SEQUENCE)))
             }
             // A frame of one byte is a skipped P-picture.
             SIMPLE | MAIN if sample.len() <= 1 => Some(false),
             SIMPLE | MAIN => {
-                // INTERPFRM, FRMCNT and RANGEREDFRM come before PTYPE, which is 0 for I; or 01 if there are B-frames.
-                let mut ptype = bits(sample)
-                    .skip((self.field("finterpflag") + 2 + self.field("rangered")) as usize);
-                Some(
-                    ptype.next() == Some(0)
-                        && (self.field("maxbframes") == 0 || ptype.next() == Some(1)),
-                )
+                // INTERPFRM, FRMCNT and RANGEREDFRM come before PTYPE.
+                let mut bits = BitReader::new(sample);
+                bits.skip((self.field("finterpflag") + 2 + self.field("rangered")) as usize);
+
+                // An I-picture is 0, or 01 if there are B-frames.
+                Some(!bits.flag() && (self.field("maxbframes") == 0 || bits.flag()))
             }
             _ => None,
         }
@@ -214,22 +288,23 @@ impl Vc1Config {
 
     /// What is wrong with the order of the headers in a clear sample (5).
     pub(crate) fn header_order_flaw(&self, sample: &[u8]) -> Option<&'static str> {
+        if self.profile != ADVANCED {
+            return None;
+        }
+
         let mut after_sequence = false;
-        for (kind, at) in units(sample).filter(|_| self.profile == ADVANCED) {
-            match kind {
-                SEQUENCE if at > 0 => {
-                    return Some("the sequence header is not first in the sample");
-                }
-                ENTRY_POINT if at > 0 && !after_sequence => {
-                    return Some(
-                        "the entry-point header is neither first in the sample nor directly after the sequence header",
-                    );
-                }
-                _ => {
-                    after_sequence =
-                        kind == SEQUENCE || after_sequence && kind == SEQUENCE_USER_DATA
-                }
+        for Unit { kind, offset } in units(sample) {
+            if kind == SEQUENCE && offset > 0 {
+                return Some("the sequence header is not first in the sample");
             }
+            if kind == ENTRY_POINT && offset > 0 && !after_sequence {
+                return Some(
+                    "the entry-point header is neither first in the sample nor directly after \
+                     the sequence header",
+                );
+            }
+
+            after_sequence = kind == SEQUENCE || after_sequence && kind == SEQUENCE_USER_DATA;
         }
         None
     }

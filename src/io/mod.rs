@@ -16,6 +16,6 @@ pub use self::output::Output;
 pub(crate) use self::publish::Publication;
 pub(crate) use self::random::random_bytes;
 pub(crate) use self::sink::Sink;
-pub(crate) use self::source::{ReadAt, Source};
+pub(crate) use self::source::Source;
 pub(crate) use self::staging::Staged;
 pub use self::staging::remove_unfinished_output;

@@ -16,21 +16,9 @@ pub(crate) struct Source<'a> {
 }
 
 enum Backing<'a> {
-    File {
-        file: File,
-        len: u64,
-    },
+    File { file: File, len: u64 },
     Bytes(&'a [u8]),
     Stream(Spool<'a>),
-    Assembled {
-        parts: Box<dyn ReadAt + 'a>,
-        len: u64,
-    },
-}
-
-/// Bytes that are put together as they are asked for.
-pub(crate) trait ReadAt: Send {
-    fn read_at(&mut self, at: u64, buffer: &mut [u8]) -> Result<()>;
 }
 
 /// A cache for small reads. It grows while they come close together and shrinks while they do not, so
@@ -69,17 +57,10 @@ impl<'a> Source<'a> {
         Self::new(Backing::Stream(Spool::new(Box::new(reader))))
     }
 
-    pub fn assembled(parts: impl ReadAt + 'a, len: u64) -> Self {
-        Self::new(Backing::Assembled {
-            parts: Box::new(parts),
-            len,
-        })
-    }
-
     /// The length, unless this is a stream.
     pub fn len(&self) -> Option<u64> {
         match &self.backing {
-            Backing::File { len, .. } | Backing::Assembled { len, .. } => Some(*len),
+            Backing::File { len, .. } => Some(*len),
             Backing::Bytes(bytes) => Some(bytes.len() as u64),
             Backing::Stream(_) => None,
         }
@@ -93,7 +74,7 @@ impl<'a> Source<'a> {
     #[inline]
     pub fn reach(&mut self, end: u64) -> Result<u64> {
         Ok(end.min(match &mut self.backing {
-            Backing::File { len, .. } | Backing::Assembled { len, .. } => *len,
+            Backing::File { len, .. } => *len,
             Backing::Bytes(bytes) => bytes.len() as u64,
             Backing::Stream(spool) => spool.fill(end, self.monitor)?,
         }))
@@ -166,7 +147,7 @@ impl<'a> Source<'a> {
         let end = self.require(at, len as u64)?;
         let held = match &self.backing {
             Backing::Bytes(bytes) => return Ok(&bytes[at as usize..end as usize]),
-            Backing::File { len, .. } | Backing::Assembled { len, .. } => *len,
+            Backing::File { len, .. } => *len,
             Backing::Stream(spool) => spool.end(),
         };
         let window = &mut self.window;
@@ -197,7 +178,7 @@ impl Backing<'_> {
                 Ok(())
             }
             Self::Stream(spool) => spool.read_at(at, buffer),
-            Self::Assembled { parts, .. } => parts.read_at(at, buffer),
+
             Self::File { file, .. } => read_file_at(file, at, buffer).map_err(|error| match error
                 .kind()
             {

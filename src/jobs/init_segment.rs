@@ -1,5 +1,6 @@
 //! An init segment, read once for any number of its media segments.
 
+use crate::mp4::looks_like_mp4;
 use std::fmt;
 use std::sync::Arc;
 
@@ -25,34 +26,21 @@ impl InitSegment {
     }
 
     fn read_from(source: &mut Source<'_>, name: &str) -> Result<Self> {
-        let wrong = || {
-            Error::new(
-                Code::NotAnInit,
-                "this is not an init segment: it needs a moov box with mvex",
-            )
-            .advise("Give the init segment that belongs to the media segments")
-        };
-        if !crate::mp4::looks_like_mp4(source.peek_up_to(0, 8)?) {
-            return Err(wrong());
+        if !looks_like_mp4(source.peek_up_to(0, 8)?) {
+            return Err(not_an_init());
         }
-        let batch = Reader::default().next(source).map_err(|error| {
-            if error.kind() == crate::ErrorKind::Usage {
-                wrong()
-            } else {
-                error
-            }
-        })?;
-        let batch = batch
-            .filter(|batch| batch.movie.has_mvex)
-            .ok_or_else(wrong)?;
-        let ftyp = batch
-            .boxes
-            .iter()
-            .find(|top| top.is(b"ftyp"))
-            .map(|top| top.load(source))
-            .transpose()?;
-        let forbids_default_base = ftyp.as_ref().is_some_and(brands::forbid_default_base);
-        let moov = Arc::new(batch.moov().cloned().ok_or_else(wrong)?);
+
+        let batch = match Reader::default().next(source) {
+            Ok(Some(batch)) if batch.movie.has_mvex => batch,
+            Err(error) if !error.is(Code::InitNeeded) => return Err(error),
+            _ => return Err(not_an_init()),
+        };
+
+        let forbids_default_base = match batch.boxes.iter().find(|top| top.is(b"ftyp")) {
+            Some(ftyp) => brands::forbid_default_base(&ftyp.load(source)?),
+            None => false,
+        };
+        let moov = Arc::new(batch.moov().cloned().ok_or_else(not_an_init)?);
         Ok(Self {
             movie: batch.movie,
             moov,
@@ -60,6 +48,19 @@ impl InitSegment {
             name: name.into(),
         })
     }
+
+    /// A reader for a media segment of `init`, or else for a whole file.
+    pub(crate) fn reader(init: Option<&Self>) -> Reader {
+        Reader::new(init.map(|init| init.movie.clone()))
+    }
+}
+
+fn not_an_init() -> Error {
+    Error::new(
+        Code::NotAnInit,
+        "this is not an init segment: it needs a moov box with mvex",
+    )
+    .advise("Give the init segment that belongs to the media segments")
 }
 
 impl fmt::Debug for InitSegment {

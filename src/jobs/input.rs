@@ -11,6 +11,7 @@ use same_file::Handle;
 use crate::diagnostics::{Error, Monitor, Result, Unmonitored};
 use crate::io::Source;
 use crate::io::pipe::{self, Pipe};
+use crate::rtp::RtpOptions;
 
 /// The media that a job reads. Its type is told by its content.
 pub struct Input<'a> {
@@ -20,14 +21,6 @@ pub struct Input<'a> {
     pub(crate) rtp: RtpOptions,
     /// The file that it reads, which no output may replace.
     pub(crate) file: Option<Arc<Handle>>,
-}
-
-/// How RTP is received.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct RtpOptions {
-    pub ssrc: Option<u32>,
-    pub may_listen: bool,
-    pub idle_timeout: Option<Duration>,
 }
 
 impl<'a> Input<'a> {

@@ -1,8 +1,8 @@
 //! The jobs that the library offers, and what only they share.
 
+mod container;
 pub(crate) mod decrypt;
 pub(crate) mod encrypt;
-pub(crate) mod format;
 pub(crate) mod init_segment;
 pub(crate) mod input;
 pub(crate) mod inspect;

@@ -4,10 +4,11 @@ use std::collections::HashSet;
 
 use serde::Serialize;
 
-use crate::diagnostics::Warning;
+use crate::codec::track_codecs;
+use crate::diagnostics::{Error, Log, Result, Warning};
 use crate::id::{KeyId, TrackId};
-use crate::media::TrackKind;
-use crate::mp4::{Batch, Track};
+use crate::media::{DroppedTrack, Track, TrackKind};
+use crate::mp4::Batch;
 use crate::plan::Subsample;
 use crate::protect::{Coverage, Mode, Scheme};
 use crate::rtp::RtpStream;
@@ -32,12 +33,23 @@ pub enum FileLayout {
 
 /// Works out a file's layout from its batches.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Shape {
+pub(crate) struct LayoutTally {
     pub layout: FileLayout,
     pub fragments: u64,
 }
 
-impl Shape {
+impl LayoutTally {
+    /// That of a `moov` with this many new fragments.
+    pub fn of_new(fragments: u64) -> Self {
+        let layout = if fragments > 0 {
+            FileLayout::Fragmented
+        } else {
+            FileLayout::InitSegment
+        };
+
+        Self { layout, fragments }
+    }
+
     pub fn add(&mut self, batch: &Batch) {
         if batch.moov().is_some() {
             self.layout = if batch.is_progressive() {
@@ -46,12 +58,23 @@ impl Shape {
                 FileLayout::InitSegment
             };
         }
+
         self.fragments += batch.moof_count();
         self.layout = match self.layout {
             FileLayout::Progressive if self.fragments > 0 => FileLayout::Mixed,
             FileLayout::InitSegment if self.fragments > 0 => FileLayout::Fragmented,
             layout => layout,
         };
+    }
+
+    /// Fails if there was neither a `moov` nor a fragment.
+    pub fn require_content(&self) -> Result<()> {
+        if self.layout == FileLayout::MediaSegment && self.fragments == 0 {
+            let error = Error::invalid("there is no moof box, so this is not a media segment");
+            return Err(error.advise("The file may be truncated"));
+        }
+
+        Ok(())
     }
 }
 
@@ -76,6 +99,26 @@ pub struct Report {
     pub warnings: Vec<String>,
     /// The same warnings, with their codes.
     pub warning_details: Vec<Warning>,
+}
+
+impl Report {
+    pub(crate) fn new(
+        tally: LayoutTally,
+        output_bytes: u64,
+        tracks: Vec<TrackReport>,
+        log: &Log<'_>,
+    ) -> Self {
+        Self {
+            layout: tally.layout,
+            fragments: tally.fragments,
+            output_bytes,
+            unlisted_bytes: 0,
+            tracks,
+            rtp: None,
+            warnings: log.texts(),
+            warning_details: log.warnings(),
+        }
+    }
 }
 
 /// What became of a track.
@@ -125,31 +168,39 @@ pub struct TrackReport {
 }
 
 impl TrackReport {
-    pub(crate) fn new(id: TrackId, kind: TrackKind, codecs: String, outcome: Outcome) -> Self {
-        let (kids, seen_kids) = Default::default();
+    fn new(id: TrackId, kind: TrackKind, codecs: String, outcome: Outcome) -> Self {
         Self {
             id,
             kind,
             codecs,
             outcome,
             scheme: None,
-            kids,
+            kids: Vec::new(),
             samples: 0,
             protected_samples: 0,
             bytes: 0,
             protected_bytes: 0,
             coverage: Coverage::default(),
-            seen_kids,
+            seen_kids: HashSet::new(),
         }
     }
 
     pub(crate) fn clear(track: &Track) -> Self {
-        Self::new(track.id, track.kind, track.codecs(), Outcome::LeftClear)
+        Self::new(
+            track.id,
+            track.kind,
+            track_codecs(track),
+            Outcome::LeftClear,
+        )
     }
 
-    pub(crate) fn count(&mut self, sizes: &[u32]) {
-        self.samples += sizes.len() as u64;
-        self.bytes += sizes.iter().map(|&size| u64::from(size)).sum::<u64>();
+    pub(crate) fn dropped(track: &DroppedTrack) -> Self {
+        Self::new(track.id, track.kind, track.codec.clone(), Outcome::Dropped)
+    }
+
+    pub(crate) fn count(&mut self, samples: usize, bytes: u64) {
+        self.samples += samples as u64;
+        self.bytes += bytes;
     }
 
     /// Counts a protected sample of `len` bytes.

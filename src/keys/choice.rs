@@ -8,7 +8,7 @@ use super::{KeyEntry, KeySet};
 use crate::diagnostics::text::printable;
 use crate::diagnostics::{Code, Error, Result};
 use crate::id::{KeyId, TrackId};
-use crate::media::TrackKind;
+use crate::media::{Size, TrackKind};
 
 const SD_PIXELS: u64 = 768 * 576;
 const HD_PIXELS: u64 = 1920 * 1080;
@@ -19,13 +19,7 @@ pub(crate) struct Subject {
     pub id: TrackId,
     pub kind: TrackKind,
     /// The width and height of its largest picture.
-    pub size: (u32, u32),
-}
-
-impl Subject {
-    pub(super) fn pixels(self) -> u64 {
-        u64::from(self.size.0) * u64::from(self.size.1)
-    }
+    pub size: Size,
 }
 
 /// The tracks that a key is for.
@@ -96,7 +90,7 @@ pub(super) struct Period {
 }
 
 /// The keys of one track, by period.
-pub(crate) struct Cycle<'a> {
+pub(crate) struct Schedule<'a> {
     keys: Vec<(Option<u32>, &'a KeyEntry)>,
     periods: &'a [Period],
     rotate: Option<Duration>,
@@ -106,6 +100,11 @@ impl KeySet {
     /// Whether a CPIX document says when its keys change.
     pub(crate) fn has_own_times(&self) -> bool {
         self.periods.len() > 1
+    }
+
+    /// Which period of the length `rotate` a time lies in, unless the periods give their own times.
+    pub(crate) fn rotation_period(&self, rotate: Option<Duration>, time: Duration) -> Option<u128> {
+        period_number(rotate.filter(|_| !self.has_own_times()), time)
     }
 
     /// Whether any key is for one period only.
@@ -129,17 +128,21 @@ impl KeySet {
     }
 
     /// The keys for `track`. The most specific scope wins, and a tie is an error.
-    pub(crate) fn choose(&self, track: Subject, rotate: Option<Duration>) -> Result<Cycle<'_>> {
+    pub(crate) fn schedule(
+        &self,
+        track: Subject,
+        rotate: Option<Duration>,
+    ) -> Result<Schedule<'_>> {
         let name = self.name.as_deref().unwrap_or("the key file");
         if let Some(obstacle) = &self.obstacle {
             return Err(Error::keys(obstacle).in_file(name));
         }
-        let (name, (width, height)) = (printable(name), track.size);
+        let name = printable(name);
         let failed = |message: String| Err(Error::keys(message).in_track(track.id));
-        let matching: Vec<_> = self.best_matches(track, track.pixels()).collect();
+        let matching: Vec<_> = self.best_matches(track, track.size.pixels()).collect();
         if matching.is_empty() {
             let size = if track.kind == TrackKind::Video {
-                format!("{width}x{height} ")
+                format!("{} ", track.size)
             } else {
                 String::new()
             };
@@ -180,7 +183,7 @@ impl KeySet {
         }
         // A key without a period is for all times.
         let is_timed = !keys.contains_key(&None);
-        Ok(Cycle {
+        Ok(Schedule {
             keys: keys.into_iter().collect(),
             periods: if is_timed { &self.periods } else { &[] },
             rotate,
@@ -188,7 +191,11 @@ impl KeySet {
     }
 }
 
-impl<'a> Cycle<'a> {
+fn period_number(length: Option<Duration>, time: Duration) -> Option<u128> {
+    time.as_nanos().checked_div(length?.as_nanos())
+}
+
+impl<'a> Schedule<'a> {
     pub fn fixed(entry: &'a KeyEntry) -> Self {
         Self {
             keys: vec![(None, entry)],
@@ -215,17 +222,14 @@ impl<'a> Cycle<'a> {
     }
 
     /// Whether it was given periods to go through, all with the same key.
-    pub fn goes_nowhere(&self) -> bool {
+    pub fn has_one_key_in_all_periods(&self) -> bool {
         self.keys[0].0.is_some() && self.all().all(|key| key.kid == self.first().kid)
     }
 
     /// The key for a fragment that starts at this decoding time.
     pub fn at(&self, time: Duration) -> Result<&'a KeyEntry> {
         if self.periods.is_empty() {
-            let period = self
-                .rotate
-                .and_then(|rotate| time.as_nanos().checked_div(rotate.as_nanos()))
-                .unwrap_or(0);
+            let period = period_number(self.rotate, time).unwrap_or(0);
             return Ok(self.keys[(period % self.keys.len() as u128) as usize].1);
         }
         self.period_at(time).map(|(key, _)| key)

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::KeySet;
 use super::choice::Subject;
+use crate::codec::Layout;
 use crate::diagnostics::{Code, Error, Result};
 use crate::id::KeyId;
 
@@ -20,13 +21,17 @@ impl SizeClass {
 
     /// Smaller pictures pass: a stream's key is that of its largest.
     #[inline]
-    pub fn check(self, width: u32, height: u32) -> Result<()> {
-        if u64::from(width) * u64::from(height) <= self.max_pixels {
+    pub fn check_frames(self, layout: &Layout) -> Result<()> {
+        let Some(size) = layout
+            .stated_sizes()
+            .find(|size| size.pixels() > self.max_pixels)
+        else {
             return Ok(());
-        }
+        };
 
         let message = format!(
-            "this {width}x{height} frame is too large for the size class of the track's key, which was chosen before it came"
+            "this {size} frame is too large for the size class of the track's key, which was chosen \
+             before it came"
         );
         Err(Error::new(Code::OutsideKeyScope, message)
             .advise("Encrypt the whole stream from a file, or choose the key by kind or track ID"))
@@ -61,7 +66,7 @@ impl KeySet {
             kids.iter().all(|kid| best.contains(kid))
         };
 
-        let own = starts.partition_point(|&start| start <= subject.pixels()) - 1;
+        let own = starts.partition_point(|&start| start <= subject.size.pixels()) - 1;
         let nearest = (own..starts.len()).chain((0..own).rev()).find(is_meant);
         let beyond =
             nearest.and_then(|nearest| (nearest..starts.len()).find(|step| !is_meant(step)));

@@ -4,11 +4,10 @@ use std::collections::HashSet;
 
 use serde::Serialize;
 
+use super::pssh::Pssh;
 use super::{KeyEntry, KeySet, playready, widevine};
 use crate::diagnostics::{Error, Result};
 use crate::id::{KeyId, uuid};
-use crate::mp4::Node;
-use crate::mp4::protection::pssh::Pssh;
 use crate::protect::{Scheme, decode_array};
 
 /// W3C's common system, which Clear Key uses.
@@ -94,13 +93,7 @@ impl Request {
             )
             .advise("In a TOML key file, write it as data = \"...\" beside its `system`"));
         }
-        let boxes = Node::parse_all(bytes).and_then(|nodes| {
-            nodes
-                .iter()
-                .map(|node| Pssh::parse(node).ok().filter(|_| node.is(b"pssh")))
-                .collect()
-        });
-        let boxes: Vec<Pssh> = boxes.ok_or_else(|| {
+        let boxes = Pssh::parse_boxes(bytes).ok_or_else(|| {
             Error::keys("the pssh box is cut short or damaged")
                 .advise("Copy it from the vendor again")
         })?;

@@ -7,6 +7,7 @@ pub(crate) mod drm;
 mod key_file;
 pub(crate) mod keyring;
 mod playready;
+pub(crate) mod pssh;
 mod widevine;
 mod xml;
 
@@ -20,8 +21,8 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 use zeroize::Zeroizing;
 
-pub(crate) use self::choice::{Cycle, Subject};
 use self::choice::{Period, Scope};
+pub(crate) use self::choice::{Schedule, Subject};
 pub(crate) use self::class::SizeClass;
 use self::drm::Request;
 use crate::diagnostics::text::printable;

@@ -3,8 +3,7 @@
 use super::drm::PsshInfo;
 use crate::codec::leb128;
 use crate::diagnostics::text::field_text;
-use crate::id::KeyId;
-use crate::mp4::FourCc;
+use crate::id::{FourCc, KeyId};
 use crate::protect::Scheme;
 
 // Each is a field number times 8, plus its wire type.

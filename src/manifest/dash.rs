@@ -1,274 +1,357 @@
 //! The DASH manifest (ISO/IEC 23009-1), with one `SegmentTimeline` for each track.
 
+use std::time::Duration;
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
-use crate::id::{KeyId, uuid};
+use super::presentation::{INIT_NAME, Presentation, Rendition, segment_name};
+use crate::codec::{VpConfig, track_codecs};
+use crate::id::{FourCc, KeyId, uuid};
 use crate::io::text::xml_escaped;
-use crate::jobs::package::rendition::{INIT_NAME, Rendition};
 use crate::keys::drm::PLAYREADY;
-use crate::media::TrackKind;
+use crate::keys::pssh::Signalling;
+use crate::media::{Ratio, Ticks, Track, TrackKind};
+use crate::protect::Protection;
+
+pub(crate) const NAME: &str = "manifest.mpd";
+
+const CHANNEL_SCHEME: &str = "urn:mpeg:dash:23003:3:audio_channel_configuration:2011";
 
 /// Renditions that a player may switch between have all of this in common.
 #[derive(PartialEq)]
 struct Family {
     kind: TrackKind,
-    /// The coding name and profile.
-    codec: String,
+    coding_name: FourCc,
+    profile: Option<u8>,
     language: String,
     channels: u32,
-    /// Primaries, transfer and matrix.
+    /// Primaries, transfer and matrix, unless it is SDR.
     colour: Option<[u8; 3]>,
 }
 
 impl Family {
     fn of(rendition: &Rendition) -> Self {
-        let (track, entry) = (rendition.track(), &rendition.track().entries[0]);
-        let config = entry.vp_config();
+        let Rendition { track, .. } = rendition;
+        let description = rendition.description();
+        let colour = description.colour;
+
         Self {
             kind: track.kind,
-            codec: config.map_or(entry.format.to_string(), |config| {
-                format!("{}.{}", entry.format, config.profile)
-            }),
-            language: if track.kind == TrackKind::Audio {
-                track.language.clone()
-            } else {
-                "und".into()
+            coding_name: description.name,
+            profile: VpConfig::of(description).map(|config| config.profile),
+            language: match track.kind {
+                TrackKind::Audio => track.language.clone(),
+                _ => Track::UNDETERMINED_LANGUAGE.into(),
             },
-            channels: entry.channels,
-            colour: config
-                .filter(|_| rendition.video_range() != "SDR")
-                .map(|config| {
-                    [
-                        config.colour_primaries,
-                        config.transfer_characteristics,
-                        config.matrix_coefficients,
-                    ]
-                }),
+            channels: description.channels,
+            colour: (rendition.video_range() != "SDR").then_some([
+                colour.primaries,
+                colour.transfer,
+                colour.matrix,
+            ]),
         }
     }
 }
 
 /// The renditions of one family under one key.
 struct AdaptationSet<'a> {
+    id: usize,
     family: Family,
     kid: Option<KeyId>,
     renditions: Vec<&'a Rendition>,
 }
 
-pub(crate) fn manifest(renditions: &[Rendition], are_aligned: bool) -> String {
+/// An XML element, with its attributes and the lines inside it.
+struct Element {
+    name: &'static str,
+    attributes: String,
+    lines: Vec<String>,
+}
+
+impl Element {
+    fn new(name: &'static str) -> Self {
+        Self {
+            name,
+            attributes: String::new(),
+            lines: Vec::new(),
+        }
+    }
+
+    fn with(mut self, name: &str, value: impl ToString) -> Self {
+        self.attributes += &format!(r#" {name}="{}""#, xml_escaped(&value.to_string()));
+        self
+    }
+
+    fn push(&mut self, child: Self) {
+        self.lines.extend(child.into_lines());
+    }
+
+    fn push_text(&mut self, name: &str, text: &str) {
+        self.lines
+            .push(format!("<{name}>{}</{name}>", xml_escaped(text)));
+    }
+
+    fn into_lines(self) -> Vec<String> {
+        let Self {
+            name,
+            attributes,
+            lines,
+        } = self;
+        if lines.is_empty() {
+            return vec![format!("<{name}{attributes}/>")];
+        }
+
+        let mut all = vec![format!("<{name}{attributes}>")];
+        all.extend(lines.iter().map(|line| format!("  {line}")));
+        all.push(format!("</{name}>"));
+        all
+    }
+}
+
+pub(crate) fn manifest(presentation: &Presentation) -> String {
+    let renditions = presentation.renditions.iter();
+    let start = renditions
+        .clone()
+        .map(Rendition::start_seconds)
+        .fold(f64::INFINITY, f64::min);
+    let end = renditions
+        .clone()
+        .map(Rendition::end_seconds)
+        .fold(start, f64::max);
+    let buffer = renditions
+        .map(Rendition::longest_seconds)
+        .fold(0.0, f64::max);
+
+    let sets = adaptation_sets(presentation);
+    let mut period = Element::new("Period").with("id", 0).with("start", "PT0S");
+    for set in &sets {
+        period.push(set.element(presentation, &sets, start));
+    }
+
+    let mut mpd = Element::new("MPD")
+        .with("xmlns", "urn:mpeg:dash:schema:mpd:2011")
+        .with("xmlns:cenc", "urn:mpeg:cenc:2013")
+        .with("xmlns:mspr", "urn:microsoft:playready")
+        .with("profiles", "urn:mpeg:dash:profile:isoff-live:2011")
+        .with("type", "static")
+        .with(
+            "mediaPresentationDuration",
+            format!("PT{:.3}S", end - start),
+        )
+        .with("minBufferTime", format!("PT{buffer:.3}S"));
+    mpd.push(period);
+
+    format!(
+        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{}\n",
+        mpd.into_lines().join("\n")
+    )
+}
+
+fn adaptation_sets(presentation: &Presentation) -> Vec<AdaptationSet<'_>> {
     let mut sets: Vec<AdaptationSet<'_>> = Vec::new();
-    for rendition in renditions {
-        let (family, kid) = (
-            Family::of(rendition),
-            rendition
-                .signalling
-                .as_ref()
-                .map(|signalling| signalling.0.kid),
-        );
+
+    for rendition in &presentation.renditions {
+        let family = Family::of(rendition);
+        let kid = rendition
+            .signalling
+            .as_ref()
+            .map(|signalling| signalling.protection.kid);
+
         match sets
             .iter_mut()
             .find(|set| set.family == family && set.kid == kid)
         {
             Some(set) => set.renditions.push(rendition),
             None => sets.push(AdaptationSet {
+                id: sets.len() + 1,
                 family,
                 kid,
                 renditions: vec![rendition],
             }),
         }
     }
-    let start = renditions
-        .iter()
-        .map(Rendition::start_seconds)
-        .fold(f64::INFINITY, f64::min);
-    let duration = renditions
-        .iter()
-        .map(Rendition::end_seconds)
-        .fold(start, f64::max)
-        - start;
-    let buffer = renditions
-        .iter()
-        .map(Rendition::longest_segment)
-        .fold(0.0, f64::max);
-    let mut lines = vec![
-        r#"<?xml version="1.0" encoding="UTF-8"?>"#.to_owned(),
-        format!(
-            r#"<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" xmlns:cenc="urn:mpeg:cenc:2013" xmlns:mspr="urn:microsoft:playready" profiles="urn:mpeg:dash:profile:isoff-live:2011" type="static" mediaPresentationDuration="PT{duration:.3}S" minBufferTime="PT{buffer:.3}S">"#
-        ),
-        r#"  <Period id="0" start="PT0S">"#.to_owned(),
-    ];
-    for (id, set) in (1..).zip(&sets) {
-        let siblings = (1..)
-            .zip(&sets)
-            .filter(|(other, sibling)| *other != id && sibling.family == set.family)
-            .map(|(other, _): (u32, _)| other.to_string());
-        lines.extend(
-            set.lines(
-                id,
-                &siblings.collect::<Vec<_>>().join(","),
-                are_aligned,
-                start,
-            )
-            .into_iter()
-            .map(|line| format!("    {line}")),
-        );
-    }
-    lines.extend(["  </Period>".into(), "</MPD>\n".into()]);
-    lines.join("\n")
+    sets
 }
 
 impl AdaptationSet<'_> {
-    fn lines(&self, id: u32, siblings: &str, are_aligned: bool, start: f64) -> Vec<String> {
-        let Family { kind, language, .. } = &self.family;
-        let mut attributes = format!(r#"id="{id}" contentType="{kind}" mimeType="{kind}/mp4""#);
-        if language != "und" {
-            attributes += &format!(r#" lang="{language}""#);
+    fn element(&self, presentation: &Presentation, all: &[Self], period_start: f64) -> Element {
+        let mut element = self.attributes(presentation);
+        if let Some(signalling) = &self.renditions[0].signalling {
+            add_content_protection(&mut element, signalling);
         }
-        let starts = |rendition: &Rendition| {
-            rendition
-                .segments
-                .iter()
-                .map(|segment| rendition.track().time(segment.start))
-                .collect::<Vec<_>>()
-        };
-        if if *kind == TrackKind::Video {
-            are_aligned
-        } else {
-            self.renditions
-                .windows(2)
-                .all(|pair| starts(pair[0]) == starts(pair[1]))
-        } {
-            attributes += r#" segmentAlignment="true""#;
+
+        let names = [
+            "ColourPrimaries",
+            "TransferCharacteristics",
+            "MatrixCoefficients",
+        ];
+        for (name, code) in names.iter().zip(self.family.colour.iter().flatten()) {
+            element.push(supplemental(&format!("urn:mpeg:mpegB:cicp:{name}"), code));
+        }
+
+        let siblings = all
+            .iter()
+            .filter(|other| other.id != self.id && other.family == self.family);
+        let siblings: Vec<String> = siblings.map(|sibling| sibling.id.to_string()).collect();
+        if !siblings.is_empty() {
+            element.push(supplemental(
+                "urn:mpeg:dash:adaptation-set-switching:2016",
+                siblings.join(","),
+            ));
+        }
+
+        if let Some(label) = self.renditions[0].label() {
+            element.push_text("Label", label);
+        }
+        for rendition in &self.renditions {
+            element.push(representation(rendition, period_start));
+        }
+        element
+    }
+
+    fn attributes(&self, presentation: &Presentation) -> Element {
+        let Family { kind, language, .. } = &self.family;
+        let mut element = Element::new("AdaptationSet")
+            .with("id", self.id)
+            .with("contentType", kind)
+            .with("mimeType", format!("{kind}/mp4"));
+
+        if language != Track::UNDETERMINED_LANGUAGE {
+            element = element.with("lang", language);
+        }
+        if self.is_aligned(presentation) {
+            element = element.with("segmentAlignment", true);
         }
         if self
             .renditions
             .iter()
-            .flat_map(|rendition| &rendition.segments)
-            .all(|segment| segment.starts_with_key)
+            .all(|rendition| rendition.starts_segments_with_keys())
         {
-            attributes += r#" startWithSAP="1""#;
+            element = element.with("startWithSAP", 1);
         }
-        let mut inner = self.content_protection();
-        let property = |scheme: &str, value: &str| {
-            format!(r#"<SupplementalProperty schemeIdUri="urn:mpeg:{scheme}" value="{value}"/>"#)
-        };
-        for (name, value) in [
-            "ColourPrimaries",
-            "TransferCharacteristics",
-            "MatrixCoefficients",
-        ]
-        .iter()
-        .zip(self.family.colour.iter().flatten())
-        {
-            inner.push(property(&format!("mpegB:cicp:{name}"), &value.to_string()));
+        element
+    }
+
+    fn is_aligned(&self, presentation: &Presentation) -> bool {
+        if self.family.kind == TrackKind::Video {
+            return presentation.is_video_aligned();
         }
-        inner.extend(
-            (!siblings.is_empty())
-                .then(|| property("dash:adaptation-set-switching:2016", siblings)),
-        );
-        inner.extend(
-            self.renditions[0]
-                .label()
-                .map(|label| format!("<Label>{}</Label>", xml_escaped(label))),
-        );
-        inner.extend(
-            self.renditions
+
+        let starts = |rendition: &Rendition| -> Vec<Duration> {
+            let timescale = rendition.track.timescale;
+            rendition
+                .segments
                 .iter()
-                .flat_map(|rendition| representation(rendition, start)),
-        );
-        element("AdaptationSet", &attributes, inner)
-    }
-
-    fn content_protection(&self) -> Vec<String> {
-        let Some((protection, boxes)) = self.renditions[0].signalling.as_deref() else {
-            return Vec::new();
+                .map(|segment| timescale.duration(segment.start))
+                .collect()
         };
-        let (scheme, kid) = (protection.mode.scheme, protection.kid);
-        let mut lines = vec![format!(
-            r#"<ContentProtection schemeIdUri="urn:mpeg:dash:mp4protection:2011" value="{scheme}" cenc:default_KID="{kid}"/>"#
-        )];
-        for pssh in boxes {
-            let mut attributes = format!(r#"schemeIdUri="urn:uuid:{}""#, uuid(&pssh.system));
-            let mut inner = vec![format!(
-                "<cenc:pssh>{}</cenc:pssh>",
-                STANDARD.encode(pssh.encode().to_bytes())
-            )];
-            if pssh.system == PLAYREADY {
-                attributes += r#" value="MSPR 2.0""#;
-                inner.push(format!(
-                    "<mspr:pro>{}</mspr:pro>",
-                    STANDARD.encode(&pssh.data)
-                ));
-            }
-            lines.extend(element("ContentProtection", &attributes, inner));
+        self.renditions
+            .windows(2)
+            .all(|pair| starts(pair[0]) == starts(pair[1]))
+    }
+}
+
+fn supplemental(scheme: &str, value: impl ToString) -> Element {
+    Element::new("SupplementalProperty")
+        .with("schemeIdUri", scheme)
+        .with("value", value)
+}
+
+fn add_content_protection(set: &mut Element, signalling: &Signalling) {
+    let Protection { mode, kid, .. } = signalling.protection;
+    set.push(
+        Element::new("ContentProtection")
+            .with("schemeIdUri", "urn:mpeg:dash:mp4protection:2011")
+            .with("value", mode.scheme)
+            .with("cenc:default_KID", kid),
+    );
+
+    for pssh in &signalling.pssh {
+        let mut element = Element::new("ContentProtection")
+            .with("schemeIdUri", format!("urn:uuid:{}", uuid(&pssh.system)));
+        element.push_text("cenc:pssh", &STANDARD.encode(pssh.to_bytes()));
+
+        if pssh.system == PLAYREADY {
+            element = element.with("value", "MSPR 2.0");
+            element.push_text("mspr:pro", &STANDARD.encode(&pssh.data));
         }
-        lines
+        set.push(element);
     }
 }
 
-fn representation(rendition: &Rendition, period_start: f64) -> Vec<String> {
-    let (id, track) = (&rendition.id, rendition.track());
-    let entry = &track.entries[0];
-    let mut attributes = format!(
-        r#"id="{id}" bandwidth="{}" codecs="{}""#,
-        rendition.peak_bit_rate(),
-        xml_escaped(&track.codecs())
-    );
-    let mut inner = Vec::new();
+fn representation(rendition: &Rendition, period_start: f64) -> Element {
+    let Rendition { id, track, .. } = rendition;
+    let description = rendition.description();
+    let mut element = Element::new("Representation")
+        .with("id", id)
+        .with("bandwidth", rendition.peak_bit_rate())
+        .with("codecs", track_codecs(track));
+
     if track.kind == TrackKind::Video {
-        let ((width, height), (across, down)) =
-            (track.size(), entry.pixel_aspect().unwrap_or((1, 1)));
-        let rate = match rendition.frame_rate() {
-            (frames, 1) => frames.to_string(),
-            (frames, seconds) => format!("{frames}/{seconds}"),
+        let aspect = description.pixel_aspect.unwrap_or(Ratio::ONE);
+        let frame_rate = match rendition.frame_rate() {
+            Ratio {
+                numerator,
+                denominator: 1,
+            } => numerator.to_string(),
+            Ratio {
+                numerator,
+                denominator,
+            } => format!("{numerator}/{denominator}"),
         };
-        attributes += &format!(
-            r#" width="{width}" height="{height}" sar="{across}:{down}" frameRate="{rate}""#
-        );
+        element = element
+            .with("width", track.size().width)
+            .with("height", track.size().height)
+            .with(
+                "sar",
+                format!("{}:{}", aspect.numerator, aspect.denominator),
+            )
+            .with("frameRate", frame_rate);
     } else {
-        attributes += &format!(
-            r#" audioSamplingRate="{}""#,
-            if entry.sample_rate > 0 {
-                entry.sample_rate
-            } else {
-                track.timescale
-            }
-        );
-        inner.push(format!(r#"<AudioChannelConfiguration schemeIdUri="urn:mpeg:dash:23003:3:audio_channel_configuration:2011" value="{}"/>"#, entry.channels));
-    }
-    let runs = rendition.segments.chunk_by(|a, b| {
-        a.duration == b.duration && a.start.checked_add(a.duration) == Some(b.start)
-    });
-    let timeline = runs.map(|run| {
-        let repeat = if run.len() > 1 {
-            format!(r#" r="{}""#, run.len() - 1)
+        let rate = if description.sample_rate > 0 {
+            description.sample_rate
         } else {
-            String::new()
+            track.timescale.0
         };
-        format!(
-            r#"<S t="{}" d="{}"{repeat}/>"#,
-            run[0].start, run[0].duration
-        )
-    });
-    let offset = (period_start * f64::from(track.timescale)).round() as u64;
-    let template = format!(
-        r#"timescale="{}" presentationTimeOffset="{offset}" initialization="{id}/{INIT_NAME}" media="{id}/$Number$.m4s" startNumber="1""#,
-        track.timescale
-    );
-    inner.extend(element(
-        "SegmentTemplate",
-        &template,
-        element("SegmentTimeline", "", timeline.collect()),
-    ));
-    element("Representation", &attributes, inner)
+        element = element.with("audioSamplingRate", rate);
+        element.push(
+            Element::new("AudioChannelConfiguration")
+                .with("schemeIdUri", CHANNEL_SCHEME)
+                .with("value", description.channels),
+        );
+    }
+
+    element.push(segment_template(rendition, period_start));
+    element
 }
 
-fn element(name: &str, attributes: &str, inner: Vec<String>) -> Vec<String> {
-    let open = format!("<{}>", format!("{name} {attributes}").trim_end());
-    [open]
-        .into_iter()
-        .chain(inner.into_iter().map(|line| format!("  {line}")))
-        .chain([format!("</{name}>")])
-        .collect()
+fn segment_template(rendition: &Rendition, period_start: f64) -> Element {
+    let Rendition {
+        id,
+        track,
+        segments,
+        ..
+    } = rendition;
+
+    let mut timeline = Element::new("SegmentTimeline");
+    for run in segments.chunk_by(|a, b| a.duration == b.duration && a.end() == b.start) {
+        let mut entry = Element::new("S")
+            .with("t", run[0].start)
+            .with("d", run[0].duration);
+        if run.len() > 1 {
+            entry = entry.with("r", run.len() - 1);
+        }
+        timeline.push(entry);
+    }
+
+    let offset = (period_start * f64::from(track.timescale.0)).round() as Ticks;
+    let mut template = Element::new("SegmentTemplate")
+        .with("timescale", track.timescale)
+        .with("presentationTimeOffset", offset)
+        .with("initialization", format!("{id}/{INIT_NAME}"))
+        .with("media", format!("{id}/{}", segment_name("$Number$")))
+        .with("startNumber", 1);
+    template.push(timeline);
+    template
 }

@@ -4,7 +4,7 @@ mod colour;
 mod demuxer;
 mod description;
 mod packet;
-pub(crate) mod ratio;
+mod ratio;
 mod selection;
 mod size;
 mod time;

@@ -7,7 +7,7 @@ use super::boxes::top::TopBox;
 use super::boxes::tree::Node;
 use super::movie::Movie;
 use super::protection::aux_info::{is_encryption_aux, is_senc};
-use super::protection::pssh::Pssh;
+use super::protection::pssh::pssh_flaws;
 use super::protection::sinf::is_seig;
 use super::tables::table::{Run, SampleTable};
 use crate::diagnostics::text::grouped;
@@ -145,7 +145,7 @@ impl Batch {
         let pssh_flaw = self
             .headers
             .iter()
-            .flat_map(|header| Pssh::flaws(&header.node))
+            .flat_map(|header| pssh_flaws(&header.node))
             .next();
         if let Some(flaw) = pssh_flaw.or_else(|| self.misplaced_box()) {
             return Err(Error::damaged(flaw));
@@ -160,7 +160,7 @@ impl Batch {
                 .children
                 .iter()
                 .chain(&header.children[table.child].children);
-            if !table.is_fragment() && track.is_encrypted()
+            if !table.is_fragment() && self.movie.traks[table.track].is_encrypted()
                 || beside.clone().any(|node| is_senc(node) || is_seig(node))
             {
                 return Err(

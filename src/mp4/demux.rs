@@ -1,263 +1,175 @@
-//! MP4 as a source of samples, for cutting it into new fragments.
+//! MP4 as a source of packets.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, VecDeque};
+use std::fmt::Display;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::batch::{Batch, describe_unlisted};
-use super::boxes::groups::{FRAGMENT_LOCAL, Grouping, SampleToGroup};
+use super::boxes::groups::{FRAGMENT_LOCAL, SampleToGroup};
 use super::boxes::iloc;
 use super::boxes::tree::Node;
-use super::mux::build;
+use super::movie::Movie;
 use super::reader::Reader;
-use super::tables::stbl;
 use super::tables::table::{Sample, TableCursor, Timing};
+use crate::codec::track_codecs;
 use crate::diagnostics::{Error, Log, Result, Warn};
 use crate::io::Source;
-use crate::jobs::remux::packets::{Data, Demuxer, Opened, Packet, Selection};
+use crate::media::{Demuxer, Group, Packet, Selection, Track, TrackIndex};
 
 /// Real tracks have one or two kinds of group.
 const MAX_GROUPINGS: usize = 16;
 
-struct Mp4 {
-    reader: Reader,
-    /// For each track of the input, its index in the output.
-    kept: Vec<Option<usize>>,
-    batch: Option<Batch>,
+/// The top-level boxes whose meaning a muxer gives anew.
+const REBUILT: &[&[u8; 4]] = &[
+    b"ftyp", b"styp", b"moov", b"moof", b"mdat", b"free", b"skip", b"wide", b"sidx", b"ssix",
+    b"mfra",
+];
 
+/// Tables about samples that packets have no place for.
+const LOST_TABLES: &[&[u8; 4]] = &[b"saio", b"subs", b"stsh", b"stdp", b"padb"];
+
+/// The input's `moov`, from which an MP4 muxer takes all that a [`Track`] does not say.
+pub(crate) struct SourceMovie {
+    pub moov: Node,
+    pub movie: Arc<Movie>,
+}
+
+pub(crate) struct Mp4Demuxer {
+    pub source_movie: Arc<SourceMovie>,
+    reader: Reader,
+    batch: Option<Batch>,
+    /// One for each track of the input.
+    cursors: Vec<TrackCursor>,
+    /// The tracks by the time of their next sample, so that they come out interleaved.
+    queue: BinaryHeap<Reverse<(Duration, TrackIndex)>>,
     unlisted_bytes: u64,
-    lanes: Vec<Lane>,
-    /// The lanes by the time of their next sample, so that tracks come out interleaved.
-    queue: BinaryHeap<Reverse<(Duration, usize)>>,
 }
 
 /// The tables of one track in the batch, and the place reached in them.
 #[derive(Default)]
-struct Lane {
-    /// In reverse order; the last is being read.
-    tables: Vec<(usize, Vec<SampleToGroup>)>,
+struct TrackCursor {
+    /// The track's index among those delivered; `None` if it is left out.
+    delivered_as: Option<TrackIndex>,
+    tables: VecDeque<PendingTable>,
     cursor: TableCursor,
     next: Option<(Sample, Timing)>,
-    groups: Option<Arc<[(Grouping, u32)]>>,
+    groups: Option<Arc<[Group]>>,
 }
 
-pub(crate) fn open(
-    source: &mut Source<'_>,
-    selection: &mut Selection,
-    log: &Log<'_>,
-) -> Result<Opened> {
-    let mut reader = Reader::default().salvaging(selection.salvages);
-    let mut batch = reader
-        .next(source)?
-        .ok_or_else(|| Error::invalid("there is no moov box"))?;
-    let mut kept = Vec::new();
-    let mut count = 0..;
-    for track in &batch.movie.tracks {
-        kept.push(
-            selection
-                .admit(track.id, track.kind, track.codecs(), || Ok(()))?
-                .and_then(|()| count.next()),
-        );
-    }
-    let lanes = kept.iter().map(|_| Lane::default()).collect();
-    let mut demuxer = Mp4 {
-        reader,
-        kept,
-        batch: None,
-        unlisted_bytes: 0,
-        lanes,
-        queue: BinaryHeap::new(),
-    };
-    demuxer.load(&batch, log)?;
-    let mut moov = batch
-        .headers
-        .drain(..)
-        .next()
-        .map(|header| header.node)
-        .ok_or_else(|| Error::invalid("there is no moov box"))?;
-    moov.state_sizes();
-    empty_tables(&mut moov, log)?;
-    build::retain_tracks(&mut moov, |id| {
-        batch
-            .movie
-            .index_of(id)
-            .is_some_and(|index| demuxer.kept[index].is_some())
-    })?;
-    demuxer.batch = Some(batch);
-    Ok((Box::new(demuxer), moov))
+struct PendingTable {
+    /// Its index in the batch.
+    index: usize,
+    groupings: Vec<SampleToGroup>,
 }
 
-fn empty_tables(moov: &mut Node, log: &Log<'_>) -> Result<()> {
-    moov.children.retain(|child| !child.is(b"mvex"));
-    if let Some(mvhd) = moov.find_mut("mvhd") {
-        build::set_duration(mvhd, 0);
-    }
-    for trak in moov.all_mut(b"trak") {
-        build::set_duration(trak.require_mut("tkhd")?, 0);
-        build::set_duration(trak.require_mut("mdia/mdhd")?, 0);
-        let stbl = trak.require_mut("mdia/minf/stbl")?;
-        stbl.children
-            .retain(|child| child.kind().is_any(&[b"stsd", b"sgpd"]));
-        stbl.children.sort_by_key(|child| !child.is(b"stsd"));
-        stbl.children.splice(1..1, stbl::empty_tables());
-    }
-    // The bytes that an item points at are no sample, so they do not reach the fragments.
-    for path in iloc::expose(moov).into_iter().rev() {
-        if let Some((&last, parents)) = path.split_last() {
-            parents
-                .iter()
-                .fold(&mut *moov, |node, &index| &mut node.children[index])
-                .children
-                .remove(last);
-            warn_not_carried("iloc", log);
+impl Mp4Demuxer {
+    pub fn open(
+        source: &mut Source<'_>,
+        selection: &mut Selection,
+        log: &Log<'_>,
+    ) -> Result<(Self, Vec<Track>)> {
+        let no_moov = || Error::invalid("there is no moov box");
+        let mut reader = Reader::default().salvaging(selection.salvages);
+        let batch = reader.next(source)?.ok_or_else(no_moov)?;
+
+        let mut tracks = Vec::new();
+        let mut cursors = Vec::new();
+        for (index, track) in batch.movie.tracks.iter().enumerate() {
+            let admitted = selection.admit(track.id, track.kind, track_codecs(track), || {
+                Ok(track.clone())
+            })?;
+            if admitted.is_some() {
+                batch.movie.warn_of_wrong_handler(index, log);
+            }
+
+            let delivered_as = admitted.is_some().then_some(tracks.len());
+            cursors.push(TrackCursor {
+                delivered_as,
+                ..TrackCursor::default()
+            });
+            tracks.extend(admitted);
         }
+
+        let moov = without_samples(batch.moov().ok_or_else(no_moov)?, log);
+        let mut demuxer = Self {
+            source_movie: Arc::new(SourceMovie {
+                moov,
+                movie: batch.movie.clone(),
+            }),
+            reader,
+            batch: None,
+            cursors,
+            queue: BinaryHeap::new(),
+            unlisted_bytes: 0,
+        };
+        demuxer.load(batch, log)?;
+        Ok((demuxer, tracks))
     }
-    Ok(())
-}
 
-fn warn_not_carried(kind: impl std::fmt::Display, log: &Log<'_>) {
-    log.warn(
-        Warn::NotCarried,
-        format!("the input's '{kind}' data is not carried into the new fragments"),
-    );
-}
-
-impl Mp4 {
-    fn load(&mut self, batch: &Batch, log: &Log<'_>) -> Result<()> {
+    fn load(&mut self, mut batch: Batch, log: &Log<'_>) -> Result<()> {
         batch.require_clear()?;
         self.unlisted_bytes += batch.unlisted_bytes();
-        let rebuilt = [
-            b"ftyp", b"styp", b"moov", b"moof", b"mdat", b"free", b"skip", b"wide", b"sidx",
-            b"ssix", b"mfra",
-        ];
-        batch
-            .boxes
-            .iter()
-            .filter(|top| !top.is_any(&rebuilt))
-            .filter_map(|top| top.header)
-            .for_each(|header| warn_not_carried(header.kind, log));
-        for (index, table) in batch
-            .tables
-            .iter()
-            .enumerate()
-            .rev()
-            .filter(|(_, table)| self.kept[table.track].is_some())
-        {
-            let container = table.container(&batch.headers[table.header].node)?;
-            let lost = container.children.iter().filter(|child| {
-                child
-                    .kind()
-                    .is_any(&[b"saio", b"subs", b"stsh", b"stdp", b"padb"])
-            });
-            lost.for_each(|child| warn_not_carried(child.kind(), log));
-            let mut groups = container
-                .all(b"sbgp")
-                .map(SampleToGroup::parse)
-                .collect::<Result<Vec<_>>>()?;
-            let count = groups.len();
-            groups.retain(|group| {
-                !table.is_fragment()
-                    || group
-                        .indexes
-                        .runs()
-                        .all(|(_, &index)| index <= FRAGMENT_LOCAL)
-            });
-            groups.truncate(MAX_GROUPINGS);
-            if groups.len() < count {
-                warn_not_carried("sbgp", log);
+
+        for header in batch.boxes.iter().filter_map(|top| top.header) {
+            if !header.kind.is_any(REBUILT) {
+                warn_not_carried(header.kind, log);
             }
-            self.lanes[table.track].tables.push((index, groups));
         }
+
+        for (index, table) in batch.tables.iter().enumerate() {
+            let cursor = &mut self.cursors[table.track];
+            if cursor.delivered_as.is_some() {
+                let container = table.container(&batch.headers[table.header].node)?;
+                let groupings = read_groupings(container, table.is_fragment(), log)?;
+                cursor.tables.push_back(PendingTable { index, groupings });
+            }
+        }
+
         for table in &batch.tables {
-            if self.lanes[table.track].next.is_none() {
-                self.queue.extend(
-                    self.lanes[table.track]
-                        .advance(batch)
-                        .map(|time| Reverse((time, table.track))),
-                );
+            let cursor = &mut self.cursors[table.track];
+            if cursor.next.is_none()
+                && let Some(time) = cursor.advance(&batch)
+            {
+                self.queue.push(Reverse((time, table.track)));
             }
         }
+
+        // The tables say all that is needed, and a moov can be large.
+        batch.headers.clear();
+        self.batch = Some(batch);
+        Ok(())
+    }
+
+    fn load_next(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<()> {
+        if let Some(batch) = self.reader.next(source)? {
+            return self.load(batch, log);
+        }
+
+        self.reader.finish(log)?;
+        if let Some(what) = describe_unlisted(self.unlisted_bytes) {
+            log.warn(Warn::UnlistedMedia, format!("{what}; they are left out"));
+        }
+        self.batch = None;
         Ok(())
     }
 }
 
-impl Lane {
-    /// Finds the next sample, and returns its time.
-    fn advance(&mut self, batch: &Batch) -> Option<Duration> {
-        loop {
-            let table = &batch.tables[self.tables.last()?.0];
-            self.next = table.next(&mut self.cursor);
-            if let Some((_, timing)) = &self.next {
-                return Some(batch.movie.tracks[table.track].time(timing.decode_time));
-            }
-            self.tables.pop();
-            self.cursor = TableCursor::default();
-        }
-    }
-
-    /// The groups of the sample at `index`, shared with the sample before if they are the same.
-    fn groups(&mut self, index: usize) -> Option<Arc<[(Grouping, u32)]>> {
-        let tables = self.tables.last()?.1.iter();
-        let groups = tables.filter_map(|table| {
-            table
-                .indexes
-                .get(index)
-                .filter(|&&group| group > 0)
-                .map(|&group| (table.grouping, group))
-        });
-        if !groups
-            .clone()
-            .eq(self.groups.iter().flat_map(|groups| groups.iter().copied()))
-        {
-            self.groups = Some(groups.collect());
-        }
-        self.groups.clone()
-    }
-}
-
-impl Demuxer for Mp4 {
+impl Demuxer for Mp4Demuxer {
     fn next(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Packet>> {
         while let Some(batch) = &self.batch {
             let Some(Reverse((_, index))) = self.queue.pop() else {
-                let batch = self.reader.next(source)?;
-                batch.iter().try_for_each(|batch| self.load(batch, log))?;
-                if batch.is_none() {
-                    self.reader.finish(log)?;
-                    if let Some(what) = describe_unlisted(self.unlisted_bytes) {
-                        log.warn(Warn::UnlistedMedia, format!("{what}; they are left out"));
-                    }
-                }
-                self.batch = batch;
+                self.load_next(source, log)?;
                 continue;
             };
-            let lane = &mut self.lanes[index];
-            let (Some(track), Some((sample, timing))) = (self.kept[index], lane.next.take()) else {
-                continue;
-            };
-            let packet = Packet {
-                duration: Some(timing.duration),
-                composition_offset: timing.composition_offset,
-                flags: timing.flags,
-                is_key: timing.flags.is_sync(),
-                entry: sample.entry as u32,
-                groups: lane.groups(sample.index),
-                ..Packet::new(
-                    track,
-                    if sample.len > 0 {
-                        Data::Stored {
-                            offset: sample.offset,
-                            len: sample.len,
-                        }
-                    } else {
-                        Data::Owned(Vec::new())
-                    },
-                    timing.decode_time,
-                )
-            };
-            self.queue
-                .extend(lane.advance(batch).map(|time| Reverse((time, index))));
-            return Ok(Some(packet));
+
+            let cursor = &mut self.cursors[index];
+            let packet = cursor.take(&batch.movie.tracks[index]);
+            if let Some(time) = cursor.advance(batch) {
+                self.queue.push(Reverse((time, index)));
+            }
+            return Ok(packet);
         }
         Ok(None)
     }
@@ -272,4 +184,120 @@ impl Demuxer for Mp4 {
             .as_ref()
             .map_or(self.reader.position(), |batch| batch.start)
     }
+}
+
+impl TrackCursor {
+    /// Finds the next sample, and returns its time.
+    fn advance(&mut self, batch: &Batch) -> Option<Duration> {
+        loop {
+            let table = &batch.tables[self.tables.front()?.index];
+            self.next = table.next(&mut self.cursor);
+            if let Some((_, timing)) = &self.next {
+                return Some(
+                    batch.movie.tracks[table.track]
+                        .timescale
+                        .duration(timing.decode_time),
+                );
+            }
+
+            self.tables.pop_front();
+            self.cursor = TableCursor::default();
+        }
+    }
+
+    /// The sample that [`advance`](Self::advance) found.
+    fn take(&mut self, track: &Track) -> Option<Packet> {
+        let (sample, timing) = self.next.take()?;
+
+        Some(Packet {
+            description: sample.entry,
+            presentation_time: track
+                .presentation_time(timing.decode_time, timing.composition_offset),
+            duration: Some(timing.duration),
+            is_key: timing.flags.is_sync(),
+            stated_flags: Some(timing.flags),
+            groups: self.groups(sample.index),
+            ..Packet::new(
+                self.delivered_as?,
+                track,
+                sample.payload(),
+                timing.decode_time,
+            )
+        })
+    }
+
+    /// The groups of the sample at `index`, shared with the sample before if they are the same.
+    fn groups(&mut self, index: usize) -> Option<Arc<[Group]>> {
+        let groups = self
+            .tables
+            .front()?
+            .groupings
+            .iter()
+            .filter_map(|table| table.group_of(index));
+
+        let before = self.groups.as_deref().unwrap_or_default();
+        if !groups.clone().eq(before.iter().copied()) {
+            self.groups = Some(groups.collect());
+        }
+        self.groups.clone()
+    }
+}
+
+/// The groupings of a `stbl` or `traf` that packets can carry. Whatever else it says of its samples draws a warning.
+fn read_groupings(
+    container: &Node,
+    is_fragment: bool,
+    log: &Log<'_>,
+) -> Result<Vec<SampleToGroup>> {
+    for child in container
+        .children
+        .iter()
+        .filter(|child| child.kind().is_any(LOST_TABLES))
+    {
+        warn_not_carried(child.kind(), log);
+    }
+
+    let mut groupings = Vec::new();
+    for sbgp in container.all(b"sbgp") {
+        let grouping = SampleToGroup::parse(sbgp)?;
+        let is_local = is_fragment
+            && grouping
+                .indexes
+                .runs()
+                .any(|(_, &index)| index > FRAGMENT_LOCAL);
+
+        if is_local || groupings.len() == MAX_GROUPINGS {
+            warn_not_carried("sbgp", log);
+        } else {
+            groupings.push(grouping);
+        }
+    }
+    Ok(groupings)
+}
+
+/// A copy of `moov` without what speaks of its samples, or points at other bytes of the input.
+fn without_samples(moov: &Node, log: &Log<'_>) -> Node {
+    let mut moov = moov
+        .filtered(&|parent, child| !parent.is(b"stbl") || child.kind().is_any(&[b"stsd", b"sgpd"]));
+    moov.children.retain(|child| !child.is(b"mvex"));
+    moov.state_sizes();
+
+    // The bytes that an item points at are no sample, so they do not reach the fragments.
+    for path in iloc::expose(&mut moov).into_iter().rev() {
+        if let Some((&last, parents)) = path.split_last() {
+            let parent = parents
+                .iter()
+                .fold(&mut moov, |node, &index| &mut node.children[index]);
+            parent.children.remove(last);
+            warn_not_carried("iloc", log);
+        }
+    }
+    moov
+}
+
+fn warn_not_carried(kind: impl Display, log: &Log<'_>) {
+    log.warn(
+        Warn::NotCarried,
+        format!("the input's '{kind}' data is not carried into the new fragments"),
+    );
 }

@@ -1,9 +1,9 @@
-//! ISO base media files (ISO/IEC 14496-12): a lossless box tree, typed views of the boxes we read or
-//! write, and sample tables. Knows no cipher.
+//! ISO base media files (ISO/IEC 14496-12): a lossless box tree with views of it, the rewriter that keeps a file's
+//! layout, and a demuxer and a muxer.
 
 mod batch;
 pub(crate) mod boxes;
-pub(crate) mod demux;
+mod demux;
 pub(crate) mod entries;
 mod movie;
 pub(crate) mod mux;
@@ -11,17 +11,15 @@ pub(crate) mod protection;
 mod reader;
 pub(crate) mod rewrite;
 mod salvage;
-mod stored;
 pub(crate) mod tables;
 
-pub(crate) use batch::{Batch, describe_unlisted};
-pub(crate) use boxes::fields::Fields;
-pub(crate) use boxes::fourcc::FourCc;
-pub(crate) use boxes::top::looks_like_mp4;
-pub(crate) use boxes::tree::{BoxHeader, Node};
-pub(crate) use entries::entry::Entry;
-pub(crate) use movie::{Movie, Track};
-pub(crate) use reader::Reader;
-pub(crate) use stored::StoredSample;
-pub(crate) use tables::rle::Rle;
-pub(crate) use tables::table::{Sample, SampleFlags, SampleTable, TableCursor, Timing};
+pub(crate) use self::batch::{Batch, describe_unlisted};
+pub(crate) use self::boxes::fields::Fields;
+pub(crate) use self::boxes::top::looks_like_mp4;
+pub(crate) use self::boxes::tree::{BoxHeader, Node};
+pub(crate) use self::demux::{Mp4Demuxer, SourceMovie};
+pub(crate) use self::entries::entry::Entry;
+pub(crate) use self::movie::{Movie, Trak};
+pub(crate) use self::reader::Reader;
+pub(crate) use self::tables::rle::Rle;
+pub(crate) use self::tables::table::{Sample, SampleTable, TableCursor, Timing};

@@ -16,7 +16,6 @@ use super::tables::{stbl, traf};
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Code, Error, Log, Result, Warn};
 use crate::io::Source;
-use crate::jobs::InitSegment;
 
 /// How far a track has come.
 #[derive(Clone, Copy, Default)]
@@ -43,13 +42,12 @@ pub(crate) struct Reader {
 
 impl Reader {
     /// A reader for a whole file, or for a media segment of `init`.
-    pub fn new(init: Option<&InitSegment>) -> Self {
-        init.map(|init| Self::for_segments(init.movie.clone()))
-            .unwrap_or_default()
+    pub fn new(init: Option<Arc<Movie>>) -> Self {
+        init.map(Self::for_segments).unwrap_or_default()
     }
 
     /// A reader for the media segments of `movie`.
-    pub fn for_segments(movie: Arc<Movie>) -> Self {
+    fn for_segments(movie: Arc<Movie>) -> Self {
         Self {
             progress: vec![Progress::default(); movie.tracks.len()],
             movie: Some(movie),
@@ -99,11 +97,6 @@ impl Reader {
     /// Where the next batch starts.
     pub fn position(&self) -> u64 {
         self.position
-    }
-
-    /// Goes on with another segment of the same movie.
-    pub fn start_segment(&mut self) {
-        self.position = 0;
     }
 
     /// The next batch, all of which the source then holds.
@@ -228,13 +221,13 @@ impl Reader {
         match (header.is(b"moov"), &self.movie) {
             (true, None) => {
                 let movie = Movie::parse(header)?;
-                for (index, track) in movie.tracks.iter().enumerate() {
-                    let stbl = header.children[track.child].require("mdia/minf/stbl")?;
-                    let table = stbl::parse(stbl, track, budget)
+                for (index, (track, trak)) in movie.tracks.iter().zip(&movie.traks).enumerate() {
+                    let stbl = header.children[trak.child].require("mdia/minf/stbl")?;
+                    let table = stbl::parse(stbl, track.kind, trak, budget)
                         .map_err(|error| error.in_track(track.id))?;
                     tables.push(SampleTable {
                         track: index,
-                        child: track.child,
+                        child: trak.child,
                         ..table
                     });
                 }

@@ -1,15 +1,15 @@
 //! Cuts the last batch of a truncated file down to the samples that are whole.
 
 use super::batch::Batch;
-use super::boxes::edits;
 use super::boxes::fields::Fields;
 use super::boxes::tree::Node;
-use super::movie::Track;
-use super::mux::build;
+use super::boxes::{edits, headers};
+use super::movie::Trak;
 use super::protection::aux_info::is_encryption_aux;
 use super::tables::table::SampleTable;
 use super::tables::traf;
 use crate::diagnostics::Result;
+use crate::media::Track;
 
 /// Makes the tables, their boxes and the last `mdat` of `batch` hold only samples that end within it.
 /// Returns how many are lost.
@@ -25,7 +25,11 @@ pub(crate) fn keep_whole_samples(batch: &mut Batch) -> Result<u64> {
         lost += table.lost as u64;
         let track = &batch.movie.tracks[table.track];
         let header = &mut batch.headers[table.header].node;
-        trim_boxes(table.container_mut(header)?, table, track);
+        trim_boxes(
+            table.container_mut(header)?,
+            table,
+            &batch.movie.traks[table.track],
+        );
         if !table.is_fragment() {
             shorten_track(header, table, track)?;
         }
@@ -51,7 +55,7 @@ fn cut_media_data(batch: &mut Batch) {
 }
 
 /// Makes the boxes of a `stbl` or `traf` list the samples of `table`, which are the first that they had.
-fn trim_boxes(container: &mut Node, table: &SampleTable, track: &Track) {
+fn trim_boxes(container: &mut Node, table: &SampleTable, trak: &Trak) {
     // QuickTime sound tables count instants.
     let unit = if table.has_implied_sizes {
         table.durations.get(0).copied().unwrap_or(1)
@@ -88,7 +92,7 @@ fn trim_boxes(container: &mut Node, table: &SampleTable, track: &Track) {
                 set_rows(node, 4, table.runs.len(), width);
             }
             // Decrypting reads these as far as there are samples, and then removes them.
-            b"saiz" | b"saio" => return is_encryption_aux(node) && track.is_encrypted(),
+            b"saiz" | b"saio" => return is_encryption_aux(node) && trak.is_encrypted(),
             b"subs" | b"stsh" | b"stdp" | b"padb" => return false,
             _ => {}
         }
@@ -164,15 +168,15 @@ fn chunk_sizes(table: &SampleTable, unit: u32) -> Node {
 
 /// Makes the durations in `moov` end with the samples of `table`.
 fn shorten_track(moov: &mut Node, table: &SampleTable, track: &Track) -> Result<()> {
-    let presented = table.duration().saturating_add_signed(track.edits.shift);
-    let in_movie =
-        (track.seconds(presented) * f64::from(build::movie_timescale(moov)?)).ceil() as u64;
+    let presented = table.duration().saturating_add_signed(track.shift);
+    let in_movie = (track.timescale.seconds(presented) * f64::from(headers::movie_timescale(moov)?))
+        .ceil() as u64;
 
     let trak = &mut moov.children[table.child];
-    build::set_duration(trak.require_mut("mdia/mdhd")?, table.duration());
+    headers::set_duration(trak.require_mut("mdia/mdhd")?, table.duration());
 
     let tkhd = trak.require_mut("tkhd")?;
-    build::set_duration(tkhd, in_movie.min(build::duration(tkhd)?));
+    headers::set_duration(tkhd, in_movie.min(headers::duration(tkhd)?));
 
     if let Some(elst) = trak.find_mut("edts/elst") {
         edits::end_after(elst, in_movie)?;
@@ -180,9 +184,9 @@ fn shorten_track(moov: &mut Node, table: &SampleTable, track: &Track) -> Result<
 
     let mut longest = 0;
     for trak in moov.all(b"trak") {
-        longest = longest.max(build::duration(trak.require("tkhd")?)?);
+        longest = longest.max(headers::duration(trak.require("tkhd")?)?);
     }
     let mvhd = moov.require_mut("mvhd")?;
-    build::set_duration(mvhd, longest.min(build::duration(mvhd)?));
+    headers::set_duration(mvhd, longest.min(headers::duration(mvhd)?));
     Ok(())
 }

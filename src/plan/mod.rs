@@ -1,4 +1,4 @@
-//! Frame layout to subsample map. Pure arithmetic.
+//! The planner: the layout of a sample's frames to its subsample map. Pure arithmetic.
 
 use std::ops::Range;
 
@@ -23,6 +23,7 @@ pub struct Subsample {
 /// The entries add up to the sample's length, and there is at least one.
 pub fn plan(layout: &Layout, map: &mut Vec<Subsample>) {
     map.clear();
+
     let mut covered = 0;
     for frame in &layout.frames {
         let protected = protected_len(frame);
@@ -31,6 +32,7 @@ pub fn plan(layout: &Layout, map: &mut Vec<Subsample>) {
             covered = frame.end();
         }
     }
+
     // Chromium rejects a subsample count of zero.
     if covered < layout.len || map.is_empty() {
         push(map, layout.len - covered, 0);
@@ -73,13 +75,14 @@ pub(crate) fn protected_ranges(
     map: &[Subsample],
     len: usize,
 ) -> impl Iterator<Item = Range<usize>> + Clone {
-    let runs = map.iter().scan(0usize, move |at, entry| {
-        let start = at.saturating_add(entry.clear.into()).min(len);
-        *at = start.saturating_add(entry.protected as usize).min(len);
-        Some(start..*at)
+    let whole = map.is_empty().then_some(0..len);
+    let runs = map.iter().scan(0usize, move |end, entry| {
+        let start = end.saturating_add(entry.clear.into()).min(len);
+        *end = start.saturating_add(entry.protected as usize).min(len);
+        Some(start..*end)
     });
-    map.is_empty()
-        .then_some(0..len)
+
+    whole
         .into_iter()
         .chain(runs)
         .filter(|range| !range.is_empty())

@@ -7,7 +7,7 @@ use super::iv::Iv;
 use super::key::Key;
 use super::scheme::{Mode, Scheme};
 use super::wipe;
-use crate::plan::{Subsample, protected_ranges};
+use crate::plan::{BLOCK_LEN, Subsample, protected_ranges};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Direction {
@@ -36,30 +36,32 @@ impl SampleCipher {
     ) {
         let iv = iv.block().into();
         let runs = protected_ranges(map, sample.len());
+
         if mode.scheme.is_counter_mode() {
             let mut keystream = ctr::Ctr64BE::from_core(ctr::CtrCore::inner_iv_init(&*self.0, iv));
-            runs.for_each(|run| {
+            for run in runs {
                 in_pattern(mode, &mut sample[run], |bytes| {
                     keystream.apply_keystream(bytes)
-                })
-            });
+                });
+            }
             return;
         }
-        let start = || {
-            (
-                cbc::Encryptor::inner_iv_init(&*self.0, iv),
-                cbc::Decryptor::inner_iv_init(&*self.0, iv),
-            )
-        };
-        let (mut encryptor, mut decryptor) = start();
+
+        let mut encryptor = cbc::Encryptor::inner_iv_init(&*self.0, iv);
+        let mut decryptor = cbc::Decryptor::inner_iv_init(&*self.0, iv);
         for run in runs {
-            in_pattern(mode, &mut sample[run], |bytes| match direction {
-                Direction::Encrypt => encryptor.encrypt_blocks(Array::slice_as_chunks_mut(bytes).0),
-                Direction::Decrypt => decryptor.decrypt_blocks(Array::slice_as_chunks_mut(bytes).0),
+            in_pattern(mode, &mut sample[run], |bytes| {
+                let (blocks, _) = Array::slice_as_chunks_mut(bytes);
+                match direction {
+                    Direction::Encrypt => encryptor.encrypt_blocks(blocks),
+                    Direction::Decrypt => decryptor.decrypt_blocks(blocks),
+                }
             });
+
             // cbcs starts each subsample from the constant IV; cbc1 chains through the sample.
             if mode.scheme == Scheme::Cbcs {
-                (encryptor, decryptor) = start();
+                encryptor = cbc::Encryptor::inner_iv_init(&*self.0, iv);
+                decryptor = cbc::Decryptor::inner_iv_init(&*self.0, iv);
             }
         }
     }
@@ -75,14 +77,18 @@ impl SampleCipher {
 /// Passes the encrypted bytes of one protected run through `cipher`, in order.
 #[inline]
 fn in_pattern(mode: Mode, run: &mut [u8], mut cipher: impl FnMut(&mut [u8])) {
-    let len = mode.usable_len(run.len());
-    let Some((span, stride)) = mode.stripes() else {
-        return cipher(&mut run[..len]);
+    let usable_len = mode.usable_len(run.len());
+    let run = &mut run[..usable_len];
+    let Some(stripes) = mode.stripes() else {
+        return cipher(run);
     };
-    // The cipher is several times faster on a row of blocks than on one at a time.
-    let mut row = [[0; 16]; 64];
-    let (span, stride) = (span / 16, stride / 16);
-    let (blocks, partial_block) = run[..len].as_chunks_mut::<16>();
+
+    let span = stripes.span / BLOCK_LEN;
+    let stride = stripes.stride / BLOCK_LEN;
+    let (blocks, partial_block) = run.as_chunks_mut::<BLOCK_LEN>();
+
+    // The cipher is several times faster on a row of blocks than on one at a time, so they are gathered.
+    let mut row = [[0; BLOCK_LEN]; 64];
     for stretch in blocks.chunks_mut(row.len() / span * stride) {
         let mut count = 0;
         for block in stretch
@@ -92,12 +98,17 @@ fn in_pattern(mode: Mode, run: &mut [u8], mut cipher: impl FnMut(&mut [u8])) {
             row[count] = *block;
             count += 1;
         }
+
         cipher(row[..count].as_flattened_mut());
-        let blocks = stretch
+
+        let places = stretch
             .chunks_mut(stride)
             .flat_map(|stripe| stripe.iter_mut().take(span));
-        blocks.zip(&row).for_each(|(block, done)| *block = *done);
+        for (place, block) in places.zip(&row) {
+            *place = *block;
+        }
     }
+
     if !partial_block.is_empty() {
         cipher(partial_block);
     }

@@ -1,68 +1,79 @@
-//! Whether a key is evidently wrong. CENC cannot authenticate a key, but a VP9 frame that was decrypted with
-//! the wrong one has tile sizes that no longer fit it, and marker bits that are set half of the time.
+//! The one home of weighing whether a key is wrong. CENC cannot authenticate a key, but a frame that was decrypted
+//! with the wrong one has sizes that no longer fit it, and marker bits that are set half of the time.
+
+use std::ops::Range;
 
 use super::scheme::Mode;
-use crate::codec::vp9::tiles;
-use crate::codec::{Fault, Layout};
-use crate::diagnostics::Result;
+use crate::codec::{Layout, PayloadCheck};
 use crate::plan::{Subsample, protected_ranges};
+
+/// Enough checks to call a key wrong before the end of the input.
+const CONCLUSIVE_CHECKS: u64 = 32;
 
 /// What the frames decrypted with one key have shown.
 #[derive(Clone, Default)]
 pub(crate) struct Evidence {
-    /// Frames whose check rested on decrypted bytes, and those of them that failed it.
+    /// Frames whose check rested on decrypted bytes.
     pub checked: u64,
+    /// Those of them that failed it.
     pub failed: u64,
     /// Frames that fail on bytes that were never encrypted, so were malformed in the source.
-    pub failed_in_clear: u64,
+    failed_in_clear: u64,
+}
+
+/// A sample after decrypting.
+pub(crate) struct Decrypted<'a> {
+    pub bytes: &'a [u8],
+    pub mode: Mode,
+    pub map: &'a [Subsample],
 }
 
 /// What is wrong with a decrypted sample.
 pub(crate) struct Malformed {
-    pub what: String,
+    pub what: &'static str,
     pub is_from_source: bool,
 }
 
 impl Evidence {
-    /// Weighs one decrypted VP9 sample.
+    /// Weighs a sample whose frame headers cannot be read.
+    pub fn weigh_unreadable(&mut self) -> Malformed {
+        self.checked += 1;
+        self.failed += 1;
+
+        Malformed {
+            what: "the frame headers cannot be read",
+            is_from_source: false,
+        }
+    }
+
+    /// Weighs each frame of a sample, and returns the first fault.
     pub fn weigh(
         &mut self,
-        plain: &[u8],
-        layout: Result<&Layout, &Fault>,
-        mode: Mode,
-        map: &[Subsample],
+        sample: &Decrypted<'_>,
+        layout: &Layout,
+        check: PayloadCheck,
     ) -> Option<Malformed> {
-        let Ok(layout) = layout else {
-            self.checked += 1;
-            self.failed += 1;
-            return Some(Malformed {
-                what: "the frame headers cannot be read".into(),
-                is_from_source: false,
-            });
-        };
-        let mut malformed = None;
+        let mut first_fault = None;
+
         for frame in &layout.frames {
             let mut was_encrypted = false;
-            let result = tiles::check(plain, frame, |range| {
-                was_encrypted = was_encrypted
-                    || protected_ranges(map, plain.len()).any(|run| {
-                        mode.encrypts(&run, range.start) || mode.encrypts(&run, range.end - 1)
-                    });
+            let result = check(sample.bytes, frame, &mut |range| {
+                was_encrypted = was_encrypted || sample.was_encrypted(range);
             });
+
             self.checked += u64::from(was_encrypted);
-            if let Err(what) = result {
-                *if was_encrypted {
-                    &mut self.failed
-                } else {
-                    &mut self.failed_in_clear
-                } += 1;
-                malformed.get_or_insert(Malformed {
-                    what: what.into(),
-                    is_from_source: !was_encrypted,
-                });
+            let Err(what) = result else { continue };
+            if was_encrypted {
+                self.failed += 1;
+            } else {
+                self.failed_in_clear += 1;
             }
+            first_fault.get_or_insert(Malformed {
+                what,
+                is_from_source: !was_encrypted,
+            });
         }
-        malformed
+        first_fault
     }
 
     /// Whether the source explains the failures as well as the key does.
@@ -73,5 +84,19 @@ impl Evidence {
     /// A wrong key fails at least half of its checks; a damaged frame here and there fails far fewer.
     pub fn blames_key(&self) -> bool {
         4 * self.failed >= self.checked && !self.blames_source()
+    }
+
+    /// Whether there is no need to see the rest.
+    pub fn is_conclusive(&self) -> bool {
+        self.checked >= CONCLUSIVE_CHECKS && self.blames_key()
+    }
+}
+
+impl Decrypted<'_> {
+    /// Whether either end of `range` was.
+    fn was_encrypted(&self, range: Range<usize>) -> bool {
+        protected_ranges(self.map, self.bytes.len()).any(|run| {
+            self.mode.encrypts(&run, range.start) || self.mode.encrypts(&run, range.end - 1)
+        })
     }
 }

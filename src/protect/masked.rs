@@ -5,38 +5,38 @@ use std::ops::Range;
 
 use crate::codec::SampleBytes;
 use crate::diagnostics::Result;
-use crate::mp4::StoredSample;
 use crate::plan::{Subsample, protected_ranges};
 
-pub(crate) struct Masked<'m, 's, 'a> {
-    pub stored: StoredSample<'s, 'a>,
+pub(crate) struct Masked<'m, S> {
+    pub sample: S,
     pub map: &'m [Subsample],
 }
 
-impl SampleBytes for Masked<'_, '_, '_> {
+impl<S: SampleBytes> SampleBytes for Masked<'_, S> {
     fn len(&self) -> usize {
-        self.stored.len
+        self.sample.len()
     }
 
     #[inline]
     fn head(&mut self, range: Range<usize>) -> Result<&[u8]> {
-        let next_run =
-            protected_ranges(self.map, self.stored.len).find(|run| run.end > range.start);
-        self.stored.head(
-            range.start..next_run.map_or(range.end, |run| run.start.clamp(range.start, range.end)),
-        )
+        let next_run = protected_ranges(self.map, self.len()).find(|run| run.end > range.start);
+        let end = next_run.map_or(range.end, |run| run.start.clamp(range.start, range.end));
+
+        self.sample.head(range.start..end)
     }
 
     #[inline]
     fn tail(&mut self, len: usize) -> Result<&[u8]> {
-        let end = self.stored.len;
-        match protected_ranges(self.map, end)
+        let end = self.len();
+        let last_run_end = protected_ranges(self.map, end)
             .last()
-            .map_or(0, |run| run.end)
-            .max(end - len)
-        {
-            start if start == end => Ok(&[]),
-            start => self.stored.head(start..end),
+            .map_or(0, |run| run.end);
+        let start = last_run_end.max(end - len);
+
+        if start == end {
+            Ok(&[])
+        } else {
+            self.sample.head(start..end)
         }
     }
 }

@@ -1,22 +1,30 @@
-//! The four schemes of ISO/IEC 23001-7 and the IV sequence. Knows no box.
+//! The encryptor: one per-sample core, the four schemes of ISO/IEC 23001-7, and their valid parameters.
+//! Knows no container.
 
-pub(crate) mod cipher;
+mod cipher;
 mod coverage;
+mod encryptor;
 pub(crate) mod evidence;
 mod iv;
+mod iv_sequence;
 mod key;
-pub(crate) mod masked;
-pub(crate) mod parameters;
+mod masked;
+mod parameters;
+mod sample_encryptor;
 mod scheme;
 mod value;
 pub(crate) mod wipe;
 
 pub(crate) use self::cipher::{Direction, SampleCipher};
 pub(crate) use self::coverage::Coverage;
+pub(crate) use self::encryptor::{Encryptor, KeyedCipher, has_maps};
+pub(crate) use self::evidence::Evidence;
 pub use self::iv::Iv;
-pub(crate) use self::iv::{IvSequence, counter_ranges};
+pub(crate) use self::iv_sequence::{IvRanges, counter_ranges};
 pub use self::key::Key;
-pub(crate) use self::parameters::Protection;
+pub(crate) use self::masked::Masked;
+pub(crate) use self::parameters::{IvKind, Protection};
+pub use self::sample_encryptor::{EncryptedSample, SampleEncryptor};
 pub(crate) use self::scheme::{Mode, Tail};
 pub use self::scheme::{Pattern, Scheme};
 pub(crate) use self::value::{decode, decode_array};

@@ -49,14 +49,21 @@ impl Scheme {
         matches!(self, Self::Cbcs | Self::Cens)
     }
 
+    /// The length of IV where none is asked for.
+    pub(crate) fn usual_iv_len(self) -> u8 {
+        if self.is_counter_mode() { 8 } else { 16 }
+    }
+
     /// What packagers disagree on under a pattern scheme; see [`Tail`].
     pub(crate) fn dispute(self) -> &'static str {
         match self {
             Self::Cens => {
-                "packagers disagree on whether cens encrypts a last partial block: Bento4 and GPAC do, Shaka Packager and cenc-pack do not"
+                "packagers disagree on whether cens encrypts a last partial block: Bento4 and GPAC \
+                 do, Shaka Packager and cenc-pack do not"
             }
             _ => {
-                "packagers disagree on whether cbcs encrypts a pattern that is cut short: cenc-pack does, and FFmpeg takes it as clear"
+                "packagers disagree on whether cbcs encrypts a pattern that is cut short: \
+                 cenc-pack does, and FFmpeg takes it as clear"
             }
         }
     }
@@ -131,34 +138,23 @@ impl Mode {
     /// Whether the two readings of its [`Tail`] differ on a run of this length.
     #[inline]
     pub fn is_disputed(self, run_len: usize) -> bool {
-        Self {
-            tail: Tail::Usual,
-            ..self
-        }
-        .usable_len(run_len)
-            != Self {
-                tail: Tail::Alternative,
-                ..self
-            }
-            .usable_len(run_len)
+        let reading = |tail: Tail| Self { tail, ..self }.usable_len(run_len);
+
+        reading(Tail::Usual) != reading(Tail::Alternative)
     }
 
-    /// The length of each encrypted span and the distance between their starts, if blocks are skipped.
-    pub(super) fn stripes(self) -> Option<(usize, usize)> {
-        let (crypt, skip) = (
-            usize::from(self.pattern.crypt),
-            usize::from(self.pattern.skip),
-        );
-        (self.scheme.has_pattern() && crypt > 0 && skip > 0)
-            .then_some((crypt * BLOCK_LEN, (crypt + skip) * BLOCK_LEN))
+    /// `None` unless blocks are skipped.
+    pub(super) fn stripes(self) -> Option<Stripes> {
+        let Pattern { crypt, skip } = self.pattern;
+
+        (self.scheme.has_pattern() && crypt > 0 && skip > 0).then(|| Stripes::of(self.pattern))
     }
 
     /// How much of a protected run the cipher, or its pattern, goes over.
     #[inline]
     pub(super) fn usable_len(self, run_len: usize) -> usize {
         let whole_blocks = run_len / BLOCK_LEN * BLOCK_LEN;
-        let span = usize::from(self.pattern.crypt) * BLOCK_LEN;
-        let stride = span + usize::from(self.pattern.skip) * BLOCK_LEN;
+        let Stripes { span, stride } = Stripes::of(self.pattern);
 
         match (self.scheme, self.tail) {
             (Scheme::Cenc, _) => run_len,
@@ -175,18 +171,40 @@ impl Mode {
     /// How many bytes of a protected run are encrypted.
     pub fn encrypted_len(self, run_len: usize) -> usize {
         let len = self.usable_len(run_len);
-        self.stripes().map_or(len, |(span, stride)| {
-            len / stride * span + span.min(len % stride)
-        })
+        match self.stripes() {
+            Some(Stripes { span, stride }) => len / stride * span + span.min(len % stride),
+            None => len,
+        }
     }
 
     /// Whether the byte at `position` is encrypted as part of `run`.
     pub fn encrypts(self, run: &Range<usize>, position: usize) -> bool {
-        position.checked_sub(run.start).is_some_and(|inside| {
-            inside < self.usable_len(run.len())
-                && self
-                    .stripes()
-                    .is_none_or(|(span, stride)| inside % stride < span)
-        })
+        let Some(inside) = position.checked_sub(run.start) else {
+            return false;
+        };
+        let is_skipped = self
+            .stripes()
+            .is_some_and(|Stripes { span, stride }| inside % stride >= span);
+
+        inside < self.usable_len(run.len()) && !is_skipped
+    }
+}
+
+/// A pattern in bytes.
+pub(super) struct Stripes {
+    /// The length of each encrypted part.
+    pub span: usize,
+    /// The distance between their starts.
+    pub stride: usize,
+}
+
+impl Stripes {
+    fn of(pattern: Pattern) -> Self {
+        let span = usize::from(pattern.crypt) * BLOCK_LEN;
+
+        Self {
+            span,
+            stride: span + usize::from(pattern.skip) * BLOCK_LEN,
+        }
     }
 }

@@ -13,6 +13,7 @@ fn from_hex(text: &str) -> Option<Zeroizing<Vec<u8>>> {
         .strip_prefix('{')
         .and_then(|rest| rest.strip_suffix('}'))
         .unwrap_or(text);
+
     let mut digits = Zeroizing::new(String::with_capacity(text.len()));
     for group in text.split(|c: char| {
         c.is_whitespace() || matches!(c, '-' | ':' | ',' | '\u{2010}'..='\u{2015}')
@@ -24,6 +25,7 @@ fn from_hex(text: &str) -> Option<Zeroizing<Vec<u8>>> {
                 .unwrap_or(group),
         );
     }
+
     let mut bytes = Zeroizing::new(vec![0; digits.len() / 2]);
     hex::decode_to_slice(&*digits, &mut bytes)
         .ok()
@@ -64,23 +66,22 @@ pub(crate) fn decode(text: &str) -> Option<Zeroizing<Vec<u8>>> {
 /// A value of one of the lengths `lens`. The error completes "the key ...".
 pub(super) fn decode_sized(text: &str, lens: &[usize]) -> Result<Zeroizing<Vec<u8>>, String> {
     let text = trimmed(text);
-    let wanted = lens
-        .iter()
-        .map(usize::to_string)
-        .collect::<Vec<_>>()
-        .join(" or ");
-    let digits = lens
-        .iter()
-        .map(|len| (2 * len).to_string())
-        .collect::<Vec<_>>()
-        .join(" or ");
     // Hex that was cut short can also be base64 of the right length; reading it so would give another key.
     let is_hex_digits = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_hexdigit());
-    match if is_hex_digits {
+    let decoded = if is_hex_digits {
         from_hex(text)
     } else {
         decode(text)
-    } {
+    };
+
+    let choices = |factor: usize| {
+        let numbers: Vec<String> = lens.iter().map(|len| (factor * len).to_string()).collect();
+        numbers.join(" or ")
+    };
+    let wanted = choices(1);
+    let digits = choices(2);
+
+    match decoded {
         Some(bytes) if lens.contains(&bytes.len()) => Ok(bytes),
         _ if is_hex_digits => Err(format!(
             "has {} hex digits, but needs {digits} ({wanted} bytes)",

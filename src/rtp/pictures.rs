@@ -7,11 +7,18 @@ use super::packet::RtpPacket;
 use super::stream::RtpStream;
 use crate::codec::vp9::{Parser, superframe};
 use crate::diagnostics::limits;
-use crate::jobs::remux::packets::{Data, Packet};
+use crate::media::Ticks;
+
+/// The frames with one timestamp, as one sample.
+pub(super) struct Picture {
+    pub bytes: Vec<u8>,
+    pub time: Ticks,
+    pub follows_loss: bool,
+}
 
 pub(super) struct Assembler {
     pub stream: RtpStream,
-    pub ready: VecDeque<Packet>,
+    pub ready: VecDeque<Picture>,
     parser: Parser,
     /// The timestamp in hand, and the same without wrap.
     timestamp: Option<(u32, i64)>,
@@ -216,9 +223,10 @@ impl Assembler {
         };
         let time = (time - *self.origin.get_or_insert(time)).max(0) as u64;
         self.stream.add_picture(time, &found);
-        self.ready.push_back(Packet {
+        self.ready.push_back(Picture {
+            bytes,
+            time,
             follows_loss,
-            ..Packet::new(0, Data::Owned(bytes), time)
         });
     }
 }

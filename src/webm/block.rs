@@ -1,6 +1,6 @@
 //! The header of a Matroska block, and its lacing (RFC 9559, 10).
 
-use super::ebml::take_vint;
+use super::ebml::Vint;
 
 pub(super) struct Block {
     pub track: u64,
@@ -8,59 +8,86 @@ pub(super) struct Block {
     pub time: i16,
     /// Where its first frame starts.
     pub header_len: usize,
-    lacing: u8,
+    lacing: Lacing,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Lacing {
+    None,
+    Xiph,
+    FixedSize,
+    Ebml,
 }
 
 impl Block {
     /// Enough for the longest header without lacing.
     pub const MAX_HEADER_LEN: usize = 11;
 
-    pub fn parse(start: &[u8]) -> Option<Self> {
-        let mut rest = start;
-        let (track, width) = take_vint(&mut rest)?;
-        let &[high, low, flags] = rest.first_chunk()?;
+    pub fn parse(mut start: &[u8]) -> Option<Self> {
+        let track = Vint::take(&mut start)?;
+        let &[high, low, flags] = start.first_chunk()?;
+        let lacings = [Lacing::None, Lacing::Xiph, Lacing::FixedSize, Lacing::Ebml];
+
         Some(Self {
-            track,
+            track: track.value,
             time: i16::from_be_bytes([high, low]),
-            header_len: width + 3,
-            lacing: flags >> 1 & 3,
+            header_len: track.len + 3,
+            lacing: lacings[usize::from(flags >> 1 & 3)],
         })
     }
 
     pub fn is_laced(&self) -> bool {
-        self.lacing != 0
+        self.lacing != Lacing::None
     }
 
     /// The length of each frame of a laced block, given all of it; `header_len` then includes the sizes.
     pub fn read_laces(&mut self, block: &[u8]) -> Option<Vec<usize>> {
         let mut rest = block.get(self.header_len..)?;
-        let before_last = usize::from(*rest.split_off_first()?);
+        let frames = usize::from(*rest.split_off_first()?) + 1;
+
+        // The last frame has what the others leave.
         let mut lens: Vec<usize> = Vec::new();
-        for _ in 0..before_last {
-            lens.push(match self.lacing {
-                // Xiph: bytes are added up to the first below 255.
-                1 => rest
-                    .split_off(..=rest.iter().position(|&byte| byte < 255)?)?
-                    .iter()
-                    .map(|&byte| usize::from(byte))
-                    .sum(),
-                2 if rest.len().is_multiple_of(before_last + 1) => rest.len() / (before_last + 1),
-                2 => return None,
-                // EBML: the first size, then signed differences.
-                _ => {
-                    let (value, width) = take_vint(&mut rest)?;
-                    let len = lens.last().map_or(value as i64, |&last| {
-                        last as i64 + value as i64 - ((1 << (7 * width - 1)) - 1)
-                    });
-                    usize::try_from(len)
-                        .ok()
-                        .filter(|&len| len <= block.len())?
-                }
-            });
+        for _ in 1..frames {
+            let len = match self.lacing {
+                Lacing::Xiph => take_xiph_size(&mut rest)?,
+                Lacing::Ebml => take_ebml_size(&mut rest, lens.last().copied())?,
+                _ => rest
+                    .len()
+                    .is_multiple_of(frames)
+                    .then_some(rest.len() / frames)?,
+            };
+            if len > block.len() {
+                return None;
+            }
+            lens.push(len);
         }
         lens.push(rest.len().checked_sub(lens.iter().sum())?);
+
         self.header_len = block.len() - rest.len();
         Some(lens)
+    }
+}
+
+/// Bytes are added up, to the first below 255.
+fn take_xiph_size(bytes: &mut &[u8]) -> Option<usize> {
+    let last = bytes.iter().position(|&byte| byte < 255)?;
+
+    Some(
+        bytes
+            .split_off(..=last)?
+            .iter()
+            .map(|&byte| usize::from(byte))
+            .sum(),
+    )
+}
+
+/// The first size stands as it is, and each later one as its difference from the one before.
+fn take_ebml_size(bytes: &mut &[u8], before: Option<usize>) -> Option<usize> {
+    let number = Vint::take(bytes)?;
+
+    match before {
+        Some(before) => (before as i64 + number.signed()).try_into().ok(),
+        None => number.value.try_into().ok(),
     }
 }
 

@@ -1,16 +1,48 @@
 //! EBML elements (RFC 8794).
 
+use super::ids::Id;
 use crate::diagnostics::{Error, Result};
 use crate::io::Source;
+
+const MAX_ID_LEN: usize = 4;
 
 /// An element in the input.
 #[derive(Clone, Copy)]
 pub(super) struct Header {
-    pub id: u32,
+    pub id: Id,
     pub start: u64,
     pub payload: u64,
     /// `None` for the unknown size of a live stream.
     pub len: Option<u64>,
+}
+
+/// A variable-size integer.
+pub(super) struct Vint {
+    /// Without the length marker.
+    pub value: u64,
+    pub len: usize,
+}
+
+impl Vint {
+    pub fn take(bytes: &mut &[u8]) -> Option<Self> {
+        let len = vint_len(*bytes.first()?)?;
+        let marker = 1 << (7 * len);
+
+        Some(Self {
+            value: uint(bytes.split_off(..len)?) ^ marker,
+            len,
+        })
+    }
+
+    /// All its bits are set.
+    fn is_unknown(&self) -> bool {
+        self.value == (1 << (7 * self.len)) - 1
+    }
+
+    /// Half of its range stands for negative numbers.
+    pub fn signed(&self) -> i64 {
+        self.value as i64 - ((1 << (7 * self.len - 1)) - 1)
+    }
 }
 
 /// The length of the variable-size integer that starts with `first`.
@@ -18,23 +50,19 @@ fn vint_len(first: u8) -> Option<usize> {
     (first != 0).then(|| first.leading_zeros() as usize + 1)
 }
 
-pub(super) fn uint(bytes: &[u8]) -> u64 {
+fn uint(bytes: &[u8]) -> u64 {
     bytes
         .iter()
         .fold(0, |value, &byte| value << 8 | u64::from(byte))
 }
 
-/// Takes a variable-size integer; returns its value without the length marker, and its length.
-pub(super) fn take_vint(bytes: &mut &[u8]) -> Option<(u64, usize)> {
-    let len = vint_len(*bytes.first()?)?;
-    Some((uint(bytes.split_off(..len)?) ^ 1 << (7 * len), len))
-}
+/// An ID, and a length unless that is unknown.
+fn take_header(bytes: &mut &[u8]) -> Option<(Id, Option<u64>)> {
+    let id_len = vint_len(*bytes.first()?).filter(|&len| len <= MAX_ID_LEN)?;
+    let id = uint(bytes.split_off(..id_len)?) as Id;
+    let len = Vint::take(bytes)?;
 
-fn take_header(bytes: &mut &[u8]) -> Option<(u32, Option<u64>)> {
-    let id_len = vint_len(*bytes.first()?).filter(|&len| len <= 4)?;
-    let id = uint(bytes.split_off(..id_len)?) as u32;
-    let (len, width) = take_vint(bytes)?;
-    Some((id, (len != (1 << (7 * width)) - 1).then_some(len)))
+    Some((id, (!len.is_unknown()).then_some(len.value)))
 }
 
 impl Header {
@@ -46,9 +74,11 @@ impl Header {
         let damaged = || {
             Error::damaged("there is no Matroska element where the next one should start").at(start)
         };
+
         let id_len = vint_len(first).ok_or_else(damaged)?;
-        let header_len =
-            id_len + vint_len(source.peek(start, id_len + 1)?[id_len]).ok_or_else(damaged)?;
+        let size_len = vint_len(source.peek(start, id_len + 1)?[id_len]).ok_or_else(damaged)?;
+        let header_len = id_len + size_len;
+
         let (id, len) = take_header(&mut source.peek(start, header_len)?).ok_or_else(damaged)?;
         Ok(Some(Self {
             id,
@@ -56,6 +86,13 @@ impl Header {
             payload: start + header_len as u64,
             len,
         }))
+    }
+
+    pub fn read_uint(&self, source: &mut Source<'_>) -> Result<u64> {
+        match self.known_len()? {
+            len @ ..=8 => Ok(uint(source.peek(self.payload, len as usize)?)),
+            _ => Err(Error::damaged("a Matroska integer is longer than 8 bytes").at(self.start)),
+        }
     }
 
     /// The length of an element that must state one.
@@ -72,61 +109,61 @@ impl Header {
 pub(super) struct Element<'a>(pub &'a [u8]);
 
 impl<'a> Element<'a> {
-    /// Its children with their IDs, and `None` if one overruns it.
-    fn children(self) -> impl Iterator<Item = Option<(u32, Self)>> {
+    /// Takes the first child, with its ID.
+    fn take_child(&mut self) -> Option<(Id, Self)> {
         let mut rest = self.0;
-        std::iter::from_fn(move || {
-            (!rest.is_empty()).then(|| {
-                let child = take_header(&mut rest).and_then(|(id, len)| {
-                    Some((id, Self(rest.split_off(..usize::try_from(len?).ok()?)?)))
-                });
-                if child.is_none() {
-                    rest = &[];
-                }
-                child
-            })
-        })
+        let (id, len) = take_header(&mut rest)?;
+        let payload = rest.split_off(..usize::try_from(len?).ok()?)?;
+
+        self.0 = rest;
+        Some((id, Self(payload)))
     }
 
     /// Itself, if its children fill it exactly.
     pub fn checked(self) -> Result<Self> {
-        if self.children().all(|child| child.is_some()) {
+        let mut rest = self;
+        while rest.take_child().is_some() {}
+
+        if rest.0.is_empty() {
             Ok(self)
         } else {
             Err(Error::damaged("a Matroska element overruns its parent"))
         }
     }
 
-    pub fn all(self, id: u32) -> impl Iterator<Item = Self> {
-        self.children()
-            .flatten()
-            .filter(move |child| child.0 == id)
-            .map(|child| child.1)
+    /// Its children with their IDs.
+    pub fn children(mut self) -> impl Iterator<Item = (Id, Self)> {
+        std::iter::from_fn(move || self.take_child())
     }
 
-    pub fn get(self, id: u32) -> Option<Self> {
+    pub fn all(self, wanted: Id) -> impl Iterator<Item = Self> {
+        self.children()
+            .filter_map(move |(id, child)| (id == wanted).then_some(child))
+    }
+
+    pub fn get(self, id: Id) -> Option<Self> {
         self.all(id).next()
     }
 
-    pub fn uint(self, id: u32) -> Option<u64> {
+    pub fn uint(self, id: Id) -> Option<u64> {
         self.get(id)
             .filter(|child| child.0.len() <= 8)
             .map(|child| uint(child.0))
     }
 
-    pub fn float(self, id: u32) -> Option<f64> {
+    pub fn float(self, id: Id) -> Option<f64> {
         let bytes = self.get(id)?.0;
-        let single = bytes
-            .try_into()
-            .ok()
-            .map(|bytes| f32::from_be_bytes(bytes).into());
-        single.or(bytes.try_into().ok().map(f64::from_be_bytes))
+        match bytes.len() {
+            4 => Some(f32::from_bits(uint(bytes) as u32).into()),
+            8 => Some(f64::from_bits(uint(bytes))),
+            _ => None,
+        }
     }
 
-    pub fn text(self, id: u32) -> Option<String> {
-        self.get(id).map(|child| {
-            String::from_utf8_lossy(child.0.split(|&byte| byte == 0).next().unwrap_or_default())
-                .into_owned()
-        })
+    /// Up to its first NUL.
+    pub fn text(self, id: Id) -> Option<String> {
+        let text = self.get(id)?.0.split(|&byte| byte == 0).next()?;
+
+        Some(String::from_utf8_lossy(text).into_owned())
     }
 }

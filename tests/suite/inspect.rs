@@ -203,12 +203,12 @@ fn channels_come_from_the_codecs_configuration() {
             &[5, 2, 0x12, 0x30],
         ],
     );
-    for config in [
-        esds,
-        atom("dac3", &[&[0x10, 0x3d, 0xc0]]),
-        atom("dec3", &[&[0, 0, 0x20, 0x0f, 0]]),
+    for (format, config) in [
+        ("mp4a", esds),
+        ("ac-3", atom("dac3", &[&[0x10, 0x3d, 0xc0]])),
+        ("ec-3", atom("dec3", &[&[0, 0, 0x20, 0x0f, 0]])),
     ] {
-        let entry = atom("mp4a", &[&words(&[0, 1, 0, 0, 2 << 16, 0, 0]), &config]);
+        let entry = atom(format, &[&words(&[0, 1, 0, 0, 2 << 16, 0, 0]), &config]);
         assert_eq!(
             inspected(&progressive("soun", &entry, &[vec![0]], &[])).tracks[0].entries[0].channels,
             Some(6)

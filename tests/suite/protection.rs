@@ -303,7 +303,10 @@ fn the_sample_entry_decides_what_a_track_is() {
 
         assert!(tracks(&file) == expected && decrypted(&file) == clear);
         assert_eq!(report.tracks[0].kind, TrackKind::Video);
-        assert_has(&report.warnings[0], &format!("its handler is '{handler}'"));
+        assert_has(
+            report.warnings.concat(),
+            &format!("its handler is '{handler}'"),
+        );
     }
 
     let sound = progressive("meta", &sound_entry("mp4a", 2, 16, &[]), frames, &[]);

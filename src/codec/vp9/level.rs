@@ -1,7 +1,12 @@
 //! VP9 levels, by picture size and luma sample rate.
 
+/// Ten times the level's number, as `vpcC` has it.
+pub(crate) type Level = u8;
+
+const HIGHEST: Level = 62;
+
 /// Level, luma samples a second, luma samples a picture, longest side.
-const LEVELS: [(u8, u64, u64, u32); 14] = [
+const LEVELS: [(Level, u64, u64, u32); 14] = [
     (10, 829_440, 36_864, 512),
     (11, 2_764_800, 73_728, 768),
     (20, 4_608_000, 122_880, 960),
@@ -18,17 +23,20 @@ const LEVELS: [(u8, u64, u64, u32); 14] = [
     (62, 4_706_009_088, 35_651_584, 16_832),
 ];
 
-pub(crate) fn is_defined(level: u8) -> bool {
-    LEVELS.iter().any(|row| row.0 == level)
+pub(crate) fn is_defined(level: Level) -> bool {
+    LEVELS.iter().any(|&(defined, ..)| defined == level)
 }
 
 /// The lowest level that allows such pictures at this rate, or the highest if none does.
-pub(crate) fn lowest(pixels: u64, longest_side: u32, frames_per_second: f64) -> u8 {
+pub(crate) fn lowest(pixels: u64, longest_side: u32, frames_per_second: f64) -> Level {
     let rate = (pixels as f64 * frames_per_second) as u64;
-    LEVELS
-        .iter()
-        .find(|row| rate <= row.1 && pixels <= row.2 && longest_side <= row.3)
-        .map_or(62, |row| row.0)
+
+    for (level, max_rate, max_pixels, max_side) in LEVELS {
+        if rate <= max_rate && pixels <= max_pixels && longest_side <= max_side {
+            return level;
+        }
+    }
+    HIGHEST
 }
 
 #[cfg(test)]

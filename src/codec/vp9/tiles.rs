@@ -6,37 +6,45 @@ use std::ops::Range;
 use crate::codec::layout::{Frame, FrameKind};
 use crate::diagnostics::Result;
 
-/// Checks that the tile sizes fit the frame (`decode_tiles()`, section 6.4), and that the compressed header
-/// and each tile start with the zero marker bit (section 9.2.1). `look` is told each range examined.
-pub(crate) fn check(
+const SIZES_DO_NOT_FIT: &str = "the tile sizes do not fit the frame";
+/// The first bit of arithmetic-coded data, which must be zero (section 9.2.1).
+const MARKER_BIT: u8 = 0x80;
+
+/// Checks that the tile sizes fit the frame (`decode_tiles()`, section 6.4), and the marker bit of the compressed
+/// header and of each tile. `look` is told each range examined.
+pub(super) fn check(
     sample: &[u8],
     frame: &Frame,
-    mut look: impl FnMut(Range<usize>),
+    look: &mut dyn FnMut(Range<usize>),
 ) -> Result<(), &'static str> {
     if frame.kind == FrameKind::ShowExisting || frame.size_is_assumed {
         return Ok(());
     }
+
     let mut at = frame.offset + frame.header_len;
     look(at..at + 1);
-    if sample[at] >= 0x80 {
+    if sample[at] & MARKER_BIT != 0 {
         return Err("the compressed header does not start with a zero bit");
     }
     at += frame.compressed_header_len;
-    for tiles_left in (0..frame.tiles).rev() {
+
+    for tile in 1..=frame.tiles {
+        // The last tile has no size, and takes the rest.
         let mut len = frame.end() - at;
-        if tiles_left > 0 {
-            let field = sample[at..frame.end()]
+        if tile < frame.tiles {
+            let tile_size = sample[at..frame.end()]
                 .first_chunk()
-                .ok_or("the tile sizes do not fit the frame")?;
+                .ok_or(SIZES_DO_NOT_FIT)?;
             look(at..at + 4);
             at += 4;
-            len = u32::from_be_bytes(*field) as usize;
+            len = u32::from_be_bytes(*tile_size) as usize;
         }
         if len == 0 || len > frame.end() - at {
-            return Err("the tile sizes do not fit the frame");
+            return Err(SIZES_DO_NOT_FIT);
         }
+
         look(at..at + 1);
-        if sample[at] >= 0x80 {
+        if sample[at] & MARKER_BIT != 0 {
             return Err("a tile does not start with a zero bit");
         }
         at += len;

@@ -1,34 +1,19 @@
 //! The `decrypt` job.
 
 mod boxes;
-mod unprotector;
+mod options;
+mod transform;
 
-use self::unprotector::Unprotector;
-use super::format::Format;
+pub use self::options::DecryptOptions;
+use self::transform::Decrypting;
+use super::container::Format;
 use super::init_segment::InitSegment;
 use super::input::Input;
 use super::report::Report;
 use crate::diagnostics::{Log, Result};
 use crate::io::{Output, Sink};
 use crate::keys::KeySet;
-use crate::mp4::Reader;
 use crate::mp4::rewrite::Rewrite;
-
-/// How to decrypt. Start from `default()`.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct DecryptOptions {
-    /// Makes the input a media segment; this is its encrypted init segment.
-    pub init: Option<InitSegment>,
-    /// Keeps the whole samples of an input that is cut short, with a warning, where it would be an error.
-    pub salvage: bool,
-    /// Goes on, with a warning, although a key looks wrong. Media that was damaged before it was encrypted can
-    /// make the right key look so.
-    pub force: bool,
-    /// Takes the other reading where packagers disagree: under `cens` a last partial block is encrypted, and
-    /// under `cbcs` a pattern that is cut short is clear.
-    pub alt_tail: bool,
-}
 
 /// Decrypts an MP4 of any codec, from any packager, and removes its protection boxes.
 ///
@@ -42,8 +27,11 @@ pub struct DecryptOptions {
 /// let clear = std::fs::read("examples/sample.mp4").unwrap();
 /// let (mut encrypted, mut decrypted) = (Vec::new(), Vec::new());
 ///
-/// cenc_pack::encrypt(Input::bytes(&clear), Output::writer(&mut encrypted), &keys, &EncryptOptions::default())?;
-/// cenc_pack::decrypt(Input::bytes(&encrypted), Output::writer(&mut decrypted), &keys, &DecryptOptions::default())?;
+/// let output = Output::writer(&mut encrypted);
+/// cenc_pack::encrypt(Input::bytes(&clear), output, &keys, &EncryptOptions::default())?;
+///
+/// let output = Output::writer(&mut decrypted);
+/// cenc_pack::decrypt(Input::bytes(&encrypted), output, &keys, &DecryptOptions::default())?;
 /// assert!(decrypted == clear);
 /// # Ok::<(), cenc_pack::Error>(())
 /// ```
@@ -56,19 +44,19 @@ pub fn decrypt(
     let log = Log::new(input.monitor);
     let result = Sink::run(output, |sink| {
         Format::detect(&mut input.source)?.require_mp4("decrypted")?;
-        let mut unprotector = Unprotector::new(keys, options, &log)?;
-        let reader = &mut Reader::new(options.init.as_ref()).salvaging(options.salvage);
-        match (Rewrite {
+        let mut decrypting = Decrypting::new(keys, options, &log)?;
+        let reader = &mut InitSegment::reader(options.init.as_ref()).salvaging(options.salvage);
+
+        let rewrite = Rewrite {
             reader,
             source: &mut input.source,
             sink,
             log: &log,
             progress: input.monitor,
-        })
-        .run(&mut unprotector)
-        {
-            Ok(()) => unprotector.finish(sink.position()),
-            Err(error) => Err(unprotector
+        };
+        match rewrite.run(&mut decrypting) {
+            Ok(()) => decrypting.finish(sink.position()),
+            Err(error) => Err(decrypting
                 .all_missing_keys(reader, &mut input.source)
                 .unwrap_or(error)),
         }

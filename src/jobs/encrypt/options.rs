@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use crate::diagnostics::{Error, Result};
 use crate::jobs::init_segment::InitSegment;
-use crate::jobs::remux::fragmenter::Fragmenter;
-use crate::media::Tracks;
-use crate::mp4::rewrite::AuxInfo;
+use crate::jobs::remux::Fragmenter;
+use crate::media::{Selection, Tracks};
+use crate::mp4::protection::aux_info::AuxInfo;
 use crate::protect::{Iv, Scheme};
 
 /// How to encrypt. Start from `default()`, which is `cenc` with random IVs in the input's layout.
@@ -42,14 +42,30 @@ impl EncryptOptions {
     /// The fragment length where none is given.
     pub const DEFAULT_FRAGMENT: Duration = Fragmenter::DEFAULT_LENGTH;
 
+    pub(crate) fn has_clear_lead(&self) -> bool {
+        !self.clear_lead.is_zero()
+    }
+
+    /// Which of the input's samples a remux takes.
+    pub(crate) fn selection(&self) -> Selection {
+        Selection {
+            unwanted: self.drop.clone(),
+            salvages: self.salvage,
+            ..Selection::default()
+        }
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         if [self.fragment, self.rotate].contains(&Some(Duration::ZERO)) {
-            return Err(Error::usage(
-                "the length of a fragment, segment or key period must be more than 0 seconds",
-            ));
+            let message =
+                "the length of a fragment, segment or key period must be more than 0 seconds";
+            return Err(Error::usage(message));
         }
+
         if self.init.is_some() && (self.fragment.is_some() || !self.drop.is_empty()) {
-            return Err(Error::usage("fragmenting and dropping tracks change the init segment, so they cannot be done on a lone media segment").advise("Run them on the whole stream"));
+            let message = "fragmenting and dropping tracks change the init segment, so they cannot \
+                be done on a lone media segment";
+            return Err(Error::usage(message).advise("Run them on the whole stream"));
         }
         Ok(())
     }

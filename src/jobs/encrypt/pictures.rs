@@ -1,57 +1,48 @@
-//! The picture size by which each track's key is chosen. A sample entry may understate it.
+//! The picture size by which each track's key is chosen. A container may understate it.
 
 use std::collections::HashMap;
 
-use crate::codec::FrameParser;
+use crate::codec::{PayloadBytes, TrackParser};
 use crate::diagnostics::Result;
 use crate::id::TrackId;
 use crate::io::Source;
+use crate::jobs::remux::Fragmenter;
 use crate::keys::Subject;
-use crate::mp4::{Reader, StoredSample, Track};
+use crate::media::{Size, Track};
+use crate::mp4::{Reader, SampleTable};
 
 /// The largest frame seen in each track.
 #[derive(Clone, Default)]
 pub(crate) struct Pictures {
-    pub largest: HashMap<TrackId, (u32, u32)>,
-    /// Whether all frames were seen. If not, a sample entry may foretell larger ones.
-    pub is_complete: bool,
-}
-
-fn pixels((width, height): (u32, u32)) -> u64 {
-    u64::from(width) * u64::from(height)
+    largest: HashMap<TrackId, Size>,
+    /// Whether all frames were seen. If not, a description may foretell larger ones.
+    is_complete: bool,
 }
 
 impl Pictures {
+    pub fn seen_by(fragmenter: &Fragmenter) -> Self {
+        Self {
+            largest: fragmenter.largest_pictures(),
+            is_complete: !fragmenter.is_live(),
+        }
+    }
+
     /// Reads the frame headers of a whole MP4 file, or of a stream's first samples.
     pub fn survey(mut reader: Reader, source: &mut Source<'_>) -> Result<Self> {
         let mut pictures = Self {
             largest: HashMap::new(),
             is_complete: true,
         };
-        let mut parsers = Vec::new();
+        let mut parsers = HashMap::new();
 
         while let Some(batch) = reader.next(source)? {
             batch.require_clear()?;
-            parsers.resize_with(batch.movie.tracks.len(), FrameParser::default);
-
             for table in &batch.tables {
                 let track = &batch.movie.tracks[table.track];
-                for sample in table.samples() {
-                    let entry = &track.entries[sample.entry];
-                    let Some(codec) = entry.vp() else { break };
-
-                    // Damage is for the encryptor to report, if it protects this track at all.
-                    let mut stored = StoredSample {
-                        source,
-                        offset: sample.offset,
-                        len: sample.len,
-                    };
-                    if let Ok(layout) = parsers[table.track].parse(codec, entry.size, &mut stored) {
-                        layout
-                            .stated_sizes()
-                            .for_each(|size| pictures.add(track.id, size));
-                    }
-                }
+                let parser = parsers
+                    .entry(track.id)
+                    .or_insert_with(|| TrackParser::new(&track.descriptions));
+                pictures.add_table(track.id, table, parser, source);
             }
 
             if source.is_stream() && batch.movie.has_mvex && !batch.order.is_empty() {
@@ -62,15 +53,37 @@ impl Pictures {
         Ok(pictures)
     }
 
-    fn add(&mut self, track: TrackId, size: (u32, u32)) {
-        let largest = self.largest.entry(track).or_insert(size);
-        *largest = std::cmp::max_by_key(*largest, size, |&size| pixels(size));
+    fn add_table(
+        &mut self,
+        track: TrackId,
+        table: &SampleTable,
+        parser: &mut TrackParser,
+        source: &mut Source<'_>,
+    ) {
+        for sample in table.samples() {
+            let mut bytes = PayloadBytes {
+                payload: &sample.payload(),
+                source,
+            };
+            let layout = match parser.parse(sample.entry, &mut bytes) {
+                Ok(Some(layout)) => layout,
+                Ok(None) => return,
+                // Damage is for the encryptor to report, if it protects this track at all.
+                Err(_) => continue,
+            };
+
+            for size in layout.stated_sizes() {
+                let largest = self.largest.entry(track).or_default();
+                *largest = largest.larger(size);
+            }
+        }
     }
 
     pub fn subject(&self, track: &Track) -> Subject {
         let size = match self.largest.get(&track.id) {
-            Some(&seen) if self.is_complete || pixels(seen) > pixels(track.size()) => seen,
-            _ => track.size(),
+            Some(&seen) if self.is_complete => seen,
+            Some(&seen) => track.size().larger(seen),
+            None => track.size(),
         };
 
         Subject {

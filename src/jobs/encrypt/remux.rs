@@ -1,26 +1,22 @@
-//! Encrypts into new fragments.
+//! Encrypts into one file of new fragments.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use super::Ending;
 use super::options::EncryptOptions;
+use super::outcome::{Ending, require_protection};
 use super::pictures::Pictures;
 use super::protector::Protector;
-use crate::diagnostics::{Code, Error, Log, Result, Unmonitored, Warn};
-use crate::io::Sink;
-use crate::jobs::format::Format;
+use crate::codec::VpConfig;
+use crate::diagnostics::{Error, Log, Result, Warn};
+use crate::io::{Sink, Source};
 use crate::jobs::input::Input;
-use crate::jobs::remux::fragmenter::{Fragmenter, file_type};
-use crate::jobs::remux::packets::Selection;
-use crate::jobs::report::{FileLayout, Outcome, TrackReport};
+use crate::jobs::remux::{Fragment, Fragmenter, PacketReader};
+use crate::jobs::report::{LayoutTally, Report, TrackReport};
 use crate::keys::KeySet;
-use crate::media::Tracks;
-use crate::mp4::mux::build;
-use crate::mp4::mux::fragment::Fragment;
-use crate::mp4::mux::index::Index;
-use crate::mp4::rewrite::Rewrite;
-use crate::mp4::{Fields, Movie, Node, Reader};
+use crate::media::{Packet, Track, TrackIndex, Tracks};
+use crate::mp4::mux::{IndexBuilder, Muxer, TrackRun, file_type};
+use crate::mp4::{Fields, Node};
+use crate::protect::IvRanges;
 
 pub(super) fn run(
     input: &mut Input<'_>,
@@ -29,162 +25,204 @@ pub(super) fn run(
     options: &EncryptOptions,
     log: &Log<'_>,
 ) -> Result<Ending> {
-    let mut protector = Protector::new(keys, options, log, 0)?;
-    let is_mp4 = Format::detect(&mut input.source)? == Format::Mp4;
+    let mut protector = Protector::new(keys, options, log, IvRanges::default())?;
     let length = options.fragment.unwrap_or(EncryptOptions::DEFAULT_FRAGMENT);
-    let mut fragmenter = Fragmenter::open(
-        input,
-        Selection::new(&options.drop, options.salvage),
-        length,
-        log,
-    )?;
-    let is_live = fragmenter.expected().is_none();
-    let has_index = sink.is_seekable();
-    let first_moov = fragmenter.moov(has_index || !is_live)?;
-    let movie = Arc::new(Movie::parse(&first_moov)?);
+    let mut fragmenter = Fragmenter::open(input, options.selection(), length, log)?;
+
+    let tracks = fragmenter.tracks()?;
     Tracks::check_present(
         &options.leave_clear,
         "leave clear",
-        &fragmenter.ingest.track_ids(),
+        &fragmenter.reader.track_ids(),
     )?;
-    protector.pictures = Pictures {
-        largest: fragmenter.largest_pictures(),
-        is_complete: !is_live,
-    };
-    protector.start_new(&movie)?;
+    protector.add_tracks(&tracks, &Pictures::seen_by(&fragmenter))?;
     protector.require_work()?;
-    for track in 0..movie.tracks.len() {
+    for index in 0..tracks.len() {
         fragmenter
-            .ingest
-            .confine(track, protector.size_class(track));
+            .reader
+            .confine(index, protector.size_class(index));
     }
 
-    let lead = fragmenter.lead();
-    let room = Index::placeholder(fragmenter.expected().filter(|_| has_index).unwrap_or(0));
-    sink.write(&head(&mut protector, first_moov, &room, lead, 0)?)?;
-    let head_len = sink.position();
-    let mut index = Index::default();
-    let reader = &mut Reader::for_segments(movie.clone());
-    let mut count = 0;
-    let mut written_until = Duration::ZERO;
-    while let Some(fragment) = fragmenter.next(&mut input.source, log)? {
-        count += 1;
-        let (start, total) = (sink.position(), input.source.len());
-        reader.start_segment();
-        let mut source = Fragment::assemble(&fragment.tracks, &movie, count, &mut input.source)?;
-        let job = Rewrite {
-            reader,
-            source: &mut source,
-            sink,
-            log,
-            progress: &Unmonitored,
-        };
-        match job.run(&mut protector) {
-            Err(error) if error.is(Code::OutsideKeyScope) && is_live => {
-                fragmenter.stopped_by = Some(error);
-                break;
-            }
-            result => result?,
+    let mut writer = FileWriter {
+        muxer: fragmenter.muxer(options.aux_info),
+        protector,
+        tracks,
+        main_track: fragmenter.main_track(),
+        flushes: fragmenter.is_live() && !sink.is_seekable(),
+        sink,
+        index: IndexBuilder::default(),
+        head_len: 0,
+        fragments: 0,
+    };
+    writer.start(&fragmenter)?;
+    fragmenter.run(input, log, |fragment, source| {
+        writer.write(&fragment, source)
+    })?;
+    writer.finish(&fragmenter, log)?;
+
+    match fragmenter.stopped_by {
+        Some(error) if writer.protector.has_protected => Ok(Ending::Stopped(error)),
+        Some(error) => Err(error),
+        None => {
+            let report = writer.into_report(&fragmenter.reader, options, log)?;
+            Ok(Ending::Complete(report.into()))
         }
-        drop(source);
-        written_until = written_until.max(fragment.end_time(&movie));
-        if has_index {
-            index.add(sink.position() - start, fragment.track(lead));
-        } else if is_live {
-            sink.flush()?;
-        }
-        input.monitor.progress(
-            fragment.input_end().max(fragmenter.ingest.position()),
-            total.filter(|_| !is_live),
-        );
     }
-    if fragmenter
-        .expected()
-        .is_some_and(|expected| expected as u64 != count)
-    {
-        return Err(Error::invalid("the file changed while it was read")
-            .advise("Run again once nothing is writing to it"));
-    }
-    let mut last_moov = fragmenter.moov(true)?;
-    if fragmenter.stopped_by.is_some() {
-        build::set_mvex(&mut last_moov, Some(written_until))?;
-    }
-    if has_index {
-        sink.replace(
-            0,
-            head_len,
-            head(&mut protector, last_moov, &index, lead, head_len)?,
-        )?;
-    } else {
-        warn_if_outgrown(&movie, &Movie::parse(&last_moov)?, log);
-    }
-    if let Some(error) = fragmenter.stopped_by {
-        return if protector.has_protected {
-            Ok(Ending::Stopped(error))
+}
+
+struct FileWriter<'a> {
+    muxer: Muxer,
+    protector: Protector<'a>,
+    /// As the first head describes them.
+    tracks: Vec<Track>,
+    main_track: TrackIndex,
+    /// Whether a reader is waiting for each fragment.
+    flushes: bool,
+    sink: &'a mut Sink,
+    index: IndexBuilder,
+    head_len: u64,
+    fragments: u64,
+}
+
+impl FileWriter<'_> {
+    /// Writes a head from what is known so far, with room for the index if it can be filled in later.
+    fn start(&mut self, fragmenter: &Fragmenter) -> Result<()> {
+        let can_go_back = self.sink.is_seekable();
+        let duration = (can_go_back || !fragmenter.is_live()).then(|| fragmenter.duration());
+        let indexed = if can_go_back {
+            fragmenter.expected().unwrap_or(0)
         } else {
-            Err(error)
+            0
         };
+        let room = IndexBuilder::placeholder(indexed).encode(&self.tracks[self.main_track])?;
+
+        let head = self.head(&fragmenter.tracks()?, duration, room)?;
+        self.head_len = head.len() as u64;
+        self.sink.write(&head)
     }
-    let mut report = protector.finish(sink.position())?;
-    if report.layout == FileLayout::InitSegment && !is_mp4 {
-        return Err(Error::invalid(
-            "nothing would be encrypted: the input has no frames",
-        ));
+
+    /// All that comes before the first fragment. It is no shorter than the head that it replaces.
+    fn head(
+        &mut self,
+        tracks: &[Track],
+        duration: Option<Duration>,
+        sidx: Option<Node>,
+    ) -> Result<Vec<u8>> {
+        let mut moov = self.muxer.moov(tracks, duration)?;
+        self.protector.mark(&mut moov, tracks)?;
+        let mut boxes = vec![file_type(tracks.len()), moov];
+
+        // The padding goes before sidx, which its fragments follow directly.
+        let len: u64 = boxes.iter().chain(&sidx).map(Node::len).sum();
+        if len < self.head_len {
+            let padding = (self.head_len - len).saturating_sub(8);
+            boxes.push(Fields::new().zeros(padding as usize).into_box(b"free"));
+        }
+
+        boxes.extend(sidx);
+        Ok(boxes.iter().flat_map(Node::to_bytes).collect())
     }
-    report.rtp = fragmenter.ingest.rtp();
-    report.tracks.extend(
-        fragmenter
-            .ingest
-            .selection
-            .dropped
-            .into_iter()
-            .map(|(id, kind, codec)| TrackReport::new(id, kind, codec, Outcome::Dropped)),
-    );
-    Ok(Ending::Complete(report))
-}
 
-/// All that comes before the first fragment, padded to at least `min_len` bytes.
-fn head(
-    protector: &mut Protector<'_>,
-    mut moov: Node,
-    index: &Index,
-    lead: usize,
-    min_len: u64,
-) -> Result<Vec<u8>> {
-    let movie = Movie::parse(&moov)?;
-    protector.mark(&mut moov, &movie)?;
+    fn write(&mut self, fragment: &Fragment, source: &mut Source<'_>) -> Result<()> {
+        let runs: Vec<(TrackIndex, &[Packet])> = fragment
+            .runs
+            .iter()
+            .map(|packets| (packets[0].track, &packets[..]))
+            .collect();
+        let plan = self.protector.plan(&runs, source)?;
 
-    let mut boxes = vec![file_type(movie.tracks.len()), moov];
-    boxes.extend(index.encode(&movie.tracks[lead])?);
+        let mut track_runs = Vec::new();
+        for (&(index, packets), protection) in runs.iter().zip(&plan.runs) {
+            track_runs.push(TrackRun {
+                track: &self.tracks[index],
+                packets,
+                protection,
+            });
+        }
 
-    // The padding goes before sidx, which its fragments follow directly.
-    let shortfall = min_len.saturating_sub(boxes.iter().map(Node::len).sum());
-    if shortfall > 0 {
-        boxes.insert(
-            2,
-            Fields::new()
-                .zeros(shortfall.saturating_sub(8) as usize)
-                .into_box(b"free"),
-        );
+        let start = self.sink.position();
+        self.fragments += 1;
+        self.muxer
+            .write_fragment(self.fragments, &track_runs, &plan.pssh, source, self.sink)?;
+
+        if self.sink.is_seekable() {
+            let size = self.sink.position() - start;
+            self.index.add(
+                size,
+                &self.tracks[self.main_track],
+                fragment.track(self.main_track),
+            );
+        }
+        if self.flushes {
+            self.sink.flush()?;
+        }
+        Ok(())
     }
-    Ok(boxes.iter().flat_map(Node::to_bytes).collect())
-}
 
-fn warn_if_outgrown(written: &Movie, actual: &Movie, log: &Log<'_>) {
-    for (written, actual) in written.tracks.iter().zip(&actual.tracks) {
-        let level = |track: &crate::mp4::Track| {
-            track
-                .entries
-                .iter()
-                .filter_map(|entry| entry.vp_config())
-                .map(|config| config.level)
-                .max()
-        };
-        if written.size() != actual.size() || level(written) < level(actual) {
-            log.warn(Warn::EntryOutgrown, format!(
-                "track {}: later frames outgrew the size or level in the sample entry, which a pipe cannot go back to fix. Write to a file, or read from one",
-                written.id
+    /// Replaces the head with one that is true of all fragments, if the output allows that.
+    fn finish(&mut self, fragmenter: &Fragmenter, log: &Log<'_>) -> Result<()> {
+        let tracks = fragmenter.tracks()?;
+        if !self.sink.is_seekable() {
+            for (written, actual) in self.tracks.iter().zip(&tracks) {
+                warn_if_outgrown(written, actual, log);
+            }
+            return Ok(());
+        }
+
+        let sidx = self.index.encode(&tracks[self.main_track])?;
+        let head = self.head(&tracks, Some(fragmenter.duration()), sidx)?;
+        self.sink.replace(0, self.head_len, head)
+    }
+
+    fn into_report(
+        self,
+        reader: &PacketReader,
+        options: &EncryptOptions,
+        log: &Log<'_>,
+    ) -> Result<Report> {
+        let mut tracks = self.protector.reports;
+
+        // An MP4 without samples is an init segment.
+        if self.fragments > 0 {
+            require_protection(&tracks, options, log)?;
+        } else if self.muxer.source_movie.is_none() {
+            return Err(Error::invalid(
+                "nothing would be encrypted: the input has no frames",
             ));
         }
+
+        tracks.extend(reader.selection.dropped.iter().map(TrackReport::dropped));
+        let mut report = Report::new(
+            LayoutTally::of_new(self.fragments),
+            self.sink.position(),
+            tracks,
+            log,
+        );
+        report.rtp = reader.container.rtp_stream();
+        Ok(report)
+    }
+}
+
+fn warn_if_outgrown(written: &Track, actual: &Track, log: &Log<'_>) {
+    let level = |track: &Track| {
+        track
+            .descriptions
+            .iter()
+            .filter_map(VpConfig::of)
+            .map(|config| config.level)
+            .max()
+    };
+
+    if written.size() != actual.size() || level(written) < level(actual) {
+        let message = format!(
+            "track {}: later frames outgrew the size or level in the sample entry, which a pipe \
+             cannot go back to fix",
+            written.id
+        );
+        log.advise(
+            Warn::EntryOutgrown,
+            message,
+            "Write to a file, or read from one",
+        );
     }
 }

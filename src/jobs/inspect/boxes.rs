@@ -17,7 +17,7 @@ pub(super) fn describe(batch: &Batch, source: &mut Source<'_>) -> Result<Vec<Box
                 .transpose()?
         };
         if let Some(moov) = node.as_mut().filter(|node| node.is(b"moov")) {
-            for track in &batch.movie.tracks {
+            for track in &batch.movie.traks {
                 moov.children[track.child]
                     .require_mut("mdia/minf/stbl/stsd")?
                     .children = track

@@ -5,23 +5,26 @@ use std::sync::Arc;
 
 use super::types::{EntryInfo, Inspection, SampleInfo, TrackInfo};
 use super::{InspectOptions, boxes};
+use crate::diagnostics::text::printable;
 use crate::diagnostics::{Log, Result, Warn};
 use crate::id::KeyId;
 use crate::io::Source;
-use crate::jobs::report::Shape;
+use crate::jobs::report::LayoutTally;
 use crate::jobs::scan::{SampleView, Visitor};
 use crate::keys::drm::PsshInfo;
+use crate::keys::pssh::Pssh;
+use crate::media::{Description, Ticks, Timescale, Track, TrackIndex, TrackKind};
 use crate::mp4::boxes::brands;
 use crate::mp4::protection::encryption::Encryption;
-use crate::mp4::protection::pssh::Pssh;
-use crate::mp4::{Batch, Entry, Movie, Node, SampleTable};
+use crate::mp4::protection::pssh::read_pssh;
+use crate::mp4::{Batch, Movie, Node, SampleTable};
 
 pub(super) struct Describer<'a> {
     pub inspection: Inspection,
     options: &'a InspectOptions,
     log: &'a Log<'a>,
     is_mp4: bool,
-    shape: Shape,
+    shape: LayoutTally,
     ticks: Vec<u64>,
     seen_kids: HashSet<(usize, KeyId)>,
     seen_pssh: HashSet<Pssh>,
@@ -40,7 +43,7 @@ impl<'a> Describer<'a> {
             options,
             log,
             is_mp4,
-            shape: Shape::default(),
+            shape: LayoutTally::default(),
             ticks: Vec::new(),
             seen_kids: HashSet::new(),
             seen_pssh: HashSet::new(),
@@ -54,43 +57,53 @@ impl<'a> Describer<'a> {
     }
 
     fn add_pssh(&mut self, header: &Node) {
-        for node in header.children.iter().filter(|child| Pssh::is(child)) {
-            match Pssh::parse(node) {
+        for read in read_pssh(header) {
+            match read {
                 Ok(pssh) if self.seen_pssh.insert(pssh.clone()) => {
                     self.inspection.pssh.push(PsshInfo::decode(&pssh))
                 }
                 Ok(_) => {}
-                Err(error) => self.log.warn(
-                    Warn::FaultyBoxes,
-                    format!("a pssh box cannot be read: {}", error.message()),
-                ),
+                Err(flaw) => self.log.warn(Warn::FaultyBoxes, flaw),
             }
         }
     }
 
-    /// Describes the sample entries of `movie`, which has the same tracks as before.
-    pub fn set_entries(&mut self, movie: &Movie) {
-        for (info, track) in self.inspection.tracks.iter_mut().zip(&movie.tracks) {
+    /// Describes the sample entries of `tracks`, which are the same as before.
+    pub fn set_entries(&mut self, tracks: &[Track]) {
+        for (info, track) in self.inspection.tracks.iter_mut().zip(tracks) {
             info.entries = track
-                .entries
+                .descriptions
                 .iter()
-                .map(|entry| EntryInfo::new(entry, track.kind))
+                .map(|description| EntryInfo::new(description, track.kind))
                 .collect();
         }
+    }
+
+    fn count(&mut self, track: TrackIndex, samples: usize, bytes: u64, ticks: Ticks) {
+        let info = &mut self.inspection.tracks[track];
+        self.ticks[track] = self.ticks[track].saturating_add(ticks);
+
+        info.duration = Timescale(info.timescale).seconds(self.ticks[track]);
+        info.sample_count += samples as u64;
+        info.bytes += bytes;
     }
 }
 
 impl Visitor for Describer<'_> {
-    fn movie(&mut self, moov: &Node, movie: &Arc<Movie>) -> Result<()> {
-        self.add_pssh(moov);
-        for (index, track) in movie.tracks.iter().enumerate() {
+    fn tracks(&mut self, tracks: &[Track]) -> Result<()> {
+        for track in tracks {
             self.inspection.tracks.push(TrackInfo {
                 id: track.id,
                 kind: track.kind,
-                handler: track.handler.to_string(),
-                name: track.name.clone(),
+                handler: if track.kind == TrackKind::Video {
+                    "vide"
+                } else {
+                    "soun"
+                }
+                .into(),
+                name: printable(&track.name),
                 language: track.language.clone(),
-                timescale: track.timescale,
+                timescale: track.timescale.0,
                 duration: 0.0,
                 sample_count: 0,
                 protected_samples: 0,
@@ -100,23 +113,36 @@ impl Visitor for Describer<'_> {
                 samples: self.options.samples.then(Vec::new),
             });
             self.ticks.push(0);
-            for sinf in track.entries.iter().filter_map(|entry| entry.sinf.as_ref()) {
+        }
+
+        self.set_entries(tracks);
+        Ok(())
+    }
+
+    fn movie(&mut self, moov: &Node, movie: &Arc<Movie>) -> Result<()> {
+        self.add_pssh(moov);
+
+        for (index, trak) in movie.traks.iter().enumerate() {
+            let info = &mut self.inspection.tracks[index];
+            let id = info.id;
+            info.handler = trak.handler.to_string();
+            for (info, entry) in info.entries.iter_mut().zip(&trak.entries) {
+                info.add_box(entry);
+            }
+
+            for sinf in trak.entries.iter().filter_map(|entry| entry.sinf.as_ref()) {
                 match sinf {
                     Ok(sinf) => self.add_kid(index, sinf.default.kid),
                     Err(why) => self
                         .log
-                        .warn(Warn::FaultyBoxes, format!("track {}: {why}", track.id)),
+                        .warn(Warn::FaultyBoxes, format!("track {id}: {why}")),
                 }
             }
         }
-        self.set_entries(movie);
         Ok(())
     }
 
     fn batch(&mut self, batch: &Batch, source: &mut Source<'_>) -> Result<()> {
-        if !self.is_mp4 {
-            return Ok(());
-        }
         self.shape.add(batch);
         (self.inspection.layout, self.inspection.fragments) =
             (Some(self.shape.layout), self.shape.fragments);
@@ -141,10 +167,13 @@ impl Visitor for Describer<'_> {
         encryption
             .protected()
             .for_each(|protection| self.add_kid(table.track, protection.kid));
-        let (info, ticks) = (
-            &mut self.inspection.tracks[table.track],
-            &mut self.ticks[table.track],
+        self.count(
+            table.track,
+            table.len(),
+            table.payload_len(),
+            table.duration(),
         );
+        let info = &mut self.inspection.tracks[table.track];
         if !encryption.flaws.is_empty() {
             self.log.advise(
                 Warn::FaultyRecords,
@@ -152,10 +181,6 @@ impl Visitor for Describer<'_> {
                 "Verifying it tells more",
             );
         }
-        *ticks = ticks.saturating_add(table.duration());
-        info.duration = *ticks as f64 / f64::from(info.timescale);
-        info.sample_count += table.len() as u64;
-        info.bytes += table.runs.iter().map(|run| run.len).sum::<u64>();
         let protected = encryption
             .protections
             .runs()
@@ -164,13 +189,23 @@ impl Visitor for Describer<'_> {
         Ok(self.options.samples)
     }
 
-    fn wants_bytes(&self, _: &Entry) -> bool {
+    fn wants_bytes(&self, _: &Description) -> bool {
         false
     }
 
     fn sample(&mut self, view: &SampleView<'_>) -> Result<()> {
+        // The samples of an MP4 are counted by their tables.
+        if !self.is_mp4 {
+            self.count(
+                view.track_index,
+                1,
+                view.len as u64,
+                view.timing.duration.into(),
+            );
+        }
+
         if let Some(samples) = &mut self.inspection.tracks[view.track_index].samples {
-            samples.push(SampleInfo::new(view, self.is_mp4));
+            samples.push(SampleInfo::new(view));
         }
         Ok(())
     }

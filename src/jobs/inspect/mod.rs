@@ -8,15 +8,15 @@ mod types;
 use self::describe::Describer;
 use self::page::{Bars, PageMaker};
 pub use self::types::{BoxInfo, EntryInfo, Inspection, ProtectionInfo, SampleInfo, TrackInfo};
-use super::format::Format;
+use super::container::Format;
 use super::init_segment::InitSegment;
 use super::input::Input;
-use super::scan::{Scanner, Visitor};
+use super::scan::{Visitor, scan_mp4, scan_packets};
 use super::verify::Verifier;
 use crate::diagnostics::text::printable;
 use crate::diagnostics::{Log, Result, Warn};
 use crate::io::Output;
-use crate::mp4::Movie;
+use crate::media::{DroppedTrack, Track};
 use crate::rtp::survey;
 
 /// What to describe. Start from `default()`, which gives the tracks.
@@ -118,16 +118,16 @@ fn scan(
     options: &InspectOptions,
     log: &Log<'_>,
     visitor: &mut impl Visitor,
-) -> Result<Option<Movie>> {
+) -> Result<Option<Vec<Track>>> {
     if format == Format::Mp4 {
-        return Scanner::scan_mp4(input, options.init.as_ref(), None, visitor).map(|()| None);
+        return scan_mp4(input, options.init.as_ref(), None, visitor).map(|()| None);
     }
-    let (moov, selection) = Scanner::scan_converted(input, log, visitor)?;
-    for (id, kind, codec) in selection.dropped {
+    let scanned = scan_packets(input, log, visitor)?;
+    for DroppedTrack { id, kind, codec } in scanned.dropped {
         log.warn(
             Warn::NotDescribed,
             format!("track {id} ({kind}, {codec}) is not described: it is encrypted, or cannot be moved to MP4"),
         );
     }
-    Movie::parse(&moov).map(Some)
+    Ok(Some(scanned.tracks))
 }

@@ -14,8 +14,9 @@ use crate::diagnostics::Result;
 use crate::io::Source;
 use crate::jobs::scan::{SampleView, Visitor};
 use crate::jobs::verify::{FileCheck, Finding};
+use crate::media::{Description, Track};
 use crate::mp4::protection::encryption::Encryption;
-use crate::mp4::{Batch, Entry, Movie, Node, SampleTable};
+use crate::mp4::{Batch, Movie, Node, SampleTable};
 use crate::plan::protected_ranges;
 
 /// What a stretch of a bar is. `page.js` has the same list.
@@ -41,7 +42,7 @@ pub(super) struct Bars {
 
 impl Bars {
     fn add(&mut self, view: &SampleView<'_>) {
-        let len = view.sample.len;
+        let len = view.len;
         let layout = view.layout.and_then(Result::ok);
         let frames = layout.map_or(&[][..], |layout| &layout.frames);
         let index_start = len - layout.map_or(0, |layout| layout.index_len);
@@ -144,8 +145,13 @@ pub(super) struct PageMaker<'m, 'a, 'v> {
 }
 
 impl Visitor for PageMaker<'_, '_, '_> {
+    fn tracks(&mut self, tracks: &[Track]) -> Result<()> {
+        self.bars.tracks = vec![Default::default(); tracks.len()];
+        self.describer.tracks(tracks)?;
+        self.check.tracks(tracks)
+    }
+
     fn movie(&mut self, moov: &Node, movie: &Arc<Movie>) -> Result<()> {
-        self.bars.tracks = vec![Default::default(); movie.tracks.len()];
         self.describer
             .movie(moov, movie)
             .and_then(|()| self.check.movie(moov, movie))
@@ -168,8 +174,8 @@ impl Visitor for PageMaker<'_, '_, '_> {
             .and_then(|_| self.check.table(batch, table, encryption))
     }
 
-    fn wants_bytes(&self, entry: &Entry) -> bool {
-        self.check.wants_bytes(entry)
+    fn wants_bytes(&self, description: &Description) -> bool {
+        self.check.wants_bytes(description)
     }
 
     fn sample(&mut self, view: &SampleView<'_>) -> Result<()> {

@@ -2,17 +2,15 @@
 
 use serde::Serialize;
 
-use crate::codec::Frame;
 use crate::codec::vc1::Vc1Config;
+use crate::codec::{Frame, VpConfig, codecs_string, short_codecs_string};
 use crate::diagnostics::{Result, Warning};
 use crate::id::{KeyId, TrackId};
 use crate::jobs::report::FileLayout;
 use crate::jobs::scan::SampleView;
 use crate::keys::drm::PsshInfo;
-use crate::media::TrackKind;
+use crate::media::{Description, LightLevel, MasteringDisplay, TrackKind};
 use crate::mp4::Entry;
-use crate::mp4::entries::hdr::{LightLevel, MasteringDisplay};
-use crate::mp4::entries::vpcc::VpConfig;
 use crate::plan::Subsample;
 use crate::protect::{Iv, Pattern, Scheme};
 use crate::rtp::RtpStream;
@@ -130,30 +128,41 @@ pub struct ProtectionInfo {
 }
 
 impl EntryInfo {
-    pub(super) fn new(entry: &Entry, kind: TrackKind) -> Self {
-        let (is_video, is_audio) = (kind == TrackKind::Video, kind == TrackKind::Audio);
+    /// That of a clear sample entry.
+    pub(super) fn new(description: &Description, kind: TrackKind) -> Self {
+        let is_video = kind == TrackKind::Video;
+        let is_audio = kind == TrackKind::Audio;
+
         Self {
-            box_type: entry.node.kind().to_string(),
-            codecs: entry.codecs(),
-            codecs_short: entry.short_codecs(),
-            width: is_video.then_some(entry.size.0),
-            height: is_video.then_some(entry.size.1),
-            pixel_aspect: entry.pixel_aspect(),
-            channels: is_audio.then_some(entry.channels),
-            sample_rate: is_audio.then_some(entry.sample_rate),
-            vpcc: entry.vp_config(),
-            dvc1: entry.vc1_config(),
-            mastering_display: MasteringDisplay::find(&entry.node),
-            light_level: LightLevel::find(&entry.node),
-            protection: entry.protection().map(|sinf| ProtectionInfo {
-                scheme: sinf.default.mode.scheme,
-                scheme_type: sinf.scheme_type.to_string(),
-                kid: sinf.default.kid,
-                iv_size: sinf.default.iv_len,
-                constant_iv: sinf.default.constant_iv,
-                pattern: sinf.default.mode.pattern,
-            }),
+            box_type: description.name.to_string(),
+            codecs: codecs_string(description),
+            codecs_short: short_codecs_string(description),
+            width: is_video.then_some(description.size.width),
+            height: is_video.then_some(description.size.height),
+            pixel_aspect: description
+                .pixel_aspect
+                .map(|aspect| (aspect.numerator, aspect.denominator)),
+            channels: is_audio.then_some(description.channels),
+            sample_rate: is_audio.then_some(description.sample_rate),
+            vpcc: VpConfig::of(description),
+            dvc1: Vc1Config::of(description),
+            mastering_display: description.mastering_display,
+            light_level: description.light_level,
+            protection: None,
         }
+    }
+
+    /// Adds what only the box says.
+    pub(super) fn add_box(&mut self, entry: &Entry) {
+        self.box_type = entry.node.kind().to_string();
+        self.protection = entry.protection().map(|sinf| ProtectionInfo {
+            scheme: sinf.default.mode.scheme,
+            scheme_type: sinf.scheme_type.to_string(),
+            kid: sinf.default.kid,
+            iv_size: sinf.default.iv.stored_len(),
+            constant_iv: sinf.default.iv.constant(),
+            pattern: sinf.default.mode.pattern,
+        });
     }
 }
 
@@ -188,12 +197,12 @@ pub struct SampleInfo {
 }
 
 impl SampleInfo {
-    pub(crate) fn new(view: &SampleView<'_>, is_mp4: bool) -> Self {
+    pub(crate) fn new(view: &SampleView<'_>) -> Self {
         let layout = view.layout.and_then(Result::ok);
         Self {
             number: view.number,
-            offset: is_mp4.then_some(view.sample.offset),
-            size: view.sample.len,
+            offset: view.offset,
+            size: view.len,
             decode_time: view.timing.decode_time,
             duration: view.timing.duration,
             composition_offset: view.timing.composition_offset,

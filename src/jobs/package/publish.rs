@@ -1,43 +1,30 @@
-//! Moves a finished package into place. At no moment does a manifest point at missing or mismatched segments.
+//! What putting a finished package in place takes. At no moment does a manifest point at missing or mismatched
+//! segments.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use super::rendition::{INIT_NAME, Rendition};
-use super::{DASH_NAME, HLS_NAME};
 use crate::io::Publication;
-use crate::manifest::hls::PLAYLIST_NAME;
+use crate::manifest::{INIT_NAME, Presentation, dash, hls};
 
-/// What putting the package in place takes. `manifests` are the names of those in `staging`.
+/// `manifests` are the names of those in `staging`.
 pub(super) fn plan(
     staging: &Path,
     folder: &Path,
-    renditions: &[Rendition],
+    presentation: &Presentation,
     manifests: &[&str],
 ) -> io::Result<Publication> {
     let mut publication = Publication::default();
-    for name in [DASH_NAME, HLS_NAME] {
+    for name in [dash::NAME, hls::MASTER_NAME] {
         publication.remove(folder.join(name));
     }
 
-    for rendition in renditions {
-        let target = folder.join(&rendition.id);
-        if !target.exists() {
-            publication.add(rendition.staged.clone(), target);
-            continue;
-        }
-
-        // An earlier package goes; whatever else the user keeps there stays.
-        for entry in fs::read_dir(&target)? {
-            let entry = entry?;
-            if entry.file_name().to_str().is_some_and(is_ours) {
-                publication.remove(entry.path());
-            }
-        }
-        for entry in fs::read_dir(&rendition.staged)? {
-            let entry = entry?;
-            publication.add(entry.path(), target.join(entry.file_name()));
-        }
+    for rendition in &presentation.renditions {
+        add_rendition(
+            &mut publication,
+            staging.join(&rendition.id),
+            folder.join(&rendition.id),
+        )?;
     }
 
     for name in manifests {
@@ -46,10 +33,35 @@ pub(super) fn plan(
     Ok(publication)
 }
 
+fn add_rendition(
+    publication: &mut Publication,
+    staged: PathBuf,
+    target: PathBuf,
+) -> io::Result<()> {
+    if !target.exists() {
+        publication.add(staged, target);
+        return Ok(());
+    }
+
+    // An earlier package goes; whatever else the user keeps there stays.
+    for entry in fs::read_dir(&target)? {
+        let entry = entry?;
+        if entry.file_name().to_str().is_some_and(is_ours) {
+            publication.remove(entry.path());
+        }
+    }
+
+    for entry in fs::read_dir(&staged)? {
+        let entry = entry?;
+        publication.add(entry.path(), target.join(entry.file_name()));
+    }
+    Ok(())
+}
+
 fn is_ours(name: &str) -> bool {
-    name == INIT_NAME
-        || name == PLAYLIST_NAME
-        || name
-            .strip_suffix(".m4s")
-            .is_some_and(|number| number.parse::<u64>().is_ok())
+    let is_segment = name
+        .strip_suffix(".m4s")
+        .is_some_and(|number| number.parse::<u64>().is_ok());
+
+    is_segment || name == INIT_NAME || name == hls::PLAYLIST_NAME
 }

@@ -1,243 +1,328 @@
 //! Decides where fragments end.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::time::Duration;
 
-use super::packets::Packet;
+use super::fragment::Fragment;
 use crate::diagnostics::{Log, Warn};
-use crate::media::TrackKind;
-use crate::mp4::Movie;
-use crate::mp4::mux::fragment::Fragment;
+use crate::media::{Packet, SampleTicks, Ticks, Track, TrackIndex, TrackKind};
 
 /// How far the input may run past a cut while another track has not reached it; that track may have ended.
 const PATIENCE: Duration = Duration::from_secs(4);
+/// The same in cuts, for very short fragments.
+const MAX_PENDING_CUTS: usize = 1024;
 /// A stream without key frames is cut at these sizes, so that memory and offsets stay bounded.
 const MAX_BYTES: usize = 256 << 20;
-const MAX_SAMPLES: usize = 1 << 17;
+const MAX_PACKETS: usize = 1 << 17;
 
 pub(super) struct Cutter {
-    movie: Arc<Movie>,
     length: Duration,
-    /// The first video track, or else the first audio track.
-    pub lead: usize,
+    /// The track whose key frames decide the cuts: the first video track, or else the first audio track.
+    pub main_track: TrackIndex,
     queues: Vec<Queue>,
-    /// The time of the lead's first sample, and which multiple of `length` the last cut passed.
-    grid: Option<(Duration, u128)>,
-    /// Each cut: how many lead samples come before it, and its time. `None` takes all that is ready.
-    cuts: VecDeque<Option<(u64, Duration)>>,
+    grid: Option<Grid>,
+    cuts: VecDeque<Cut>,
     /// How many audio and video tracks have not reached the first cut.
     lagging: usize,
+    /// The furthest time that any track has reached.
     latest: Duration,
-    /// What is in the queues.
-    bytes: usize,
-    samples: usize,
+    queued_bytes: usize,
+    queued_packets: usize,
 }
 
-#[derive(Default)]
+/// Cuts fall on the first key frame in each multiple of the length, so renditions with the same key frames are
+/// cut alike and no drift builds up.
+struct Grid {
+    /// The time of the main track's first packet.
+    origin: Duration,
+    /// Which multiple of the length the last cut passed.
+    line: u128,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Cut {
+    /// Before a key frame of the main track, which has this many packets before it.
+    AtKeyFrame { packets_before: u64, time: Duration },
+    /// After all that is ready.
+    Everything,
+}
+
+/// The packets of one track that wait for a cut.
 struct Queue {
+    track: Track,
     packets: VecDeque<Packet>,
+    /// How many have left it.
     taken: u64,
-    /// The time of its newest sample.
+    /// The time of its newest packet.
     reached: Option<Duration>,
-    previous_duration: u32,
-    end: u64,
+    previous_duration: SampleTicks,
+    /// When the last packet that left it ends.
+    end: Ticks,
 }
 
 impl Cutter {
-    pub fn new(movie: Arc<Movie>, length: Duration) -> Self {
-        let first = |kind| movie.tracks.iter().position(|track| track.kind == kind);
-        let lead = first(TrackKind::Video)
-            .or(first(TrackKind::Audio))
-            .unwrap_or(0);
-        let queues = movie.tracks.iter().map(|_| Queue::default()).collect();
+    pub fn new(tracks: &[Track], length: Duration) -> Self {
+        let first = |kind: TrackKind| tracks.iter().position(|track| track.kind == kind);
+
         Self {
-            movie,
             length,
-            lead,
-            queues,
+            main_track: first(TrackKind::Video)
+                .or(first(TrackKind::Audio))
+                .unwrap_or(0),
+            queues: tracks.iter().map(Queue::new).collect(),
             grid: None,
             cuts: VecDeque::new(),
             lagging: 0,
             latest: Duration::ZERO,
-            bytes: 0,
-            samples: 0,
+            queued_bytes: 0,
+            queued_packets: 0,
         }
     }
 
     pub fn push(&mut self, packet: Packet, log: &Log<'_>) {
-        let (index, track) = (packet.track, &self.movie.tracks[packet.track]);
-        let (time, is_media) = (track.time(packet.time), track.kind.is_media());
+        let index = packet.track;
+        let is_key = packet.is_key;
+        self.queued_bytes += packet.payload.len();
+        self.queued_packets += 1;
+
         let queue = &mut self.queues[index];
-        if let Some(before) = queue
-            .packets
-            .back_mut()
-            .filter(|before| before.duration.is_none())
-        {
-            queue.previous_duration =
-                u32::try_from(packet.time.saturating_sub(before.time)).unwrap_or(u32::MAX);
-            before.duration = Some(queue.previous_duration);
-        }
-        let breaks_run = queue
-            .packets
-            .back()
-            .is_some_and(|before| before.ticks_until(&packet).is_none());
-        let (count, was_at, is_key) = (
-            queue.taken + queue.packets.len() as u64,
-            queue.reached.replace(time),
-            packet.is_key,
-        );
-        (self.bytes, self.samples) = (self.bytes + packet.data.len(), self.samples + 1);
-        queue.packets.push_back(packet);
-        if was_at > Some(time) {
-            log.warn(
-                Warn::TimesGoBack,
-                format!(
-                    "track {}: its decoding times go backwards; they are kept, and a new fragment starts there",
-                    track.id
-                ),
-            );
-            (self.latest, self.grid) = (time, self.grid.filter(|_| index != self.lead));
-            self.count_lagging();
-        } else if self
-            .cuts
-            .front()
-            .copied()
-            .flatten()
-            .is_some_and(|(_, cut)| is_media && was_at < Some(cut) && time >= cut)
-        {
-            self.lagging -= 1;
-        }
-        self.latest = self.latest.max(time);
-        let is_due = index == self.lead && self.passes_grid_line(time, is_key);
-        // FFmpeg cannot decrypt a moof with two traf boxes of one track, so what needs a new traf gets a new moof.
-        if breaks_run {
-            self.cut(None);
+        let time = queue.track.timescale.duration(packet.decode_time);
+        let packets_before = queue.taken + queue.packets.len() as u64;
+        let continues_run = queue.push(packet);
+        self.move_track(index, time, log);
+
+        let is_due = index == self.main_track && self.passes_grid_line(time, is_key);
+        if !continues_run {
+            // FFmpeg cannot decrypt a moof with two traf boxes of one track, so a new run gets a new fragment.
+            self.cut(Cut::Everything);
         } else if is_due {
-            self.cut(Some((count, time)));
-        } else if self.bytes > MAX_BYTES || self.samples > MAX_SAMPLES {
-            log.warn(Warn::CutWithoutKeyFrame, "key frames, or the times of the tracks, are so far apart that some fragments cannot start with a key frame");
-            self.cut(None);
+            self.cut(Cut::AtKeyFrame {
+                packets_before,
+                time,
+            });
+        } else if self.queued_bytes > MAX_BYTES || self.queued_packets > MAX_PACKETS {
+            let message = "key frames, or the times of the tracks, are so far apart that some \
+                fragments cannot start with a key frame";
+            log.warn(Warn::CutWithoutKeyFrame, message);
+            self.cut(Cut::Everything);
         }
     }
 
-    /// Cuts fall on the first key frame in each multiple of the length, so renditions with the same key
-    /// frames are cut alike and no drift builds up.
+    /// Notes that a track has reached `time`.
+    fn move_track(&mut self, index: TrackIndex, time: Duration, log: &Log<'_>) {
+        let next_cut = self.next_cut_time();
+        let queue = &mut self.queues[index];
+        let was_lagging = queue.lags_behind(next_cut);
+        let went_back = queue.reached > Some(time);
+        queue.reached = Some(time);
+
+        if !went_back {
+            self.lagging -= usize::from(was_lagging && !queue.lags_behind(next_cut));
+            self.latest = self.latest.max(time);
+            return;
+        }
+
+        let message = format!(
+            "track {}: its decoding times go backwards; they are kept, and a new fragment starts \
+             there",
+            queue.track.id
+        );
+        log.warn(Warn::TimesGoBack, message);
+
+        self.latest = time;
+        if index == self.main_track {
+            self.grid = None;
+        }
+        self.count_lagging();
+    }
+
     fn passes_grid_line(&mut self, time: Duration, is_key: bool) -> bool {
-        let (origin, passed) = self.grid.get_or_insert((time, 0));
-        // Both times were rounded down to nanoseconds.
-        is_key && {
-            let line = (time.saturating_sub(*origin).as_nanos() + 1) / self.length.as_nanos();
-            std::mem::replace(passed, line) != line
+        let grid = self.grid.get_or_insert(Grid {
+            origin: time,
+            line: 0,
+        });
+        if !is_key {
+            return false;
         }
+
+        // Both times were rounded down to nanoseconds.
+        let elapsed = time.saturating_sub(grid.origin).as_nanos() + 1;
+        let line = elapsed / self.length.as_nanos();
+        std::mem::replace(&mut grid.line, line) != line
     }
 
-    fn cut(&mut self, cut: Option<(u64, Duration)>) {
+    fn cut(&mut self, cut: Cut) {
         self.cuts.push_back(cut);
+
         if self.cuts.len() == 1 {
             self.count_lagging();
         }
     }
 
+    fn next_cut_time(&self) -> Option<Duration> {
+        match *self.cuts.front()? {
+            Cut::AtKeyFrame { time, .. } => Some(time),
+            Cut::Everything => None,
+        }
+    }
+
     fn count_lagging(&mut self) {
-        let cut = self.cuts.front().copied().flatten().map(|cut| cut.1);
+        let next_cut = self.next_cut_time();
+
         self.lagging = self
-            .movie
-            .tracks
+            .queues
             .iter()
-            .zip(&self.queues)
-            .filter(|(track, queue)| track.kind.is_media() && queue.reached < cut)
+            .filter(|queue| queue.lags_behind(next_cut))
             .count();
     }
 
+    /// Whether a fragment can be taken.
     pub fn is_ready(&self) -> bool {
         match self.cuts.front() {
             None => false,
-            Some(None) => true,
-            Some(Some((_, time))) => {
+            Some(Cut::Everything) => true,
+            Some(&Cut::AtKeyFrame { time, .. }) => {
                 self.lagging == 0
-                    || self.latest.saturating_sub(*time) > PATIENCE
-                    || self.cuts.back() == Some(&None)
-                    || self.cuts.len() > 1024
+                    || self.latest.saturating_sub(time) > PATIENCE
+                    || self.cuts.back() == Some(&Cut::Everything)
+                    || self.cuts.len() > MAX_PENDING_CUTS
             }
         }
     }
 
-    /// The input has ended. Each track's last sample lasts as long as it says, or as the one before.
+    /// The input has ended.
     pub fn finish(&mut self) {
-        for (queue, track) in self.queues.iter_mut().zip(&self.movie.tracks) {
-            if let Some(last) = queue.packets.back_mut() {
-                let guesses = [
-                    last.last_duration,
-                    queue.previous_duration,
-                    track.timescale / 30,
-                ];
-                last.duration
-                    .get_or_insert(guesses.into_iter().find(|&ticks| ticks > 0).unwrap_or(1));
-            }
+        for queue in &mut self.queues {
+            queue.time_last_packet();
         }
-        self.cut(None);
+
+        self.cut(Cut::Everything);
     }
 
     /// The fragment before the first cut.
     pub fn take(&mut self) -> Option<Fragment> {
         while let Some(cut) = self.cuts.pop_front() {
-            let mut tracks = Vec::new();
-            for (index, (queue, track)) in
-                self.queues.iter_mut().zip(&self.movie.tracks).enumerate()
-            {
-                let pairs = queue.packets.iter().zip(queue.packets.iter().skip(1));
-                let run = queue.packets.front().into_iter().chain(
-                    pairs.map_while(|(before, next)| before.ticks_until(next).map(|_| next)),
-                );
-                let timed = run.take_while(|packet| packet.duration.is_some());
-                let count = match cut {
-                    Some((before, _)) if index == self.lead => {
-                        before.saturating_sub(queue.taken) as usize
-                    }
-                    Some((_, time)) => timed
-                        .take_while(|packet| track.time(packet.time) < time)
-                        .count(),
-                    None => timed.count(),
-                };
-                let packets: Vec<_> = queue.packets.drain(..count).collect();
-                if let Some(last) = packets.last() {
-                    queue.taken += count as u64;
-                    self.samples -= count;
-                    self.bytes -= packets
-                        .iter()
-                        .map(|packet| packet.data.len())
-                        .sum::<usize>();
-                    queue.end = last.time.saturating_add(last.duration.unwrap_or(0).into());
-                    tracks.push(packets);
+            let mut runs = Vec::new();
+            for (index, queue) in self.queues.iter_mut().enumerate() {
+                let packets = queue.take(cut, index == self.main_track);
+                self.queued_packets -= packets.len();
+                self.queued_bytes -= packets
+                    .iter()
+                    .map(|packet| packet.payload.len())
+                    .sum::<usize>();
+
+                if !packets.is_empty() {
+                    runs.push(packets);
                 }
             }
+
             self.count_lagging();
-            if !tracks.is_empty() {
-                return Some(Fragment { tracks });
+            if !runs.is_empty() {
+                return Some(Fragment { runs });
             }
         }
         None
     }
 
-    /// When the last sample taken ends.
+    /// When the last packet taken ends.
     pub fn end_time(&self) -> Duration {
-        self.movie
-            .tracks
+        let ends = self
+            .queues
             .iter()
-            .zip(&self.queues)
-            .map(|(track, queue)| track.time(queue.end))
-            .max()
-            .unwrap_or_default()
+            .map(|queue| queue.track.timescale.duration(queue.end));
+
+        ends.max().unwrap_or_default()
     }
 
-    /// The first byte of the input that a waiting sample points at.
+    /// The first byte of the input that a waiting packet points at.
     pub fn position(&self) -> u64 {
-        self.queues
-            .iter()
-            .flat_map(|queue| &queue.packets)
-            .filter_map(|packet| packet.data.offset())
+        let packets = self.queues.iter().flat_map(|queue| &queue.packets);
+
+        packets
+            .filter_map(|packet| packet.payload.offset())
             .min()
             .unwrap_or(u64::MAX)
+    }
+}
+
+impl Queue {
+    fn new(track: &Track) -> Self {
+        Self {
+            track: track.clone(),
+            packets: VecDeque::new(),
+            taken: 0,
+            reached: None,
+            previous_duration: 0,
+            end: 0,
+        }
+    }
+
+    /// Returns whether `packet` can be in one run with the packet before.
+    fn push(&mut self, packet: Packet) -> bool {
+        let mut continues_run = true;
+
+        if let Some(before) = self.packets.back_mut() {
+            continues_run = before.ticks_until(&packet).is_some();
+            if before.duration.is_none() {
+                let step = packet.decode_time.saturating_sub(before.decode_time);
+                self.previous_duration = step.try_into().unwrap_or(SampleTicks::MAX);
+                before.duration = Some(self.previous_duration);
+            }
+        }
+
+        self.packets.push_back(packet);
+        continues_run
+    }
+
+    fn lags_behind(&self, cut: Option<Duration>) -> bool {
+        self.track.kind.is_media() && self.reached < cut
+    }
+
+    /// The last packet lasts as long as it says, or as the one before, or a thirtieth of a second.
+    fn time_last_packet(&mut self) {
+        let Some(last) = self.packets.back_mut() else {
+            return;
+        };
+
+        let guesses = [
+            last.last_duration,
+            self.previous_duration,
+            self.track.timescale.0 / 30,
+        ];
+        let guess = guesses.into_iter().find(|&ticks| ticks > 0);
+        last.duration.get_or_insert(guess.unwrap_or(1));
+    }
+
+    /// The first packets that make one run, as far as their durations are known.
+    fn first_run(&self) -> impl Iterator<Item = &Packet> {
+        let pairs = self.packets.iter().zip(self.packets.iter().skip(1));
+        let followers = pairs.map_while(|(before, next)| before.ticks_until(next).and(Some(next)));
+
+        self.packets
+            .front()
+            .into_iter()
+            .chain(followers)
+            .take_while(|packet| packet.duration.is_some())
+    }
+
+    fn take(&mut self, cut: Cut, is_main: bool) -> Vec<Packet> {
+        let count = match cut {
+            Cut::AtKeyFrame { packets_before, .. } if is_main => {
+                packets_before.saturating_sub(self.taken) as usize
+            }
+            Cut::AtKeyFrame { time, .. } => {
+                let is_before =
+                    |packet: &&Packet| self.track.timescale.duration(packet.decode_time) < time;
+                self.first_run().take_while(is_before).count()
+            }
+            Cut::Everything => self.first_run().count(),
+        };
+
+        let packets: Vec<Packet> = self.packets.drain(..count).collect();
+        self.taken += count as u64;
+        if let Some(last) = packets.last() {
+            self.end = last.end();
+        }
+        packets
     }
 }

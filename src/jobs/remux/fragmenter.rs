@@ -1,36 +1,37 @@
-//! Samples to clear fragments, which then go through the rewriter like those of any fragmented file.
+//! The one fragment loop: it cuts any input into fragments, and hands each to its caller.
 
 use std::collections::HashMap;
 use std::time::Duration;
 
 use super::cutter::Cutter;
-use super::packets::{Ingest, Selection};
+use super::fragment::Fragment;
+use super::packets::PacketReader;
 use crate::diagnostics::{Code, Error, Log, Result};
 use crate::id::TrackId;
 use crate::io::Source;
-use crate::jobs::format::Format;
+use crate::jobs::container::Format;
 use crate::jobs::input::Input;
-use crate::mp4::Node;
-use crate::mp4::boxes::brands;
-use crate::mp4::mux::build;
-use crate::mp4::mux::fragment::Fragment;
+use crate::media::{Selection, Size, Track, TrackIndex};
+use crate::mp4::mux::Muxer;
+use crate::mp4::protection::aux_info::AuxInfo;
 
-/// Cuts any input into fragments.
 pub(crate) struct Fragmenter {
-    pub ingest: Ingest,
+    pub reader: PacketReader,
     cutter: Cutter,
-    /// What a first pass over a file found.
+    /// What a first pass over a file found; `None` for a stream.
     survey: Option<Survey>,
-    /// A stream's first fragment, read so that its `moov` can describe it.
+    /// A stream's first fragment, read so that the tracks can be described.
     first: Option<Fragment>,
     ended: bool,
+    /// When the last fragment that was handed on ends.
+    end_time: Duration,
     /// Why a stream was not read to its end.
     pub stopped_by: Option<Error>,
 }
 
 struct Survey {
-    moov: Node,
-    pictures: HashMap<TrackId, (u32, u32)>,
+    tracks: Vec<Track>,
+    pictures: HashMap<TrackId, Size>,
     fragments: usize,
     duration: Duration,
 }
@@ -38,8 +39,8 @@ struct Survey {
 impl Fragmenter {
     pub const DEFAULT_LENGTH: Duration = Duration::from_secs(2);
 
-    /// The sample entry must state the largest picture and the level before any fragment is written. So the
-    /// frame headers of a file are read once beforehand; of a stream, only those of the first fragment.
+    /// A description must state the largest picture and the level before any fragment is written. So the frame
+    /// headers of a file are read once beforehand; of a stream, only those of the first fragment.
     pub fn open(
         input: &mut Input<'_>,
         selection: Selection,
@@ -47,26 +48,16 @@ impl Fragmenter {
         log: &Log<'_>,
     ) -> Result<Self> {
         let is_live = input.source.is_stream() || Format::detect(&mut input.source)? == Format::Sdp;
-        let mut this = Self::start(input, selection.clone(), length, log)?;
+        let mut fragmenter = Self::start(input, selection.clone(), length, log)?;
         if is_live {
-            this.first = this.next(&mut input.source, log)?;
-            return Ok(this);
+            fragmenter.first = fragmenter.next(&mut input.source, log)?;
+            return Ok(fragmenter);
         }
-        let mut fragments = 0;
-        while this.next(&mut input.source, log)?.is_some() {
-            fragments += 1;
-        }
-        let survey = Survey {
-            moov: this.ingest.moov()?,
-            pictures: this.ingest.largest_pictures(),
-            fragments,
-            duration: this.cutter.end_time(),
-        };
-        drop(this);
-        Ok(Self {
-            survey: Some(survey),
-            ..Self::start(input, selection, length, log)?
-        })
+
+        let survey = fragmenter.into_survey(&mut input.source, log)?;
+        let mut fragmenter = Self::start(input, selection, length, log)?;
+        fragmenter.survey = Some(survey);
+        Ok(fragmenter)
     }
 
     fn start(
@@ -75,15 +66,36 @@ impl Fragmenter {
         length: Duration,
         log: &Log<'_>,
     ) -> Result<Self> {
-        let ingest = Ingest::open(input, selection, log)?;
+        let reader = PacketReader::open(input, selection, log)?;
+
         Ok(Self {
-            cutter: Cutter::new(ingest.movie.clone(), length),
-            ingest,
+            cutter: Cutter::new(&reader.container.tracks, length),
+            reader,
             survey: None,
             first: None,
             ended: false,
+            end_time: Duration::ZERO,
             stopped_by: None,
         })
+    }
+
+    fn into_survey(mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Survey> {
+        let mut fragments = 0;
+        while self.next(source, log)?.is_some() {
+            fragments += 1;
+        }
+
+        Ok(Survey {
+            tracks: self.reader.tracks()?,
+            pictures: self.reader.largest_pictures(),
+            fragments,
+            duration: self.cutter.end_time(),
+        })
+    }
+
+    /// Whether the input can be read only once.
+    pub fn is_live(&self) -> bool {
+        self.survey.is_none()
     }
 
     /// How many fragments there will be, if that is known.
@@ -91,57 +103,107 @@ impl Fragmenter {
         self.survey.as_ref().map(|survey| survey.fragments)
     }
 
-    /// The width and height of each video track's largest frame, of all that is known so far.
-    pub fn largest_pictures(&self) -> HashMap<TrackId, (u32, u32)> {
-        self.survey.as_ref().map_or_else(
-            || self.ingest.largest_pictures(),
-            |survey| survey.pictures.clone(),
-        )
+    /// The track whose key frames decide the cuts.
+    pub fn main_track(&self) -> TrackIndex {
+        self.cutter.main_track
     }
 
-    /// The index of the track whose key frames decide the cuts.
-    pub fn lead(&self) -> usize {
-        self.cutter.lead
+    // The next three tell of all that is known so far.
+
+    pub fn tracks(&self) -> Result<Vec<Track>> {
+        match &self.survey {
+            Some(survey) => Ok(survey.tracks.clone()),
+            None => self.reader.tracks(),
+        }
     }
 
-    /// The `moov` for all that is known so far. With `states_duration` it has a `mehd`.
-    pub fn moov(&self, states_duration: bool) -> Result<Node> {
-        let (mut moov, duration) = match &self.survey {
-            Some(survey) => (survey.moov.clone(), survey.duration),
-            None => (self.ingest.moov()?, self.cutter.end_time()),
-        };
-        build::set_mvex(&mut moov, states_duration.then_some(duration))?;
-        Ok(moov)
+    /// The size of each video track's largest frame.
+    pub fn largest_pictures(&self) -> HashMap<TrackId, Size> {
+        match &self.survey {
+            Some(survey) => survey.pictures.clone(),
+            None => self.reader.largest_pictures(),
+        }
     }
 
-    /// The next fragment. The one before can no longer be read.
-    pub fn next(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Fragment>> {
+    pub fn duration(&self) -> Duration {
+        match &self.survey {
+            Some(survey) => survey.duration,
+            None if self.stopped_by.is_some() => self.end_time,
+            None => self.cutter.end_time(),
+        }
+    }
+
+    /// A muxer that loses nothing of an MP4 input.
+    pub fn muxer(&self, aux_info: AuxInfo) -> Muxer {
+        Muxer {
+            source_movie: self.reader.container.source_movie(),
+            aux_info,
+        }
+    }
+
+    /// Hands each fragment to `take`, with the input that its packets point into until the next comes.
+    ///
+    /// A stream cannot be read again, so when it outgrows its keys the loop ends well, and `stopped_by` says why.
+    pub fn run(
+        &mut self,
+        input: &mut Input<'_>,
+        log: &Log<'_>,
+        mut take: impl FnMut(Fragment, &mut Source<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let total = input.source.len().filter(|_| !self.is_live());
+        let mut count = 0;
+
+        while let Some(fragment) = self.next(&mut input.source, log)? {
+            let end_time = fragment.end_time(&self.reader.container.tracks);
+            let done = fragment.input_end().max(self.reader.position());
+
+            if let Err(error) = take(fragment, &mut input.source) {
+                return self.stop(error);
+            }
+
+            count += 1;
+            self.end_time = self.end_time.max(end_time);
+            input.monitor.progress(done, total);
+        }
+
+        if self.expected().is_some_and(|expected| expected != count) {
+            let error = Error::invalid("the file changed while it was read");
+            return Err(error.advise("Run again once nothing is writing to it"));
+        }
+        Ok(())
+    }
+
+    /// Fails with `error`, unless what came before it is to be kept.
+    fn stop(&mut self, error: Error) -> Result<()> {
+        if !(self.is_live() && error.is(Code::OutsideKeyScope)) {
+            return Err(error);
+        }
+
+        self.stopped_by = Some(error);
+        Ok(())
+    }
+
+    fn next(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Fragment>> {
         if let Some(first) = self.first.take() {
             return Ok(Some(first));
         }
-        source.release(self.cutter.position().min(self.ingest.position()))?;
+        source.release(self.cutter.position().min(self.reader.position()))?;
+
         while !self.ended && !self.cutter.is_ready() {
-            let packet = match self.ingest.next(source, log) {
-                Err(error) if error.is(Code::OutsideKeyScope) && self.survey.is_none() => {
-                    self.stopped_by = Some(error);
-                    None
-                }
-                packet => packet?,
-            };
-            match packet {
-                Some(packet) => self.cutter.push(packet, log),
-                None => {
-                    self.ended = true;
-                    self.cutter.finish();
+            match self.reader.next(source, log) {
+                Ok(Some(packet)) => self.cutter.push(packet, log),
+                Ok(None) => self.finish(),
+                Err(error) => {
+                    self.stop(error)?;
+                    self.finish();
                 }
             }
         }
         Ok(self.cutter.take())
     }
-}
 
-/// The `ftyp` for new fragments. Only a file of one track is a CMAF track.
-pub(crate) fn file_type(tracks: usize) -> Node {
-    let all = [b"iso6", b"iso8", b"mp41", b"dash", b"cmfc"];
-    brands::encode(b"ftyp", &all[..all.len() - usize::from(tracks != 1)])
+    fn finish(&mut self) {
+        self.ended = true;
+        self.cutter.finish();
+    }
 }

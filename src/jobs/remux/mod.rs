@@ -1,6 +1,13 @@
-//! Any input as packets, cut into new fragments.
+//! The path for every job that does not keep its input's layout: demuxer, packets, cutter, and one loop over the
+//! fragments.
 
 mod cutter;
-pub(crate) mod fragmenter;
-pub(crate) mod packets;
-pub(crate) mod video;
+mod fragment;
+mod fragmenter;
+mod packets;
+mod parsed;
+mod regroup;
+
+pub(crate) use self::fragment::Fragment;
+pub(crate) use self::fragmenter::Fragmenter;
+pub(crate) use self::packets::PacketReader;

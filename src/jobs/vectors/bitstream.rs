@@ -5,8 +5,7 @@ use super::craft::{SHOW_SPARE, intra_only, mp4, with_payload};
 use super::mux::{Extra, Media};
 use crate::codec::vp9::superframe::{Index, join};
 use crate::diagnostics::Result;
-use crate::jobs::encrypt::SampleEncryptor;
-use crate::protect::{Iv, Scheme};
+use crate::protect::{Iv, SampleEncryptor, Scheme};
 
 #[rustfmt::skip]
 const ENCODED: [(&str, &str, &[u8]); 9] = [

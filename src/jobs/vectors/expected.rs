@@ -6,18 +6,17 @@ use serde::{Serialize, Serializer};
 use sha2::{Digest, Sha256};
 
 use super::case::{Invalid, Valid};
-use crate::codec::Frame;
+use crate::codec::{Frame, track_codecs};
 use crate::diagnostics::Result;
 use crate::id::{KeyId, TrackId};
 use crate::io::Source;
 use crate::jobs::input::Input;
-use crate::jobs::report::{FileLayout, Shape};
-use crate::jobs::scan::{SampleView, Scanner, Visitor};
+use crate::jobs::report::{FileLayout, LayoutTally};
+use crate::jobs::scan::{SampleView, Visitor, scan_mp4};
 use crate::jobs::verify::Rule;
 use crate::keys::keyring::Keyring;
-use crate::media::TrackKind;
-use crate::mp4::protection::encryption::Encryption;
-use crate::mp4::{Batch, Entry, Movie, Node, SampleTable};
+use crate::media::{Description, Track, TrackKind};
+use crate::mp4::{Batch, Entry, Movie, Node};
 use crate::plan::{BLOCK_LEN, Subsample, protected_ranges};
 use crate::protect::{Iv, Pattern, Scheme};
 
@@ -116,7 +115,7 @@ struct SampleAnswers {
 
 struct Collector<'a> {
     encrypted: &'a [u8],
-    shape: Shape,
+    shape: LayoutTally,
     tracks: Vec<TrackAnswers>,
 }
 
@@ -128,10 +127,10 @@ pub(super) fn json(value: &impl Serialize) -> Vec<u8> {
 pub(super) fn valid(head: &ValidHead, case: &Valid, encrypted: &[u8]) -> Result<Vec<u8>> {
     let mut collector = Collector {
         encrypted,
-        shape: Shape::default(),
+        shape: LayoutTally::default(),
         tracks: Vec::new(),
     };
-    Scanner::scan_mp4(
+    scan_mp4(
         &mut Input::bytes(encrypted),
         None,
         Some(&mut Keyring::new(&case.key_set()?)),
@@ -153,7 +152,7 @@ fn counter_blocks(view: &SampleView<'_>) -> Vec<String> {
         return Vec::new();
     };
     let (first, mut used) = (u128::from_be_bytes(*iv.block()), 0);
-    let blocks = protected_ranges(view.map, view.sample.len).map(|run| {
+    let blocks = protected_ranges(view.map, view.len).map(|run| {
         let low = (first as u64).wrapping_add((used / BLOCK_LEN) as u64);
         used += protection.mode.encrypted_len(run.len());
         format!("{:016x}{low:016x}", first >> 64)
@@ -162,21 +161,22 @@ fn counter_blocks(view: &SampleView<'_>) -> Vec<String> {
 }
 
 impl Visitor for Collector<'_> {
-    fn movie(&mut self, _: &Node, movie: &Arc<Movie>) -> Result<()> {
-        self.tracks.extend(movie.tracks.iter().map(|track| {
-            let pattern = track
-                .entries
-                .iter()
-                .find_map(Entry::protection)
-                .map(|sinf| sinf.default.mode.pattern);
-            TrackAnswers {
-                id: track.id,
-                kind: track.kind,
-                codecs: track.codecs(),
-                pattern,
-                samples: Vec::new(),
-            }
+    fn tracks(&mut self, tracks: &[Track]) -> Result<()> {
+        self.tracks.extend(tracks.iter().map(|track| TrackAnswers {
+            id: track.id,
+            kind: track.kind,
+            codecs: track_codecs(track),
+            pattern: None,
+            samples: Vec::new(),
         }));
+        Ok(())
+    }
+
+    fn movie(&mut self, _: &Node, movie: &Arc<Movie>) -> Result<()> {
+        for (answers, trak) in self.tracks.iter_mut().zip(&movie.traks) {
+            let sinf = trak.entries.iter().find_map(Entry::protection);
+            answers.pattern = sinf.map(|sinf| sinf.default.mode.pattern);
+        }
         Ok(())
     }
 
@@ -185,11 +185,7 @@ impl Visitor for Collector<'_> {
         Ok(())
     }
 
-    fn table(&mut self, _: &Batch, _: &SampleTable, _: &Encryption) -> Result<bool> {
-        Ok(true)
-    }
-
-    fn wants_bytes(&self, _: &Entry) -> bool {
+    fn wants_bytes(&self, _: &Description) -> bool {
         true
     }
 
@@ -197,13 +193,13 @@ impl Visitor for Collector<'_> {
         let layout = view.layout.and_then(Result::ok);
         let stored = self
             .encrypted
-            .get(view.sample.offset as usize..)
-            .and_then(|rest| rest.get(..view.sample.len));
+            .get(view.offset.unwrap_or(0) as usize..)
+            .and_then(|rest| rest.get(..view.len));
         let digest = |bytes: Option<&[u8]>| hex::encode(Sha256::digest(bytes.unwrap_or_default()));
         self.tracks[view.track_index].samples.push(SampleAnswers {
             number: view.number,
-            offset: view.sample.offset,
-            size: view.sample.len,
+            offset: view.offset.unwrap_or(0),
+            size: view.len,
             frames: layout
                 .map(|layout| layout.frames.clone())
                 .unwrap_or_default(),

@@ -17,8 +17,10 @@ mod expected;
 mod folder;
 mod invalid;
 mod mux;
+mod progressive;
 mod protection;
 mod released;
+mod runs;
 mod tamper;
 
 use std::collections::BTreeMap;

@@ -8,7 +8,7 @@ use super::mux::{Extra, Media};
 use crate::diagnostics::Result;
 use crate::jobs::input::Input;
 use crate::jobs::inspect::{InspectOptions, inspect};
-use crate::mp4::rewrite::AuxInfo;
+use crate::mp4::protection::aux_info::AuxInfo;
 use crate::plan::protected_ranges;
 use crate::protect::{Iv, Scheme};
 

@@ -7,7 +7,7 @@ use crate::codec::Layout;
 use crate::codec::vp9::Parser;
 use crate::diagnostics::{Log, Result, Unmonitored};
 use crate::io::{Output, Sink, Source};
-use crate::jobs::encrypt::{Protector, TablePlan};
+use crate::jobs::encrypt::{Encrypting, TablePlan};
 use crate::mp4::protection::aux_info::Records;
 use crate::mp4::rewrite::{Rewrite, Transform};
 use crate::mp4::{Batch, Reader, Sample};
@@ -34,7 +34,7 @@ impl Record<'_> {
 pub(super) type Fault = Option<fn(&mut Record<'_>)>;
 
 struct Tamperer<'a> {
-    honest: Protector<'a>,
+    honest: Encrypting<'a>,
     parser: Parser,
     fault: Fault,
 }
@@ -42,7 +42,7 @@ struct Tamperer<'a> {
 pub(super) fn encrypt(case: &Valid, fault: Fault) -> Result<Vec<u8>> {
     let (keys, log) = (case.key_set()?, Log::new(&Unmonitored));
     let mut tamperer = Tamperer {
-        honest: Protector::new(&keys, &case.options, &log, 0)?,
+        honest: Encrypting::new(&keys, &case.options, &log)?,
         parser: Parser::default(),
         fault,
     };
@@ -81,8 +81,13 @@ impl Transform for Tamperer<'_> {
             for sample in table.samples() {
                 let mut map = Vec::new();
                 let iv = plan
+                    .run
                     .records
-                    .read(sample.index, plan.protection.iv_len, &mut map)
+                    .read(
+                        sample.index,
+                        plan.run.cipher.protection.iv.stored_len(),
+                        &mut map,
+                    )
                     .to_vec();
                 let layout = if map.is_empty() {
                     &Layout::default()
@@ -102,7 +107,7 @@ impl Transform for Tamperer<'_> {
                     Some(&record.map[..]).filter(|map| !map.is_empty()),
                 )?;
             }
-            plan.records = records;
+            plan.run.records = records;
         }
         Ok(plans)
     }

@@ -3,20 +3,21 @@
 use super::findings::{Findings, Place};
 use super::rule::Rule;
 use super::sidx_times::SidxTimes;
-use crate::codec::vc1;
+use crate::codec::vc1::{self, Vc1Config};
 use crate::diagnostics::Result;
 use crate::diagnostics::text::grouped;
 use crate::io::Source;
+use crate::media::Codec;
 use crate::mp4::boxes::index::{Sidx, Tfra};
-use crate::mp4::entries::vpcc_check::VpccFlaw;
+use crate::mp4::entries::vpcc::{self, VpccFlaw};
 use crate::mp4::protection::encryption::{Encryption, Flaw};
-use crate::mp4::protection::pssh::Pssh;
+use crate::mp4::protection::pssh::pssh_flaws;
 use crate::mp4::tables::traf;
 use crate::mp4::{Batch, Entry, Movie, Node, SampleTable};
 use crate::protect::{Protection, Scheme};
 
 pub(super) fn check_pssh(header: &Node, place: Place, findings: &mut Findings) {
-    for flaw in Pssh::flaws(header) {
+    for flaw in pssh_flaws(header) {
         findings.add(Rule::PsshMalformed, place, || flaw);
     }
 }
@@ -34,7 +35,7 @@ pub(super) fn check_entry(entry: &Entry, place: Place, findings: &mut Findings) 
             });
         }
     }
-    for (flaw, what) in entry.vpcc_flaws() {
+    for (flaw, what) in vpcc::flaws(&entry.node, &entry.description) {
         let rule = match flaw {
             VpccFlaw::Form => Rule::VpccForm,
             VpccFlaw::Level => Rule::VpccLevel,
@@ -42,8 +43,8 @@ pub(super) fn check_entry(entry: &Entry, place: Place, findings: &mut Findings) 
         };
         findings.add(rule, place, || what);
     }
-    if entry.format == b"vc-1" {
-        let Some(config) = entry.vc1_config() else {
+    if entry.description.codec == Codec::Vc1 {
+        let Some(config) = Vc1Config::of(&entry.description) else {
             return findings.add(
                 Rule::Vc1ProfileLevel,
                 place,
@@ -87,7 +88,7 @@ pub(super) fn check_table(
         findings.add(rule, place, || what);
     }
     let defaults = || {
-        batch.movie.tracks[table.track]
+        batch.movie.traks[table.track]
             .entries
             .iter()
             .filter_map(Entry::protection)

@@ -40,7 +40,7 @@ impl Counters {
         else {
             return;
         };
-        let encrypted: usize = protected_ranges(view.map, view.sample.len)
+        let encrypted: usize = protected_ranges(view.map, view.len)
             .map(|run| protection.mode.encrypted_len(run.len()))
             .sum();
         self.0.entry(protection.kid).or_default().extend(

@@ -2,10 +2,10 @@
 
 use super::findings::{Findings, Place};
 use super::rule::Rule;
+use crate::codec::is_parsed;
 use crate::diagnostics::text::grouped;
 use crate::jobs::scan::SampleView;
-use crate::media::TrackKind;
-use crate::mp4::Track;
+use crate::media::{Track, TrackKind};
 use crate::protect::Coverage;
 
 #[derive(Default)]
@@ -19,8 +19,8 @@ impl CoverageCheck {
     #[inline]
     pub fn add(&mut self, view: &SampleView<'_>) {
         if let Some((protection, _)) = view.protection {
-            self.actual.add(protection.mode, view.map, view.sample.len);
-            self.possible.add(protection.mode, &[], view.sample.len);
+            self.actual.add(protection.mode, view.map, view.len);
+            self.possible.add(protection.mode, &[], view.len);
         }
     }
 
@@ -36,7 +36,7 @@ impl CoverageCheck {
             grouped(actual.covered),
             grouped(actual.bytes)
         );
-        let is_parsed = track.entries.iter().all(|entry| entry.vp().is_some());
+        let is_parsed = is_parsed(&track.descriptions);
 
         // A map is free to leave headers clear, which in video may be most of the bytes.
         let maps_expose = match track.kind {

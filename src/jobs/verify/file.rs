@@ -11,17 +11,17 @@ use super::rule::Rule;
 use super::source::ClearSource;
 use crate::codec::vc1::Vc1Config;
 use crate::codec::vp9::level;
-use crate::codec::{Fault, Layout, Vp};
+use crate::codec::{Fault, Layout, StreamFacts, VpConfig};
 use crate::diagnostics::Result;
 use crate::diagnostics::text::{grouped, printable};
 use crate::io::Source;
-use crate::jobs::remux::video::StreamFacts;
 use crate::jobs::scan::{SampleView, Visitor};
-use crate::mp4::entries::vpcc::VpConfig;
+use crate::media::{Codec, Description, Track};
 use crate::mp4::protection::encryption::Encryption;
-use crate::mp4::{Batch, Entry, Movie, Node, SampleTable, describe_unlisted};
+use crate::mp4::{Batch, Movie, Node, SampleTable, describe_unlisted};
 use crate::plan::covered_len;
-use crate::protect::evidence::Evidence;
+use crate::protect::evidence::{Decrypted, Malformed};
+use crate::protect::{Evidence, Mode};
 
 /// What is gathered across all files.
 #[derive(Default)]
@@ -38,6 +38,7 @@ pub(crate) struct FileCheck<'v, 'a> {
     shared: &'v mut Shared<'a>,
     file: Place,
     is_segment: bool,
+    /// `None` for input that is not MP4.
     movie: Option<Arc<Movie>>,
     tracks: Vec<TrackCheck>,
     indexes: IndexCheck,
@@ -45,6 +46,7 @@ pub(crate) struct FileCheck<'v, 'a> {
 }
 
 struct TrackCheck {
+    track: Track,
     entries: Vec<EntryCheck>,
     samples: u64,
     protected_samples: u64,
@@ -80,17 +82,12 @@ impl<'v, 'a> FileCheck<'v, 'a> {
 
     /// The checks that need the whole file.
     pub fn finish(self) -> Result<()> {
-        let Self {
-            shared,
-            file,
-            movie: Some(movie),
-            ..
-        } = self
-        else {
-            return Ok(());
-        };
+        let Self { shared, file, .. } = self;
         let findings = &mut shared.findings;
-        self.indexes.report(&movie, file, findings);
+        if let Some(movie) = &self.movie {
+            self.indexes.report(movie, file, findings);
+        }
+        let is_marked = self.movie.is_some_and(|movie| movie.is_encrypted());
         if let Some(what) = describe_unlisted(self.unlisted_bytes) {
             findings.add(Rule::UnlistedMedia, file, || {
                 format!("{what}, so nothing protects them")
@@ -99,7 +96,7 @@ impl<'v, 'a> FileCheck<'v, 'a> {
         let has_protected = self.tracks.iter().any(|track| track.protected_samples > 0);
         let has_samples = self.tracks.iter().any(|track| track.samples > 0);
         // An init segment has no samples, and a media segment may lie in a clear lead.
-        if !has_protected && (!movie.is_encrypted() || has_samples && !self.is_segment) {
+        if !has_protected && (!is_marked || has_samples && !self.is_segment) {
             findings.add(
                 Rule::NothingProtected,
                 file,
@@ -115,7 +112,8 @@ impl<'v, 'a> FileCheck<'v, 'a> {
                 || "samples are marked as protected, but not one byte is encrypted",
             );
         }
-        for (index, (track, check)) in movie.tracks.iter().zip(&self.tracks).enumerate() {
+        for (index, check) in self.tracks.iter().enumerate() {
+            let track = &check.track;
             let place = Place {
                 track: Some(track.id),
                 ..file
@@ -135,13 +133,15 @@ impl<'v, 'a> FileCheck<'v, 'a> {
             check
                 .coverage
                 .report(track, self.is_segment, place, findings);
-            for (entry, EntryCheck { vp, facts, .. }) in track.entries.iter().zip(&check.entries) {
-                let ((width, height), needed) = (facts.size, facts.level(track.timescale));
-                if width > entry.size.0 || height > entry.size.1 {
+            for (entry, EntryCheck { vp, facts, .. }) in
+                track.descriptions.iter().zip(&check.entries)
+            {
+                let needed = facts.level(track.timescale);
+                if entry.size.holding(facts.bounds) != entry.size {
                     findings.add(Rule::EntrySize, place, || {
                         format!(
-                            "the sample entry says {}x{}, but frames reach {width}x{height}",
-                            entry.size.0, entry.size.1
+                            "the sample entry says {}, but frames reach {}",
+                            entry.size, facts.bounds
                         )
                     });
                 }
@@ -172,25 +172,15 @@ impl<'v, 'a> FileCheck<'v, 'a> {
 }
 
 impl Visitor for FileCheck<'_, '_> {
-    fn movie(&mut self, moov: &Node, movie: &Arc<Movie>) -> Result<()> {
-        boxes::check_pssh(moov, self.file, &mut self.shared.findings);
-        for track in &movie.tracks {
-            track.entries.iter().for_each(|entry| {
-                boxes::check_entry(
-                    entry,
-                    Place {
-                        track: Some(track.id),
-                        ..self.file
-                    },
-                    &mut self.shared.findings,
-                )
-            });
-            let entries = track.entries.iter().map(|entry| EntryCheck {
-                vp: entry.vp_config(),
-                vc1: entry.vc1_config(),
+    fn tracks(&mut self, tracks: &[Track]) -> Result<()> {
+        for track in tracks {
+            let entries = track.descriptions.iter().map(|description| EntryCheck {
+                vp: VpConfig::of(description),
+                vc1: Vc1Config::of(description),
                 facts: StreamFacts::default(),
             });
             self.tracks.push(TrackCheck {
+                track: track.clone(),
                 entries: entries.collect(),
                 samples: 0,
                 protected_samples: 0,
@@ -199,11 +189,27 @@ impl Visitor for FileCheck<'_, '_> {
                 has_unreadable: false,
             });
         }
+
+        match &mut self.shared.source {
+            Some(source) => source.start(tracks, self.is_segment),
+            None => Ok(()),
+        }
+    }
+
+    fn movie(&mut self, moov: &Node, movie: &Arc<Movie>) -> Result<()> {
+        boxes::check_pssh(moov, self.file, &mut self.shared.findings);
+        for (track, trak) in movie.tracks.iter().zip(&movie.traks) {
+            let place = Place {
+                track: Some(track.id),
+                ..self.file
+            };
+            for entry in &trak.entries {
+                boxes::check_entry(entry, place, &mut self.shared.findings);
+            }
+        }
+
         self.movie = Some(movie.clone());
-        self.shared
-            .source
-            .iter_mut()
-            .try_for_each(|source| source.start(movie, self.is_segment))
+        Ok(())
     }
 
     fn batch(&mut self, batch: &Batch, source: &mut Source<'_>) -> Result<()> {
@@ -242,8 +248,8 @@ impl Visitor for FileCheck<'_, '_> {
         Ok(true)
     }
 
-    fn wants_bytes(&self, entry: &Entry) -> bool {
-        self.shared.source.is_some() || entry.format == b"vc-1"
+    fn wants_bytes(&self, description: &Description) -> bool {
+        self.shared.source.is_some() || description.codec == Codec::Vc1
     }
 
     #[inline]
@@ -283,7 +289,7 @@ impl Visitor for FileCheck<'_, '_> {
                 format!(
                     "the subsample map covers {} bytes, but the sample has {}",
                     grouped(covered_len(view.map)),
-                    grouped(view.sample.len)
+                    grouped(view.len)
                 )
             });
         }
@@ -294,10 +300,7 @@ impl Visitor for FileCheck<'_, '_> {
         if let Some(layout) = view.layout {
             track.check_frames(view, layout, difference == Some(None), report);
         }
-        if let Some((config, plain)) = track.entries[view.sample.entry]
-            .vc1
-            .as_ref()
-            .zip(view.plain)
+        if let Some((config, plain)) = track.entries[view.description].vc1.as_ref().zip(view.plain)
         {
             check_vc1(config, plain, view.timing.flags.is_sync(), report);
         }
@@ -312,6 +315,29 @@ impl TrackCheck {
     fn has_no_ciphertext(&self) -> bool {
         !self.has_unreadable && self.coverage.covers_nothing()
     }
+
+    /// What is wrong with a sample after decrypting, if it was decrypted.
+    fn weigh(
+        &mut self,
+        view: &SampleView<'_>,
+        mode: Mode,
+        layout: Result<&Layout, &Fault>,
+    ) -> Option<Malformed> {
+        let bytes = view.plain.filter(|_| !view.is_damaged_in_clear)?;
+        let Ok(layout) = layout else {
+            return Some(self.evidence.weigh_unreadable());
+        };
+
+        self.evidence.weigh(
+            &Decrypted {
+                bytes,
+                mode,
+                map: view.map,
+            },
+            layout,
+            view.payload_check?,
+        )
+    }
     #[inline]
     fn check_frames(
         &mut self,
@@ -323,20 +349,13 @@ impl TrackCheck {
         match (view.protection, layout) {
             (Some((protection, _)), _) if view.map_fits => {
                 maps::check(view, layout, report);
-                let plain = view.plain.filter(|_| {
-                    !view.is_damaged_in_clear
-                        && (view.entry.vp() == Some(Vp::Vp9) || layout.is_err())
-                });
-                match plain.and_then(|plain| {
-                    self.evidence
-                        .weigh(plain, layout, protection.mode, view.map)
-                }) {
+                match self.weigh(view, protection.mode, layout) {
                     Some(malformed)
                         if equals_source
                             || malformed.is_from_source
                             || self.evidence.blames_source() =>
                     {
-                        report.add(Rule::SourceFrameMalformed, || malformed.what.clone())
+                        report.add(Rule::SourceFrameMalformed, || malformed.what.into())
                     }
                     Some(malformed) => report.add(Rule::DecryptedFrameMalformed, || {
                         format!(
@@ -355,14 +374,9 @@ impl TrackCheck {
         let Some(layout) = layout.ok().filter(|layout| !layout.frames.is_empty()) else {
             return;
         };
-        let entry = &mut self.entries[view.sample.entry];
+        let entry = &mut self.entries[view.description];
         entry.facts.add(layout, view.timing.decode_time);
-        if let Some(what) = entry.vp.and_then(|config| {
-            layout
-                .frames
-                .iter()
-                .find_map(|frame| config.contradiction(frame))
-        }) {
+        if let Some(what) = entry.vp.and_then(|config| config.contradiction(layout)) {
             report.add(Rule::VpccMismatch, || what.clone());
         }
         if layout.is_hidden() {

@@ -19,7 +19,7 @@ pub(super) fn check(
 ) {
     let map = view.map;
     match layout {
-        _ if view.sample.len == 0 => {}
+        _ if view.len == 0 => {}
         _ if map.is_empty() => report.add(Rule::WholeSampleEncrypted, || {
             "the sample has no subsample map, so it is encrypted whole, frame headers included"
                 .into()

@@ -23,10 +23,10 @@ pub(crate) use self::rule::Rule;
 pub use self::rule::Severity;
 use self::source::ClearSource;
 pub use self::source::SourceTrack;
-use super::format::Format;
+use super::container::Format;
 use super::init_segment::InitSegment;
 use super::input::Input;
-use super::scan::Scanner;
+use super::scan::scan_mp4;
 use crate::diagnostics::{Code, Error, Result};
 use crate::keys::KeySet;
 use crate::keys::keyring::Keyring;
@@ -115,7 +115,7 @@ impl<'a> Verifier<'a> {
     fn scan(&mut self, input: &mut Input<'_>) -> Result<()> {
         Format::detect(&mut input.source)?.require_mp4("verified")?;
         let mut check = FileCheck::new(&mut self.shared, &input.name, self.init.is_some());
-        Scanner::scan_mp4(input, self.init.as_ref(), self.keyring.as_mut(), &mut check)?;
+        scan_mp4(input, self.init.as_ref(), self.keyring.as_mut(), &mut check)?;
         check.finish()?;
         self.keyring
             .as_ref()

@@ -6,8 +6,9 @@ use super::findings::{Findings, Place};
 use super::rule::Rule;
 use crate::diagnostics::text::grouped;
 use crate::id::TrackId;
+use crate::media::Track;
 use crate::mp4::boxes::index::Sidx;
-use crate::mp4::{Batch, Movie, SampleTable, TableCursor, Track};
+use crate::mp4::{Batch, Movie, SampleTable, TableCursor};
 
 /// The seconds that may stand for one moment. Muxers differ on whether to apply composition offsets and edits.
 #[derive(Clone, Copy)]
@@ -18,9 +19,9 @@ struct Readings {
 
 impl Readings {
     fn of(decode_time: u64, composition_time: f64, track: &Track) -> Self {
-        let edited = composition_time + track.edits.shift as f64;
+        let edited = composition_time + track.shift as f64;
         let ticks = [decode_time as f64, composition_time, edited.max(0.0)];
-        let seconds = ticks.map(|ticks| ticks / f64::from(track.timescale));
+        let seconds = ticks.map(|ticks| ticks / f64::from(track.timescale.0));
 
         Self {
             earliest: seconds.into_iter().fold(f64::MAX, f64::min),
@@ -84,7 +85,7 @@ impl SidxTimes {
     }
 
     fn flaw(&self, sidx: &Sidx, movie: &Movie) -> Option<String> {
-        let Some(track) = movie.index_of(sidx.track).map(|index| &movie.tracks[index]) else {
+        let Some(index) = movie.index_of(sidx.track) else {
             return Some(format!(
                 "sidx is for track {}, which the file does not have",
                 sidx.track
@@ -94,6 +95,7 @@ impl SidxTimes {
             return Some("sidx has a timescale of 0".into());
         }
 
+        let track = &movie.tracks[index];
         let spans = self.spans.get(&track.id)?;
         for (&position, &ticks) in sidx.boundaries.iter().zip(&sidx.times) {
             let later = spans.partition_point(|span| span.moof < position);
@@ -105,7 +107,7 @@ impl SidxTimes {
                 (Some(last), None) => (last.end, last.slack),
                 (None, next) => (next?.start, next?.slack),
             };
-            if later == spans.len() && track.edits.has_end {
+            if later == spans.len() && movie.traks[index].edits.has_end {
                 actual.earliest = before?.start.earliest;
             }
 
@@ -144,6 +146,6 @@ fn span(table: &SampleTable, track: &Track, moof: u64) -> Span {
             last_shown_until,
             track,
         ),
-        slack: track.seconds(longest.into()),
+        slack: track.timescale.seconds(longest.into()),
     }
 }

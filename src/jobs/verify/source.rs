@@ -10,10 +10,9 @@ use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Log, Result, Unmonitored};
 use crate::id::TrackId;
 use crate::jobs::input::Input;
-use crate::jobs::remux::packets::{Data, Ingest, Selection};
+use crate::jobs::remux::PacketReader;
 use crate::jobs::scan::SampleView;
-use crate::media::TrackKind;
-use crate::mp4::{Movie, Track};
+use crate::media::{DroppedTrack, Payload, PresentationTime, Selection, Ticks, Track, TrackKind};
 
 /// A track of the source.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -27,17 +26,13 @@ pub struct SourceTrack {
 
 #[derive(Clone)]
 struct SourceSample {
-    decode_time: u64,
-    composition_offset: i32,
-    data: Data,
+    decode_time: Ticks,
+    presentation_time: PresentationTime,
+    data: Payload,
 }
 
-/// In seconds.
-fn presentation_time(track: &Track, decode_time: u64, composition_offset: i32) -> f64 {
-    let ticks =
-        i128::from(decode_time) + i128::from(composition_offset) + i128::from(track.edits.shift);
-
-    ticks as f64 / f64::from(track.timescale)
+fn seconds(track: &Track, time: PresentationTime) -> f64 {
+    time as f64 / f64::from(track.timescale.0)
 }
 
 pub(super) struct ClearSource<'a> {
@@ -45,7 +40,7 @@ pub(super) struct ClearSource<'a> {
     compared: HashSet<TrackId>,
     shifts: Shifts,
     input: Input<'a>,
-    ingest: Option<Ingest>,
+    ingest: Option<PacketReader>,
     /// For each of its tracks, the samples read but not yet compared.
     queues: Vec<VecDeque<SourceSample>>,
     /// Segments come in any order, so for them the queues are kept, and these are the places in them.
@@ -72,23 +67,24 @@ impl<'a> ClearSource<'a> {
 
     /// Starts on another file. Tracks are paired by ID, or else by their order within their kind, since other
     /// packagers renumber them.
-    pub fn start(&mut self, movie: &Movie, is_segment: bool) -> Result<()> {
+    pub fn start(&mut self, tracks: &[Track], is_segment: bool) -> Result<()> {
         if is_segment && self.is_segment {
             return Ok(());
         }
-        let ingest = Ingest::open(
+        let ingest = PacketReader::open(
             &mut self.input,
             Selection::whatever_fits(),
             &Log::new(&Unmonitored),
         )
         .map_err(|error| error.in_file(&self.input.name))?;
-        let own = &ingest.movie;
+        let own = &ingest.container;
         let pair = |(index, track): (usize, &Track)| {
             let same_id = own
-                .index_of(track.id)
-                .filter(|&index| own.tracks[index].kind == track.kind);
+                .tracks
+                .iter()
+                .position(|own| own.id == track.id && own.kind == track.kind);
             let place = || {
-                movie.tracks[..index]
+                tracks[..index]
                     .iter()
                     .filter(|other| other.kind == track.kind)
                     .count()
@@ -99,7 +95,7 @@ impl<'a> ClearSource<'a> {
                     .nth(place())
             })
         };
-        self.pairs = movie.tracks.iter().enumerate().map(pair).collect();
+        self.pairs = tracks.iter().enumerate().map(pair).collect();
         self.compared.extend(
             self.pairs
                 .iter()
@@ -127,9 +123,9 @@ impl<'a> ClearSource<'a> {
         {
             if packet.track == track || self.pairs.contains(&Some(packet.track)) {
                 self.queues[packet.track].push_back(SourceSample {
-                    decode_time: packet.time,
-                    composition_offset: packet.composition_offset,
-                    data: packet.data,
+                    decode_time: packet.decode_time,
+                    presentation_time: packet.presentation_time,
+                    data: packet.payload,
                 });
             }
         }
@@ -153,7 +149,7 @@ impl<'a> ClearSource<'a> {
         // Both as multiples of one unit.
         let wanted = u128::from(view.timing.decode_time) * u128::from(timescale);
         let time = |sample: &SourceSample| {
-            u128::from(sample.decode_time) * u128::from(view.track.timescale)
+            u128::from(sample.decode_time) * u128::from(view.track.timescale.0)
         };
         self.fill(track, |queue| {
             queue.back().is_some_and(|last| time(last) > wanted)
@@ -169,7 +165,7 @@ impl<'a> ClearSource<'a> {
         let distance = |&index: &usize| {
             (
                 time(&queue[index]).abs_diff(wanted),
-                queue[index].data.len() != view.sample.len,
+                queue[index].data.len() != view.len,
             )
         };
         self.places[track] = candidates.min_by_key(distance).unwrap_or(0);
@@ -181,33 +177,31 @@ impl<'a> ClearSource<'a> {
         let Some((track, ingest)) = self.pairs[view.track_index].zip(self.ingest.as_ref()) else {
             return Ok(Some("the source has no such track".into()));
         };
-        let movie = ingest.movie.clone();
+        let timescale = ingest.container.tracks[track].timescale;
         if self.is_segment && view.number == 1 {
-            self.seek(track, movie.tracks[track].timescale, view)?;
+            self.seek(track, timescale.0, view)?;
         }
 
         let Some(SourceSample {
-            decode_time,
-            composition_offset,
+            presentation_time,
             data,
+            ..
         }) = self.next(track)?
         else {
             return Ok(Some("the source has no more samples in this track".into()));
         };
-        if data.len() != view.sample.len {
+        if data.len() != view.len {
             return Ok(Some(format!(
                 "the sample has {} bytes, and the source's has {}",
-                grouped(view.sample.len),
+                grouped(view.len),
                 grouped(data.len())
             )));
         }
-        let shown = presentation_time(
-            view.track,
-            view.timing.decode_time,
-            view.timing.composition_offset,
-        );
+        let shown = view
+            .track
+            .presentation_time(view.timing.decode_time, view.timing.composition_offset);
         self.shifts.add(
-            shown - presentation_time(&movie.tracks[track], decode_time, composition_offset),
+            seconds(view.track, shown) - presentation_time as f64 / f64::from(timescale.0),
             place,
         );
 
@@ -239,7 +233,7 @@ impl<'a> ClearSource<'a> {
         let Some(ingest) = self.ingest else {
             return Vec::new();
         };
-        let readable = ingest.movie.tracks.iter().map(|track| SourceTrack {
+        let readable = ingest.container.tracks.iter().map(|track| SourceTrack {
             id: track.id,
             kind: track.kind,
         });
@@ -247,7 +241,7 @@ impl<'a> ClearSource<'a> {
             .selection
             .dropped
             .iter()
-            .map(|&(id, kind, _)| SourceTrack { id, kind });
+            .map(|&DroppedTrack { id, kind, .. }| SourceTrack { id, kind });
 
         readable
             .chain(unreadable)

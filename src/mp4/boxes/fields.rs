@@ -1,9 +1,9 @@
 //! Reading and writing the big-endian fields of a box.
 
-use super::fourcc::FourCc;
 use super::tree::Node;
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Error, Result};
+use crate::id::FourCc;
 
 /// Reads fields, and cannot leave its box.
 #[derive(Clone)]

@@ -1,9 +1,10 @@
 //! Sample groups (14496-12, 8.9).
 
 use super::fields::Fields;
-use super::fourcc::FourCc;
 use super::tree::Node;
 use crate::diagnostics::Result;
+use crate::id::FourCc;
+use crate::media::{Group, Grouping};
 use crate::mp4::tables::rle::Rle;
 
 /// Group indexes above this refer to the `sgpd` in the same `traf` (8.9.4).
@@ -14,13 +15,6 @@ pub(crate) fn grouping_type(node: &Node) -> Option<FourCc> {
     node.kind()
         .is_any(&[b"sbgp", b"sgpd"])
         .then(|| node.read(|fields| fields.skip(4)?.fourcc()).ok())?
-}
-
-/// What a `sbgp` groups samples by.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Grouping {
-    pub kind: FourCc,
-    pub parameter: Option<u32>,
 }
 
 /// A `sbgp`: each sample's group, counted from 1; 0 is none.
@@ -42,6 +36,16 @@ impl SampleToGroup {
                 indexes.push(fields.u32()? as usize, fields.u32()?);
             }
             Ok(Self { grouping, indexes })
+        })
+    }
+
+    /// The group of the sample at `index`, if it is in one.
+    pub fn group_of(&self, index: usize) -> Option<Group> {
+        let number = *self.indexes.get(index)?;
+
+        (number > 0).then_some(Group {
+            grouping: self.grouping,
+            number,
         })
     }
 

@@ -3,8 +3,8 @@
 pub(crate) mod brands;
 pub(crate) mod edits;
 pub(crate) mod fields;
-pub(crate) mod fourcc;
 pub(crate) mod groups;
+pub(crate) mod headers;
 pub(crate) mod iloc;
 pub(crate) mod index;
 pub(crate) mod top;

@@ -2,9 +2,9 @@
 //! field and stray bytes are all kept.
 
 use super::fields::{Cursor, Fields};
-use super::fourcc::FourCc;
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Error, Result, limits};
+use crate::id::FourCc;
 
 /// The size and type that start a box.
 #[derive(Clone, Copy, Debug)]
@@ -228,16 +228,6 @@ impl Node {
         }
     }
 
-    /// The whole boxes that `bytes` consists of, unopened.
-    pub fn parse_all(bytes: &[u8]) -> Option<Vec<Self>> {
-        let mut siblings = Siblings { rest: bytes, at: 0 };
-        let nodes = siblings
-            .by_ref()
-            .map(|(header, payload, at)| Self::leaf(header, payload, at))
-            .collect();
-        siblings.rest.is_empty().then_some(nodes)
-    }
-
     pub fn kind(&self) -> FourCc {
         self.header.kind
     }
@@ -349,6 +339,19 @@ impl Node {
         let is_last = index + 1 == self.children.len() && self.tail.is_empty();
 
         if is_last { header } else { header.sized() }
+    }
+
+    /// A copy with only those descendants that `keep` accepts, given their parent and themselves.
+    pub fn filtered(&self, keep: &impl Fn(&Self, &Self) -> bool) -> Self {
+        let kept = self.children.iter().filter(|child| keep(self, child));
+
+        Self {
+            header: self.header,
+            fields: self.fields.clone(),
+            children: kept.map(|child| child.filtered(keep)).collect(),
+            tail: self.tail.clone(),
+            origin: self.origin,
+        }
     }
 
     /// Gives this box and all in it a stated size.

@@ -1,66 +1,55 @@
 //! Sample entries, clear and protected.
 
-use super::vpcc::VpConfig;
-use crate::codec::Vp;
-use crate::codec::vc1::Vc1Config;
+use super::{configs, formats};
 use crate::diagnostics::Result;
-use crate::media::TrackKind;
-use crate::mp4::boxes::fourcc::FourCc;
+use crate::id::FourCc;
+use crate::media::{Codec, Description, Size, TrackKind};
+use crate::mp4::boxes::fields::Cursor;
 use crate::mp4::boxes::tree::Node;
 use crate::mp4::protection::sinf::Sinf;
 
-const VISUAL_FIELDS_LEN: usize = 78;
-const SIZE_AT: usize = 24;
+/// The types of a protected entry (14496-12, 8.12).
+const PROTECTED_TYPES: &[&[u8; 4]] = &[b"encv", b"enca", b"enct", b"encs", b"encm", b"encu"];
 
 /// One sample entry.
 #[derive(Clone)]
 pub(crate) struct Entry {
     /// The box, with its children opened.
     pub node: Node,
-    /// The coding name; of a protected entry, the original one.
-    pub format: FourCc,
-    /// Width and height, for video.
-    pub size: (u32, u32),
-    pub channels: u32,
-    pub sample_rate: u32,
+    /// Of a protected entry, that of the original.
+    pub description: Description,
     pub data_reference: u16,
     /// For a protected entry, its protection or what is wrong with that.
     pub sinf: Option<Result<Sinf, String>>,
 }
 
 impl Entry {
-    pub fn parse(node: &Node, kind: TrackKind, stsd_version: u8) -> Result<Self> {
-        let leaf = &node.closed();
-        let (mut size, mut channels, mut sample_rate) = ((0, 0), 0, 0);
-        let (data_reference, fields_len) = leaf.read(|fields| {
+    /// Each entry of the `stsd` of a track of this kind.
+    pub fn parse_all(stsd: &Node, kind: TrackKind) -> Result<Vec<Self>> {
+        let (stsd_version, _) = stsd.read(Cursor::full)?;
+
+        stsd.children
+            .iter()
+            .map(|node| Self::parse(node, kind, stsd_version))
+            .collect()
+    }
+
+    fn parse(node: &Node, kind: TrackKind, stsd_version: u8) -> Result<Self> {
+        let leaf = node.closed();
+        let mut description = Description::new(Codec::Other, &leaf.kind().0);
+
+        let (data_reference, children_len) = leaf.read(|fields| {
             let data_reference = fields.skip(6)?.u16()?;
-            if kind == TrackKind::Video {
-                size = (
-                    fields.skip(SIZE_AT - 8)?.u16()?.into(),
-                    fields.u16()?.into(),
-                );
-                fields.skip(VISUAL_FIELDS_LEN - SIZE_AT - 4)?;
-            } else if kind == TrackKind::Audio {
-                let version = fields.u16()?;
-                channels = fields.skip(6)?.u16()?.into();
-                sample_rate = fields.skip(6)?.u32()? >> 16;
-                // QuickTime's longer forms. ISO's own version 1 stands in a version 1 stsd and adds nothing.
-                if (stsd_version, version) == (0, 1) {
-                    fields.skip(16)?;
-                } else if (stsd_version, version) == (0, 2) {
-                    sample_rate = f64::from_bits(fields.skip(4)?.uint(8)?) as u32;
-                    channels = fields.u32()?;
-                    fields.skip(20)?;
-                }
-            } else {
-                return Ok((data_reference, leaf.fields.len()));
+            match kind {
+                TrackKind::Video => read_visual_fields(fields, &mut description)?,
+                TrackKind::Audio => read_audio_fields(fields, stsd_version, &mut description)?,
+                _ => return Ok((data_reference, 0)),
             }
-            Ok((data_reference, leaf.fields.len() - fields.rest().len()))
+            Ok((data_reference, fields.rest().len()))
         })?;
-        let mut node = leaf.opened(fields_len);
-        let is_marked = leaf
-            .kind()
-            .is_any(&[b"encv", b"enca", b"enct", b"encs", b"encm", b"encu"]);
+
+        let is_marked = leaf.kind().is_any(PROTECTED_TYPES);
+        let mut node = leaf.opened(leaf.fields.len() - children_len);
         if is_marked && node.find("sinf").is_none() {
             // Text and metadata entries have fields whose length only their codec knows.
             if let Some(at) = leaf
@@ -72,39 +61,16 @@ impl Entry {
             }
         }
         let sinf = (is_marked || node.find("sinf").is_some()).then(|| Sinf::parse(&node));
-        let format = Sinf::original_format(&node).unwrap_or(leaf.kind());
-        let channels = super::codecs::configured_channels(&node).unwrap_or(channels);
+
+        description.name = Sinf::original_format(&node).unwrap_or(leaf.kind());
+        description.codec = formats::codec_of(description.name);
+        configs::read(&node, &mut description);
         Ok(Self {
             node,
-            format,
-            size,
-            channels,
-            sample_rate,
+            description,
             data_reference,
             sinf,
         })
-    }
-
-    /// The codec, if its samples are encrypted frame by frame.
-    pub fn vp(&self) -> Option<Vp> {
-        match &self.format.0 {
-            b"vp08" => Some(Vp::Vp8),
-            b"vp09" => Some(Vp::Vp9),
-            _ => None,
-        }
-    }
-
-    pub fn vp_config(&self) -> Option<VpConfig> {
-        self.vp()
-            .and(self.node.find("vpcC"))
-            .and_then(VpConfig::parse)
-    }
-
-    pub fn vc1_config(&self) -> Option<Vc1Config> {
-        self.node
-            .find("dvc1")
-            .filter(|_| self.format == b"vc-1")
-            .and_then(|dvc1| Vc1Config::parse(&dvc1.fields))
     }
 
     /// Its protection, if it has one that can be read.
@@ -118,8 +84,9 @@ impl Entry {
 
         match self.sinf.as_ref()? {
             Err(why) => Some(why.clone()),
-            Ok(_) if kind == self.format || !kind.0.starts_with(b"enc") => Some(format!(
-                "the sample entry '{kind}' has a sinf, so it must be encv or enca with the codec in frma"
+            Ok(_) if kind == self.description.name || !kind.0.starts_with(b"enc") => Some(format!(
+                "the sample entry '{kind}' has a sinf, so it must be encv or enca with the codec \
+                 in frma"
             )),
             Ok(sinf) if !sinf.has_usual_version() => Some(format!(
                 "schm has version {:#x}, not 0x10000",
@@ -137,32 +104,58 @@ impl Entry {
         } else {
             *b"enca"
         });
-        node.push(sinf.encode(self.format));
+        node.push(sinf.encode(self.description.name));
         node
     }
 
     /// The box as it was before it was protected.
     pub fn unprotected(&self) -> Node {
         let mut node = self.node.clone();
-        node.header.kind = self.format;
+        node.header.kind = self.description.name;
         node.children.retain(|child| !child.is(b"sinf"));
         node
     }
+}
 
-    /// Sets the width and height of a video entry.
-    pub fn set_size(&mut self, (width, height): (u32, u32)) {
-        self.size = (width.min(0xffff), height.min(0xffff));
-        self.node
-            .overwrite(SIZE_AT, &(self.size.0 << 16 | self.size.1).to_be_bytes());
-    }
+/// Gives `stsd` these entries.
+pub(crate) fn set_entries(stsd: &mut Node, entries: Vec<Node>) {
+    const ENTRY_COUNT_AT: usize = 4;
 
-    /// The horizontal and vertical spacing from `pasp`.
-    pub fn pixel_aspect(&self) -> Option<(u32, u32)> {
-        let spacing = self
-            .node
-            .find("pasp")?
-            .read(|fields| Ok((fields.u32()?, fields.u32()?)))
-            .ok();
-        spacing.filter(|&(across, down)| across > 0 && down > 0)
+    stsd.overwrite(ENTRY_COUNT_AT, &(entries.len() as u32).to_be_bytes());
+    stsd.children = entries;
+}
+
+/// `VisualSampleEntry` (12.1.3).
+fn read_visual_fields(fields: &mut Cursor<'_>, description: &mut Description) -> Result<()> {
+    fields.skip(16)?;
+    description.size = Size::new(fields.u16()?.into(), fields.u16()?.into());
+
+    // Resolutions, frame count, compressor name and depth.
+    fields.skip(50)?;
+    Ok(())
+}
+
+/// `AudioSampleEntry` (12.2.3).
+fn read_audio_fields(
+    fields: &mut Cursor<'_>,
+    stsd_version: u8,
+    description: &mut Description,
+) -> Result<()> {
+    let version = fields.u16()?;
+    description.channels = fields.skip(6)?.u16()?.into();
+    description.sample_rate = fields.skip(6)?.u32()? >> 16;
+
+    // QuickTime's longer forms. ISO's own version 1 stands in a version 1 stsd and adds nothing.
+    match (stsd_version, version) {
+        (0, 1) => {
+            fields.skip(16)?;
+        }
+        (0, 2) => {
+            description.sample_rate = f64::from_bits(fields.skip(4)?.uint(8)?) as u32;
+            description.channels = fields.u32()?;
+            fields.skip(20)?;
+        }
+        _ => {}
     }
+    Ok(())
 }

@@ -1,7 +1,7 @@
 //! What the type of a sample entry, or of a handler, says about a track.
 
-use crate::media::TrackKind;
-use crate::mp4::boxes::fourcc::FourCc;
+use crate::id::FourCc;
+use crate::media::{Codec, TrackKind};
 
 const VIDEO: &[&[u8; 4]] = &[
     b"encv", b"vp08", b"vp09", b"vp10", b"vc-1", b"avc1", b"avc3", b"hvc1", b"hev1", b"dva1",
@@ -38,6 +38,21 @@ pub(crate) fn kind_of_handler(handler: FourCc) -> TrackKind {
     }
 }
 
-pub(crate) fn is_uncompressed_audio(format: FourCc) -> bool {
-    format.is_any(UNCOMPRESSED_AUDIO) || format.is_any(UNCOMPRESSED)
+/// The codec, as far as the type of a sample entry tells it.
+pub(super) fn codec_of(format: FourCc) -> Codec {
+    match &format.0 {
+        b"vp08" => Codec::Vp8,
+        b"vp09" => Codec::Vp9,
+        b"vc-1" => Codec::Vc1,
+        b"avc1" | b"avc3" => Codec::Avc,
+        b"hvc1" | b"hev1" => Codec::Hevc,
+        b"av01" => Codec::Av1,
+        b"mp4a" => Codec::Aac,
+        b"Opus" => Codec::Opus,
+        b"fLaC" => Codec::Flac,
+        b"ac-3" => Codec::Ac3,
+        b"ec-3" => Codec::Eac3,
+        _ if format.is_any(UNCOMPRESSED_AUDIO) || format.is_any(UNCOMPRESSED) => Codec::Pcm,
+        _ => Codec::Other,
+    }
 }

@@ -1,117 +1,94 @@
 //! HDR metadata in a sample entry: the binding's `SmDm` and `CoLL`, and ISO's `mdcv` and `clli`.
 
-use serde::Serialize;
-
 use crate::diagnostics::Result;
+use crate::media::{LightLevel, MasteringDisplay};
 use crate::mp4::boxes::fields::{Cursor, Fields};
 use crate::mp4::boxes::tree::Node;
 
-/// The mastering display (SMPTE ST 2086). Chromaticities are CIE 1931 `[x, y]`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct MasteringDisplay {
-    /// The red primary.
-    pub red: [f64; 2],
-    /// The green primary.
-    pub green: [f64; 2],
-    /// The blue primary.
-    pub blue: [f64; 2],
-    /// The white point.
-    pub white: [f64; 2],
-    /// The highest luminance, in cd/m².
-    pub max_luminance: f64,
-    /// The lowest luminance, in cd/m².
-    pub min_luminance: f64,
+/// How many steps of each field make 1.
+struct Units {
+    chromaticity: f64,
+    max_luminance: f64,
+    min_luminance: f64,
 }
 
-/// The units of `SmDm`: 0.16, 24.8 and 18.14 fixed point.
-const SMDM_UNITS: [f64; 3] = [65536.0, 256.0, 16384.0];
-const MDCV_UNITS: [f64; 3] = [50000.0, 10000.0, 10000.0];
+/// 0.16, 24.8 and 18.14 fixed point.
+const SMDM_UNITS: Units = Units {
+    chromaticity: 65536.0,
+    max_luminance: 256.0,
+    min_luminance: 16384.0,
+};
+const MDCV_UNITS: Units = Units {
+    chromaticity: 50000.0,
+    max_luminance: 10000.0,
+    min_luminance: 10000.0,
+};
 
-impl MasteringDisplay {
-    pub(crate) fn find(entry: &Node) -> Option<Self> {
-        if let Some(smdm) = entry.find("SmDm") {
-            return smdm
-                .read(|fields| Self::read(fields.skip(4)?, SMDM_UNITS))
-                .ok();
+pub(super) fn find_mastering_display(entry: &Node) -> Option<MasteringDisplay> {
+    if let Some(smdm) = entry.find("SmDm") {
+        return smdm
+            .read(|fields| read_display(fields.skip(4)?, &SMDM_UNITS))
+            .ok();
+    }
+
+    // mdcv lists green, blue, red.
+    let read = entry
+        .find("mdcv")?
+        .read(|fields| read_display(fields, &MDCV_UNITS))
+        .ok()?;
+    Some(MasteringDisplay {
+        red: read.blue,
+        green: read.red,
+        blue: read.green,
+        ..read
+    })
+}
+
+fn read_display(fields: &mut Cursor<'_>, units: &Units) -> Result<MasteringDisplay> {
+    let point = |fields: &mut Cursor<'_>| -> Result<[f64; 2]> {
+        Ok([fields.u16()?, fields.u16()?].map(|steps| f64::from(steps) / units.chromaticity))
+    };
+
+    Ok(MasteringDisplay {
+        red: point(fields)?,
+        green: point(fields)?,
+        blue: point(fields)?,
+        white: point(fields)?,
+        max_luminance: f64::from(fields.u32()?) / units.max_luminance,
+        min_luminance: f64::from(fields.u32()?) / units.min_luminance,
+    })
+}
+
+pub(super) fn encode_smdm(display: MasteringDisplay) -> Node {
+    let mut fields = Fields::full(0, 0);
+    for value in [display.red, display.green, display.blue, display.white].as_flattened() {
+        fields = fields.u16((value * SMDM_UNITS.chromaticity).round() as u16);
+    }
+
+    fields
+        .u32((display.max_luminance * SMDM_UNITS.max_luminance).round() as u32)
+        .u32((display.min_luminance * SMDM_UNITS.min_luminance).round() as u32)
+        .into_box(b"SmDm")
+}
+
+pub(super) fn find_light_level(entry: &Node) -> Option<LightLevel> {
+    let node = entry.find("CoLL").or(entry.find("clli"))?;
+
+    let level = node.read(|fields| {
+        if node.is(b"CoLL") {
+            fields.full()?;
         }
-        // mdcv lists green, blue, red.
-        let read = entry
-            .find("mdcv")?
-            .read(|fields| Self::read(fields, MDCV_UNITS))
-            .ok()?;
-        Some(Self {
-            red: read.blue,
-            green: read.red,
-            blue: read.green,
-            ..read
+        Ok(LightLevel {
+            max_cll: fields.u16()?,
+            max_fall: fields.u16()?,
         })
-    }
-
-    fn read(fields: &mut Cursor<'_>, [unit, max_unit, min_unit]: [f64; 3]) -> Result<Self> {
-        let mut point = || -> Result<[f64; 2]> {
-            Ok([
-                f64::from(fields.u16()?) / unit,
-                f64::from(fields.u16()?) / unit,
-            ])
-        };
-        let (red, green, blue, white) = (point()?, point()?, point()?, point()?);
-        let (max_luminance, min_luminance) = (
-            f64::from(fields.u32()?) / max_unit,
-            f64::from(fields.u32()?) / min_unit,
-        );
-        Ok(Self {
-            red,
-            green,
-            blue,
-            white,
-            max_luminance,
-            min_luminance,
-        })
-    }
-
-    pub(crate) fn encode(&self) -> Node {
-        let [unit, max_unit, min_unit] = SMDM_UNITS;
-        Fields::full(0, 0)
-            .each(
-                [self.red, self.green, self.blue, self.white].as_flattened(),
-                |fields, value| fields.u16((value * unit).round() as u16),
-            )
-            .u32((self.max_luminance * max_unit).round() as u32)
-            .u32((self.min_luminance * min_unit).round() as u32)
-            .into_box(b"SmDm")
-    }
+    });
+    level.ok()
 }
 
-/// Content light levels (CEA-861.3), in cd/m².
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct LightLevel {
-    /// MaxCLL: the brightest pixel.
-    pub max_cll: u16,
-    /// MaxFALL: the brightest frame average.
-    pub max_fall: u16,
-}
-
-impl LightLevel {
-    pub(crate) fn find(entry: &Node) -> Option<Self> {
-        let (node, skip) = entry
-            .find("CoLL")
-            .map(|node| (node, 4))
-            .or(entry.find("clli").map(|node| (node, 0)))?;
-        node.read(|fields| {
-            Ok(Self {
-                max_cll: fields.skip(skip)?.u16()?,
-                max_fall: fields.u16()?,
-            })
-        })
-        .ok()
-    }
-
-    pub(crate) fn encode(self) -> Node {
-        Fields::full(0, 0)
-            .u16(self.max_cll)
-            .u16(self.max_fall)
-            .into_box(b"CoLL")
-    }
+pub(super) fn encode_coll(level: LightLevel) -> Node {
+    Fields::full(0, 0)
+        .u16(level.max_cll)
+        .u16(level.max_fall)
+        .into_box(b"CoLL")
 }

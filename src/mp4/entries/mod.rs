@@ -1,8 +1,9 @@
 //! Sample entries, and the boxes in them that configure a codec.
 
-mod codecs;
+pub(crate) mod build;
+mod configs;
 pub(crate) mod entry;
+mod esds;
 pub(crate) mod formats;
-pub(crate) mod hdr;
+mod hdr;
 pub(crate) mod vpcc;
-pub(crate) mod vpcc_check;

@@ -1,209 +1,161 @@
-//! `vpcC`, in the three forms found in files.
+//! The `vpcC` of a sample entry, and the `colr` beside it: what can be wrong with them, and putting it right.
 
-use serde::Serialize;
-
-use crate::codec::{Frame, Subsampling};
+use crate::codec::vp9::level;
+use crate::codec::{Subsampling, VpConfig, VpConfigForm};
+use crate::media::{Colour, Description};
 use crate::mp4::boxes::fields::Fields;
 use crate::mp4::boxes::tree::Node;
 
-/// Which layout a `vpcC` box has.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub enum VpConfigForm {
-    /// As in the VP codec binding v1.0.
-    #[serde(rename = "version-1")]
-    Version1,
-    /// As in the binding's draft of 2015.
-    #[serde(rename = "draft-2015")]
-    Draft2015,
-    /// The deprecated version 0.
-    #[serde(rename = "version-0")]
-    Version0,
+/// Where a version 1 payload has `codecInitializationDataSize`, which ends it.
+const INITIALIZATION_SIZE_AT: usize = 10;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum VpccFlaw {
+    Form,
+    Level,
+    /// It contradicts itself or `colr`.
+    Contradiction,
 }
 
-/// A `vpcC` record. Colour values are those of ISO/IEC 23001-8, whatever the form; 2 is unspecified.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct VpConfig {
-    /// The layout it was read from.
-    pub form: VpConfigForm,
-    /// The profile, 0 to 3.
-    pub profile: u8,
-    /// Ten times the level, or 0 for unspecified.
-    pub level: u8,
-    /// Bits a sample.
-    pub bit_depth: u8,
-    /// 0 and 1 are 4:2:0 (vertical, colocated), 2 is 4:2:2, 3 is 4:4:4.
-    pub chroma_subsampling: u8,
-    /// Whether samples use the full range.
-    pub full_range: bool,
-    /// The colour primaries.
-    pub colour_primaries: u8,
-    /// The transfer characteristics.
-    pub transfer_characteristics: u8,
-    /// The matrix coefficients.
-    pub matrix_coefficients: u8,
+/// A `colr` box of type `nclx` (14496-12, 12.1.5).
+#[derive(Clone, Copy)]
+struct Nclx {
+    /// Primaries, transfer and matrix.
+    codes: [u16; 3],
+    /// Some muxers leave the byte out.
+    full_range: Option<bool>,
 }
 
-impl VpConfig {
-    /// A record that claims nothing.
-    pub(crate) const UNSPECIFIED: Self = Self {
-        form: VpConfigForm::Version1,
-        profile: 0,
-        level: 0,
-        bit_depth: 8,
-        chroma_subsampling: 1,
-        full_range: false,
-        colour_primaries: 2,
-        transfer_characteristics: 2,
-        matrix_coefficients: 2,
+impl Nclx {
+    fn is(node: &Node) -> bool {
+        node.is(b"colr") && node.fields.starts_with(b"nclx")
+    }
+
+    fn find(entry: &Node) -> Option<Self> {
+        let node = entry.children.iter().find(|child| Self::is(child))?;
+
+        let read = node.read(|fields| {
+            let codes = [fields.skip(4)?.u16()?, fields.u16()?, fields.u16()?];
+            let full_range = fields.u8().ok().map(|byte| byte & 0x80 != 0);
+            Ok(Self { codes, full_range })
+        });
+        read.ok()
+    }
+
+    /// `colour` with this box's word wherever the two contradict each other, since players prefer it.
+    fn overriding(self, mut colour: Colour) -> Colour {
+        let fields = [
+            &mut colour.primaries,
+            &mut colour.transfer,
+            &mut colour.matrix,
+        ];
+        for (field, code) in fields.into_iter().zip(self.codes) {
+            if *field != Colour::UNSPECIFIED && code != u16::from(Colour::UNSPECIFIED) {
+                *field = u8::try_from(code).unwrap_or(Colour::UNSPECIFIED);
+            }
+        }
+
+        colour.full_range = self.full_range.unwrap_or(colour.full_range);
+        colour
+    }
+
+    fn contradicts(entry: &Node, colour: Colour) -> bool {
+        Self::find(entry).is_some_and(|colr| colr.overriding(colour) != colour)
+    }
+}
+
+/// What the two boxes of `entry` say together.
+pub(super) fn colour(entry: &Node, config: Option<VpConfig>) -> Colour {
+    let stated = config.map(|config| config.colour()).unwrap_or_default();
+    let Some(colr) = Nclx::find(entry) else {
+        return stated;
     };
 
-    /// The length tells the form, since files disagree about the version.
-    pub(crate) fn parse(node: &Node) -> Option<Self> {
-        let (&[_, _, _, _, profile, level], rest) = node.fields.split_first_chunk()?;
-        let mut config = Self {
-            profile,
-            level,
-            bit_depth: rest.first()? >> 4,
-            ..Self::UNSPECIFIED
-        };
-        match *rest {
-            [first, second, _, _] => {
-                config.form = VpConfigForm::Version0;
-                (config.colour_primaries, config.matrix_coefficients) = *[
-                    (2, 2),
-                    (2, 5),
-                    (1, 1),
-                    (6, 6),
-                    (7, 7),
-                    (9, 9),
-                    (9, 10),
-                    (1, 0),
-                ]
-                .get(usize::from(first & 15))
-                .unwrap_or(&(2, 2));
-                config.chroma_subsampling = second >> 4;
-                config.transfer_characteristics =
-                    *[1, 16, 18].get(usize::from(second >> 1 & 7)).unwrap_or(&2);
-                config.full_range = second & 1 == 1;
-            }
-            [first, second, third, _, _] => {
-                let bits = u32::from_be_bytes([0, first, second, third]);
-                config.form = VpConfigForm::Draft2015;
-                config.matrix_coefficients = (bits >> 12) as u8;
-                config.chroma_subsampling = (bits >> 9 & 7) as u8;
-                config.transfer_characteristics = (bits >> 1) as u8;
-                config.full_range = bits & 1 == 1;
-            }
-            [first, primaries, transfer, matrix, _, _, ..] => {
-                (config.chroma_subsampling, config.full_range) = (first >> 1 & 7, first & 1 == 1);
-                (
-                    config.colour_primaries,
-                    config.transfer_characteristics,
-                    config.matrix_coefficients,
-                ) = (primaries, transfer, matrix);
-            }
-            _ => return None,
-        }
-        Some(config)
+    // Where they differ on the range, it is left for the bitstream to say that it is full.
+    let mut colour = colr.overriding(stated);
+    colour.full_range &= stated.full_range || config.is_none();
+    colour
+}
+
+/// What is wrong with the `vpcC` of a VP8 or VP9 entry, whatever its samples hold.
+pub(crate) fn flaws(entry: &Node, description: &Description) -> Vec<(VpccFlaw, String)> {
+    let mut flaws = Vec::new();
+    if !VpConfig::applies_to(description.codec) {
+        return flaws;
     }
 
-    /// Always version 1.
-    pub(crate) fn encode(&self) -> Node {
-        let format = self.bit_depth << 4 | self.chroma_subsampling << 1 | u8::from(self.full_range);
-        let colour = [
-            self.colour_primaries,
-            self.transfer_characteristics,
-            self.matrix_coefficients,
-        ];
-        Fields::full(1, 0)
-            .bytes(&[self.profile, self.level, format])
-            .bytes(&colour)
-            .u16(0)
-            .into_box(b"vpcC")
+    if let Some(what) = form_flaw(entry, description) {
+        flaws.push((VpccFlaw::Form, what.into()));
     }
+    let Some(config) = VpConfig::of(description) else {
+        return flaws;
+    };
 
-    pub(crate) fn subsampling(&self) -> Option<Subsampling> {
-        use Subsampling::*;
-        [Yuv420, Yuv420, Yuv422, Yuv444]
-            .get(usize::from(self.chroma_subsampling))
-            .copied()
+    if !level::is_defined(config.level) {
+        flaws.push((
+            VpccFlaw::Level,
+            format!("vpcC states no valid level, but {}", config.level),
+        ));
     }
-
-    /// Where it disagrees with a frame that states its colour format.
-    pub(crate) fn contradiction(&self, frame: &Frame) -> Option<String> {
-        let colour = frame.colour?;
-        let (stated, actual) = if self.profile != frame.profile {
-            (
-                format!("profile {}", self.profile),
-                format!("profile {}", frame.profile),
-            )
-        } else if self.bit_depth != colour.bit_depth {
-            (
-                format!("{} bits", self.bit_depth),
-                format!("{} bits", colour.bit_depth),
-            )
-        } else if self.subsampling() != Some(colour.subsampling) {
-            (
-                self.subsampling()
-                    .map_or("a reserved chroma format", Subsampling::name)
-                    .into(),
-                colour.subsampling.name().into(),
-            )
-        } else {
-            return None;
-        };
-        Some(format!(
-            "vpcC says {stated}, but the bitstream has {actual}"
-        ))
+    if config.matrix_coefficients == Colour::MATRIX_RGB
+        && config.subsampling() != Some(Subsampling::Yuv444)
+    {
+        let what = "vpcC says RGB, which must be 4:4:4, with subsampled chroma";
+        flaws.push((VpccFlaw::Contradiction, what.into()));
     }
+    if Nclx::contradicts(entry, config.colour()) {
+        let what = "vpcC and colr give different colours or ranges";
+        flaws.push((VpccFlaw::Contradiction, what.into()));
+    }
+    flaws
+}
 
-    /// What follows the coding name in the codecs string: double-digit decimals.
-    pub(crate) fn codecs_suffix(&self) -> String {
-        // Level 0 is not allowed there, and players reject it; the lowest level turns none away.
-        let level = if self.level == 0 { 10 } else { self.level };
-        let colour = [
-            self.colour_primaries,
-            self.transfer_characteristics,
-            self.matrix_coefficients,
-            self.full_range.into(),
-        ];
-        let fields = [self.profile, level, self.bit_depth, self.chroma_subsampling]
-            .into_iter()
-            .chain(colour);
-        fields
-            .map(|field| format!("{field:02}"))
-            .collect::<Vec<_>>()
-            .join(".")
+fn form_flaw(entry: &Node, description: &Description) -> Option<&'static str> {
+    let Some(config) = VpConfig::of(description) else {
+        return Some("vpcC is missing or too short");
+    };
+
+    if config.form != VpConfigForm::Version1 {
+        Some("vpcC is not version 1, and Chromium reads every vpcC as version 1")
+    } else if description.config[0] != 1 {
+        Some("vpcC has the fields of version 1 under another version number")
+    } else if description.config[INITIALIZATION_SIZE_AT..] != [0, 0] {
+        Some("vpcC has initialization data, which VP8 and VP9 must not have")
+    } else if entry.all(b"vpcC").count() > 1 {
+        Some("there is more than one vpcC box")
+    } else {
+        None
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+/// Takes `entry` from the description `old` to `new`: one version 1 `vpcC`, and a `colr` that does not contradict it.
+pub(crate) fn restate(entry: &mut Node, old: &Description, new: &Description) {
+    let Some(config) = VpConfig::of(new) else {
+        return;
+    };
 
-    fn read(payload: &[u8]) -> (VpConfigForm, String) {
-        let config = VpConfig::parse(&Fields::full(0, 0).bytes(payload).into_box(b"vpcC")).unwrap();
-        (config.form, config.codecs_suffix())
+    if VpConfig::of(old) != Some(config) || form_flaw(entry, old).is_some() {
+        let at = entry
+            .children
+            .iter()
+            .position(|child| child.is(b"vpcC"))
+            .unwrap_or(0);
+        entry.children.retain(|child| !child.is(b"vpcC"));
+        entry
+            .children
+            .insert(at, Fields::new().bytes(&config.encode()).into_box(b"vpcC"));
     }
 
-    #[test]
-    fn all_three_forms_give_the_same_hdr_description() {
-        // Depth 1010, chroma 001, range 1.
-        assert_eq!(
-            read(&[2, 41, 0xa3, 9, 16, 9, 0, 0]),
-            (VpConfigForm::Version1, "02.41.10.01.09.16.09.01".into())
-        );
-        // Depth 1010, matrix 00001001, chroma 001, transfer 00010000, range 1; the draft has no primaries.
-        assert_eq!(
-            read(&[2, 41, 0xa0, 0x92, 0x21, 0, 0]),
-            (VpConfigForm::Draft2015, "02.41.10.01.02.16.09.01".into())
-        );
-        // Depth 1010, colour space 0101, chroma 0001, transfer 001, range 1.
-        assert_eq!(
-            read(&[2, 41, 0xa5, 0x13, 0, 0]),
-            (VpConfigForm::Version0, "02.41.10.01.09.16.09.01".into())
-        );
+    let colour = config.colour();
+    if Nclx::contradicts(entry, colour)
+        && let Some(colr) = entry.children.iter_mut().find(|child| Nclx::is(child))
+    {
+        colr.fields = Fields::new()
+            .bytes(b"nclx")
+            .u16(colour.primaries.into())
+            .u16(colour.transfer.into())
+            .u16(colour.matrix.into())
+            .u8(u8::from(colour.full_range) << 7)
+            .0;
     }
 }

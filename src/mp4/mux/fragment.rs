@@ -1,181 +1,201 @@
-//! A fragment as a readable `moof` and `mdat`. Its samples stay in the input until they are read.
+//! The `moof` of a new fragment, and the start of its `mdat`.
 
+use crate::codec::audio::roll_distance;
 use crate::diagnostics::Result;
-use crate::io::{ReadAt, Source};
-use crate::jobs::remux::packets::{Data, Packet};
+use crate::id::FourCc;
+use crate::keys::pssh::Pssh;
+use crate::media::{Group, Grouping, Packet, Track};
 use crate::mp4::boxes::fields::Fields;
 use crate::mp4::boxes::groups::SampleToGroup;
 use crate::mp4::boxes::tree::{BoxHeader, Node};
-use crate::mp4::movie::Movie;
+use crate::mp4::protection::aux_info::{AuxInfo, Saio};
+use crate::mp4::protection::marking::RunProtection;
+use crate::mp4::protection::pssh::pssh_box;
 use crate::mp4::tables::table::SampleTable;
 use crate::mp4::tables::traf;
 
-/// Reads shorter than this go through the input's cache, which saves a system call for each small sample.
-const SMALL_READ: usize = 4096;
+const ROLL: Grouping = Grouping {
+    kind: FourCc(*b"roll"),
+    parameter: None,
+};
 
-/// The samples of one fragment.
-pub(crate) struct Fragment {
-    /// Those of each track that has any: one run, with one sample entry.
-    pub tracks: Vec<Vec<Packet>>,
+/// The samples of one track in a fragment. There is at least one, and all have one description.
+pub(crate) struct TrackRun<'a> {
+    pub track: &'a Track,
+    pub packets: &'a [Packet],
+    pub protection: &'a RunProtection,
 }
 
-impl Fragment {
-    /// The samples of the track with this index.
-    pub fn track(&self, index: usize) -> Option<&Vec<Packet>> {
-        self.tracks.iter().find(|packets| packets[0].track == index)
-    }
-
-    /// When its last sample ends.
-    pub fn end_time(&self, movie: &Movie) -> std::time::Duration {
-        let end = |run: &Vec<Packet>| {
-            movie.tracks[run[0].track].time(run[0].time.saturating_add(Packet::span(run)))
-        };
-
-        self.tracks.iter().map(end).max().unwrap_or_default()
-    }
-
-    /// About how far into the input it reaches.
-    pub fn input_end(&self) -> u64 {
-        self.tracks
+impl TrackRun<'_> {
+    fn payload_len(&self) -> u64 {
+        self.packets
             .iter()
-            .filter_map(|packets| packets.last()?.data.offset())
-            .max()
-            .unwrap_or(0)
+            .map(|packet| packet.payload.len() as u64)
+            .sum()
     }
 
-    /// `tracks` as a clear fragment with this sequence number.
-    pub fn assemble<'a>(
-        tracks: &'a [Vec<Packet>],
-        movie: &Movie,
-        number: u64,
-        input: &'a mut Source<'_>,
-    ) -> Result<Source<'a>> {
-        let mfhd = Fields::full(0, 0).u32(number as u32).into_box(b"mfhd");
-        let mut moof = Node::container(
-            b"moof",
-            [mfhd]
-                .into_iter()
-                .chain(tracks.iter().map(|run| encode_traf(run, movie))),
-        );
-        let lens = tracks.iter().map(|run| {
-            run.iter()
-                .map(|packet| packet.data.len() as u64)
-                .sum::<u64>()
-        });
-        let mdat_header = BoxHeader::new(b"mdat").encode(lens.clone().sum());
-        let mut at = moof.len() + mdat_header.len() as u64;
-        for (traf, len) in moof.all_mut(b"traf").zip(lens) {
-            traf::set_data_offset(traf.require_mut("trun")?, at as i64)?;
-            at += len;
+    /// The bytes that it has at the start of the `mdat`.
+    fn records_in_mdat(&self, aux_info: AuxInfo) -> &[u8] {
+        match self.protection.encrypted() {
+            Some(run) if run.records.form(aux_info) == AuxInfo::Saio => run.records.bytes(),
+            _ => &[],
         }
-        let head = [moof.to_bytes(), mdat_header].concat();
-        let mut parts = Parts {
-            len: head.len() as u64,
-            head,
-            parts: Vec::new(),
-            input,
-        };
-        tracks
-            .iter()
-            .flatten()
-            .for_each(|packet| parts.push(&packet.data));
-        Ok(Source::assembled(parts, at))
     }
 }
 
-fn encode_traf(run: &[Packet], movie: &Movie) -> Node {
+pub(super) fn head(
+    number: u64,
+    runs: &[TrackRun<'_>],
+    pssh: &[Pssh],
+    aux_info: AuxInfo,
+    adds_roll_groups: bool,
+) -> Result<Vec<u8>> {
+    let mut children = vec![Fields::full(0, 0).u32(number as u32).into_box(b"mfhd")];
+    for run in runs {
+        let mut traf = clear_traf(run, adds_roll_groups);
+        run.protection.signal(&mut traf, run.packets[0].description);
+        add_records(&mut traf, run, aux_info).map_err(|error| error.in_track(run.track.id))?;
+        children.push(traf);
+    }
+    children.extend(pssh.iter().map(pssh_box));
+    let mut moof = Node::container(b"moof", children);
+
+    let records: Vec<u8> = runs
+        .iter()
+        .flat_map(|run| run.records_in_mdat(aux_info))
+        .copied()
+        .collect();
+    let samples_len: u64 = runs.iter().map(TrackRun::payload_len).sum();
+    let mdat_header = BoxHeader::new(b"mdat").encode(records.len() as u64 + samples_len);
+
+    let records_at = moof.len() + mdat_header.len() as u64;
+    set_offsets(
+        &mut moof,
+        runs,
+        aux_info,
+        records_at,
+        records_at + records.len() as u64,
+    )?;
+    Ok([moof.to_bytes(), mdat_header, records].concat())
+}
+
+fn clear_traf(run: &TrackRun<'_>, adds_roll_groups: bool) -> Node {
+    let TrackRun { track, packets, .. } = *run;
+    let first = &packets[0];
+
+    // A gap or overlap between the input's fragments goes to the sample before it, so that all keep their times.
+    let steps = packets.windows(2).map(|pair| pair[0].ticks_until(&pair[1]));
+    let durations = steps.chain([packets[packets.len() - 1].duration]);
+    let offset =
+        |packet: &Packet| track.composition_offset(packet.decode_time, packet.presentation_time);
+
     let table = SampleTable {
-        decode_time: run[0].time,
-        sizes: run.iter().map(|packet| packet.data.len() as u32).collect(),
-        // A gap or overlap between the input's fragments goes to the sample before it, so that all keep their times.
-        durations: run
-            .windows(2)
-            .map(|pair| pair[0].ticks_until(&pair[1]))
-            .chain([run[run.len() - 1].duration])
-            .map(|ticks| ticks.unwrap_or(0))
+        decode_time: first.decode_time,
+        sizes: packets
+            .iter()
+            .map(|packet| packet.payload.len() as u32)
             .collect(),
-        composition_offsets: run.iter().map(|packet| packet.composition_offset).collect(),
-        flags: run.iter().map(|packet| packet.flags).collect(),
+        durations: durations.map(|ticks| ticks.unwrap_or(0)).collect(),
+        composition_offsets: packets.iter().map(offset).collect(),
+        flags: packets.iter().map(Packet::flags).collect(),
         ..SampleTable::default()
     };
-    let mut traf = traf::encode(movie.tracks[run[0].track].id, run[0].entry, &table);
-    let mut groupings = Vec::new();
-    for &(grouping, _) in run
-        .iter()
-        .flat_map(|packet| packet.groups.as_deref().unwrap_or_default())
-    {
-        if !groupings.contains(&grouping) {
-            groupings.push(grouping);
-            let group = |packet: &Packet| {
-                packet
-                    .groups
-                    .iter()
-                    .flat_map(|groups| groups.iter())
-                    .find(|group| group.0 == grouping)
-                    .map_or(0, |group| group.1)
-            };
-            traf.push(
-                SampleToGroup {
-                    grouping,
-                    indexes: run.iter().map(group).collect(),
-                }
-                .encode(),
-            );
-        }
+    let mut traf = traf::encode(track.id, first.description as u32, &table);
+
+    if adds_roll_groups && roll_distance(track.descriptions[0].codec).is_some() {
+        let indexes = packets.iter().map(|_| 1).collect();
+        traf.push(
+            SampleToGroup {
+                grouping: ROLL,
+                indexes,
+            }
+            .encode(),
+        );
+    }
+    for grouping in groupings(packets) {
+        let indexes = packets
+            .iter()
+            .map(|packet| group_number(packet, grouping))
+            .collect();
+        traf.push(SampleToGroup { grouping, indexes }.encode());
     }
     traf
 }
 
-enum Part<'a> {
-    /// From this position of the input.
-    Stored(u64),
-    Owned(&'a [u8]),
+fn groups(packet: &Packet) -> &[Group] {
+    packet.groups.as_deref().unwrap_or_default()
 }
 
-struct Parts<'a, 's> {
-    /// The `moof`, and the header of the `mdat`.
-    head: Vec<u8>,
-    /// Each with where it starts. Samples that are neighbours in the input are one part.
-    parts: Vec<(u64, Part<'a>)>,
-    len: u64,
-    input: &'a mut Source<'s>,
-}
+/// In order of first use.
+fn groupings(packets: &[Packet]) -> Vec<Grouping> {
+    let mut groupings = Vec::new();
 
-impl<'a> Parts<'a, '_> {
-    fn push(&mut self, data: &'a Data) {
-        match (data, self.parts.last()) {
-            (Data::Stored { offset, .. }, Some((start, Part::Stored(from))))
-                if from + (self.len - start) == *offset => {}
-            (Data::Stored { offset, .. }, _) => self.parts.push((self.len, Part::Stored(*offset))),
-            (Data::Owned(bytes), _) => self.parts.push((self.len, Part::Owned(bytes))),
+    for group in packets.iter().flat_map(groups) {
+        if !groupings.contains(&group.grouping) {
+            groupings.push(group.grouping);
         }
-        self.len += data.len() as u64;
     }
+    groupings
 }
 
-impl ReadAt for Parts<'_, '_> {
-    fn read_at(&mut self, mut at: u64, mut buffer: &mut [u8]) -> Result<()> {
-        // The index of the part after the one being read; 0 while that is the head.
-        let mut next = self.parts.partition_point(|part| part.0 <= at);
-        while !buffer.is_empty() {
-            let end = self.parts.get(next).map_or(self.len, |part| part.0);
-            let piece;
-            (piece, buffer) = buffer.split_at_mut(buffer.len().min((end - at) as usize));
-            match next.checked_sub(1).map(|index| &self.parts[index]) {
-                None => piece.copy_from_slice(&self.head[at as usize..][..piece.len()]),
-                Some((start, Part::Owned(bytes))) => {
-                    piece.copy_from_slice(&bytes[(at - start) as usize..][..piece.len()])
-                }
-                Some((start, Part::Stored(from))) if piece.len() < SMALL_READ => {
-                    piece.copy_from_slice(self.input.peek(from + (at - start), piece.len())?)
-                }
-                Some((start, Part::Stored(from))) => {
-                    self.input.read_at(from + (at - start), piece)?
-                }
+fn group_number(packet: &Packet, grouping: Grouping) -> u32 {
+    let group = groups(packet)
+        .iter()
+        .find(|group| group.grouping == grouping);
+
+    group.map_or(0, |group| group.number)
+}
+
+fn add_records(traf: &mut Node, run: &TrackRun<'_>, aux_info: AuxInfo) -> Result<()> {
+    let Some(encrypted) = run.protection.encrypted() else {
+        return Ok(());
+    };
+    let form = encrypted.records.form(aux_info);
+
+    if form != AuxInfo::Senc {
+        traf.push(encrypted.records.encode_saiz(encrypted.samples_before)?);
+
+        let mut saio = Saio::placeholder();
+        Saio::set_offsets(&mut saio, &[0])?;
+        traf.push(saio);
+    }
+    if form != AuxInfo::Saio {
+        traf.push(encrypted.records.encode_senc());
+    }
+    Ok(())
+}
+
+/// Points each `trun` at its samples and each `saio` at its records. All offsets count from the `moof`.
+fn set_offsets(
+    moof: &mut Node,
+    runs: &[TrackRun<'_>],
+    aux_info: AuxInfo,
+    mut records_at: u64,
+    mut samples_at: u64,
+) -> Result<()> {
+    // The header and mfhd.
+    let mut traf_end = moof.header.len(0) + moof.children[0].len();
+
+    for (traf, run) in moof.all_mut(b"traf").zip(runs) {
+        traf::set_data_offset(traf.require_mut("trun")?, samples_at as i64)?;
+        samples_at += run.payload_len();
+        traf_end += traf.len();
+
+        let Some(encrypted) = run.protection.encrypted() else {
+            continue;
+        };
+        let records_len = encrypted.records.bytes().len() as u64;
+        match encrypted.records.form(aux_info) {
+            AuxInfo::Senc => {}
+            // The records end senc, which ends the traf.
+            AuxInfo::Both => {
+                Saio::set_offsets(traf.require_mut("saio")?, &[traf_end - records_len])?
             }
-            at += piece.len() as u64;
-            next += 1;
+            AuxInfo::Saio => {
+                Saio::set_offsets(traf.require_mut("saio")?, &[records_at])?;
+                records_at += records_len;
+            }
         }
-        Ok(())
     }
+    Ok(())
 }

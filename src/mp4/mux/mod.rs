@@ -1,5 +1,11 @@
-//! Writing new fragmented MP4.
+//! The muxer: tracks and packets to fragmented MP4.
 
-pub(crate) mod build;
-pub(crate) mod fragment;
-pub(crate) mod index;
+mod fragment;
+mod index;
+mod moov;
+mod muxer;
+mod samples;
+
+pub(crate) use self::fragment::TrackRun;
+pub(crate) use self::index::IndexBuilder;
+pub(crate) use self::muxer::{Muxer, file_type, segment_type};

@@ -1,8 +1,10 @@
 //! Each sample's IV and subsample map, and the boxes that carry them: `senc`, `saiz` and `saio`.
 
-use crate::diagnostics::{Error, Result, limits};
+use std::str::FromStr;
+
+use crate::diagnostics::{Code, Error, Result, limits};
+use crate::id::FourCc;
 use crate::mp4::boxes::fields::{Cursor, Fields};
-use crate::mp4::boxes::fourcc::FourCc;
 use crate::mp4::boxes::tree::Node;
 use crate::plan::Subsample;
 use crate::protect::Scheme;
@@ -11,6 +13,32 @@ const PIFF_SENC: u128 = 0xa2394f52_5a9b_4f14_a244_6c427c648df4;
 /// The flag of `senc` that says each record has a map.
 pub(crate) const HAS_MAPS: u32 = 0x2;
 pub(crate) const MAP_ENTRY_LEN: usize = 6;
+
+/// Which boxes carry each sample's IV and subsample map. It parses from `both`, `senc` or `saio`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum AuxInfo {
+    /// `senc`, with `saiz` and `saio` pointing into it. Every player reads this.
+    #[default]
+    Both,
+    /// `senc` alone.
+    Senc,
+    /// `saiz` and `saio` alone, with the records at the start of the `mdat`.
+    Saio,
+}
+
+impl FromStr for AuxInfo {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text {
+            "both" => Ok(Self::Both),
+            "senc" => Ok(Self::Senc),
+            "saio" => Ok(Self::Saio),
+            _ => Err(Error::usage("expected both, senc or saio")),
+        }
+    }
+}
 
 /// The records of a table's samples, end to end as `senc` holds them.
 #[derive(Clone, Default, PartialEq)]
@@ -104,11 +132,29 @@ impl Records {
             .into_box(b"senc")
     }
 
-    /// Fails with the index of a record that is too long for `saiz`.
-    pub fn encode_saiz(&self) -> Result<Node, usize> {
-        let sizes = (0..self.len())
-            .map(|index| u8::try_from(self.get(index).len()).map_err(|_| index))
-            .collect::<Result<Vec<_>, _>>()?;
+    /// The boxes that these go into, where `wanted` was asked for.
+    pub fn form(&self, wanted: AuxInfo) -> AuxInfo {
+        // Whole samples under a constant IV have no records, but Bento4 needs a senc with their count.
+        if self.bytes.is_empty() {
+            AuxInfo::Senc
+        } else {
+            wanted
+        }
+    }
+
+    /// `samples_before` is how many samples of the track came before these, for an error to name one.
+    pub fn encode_saiz(&self, samples_before: u64) -> Result<Node> {
+        let mut sizes = Vec::with_capacity(self.len());
+        for index in 0..self.len() {
+            let Ok(size) = u8::try_from(self.get(index).len()) else {
+                let message =
+                    "its IV and subsample map take more than the 255 bytes that saiz can state";
+                let error = Error::new(Code::RecordTooLong, message).advise("Write senc alone");
+                return Err(error.in_sample(samples_before + index as u64 + 1));
+            };
+            sizes.push(size);
+        }
+
         let common = sizes
             .first()
             .copied()

@@ -10,7 +10,7 @@ use crate::io::Source;
 use crate::mp4::batch::Batch;
 use crate::mp4::boxes::groups::{FRAGMENT_LOCAL, SampleToGroup};
 use crate::mp4::boxes::tree::Node;
-use crate::mp4::movie::Track;
+use crate::mp4::movie::Trak;
 use crate::mp4::tables::rle::Rle;
 use crate::mp4::tables::table::SampleTable;
 use crate::plan::Subsample;
@@ -58,7 +58,7 @@ struct Pointed {
 impl Encryption {
     /// Fails only if the input cannot be read; anything wrong with it is among the flaws.
     pub fn read(batch: &Batch, table: &SampleTable, source: &mut Source<'_>) -> Result<Self> {
-        let track = &batch.movie.tracks[table.track];
+        let trak = &batch.movie.traks[table.track];
         let header = &batch.headers[table.header].node;
         let container = table.container(header)?;
         let mut this = Self::default();
@@ -72,7 +72,7 @@ impl Encryption {
         let senc = beside()
             .find(|node| node.is(b"senc"))
             .or_else(|| beside().find(|node| is_senc(node)));
-        match protections(track, table, container, senc) {
+        match protections(trak, table, container, senc) {
             Ok(protections) => this.protections = protections,
             Err(flaw) => {
                 return Ok(Self {
@@ -98,7 +98,7 @@ impl Encryption {
         };
         let saio = aux(b"saio");
         let saiz = aux(b"saiz").map(Saiz::parse).or_else(|| {
-            let size = track
+            let size = trak
                 .common_record_len
                 .filter(|_| table.is_fragment() && saio.is_some())?;
             Some(Ok(Saiz::constant(size, table.len())))
@@ -131,7 +131,9 @@ impl Encryption {
             this.stored_at = pointed.stored_at;
             pointed.records
         });
-        let needs_records = this.protected().any(|protection| protection.iv_len > 0);
+        let needs_records = this
+            .protected()
+            .any(|protection| protection.iv.stored_len() > 0);
         match from_senc.or(from_saio) {
             Some(records) => (this.records, this.is_usable) = (records, true),
             None if !this.flaws.is_empty() => {}
@@ -176,15 +178,15 @@ impl Encryption {
             .get(index)?
             .as_ref()
             .filter(|protection| protection.is_protected)?;
-        let own = self.records.read(index, protection.iv_len, map);
-        Some((protection, protection.constant_iv.or_else(|| Iv::new(own))?))
+        let own = self.records.read(index, protection.iv.stored_len(), map);
+        Some((protection, protection.iv.resolve(own)?))
     }
 
     fn iv_lens(&self) -> impl Iterator<Item = usize> {
         self.protections.iter().map(|protection| {
             protection
                 .filter(|protection| protection.is_protected)
-                .map_or(0, |protection| protection.iv_len.into())
+                .map_or(0, |protection| protection.iv.stored_len().into())
         })
     }
 
@@ -354,13 +356,13 @@ fn record_len(bytes: &[u8], iv_len: usize, has_map: bool) -> Option<usize> {
 
 /// Each sample's protection: that of its `seig` group, or else of its sample entry.
 fn protections(
-    track: &Track,
+    trak: &Trak,
     table: &SampleTable,
     container: &Node,
     senc: Option<&Node>,
 ) -> Result<Rle<Option<Protection>>, (Flaw, String)> {
     let mut protections = Rle::default();
-    if !track.is_encrypted() || table.len() == 0 {
+    if !trak.is_encrypted() || table.len() == 0 {
         return Ok(protections);
     }
     let bad_group = |error: Error| {
@@ -369,7 +371,7 @@ fn protections(
             format!("the seig group cannot be read: {}", error.message()),
         )
     };
-    let global = track
+    let global = trak
         .seig
         .as_ref()
         .map_err(|why| (Flaw::Groups, why.clone()))?;
@@ -390,7 +392,7 @@ fn protections(
         global.default_index
     };
     for run in table.runs.iter().filter(|run| run.count > 0) {
-        let Some(sinf) = track.entries[run.entry as usize]
+        let Some(sinf) = trak.entries[run.entry as usize]
             .sinf
             .clone()
             .transpose()

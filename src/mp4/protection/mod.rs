@@ -2,5 +2,6 @@
 
 pub(crate) mod aux_info;
 pub(crate) mod encryption;
+pub(crate) mod marking;
 pub(crate) mod pssh;
 pub(crate) mod sinf;

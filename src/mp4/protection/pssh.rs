@@ -1,67 +1,33 @@
-//! The `pssh` box (ISO/IEC 23001-7, 8.1).
+//! `pssh` boxes in a file, and PIFF's older form of them.
 
-use crate::diagnostics::{Error, Result};
-use crate::id::KeyId;
+use crate::diagnostics::Result;
+use crate::keys::pssh::Pssh;
 use crate::mp4::boxes::fields::Fields;
 use crate::mp4::boxes::tree::Node;
 
 const PIFF_PSSH: u128 = 0xd08a4f18_10f3_4a82_b6c8_32d8aba183d3;
 
-/// What one DRM system needs to get a licence.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Pssh {
-    pub system: [u8; 16],
-    /// Present in version 1.
-    pub kids: Option<Vec<KeyId>>,
-    pub data: Vec<u8>,
+pub(crate) fn is_pssh(node: &Node) -> bool {
+    node.is(b"pssh") || node.is_uuid(PIFF_PSSH)
 }
 
-impl Pssh {
-    pub fn is(node: &Node) -> bool {
-        node.is(b"pssh") || node.is_uuid(PIFF_PSSH)
-    }
+/// Each box of a `moov` or `moof`, or why it cannot be read.
+pub(crate) fn read_pssh(header: &Node) -> impl Iterator<Item = Result<Pssh, String>> {
+    header
+        .children
+        .iter()
+        .filter(|child| is_pssh(child))
+        .map(|node| {
+            let payload = node.read(|fields| Ok(fields.rest())).unwrap_or_default();
 
-    pub fn parse(node: &Node) -> Result<Self> {
-        node.read(|fields| {
-            let ((version, _), system) = (fields.full()?, fields.array()?);
-            let kids = (version > 0)
-                .then(|| {
-                    (0..fields.count(16)?)
-                        .map(|_| fields.array().map(KeyId))
-                        .collect()
-                })
-                .transpose()?;
-            let len = fields.count(1)?;
-            if len != fields.rest().len() {
-                return Err(Error::damaged("it has bytes after its data"));
-            }
-            Ok(Self {
-                system,
-                kids,
-                data: fields.rest().to_vec(),
-            })
+            Pssh::parse(payload).map_err(|why| format!("a pssh box cannot be read: {why}"))
         })
-    }
+}
 
-    /// Why each unreadable `pssh` box of a `moov` or `moof` is so.
-    pub fn flaws(header: &Node) -> impl Iterator<Item = String> {
-        let boxes = header.children.iter().filter(|child| Self::is(child));
+pub(crate) fn pssh_flaws(header: &Node) -> impl Iterator<Item = String> {
+    read_pssh(header).filter_map(Result::err)
+}
 
-        boxes
-            .filter_map(|node| Self::parse(node).err())
-            .map(|error| format!("a pssh box cannot be read: {}", error.message()))
-    }
-
-    pub fn encode(&self) -> Node {
-        Fields::full(self.kids.is_some().into(), 0)
-            .bytes(&self.system)
-            .each(&self.kids, |fields, kids| {
-                fields
-                    .u32(kids.len() as u32)
-                    .each(kids, |fields, kid| fields.bytes(&kid.0))
-            })
-            .u32(self.data.len() as u32)
-            .bytes(&self.data)
-            .into_box(b"pssh")
-    }
+pub(crate) fn pssh_box(pssh: &Pssh) -> Node {
+    Fields::new().bytes(&pssh.payload()).into_box(b"pssh")
 }

@@ -2,13 +2,13 @@
 //! (ISO/IEC 23001-7, 6 and 8.2), and PIFF's older form of them.
 
 use crate::diagnostics::{Error, Result};
-use crate::id::KeyId;
+use crate::id::{FourCc, KeyId};
+use crate::media::Grouping;
 use crate::mp4::boxes::fields::{Cursor, Fields};
-use crate::mp4::boxes::fourcc::FourCc;
-use crate::mp4::boxes::groups::{self, FRAGMENT_LOCAL, Grouping, SampleToGroup};
+use crate::mp4::boxes::groups::{self, FRAGMENT_LOCAL, SampleToGroup};
 use crate::mp4::boxes::tree::Node;
 use crate::mp4::tables::rle::Rle;
-use crate::protect::{Iv, Mode, Pattern, Protection, Scheme};
+use crate::protect::{Iv, IvKind, Mode, Pattern, Protection, Scheme};
 
 const PIFF_TENC: u128 = 0x8974dbce_7be7_4c51_84f9_7148f9882554;
 /// PIFF's `AlgorithmID` for AES-CBC, which stands where `isProtected` does.
@@ -30,31 +30,38 @@ impl Protection {
                 skip: pattern & 15,
             },
         );
-        let mut protection = Self {
-            is_protected: state != 0,
-            mode,
-            kid: KeyId(fields.array()?),
-            iv_len,
-            constant_iv: None,
-        };
+        let is_protected = state != 0;
+        let kid = KeyId(fields.array()?);
+
         let bad_len = |len: u8| Error::invalid(format!("its IV size is {len}, not 8 or 16"));
-        if ![0, 8, 16].contains(&iv_len) {
-            return Err(bad_len(iv_len));
-        }
-        if protection.is_protected && iv_len == 0 {
-            let len = fields.u8()?;
-            protection.constant_iv =
-                Some(Iv::new(fields.bytes(len.into())?).ok_or_else(|| bad_len(len))?);
-        }
-        Ok(protection)
+        let iv = match iv_len {
+            8 | 16 => IvKind::PerSample(iv_len),
+            0 if is_protected => {
+                let len = fields.u8()?;
+                IvKind::Constant(Iv::new(fields.bytes(len.into())?).ok_or_else(|| bad_len(len))?)
+            }
+            0 => IvKind::Absent,
+            _ => return Err(bad_len(iv_len)),
+        };
+        Ok(Self {
+            is_protected,
+            mode,
+            kid,
+            iv,
+        })
     }
 
     fn encode(&self, fields: Fields) -> Fields {
         let Pattern { crypt, skip } = self.mode.pattern;
         let fields = fields
-            .bytes(&[0, crypt << 4 | skip, self.is_protected.into(), self.iv_len])
+            .bytes(&[
+                0,
+                crypt << 4 | skip,
+                self.is_protected.into(),
+                self.iv.stored_len(),
+            ])
             .bytes(&self.kid.0);
-        fields.each(self.constant_iv, |fields, iv| {
+        fields.each(self.iv.constant(), |fields, iv| {
             fields.u8(iv.len()).bytes(iv.as_bytes())
         })
     }

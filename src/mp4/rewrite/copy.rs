@@ -86,7 +86,7 @@ impl<T: Transform, S: Iterator<Item = (usize, Sample)>> Copier<'_, T, S> {
             };
             let bytes = &mut buffer[(sample.offset - start) as usize..][..sample.len];
             self.transform.apply(plan, sample, bytes).map_err(|error| {
-                table.locate(error, &self.batch.movie.tracks[table.track], sample)
+                table.locate(error, self.batch.movie.tracks[table.track].id, sample)
             })?;
         }
         Ok(())

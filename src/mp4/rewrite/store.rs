@@ -1,38 +1,10 @@
 //! Puts new encryption records into the file.
 
-use std::str::FromStr;
-
 use super::Plan;
 use super::layout::{Content, Layout};
-use crate::diagnostics::{Code, Error, Result};
+use crate::diagnostics::Result;
 use crate::mp4::batch::Batch;
-use crate::mp4::protection::aux_info::{Records, Saio};
-
-/// Which boxes carry each sample's IV and subsample map. It parses from `both`, `senc` or `saio`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum AuxInfo {
-    /// `senc`, with `saiz` and `saio` pointing into it. Every player reads this.
-    #[default]
-    Both,
-    /// `senc` alone.
-    Senc,
-    /// `saiz` and `saio` alone, with the records at the start of the `mdat`.
-    Saio,
-}
-
-impl FromStr for AuxInfo {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        match text {
-            "both" => Ok(Self::Both),
-            "senc" => Ok(Self::Senc),
-            "saio" => Ok(Self::Saio),
-            _ => Err(Error::usage("expected both, senc or saio")),
-        }
-    }
-}
+use crate::mp4::protection::aux_info::{AuxInfo, Records, Saio};
 
 /// Adds the boxes for each plan's records. Returns, for each table, the addresses its new `saio` must point at.
 pub(super) fn add_records(
@@ -47,24 +19,14 @@ pub(super) fn add_records(
             continue;
         };
         let table = &batch.tables[index];
-        // Whole samples under a constant IV have no records, but Bento4 needs a senc with their count.
-        let form = if records.bytes().is_empty() {
-            AuxInfo::Senc
-        } else {
-            form
-        };
+        let form = records.form(form);
         let address = layout.new_address(Records::SENC_HEADER_LEN as usize + records.bytes().len());
         let header = &mut batch.headers[table.header].node;
         if form != AuxInfo::Senc {
-            let saiz = records.encode_saiz().map_err(|sample| {
-                Error::new(
-                    Code::RecordTooLong,
-                    "its IV and subsample map take more than the 255 bytes that saiz can state",
-                )
-                .advise("Write senc alone")
-                .in_track(batch.movie.tracks[table.track].id)
-                .in_sample(table.number(sample))
-            })?;
+            let track = batch.movie.tracks[table.track].id;
+            let saiz = records
+                .encode_saiz(table.samples_before)
+                .map_err(|error| error.in_track(track))?;
             let container = table.container_mut(header)?;
             // Some players look only at the first pair, whatever its type.
             match container

@@ -1,18 +1,20 @@
 //! The sample tables of a progressive track (14496-12, 8.6 and 8.7).
 
 use super::budget::Budget;
-use super::quicktime::{self, Packet};
+use super::quicktime::{self, SoundPacket};
 use super::rle::Rle;
-use super::table::{SampleFlags, SampleTable};
+use super::table::SampleTable;
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Error, Result};
+use crate::media::{SampleFlags, TrackKind};
 use crate::mp4::boxes::fields::Fields;
 use crate::mp4::boxes::tree::Node;
-use crate::mp4::movie::Track;
+use crate::mp4::movie::Trak;
 
 pub(crate) fn parse(
     stbl: &Node,
-    track: &Track,
+    kind: TrackKind,
+    trak: &Trak,
     budget: &mut Budget<'_, '_>,
 ) -> Result<SampleTable> {
     // A second table would hold samples or offsets that nothing below accounts for.
@@ -37,13 +39,13 @@ pub(crate) fn parse(
             });
         }
     }
-    if let Some(packets) = quicktime::packets(stbl, track)? {
-        return parse_packets(stbl, track, &packets, budget);
+    if let Some(packets) = quicktime::packets(stbl, kind, trak)? {
+        return parse_packets(stbl, trak, &packets, budget);
     }
 
     let mut table = SampleTable::default();
     table.sizes = sizes(stbl, budget, &mut table.lost)?;
-    add_chunks(stbl, track, &mut table)?;
+    add_chunks(stbl, trak, &mut table)?;
     table.durations = run_lengths(stbl.find("stts"), |value| value)?;
     table.composition_offsets = run_lengths(stbl.find("ctts"), |value| value as i32)?;
     if let Some(stss) = stbl.find("stss") {
@@ -73,8 +75,8 @@ pub(crate) fn parse(
 /// The table of a QuickTime sound track, with a sample for each packet.
 fn parse_packets(
     stbl: &Node,
-    track: &Track,
-    packets: &[Packet],
+    trak: &Trak,
+    packets: &[SoundPacket],
     budget: &mut Budget<'_, '_>,
 ) -> Result<SampleTable> {
     let mut table = SampleTable {
@@ -82,7 +84,7 @@ fn parse_packets(
         ..SampleTable::default()
     };
 
-    for_each_chunk(stbl, track, |chunk| {
+    for_each_chunk(stbl, trak, |chunk| {
         let packet = packets[chunk.entry as usize];
         let listed = chunk.samples.div_ceil(packet.instants);
         // Chunks past the end of a cut file would claim its bytes again.
@@ -155,7 +157,7 @@ struct Chunk {
 
 fn for_each_chunk(
     stbl: &Node,
-    track: &Track,
+    trak: &Trak,
     mut visit: impl FnMut(Chunk) -> Result<()>,
 ) -> Result<()> {
     let offsets = match stbl.children.iter().find(|child| is_chunk_table(child)) {
@@ -181,7 +183,7 @@ fn for_each_chunk(
             let (mut samples, mut entry) = (0, 0);
             for (number, offset) in (1..).zip(offsets) {
                 while let Some(row) = rows.pop_if(|row| row.0 <= number) {
-                    (samples, entry) = (row.1, track.entry_index(row.2)?);
+                    (samples, entry) = (row.1, trak.entry_index(row.2)?);
                 }
                 visit(Chunk {
                     offset,
@@ -195,8 +197,8 @@ fn for_each_chunk(
     Ok(())
 }
 
-fn add_chunks(stbl: &Node, track: &Track, table: &mut SampleTable) -> Result<()> {
-    for_each_chunk(stbl, track, |chunk| {
+fn add_chunks(stbl: &Node, trak: &Trak, table: &mut SampleTable) -> Result<()> {
+    for_each_chunk(stbl, trak, |chunk| {
         let unplaced = (table.len() - table.placed()) as u32;
         let count = if table.lost > 0 {
             chunk.samples.min(unplaced)

@@ -3,38 +3,9 @@
 use super::rle::Rle;
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Error, Result, limits};
+use crate::id::TrackId;
+use crate::media::{Payload, SampleFlags};
 use crate::mp4::boxes::tree::Node;
-use crate::mp4::movie::Track;
-
-/// `sample_flags` (14496-12, 8.8.3.1).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct SampleFlags(pub u32);
-
-impl SampleFlags {
-    const NON_SYNC: u32 = 1 << 16;
-
-    /// A sync sample depends on no other, and any other sample does.
-    pub fn new(is_sync: bool) -> Self {
-        Self(if is_sync {
-            2 << 24
-        } else {
-            1 << 24 | Self::NON_SYNC
-        })
-    }
-
-    /// With the four dependency fields of an `sdtp` entry, which lie in the same order.
-    pub fn with_dependencies(self, entry: u8) -> Self {
-        if entry == 0 {
-            self
-        } else {
-            Self(self.0 & !(0xff << 20) | u32::from(entry) << 20)
-        }
-    }
-
-    pub fn is_sync(self) -> bool {
-        self.0 & Self::NON_SYNC == 0
-    }
-}
 
 /// A chunk or track run: samples that follow each other in the file.
 #[derive(Clone, Copy, Debug)]
@@ -87,6 +58,13 @@ pub(crate) struct Sample {
     pub entry: usize,
 }
 
+impl Sample {
+    #[inline]
+    pub fn payload(&self) -> Payload {
+        Payload::stored(self.offset, self.len)
+    }
+}
+
 /// When one sample is.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Timing {
@@ -109,6 +87,11 @@ pub(crate) struct TableCursor {
 impl SampleTable {
     pub fn len(&self) -> usize {
         self.sizes.len()
+    }
+
+    /// The bytes in its samples.
+    pub fn payload_len(&self) -> u64 {
+        self.runs.iter().map(|run| run.len).sum()
     }
 
     pub fn is_fragment(&self) -> bool {
@@ -280,10 +263,10 @@ impl SampleTable {
     }
 
     /// Adds a sample's place to an error.
-    pub fn locate(&self, error: impl Into<Error>, track: &Track, sample: &Sample) -> Error {
+    pub fn locate(&self, error: impl Into<Error>, track: TrackId, sample: &Sample) -> Error {
         error
             .into()
-            .in_track(track.id)
+            .in_track(track)
             .in_sample(self.number(sample.index))
             .at(sample.offset)
     }

@@ -1,9 +1,10 @@
 //! Track fragments (14496-12, 8.8): reading their samples, and editing how they are addressed.
 
 use super::budget::Budget;
-use super::table::{SampleFlags, SampleTable};
+use super::table::SampleTable;
 use crate::diagnostics::{Error, Result, limits};
 use crate::id::TrackId;
+use crate::media::SampleFlags;
 use crate::mp4::boxes::fields::Fields;
 use crate::mp4::boxes::tree::Node;
 use crate::mp4::movie::Movie;
@@ -77,7 +78,7 @@ pub(crate) fn parse(
             ))
             .advise("The init segment is the wrong one, or the file is damaged")
         })?;
-        let trex = movie.tracks[table.track]
+        let trex = movie.traks[table.track]
             .defaults
             .ok_or_else(|| Error::damaged(format!("track {id} has fragments but no trex box")))?;
         let base = match (
@@ -120,7 +121,7 @@ pub(crate) fn parse(
             let run = table.add_run(
                 offset.unwrap_or(u64::MAX),
                 count,
-                track.entry_index(defaults.description_index)?,
+                movie.traks[table.track].entry_index(defaults.description_index)?,
             )?;
             *data_end = run.end();
             limits::FRAGMENT_BYTES.check(run.offset.abs_diff(moof_start))
@@ -270,41 +271,6 @@ pub(crate) fn encode(id: TrackId, entry: u32, table: &SampleTable) -> Node {
             trun.into_box(b"trun"),
         ],
     )
-}
-
-/// Cuts the run of a `traf` from [`encode`] into up to `parts`; returns their sample counts. The data offsets
-/// must then be set.
-pub(crate) fn split_run(traf: &mut Node, parts: usize) -> Result<Vec<usize>> {
-    let at = traf
-        .children
-        .iter()
-        .position(|child| child.is(b"trun"))
-        .unwrap_or(0);
-    let runs = traf.require("trun")?.read(|fields| {
-        let ((version, flags), count) = (fields.full()?, fields.u32()? as usize);
-        let mut first_flags = fields.skip(4)?.u32_if(flags & FIRST_SAMPLE_FLAGS != 0)?;
-        let row_len = fields.rest().len() / count;
-        let runs = fields
-            .rest()
-            .chunks(count.div_ceil(parts) * row_len)
-            .map(|rows| {
-                let own = if first_flags.is_some() {
-                    flags
-                } else {
-                    flags & !FIRST_SAMPLE_FLAGS
-                };
-                let head = Fields::full(version, own)
-                    .u32((rows.len() / row_len) as u32)
-                    .u32(0)
-                    .u32_if(first_flags.take());
-                (rows.len() / row_len, head.bytes(rows).into_box(b"trun"))
-            });
-        Ok(runs.collect::<Vec<_>>())
-    })?;
-    let counts = runs.iter().map(|run| run.0).collect();
-    traf.children
-        .splice(at..=at, runs.into_iter().map(|run| run.1));
-    Ok(counts)
 }
 
 // The functions below take boxes that `parse` has accepted.

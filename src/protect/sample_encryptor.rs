@@ -1,14 +1,19 @@
 //! Encrypting VP9 samples one at a time, for programs with their own muxer.
 
 use std::fmt;
+use std::sync::Arc;
 
-use crate::codec::vp9::Parser;
+use super::encryptor::{Encryptor, SamplePlan};
+use super::iv::Iv;
+use super::iv_sequence::IvRanges;
+use super::key::Key;
+use super::parameters::Protection;
+use super::scheme::{Mode, Pattern, Scheme};
+use super::wipe;
 use crate::diagnostics::{Error, Result, limits};
 use crate::id::KeyId;
-use crate::plan::{Subsample, plan};
-use crate::protect::{
-    Direction, Iv, IvSequence, Key, Mode, Pattern, Protection, SampleCipher, Scheme, wipe,
-};
+use crate::media::{Description, Size};
+use crate::plan::Subsample;
 
 /// Encrypts the samples of one VP9 track in place. Give it every sample, in decoding order.
 ///
@@ -26,11 +31,8 @@ use crate::protect::{
 /// # Ok::<(), cenc_pack::Error>(())
 /// ```
 pub struct SampleEncryptor {
-    cipher: SampleCipher,
-    mode: Mode,
-    ivs: IvSequence,
-    parser: Parser,
-    map: Vec<Subsample>,
+    encryptor: Encryptor,
+    protection: Protection,
 }
 
 /// What a muxer must store beside an encrypted sample.
@@ -46,31 +48,21 @@ pub struct EncryptedSample<'a> {
 impl SampleEncryptor {
     /// Starts from a random IV: 8 bytes for `cenc` and `cens`, 16 for `cbcs` and `cbc1`.
     pub fn new(key: &Key, scheme: Scheme) -> Result<Self> {
-        Self::with_sequence(
-            key,
-            scheme,
-            IvSequence::random(Iv::choose_len(scheme, None, None)?)?,
-        )
+        Self::with_iv(key, scheme, Iv::random(scheme.usual_iv_len())?)
     }
 
     /// Starts from `iv`. Under `cenc` and `cens`, two encryptors with the same key must never reach the same IV.
     pub fn with_iv(key: &Key, scheme: Scheme, iv: Iv) -> Result<Self> {
-        Self::with_sequence(key, scheme, IvSequence::fixed(iv, 0))
-    }
+        // The muxer knows the KID, which has no bearing on the cipher.
+        let protection =
+            Protection::new(Mode::new(scheme, scheme.pattern(true)), KeyId([0; 16]), iv);
+        protection.check().map_err(Error::usage)?;
 
-    fn with_sequence(key: &Key, scheme: Scheme, ivs: IvSequence) -> Result<Self> {
-        let mode = Mode::new(scheme, scheme.pattern(true));
-        // The muxer knows the KID, which has no bearing on the check.
-        Protection::new(mode, KeyId([0; 16]), ivs.peek())
-            .check()
-            .map_err(Error::usage)?;
-
+        let mut encryptor = Encryptor::new(&vp9_of(Size::default()));
+        encryptor.set_key(key, protection, Some(iv), &mut IvRanges::default())?;
         Ok(Self {
-            cipher: SampleCipher::new(key),
-            mode,
-            ivs,
-            parser: Parser::default(),
-            map: Vec::new(),
+            encryptor,
+            protection,
         })
     }
 
@@ -78,45 +70,45 @@ impl SampleEncryptor {
     /// frames are an error. Call it before the first sample.
     #[must_use]
     pub fn assume_size(mut self, width: u32, height: u32) -> Self {
-        self.parser = Parser::new(width, height);
+        self.encryptor.describe(&vp9_of(Size::new(width, height)));
         self
     }
 
     /// The pattern for `tenc`.
     pub fn pattern(&self) -> Pattern {
-        self.mode.pattern
+        self.protection.mode.pattern
     }
 
     /// The constant IV for `tenc`, under `cbcs`.
     pub fn constant_iv(&self) -> Option<Iv> {
-        (self.mode.scheme == Scheme::Cbcs).then(|| self.ivs.peek())
+        self.protection.iv.constant()
     }
 
     /// Follows a sample that stays clear, as in a clear lead: later headers depend on it.
-    pub fn skip(&mut self, sample: &[u8]) -> Result<()> {
-        self.parser.parse(sample).map(drop)
+    pub fn skip(&mut self, mut sample: &[u8]) -> Result<()> {
+        self.encryptor.skip(0, &mut sample).map(drop)
     }
 
     /// Encrypts the next sample in place. After an error the sample is unchanged.
     pub fn encrypt(&mut self, sample: &mut [u8]) -> Result<EncryptedSample<'_>> {
         limits::SAMPLE_BYTES.check(sample.len() as u64)?;
-        plan(self.parser.parse(sample)?, &mut self.map);
-        let protected = self.map.iter().map(|entry| entry.protected as usize).sum();
-        let iv = self
-            .constant_iv()
-            .unwrap_or_else(|| self.ivs.take(protected));
-        wipe::after_cipher(|| {
-            self.cipher
-                .apply(Direction::Encrypt, self.mode, &iv, &self.map, sample)
-        });
-        Ok(EncryptedSample { iv, map: &self.map })
+        let SamplePlan {
+            iv, map, cipher, ..
+        } = self.encryptor.plan(0, &mut &*sample)?;
+
+        wipe::after_cipher(|| cipher.apply(&iv, map, sample));
+        Ok(EncryptedSample { iv, map })
     }
+}
+
+fn vp9_of(size: Size) -> Arc<[Description]> {
+    Arc::new([Description::vp9(size)])
 }
 
 impl fmt::Debug for SampleEncryptor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("SampleEncryptor")
-            .field("scheme", &self.mode.scheme)
+            .field("scheme", &self.protection.mode.scheme)
             .finish_non_exhaustive()
     }
 }

@@ -1,0 +1,82 @@
+//! The `codecs` parameter of RFC 6381, from a codec's own configuration.
+
+use super::audio::AudioSpecificConfig;
+use super::vp_config::VpConfig;
+use crate::media::{Codec, Description, Track};
+
+/// That of a track's first description.
+pub(crate) fn track_codecs(track: &Track) -> String {
+    track
+        .descriptions
+        .first()
+        .map(codecs_string)
+        .unwrap_or_default()
+}
+
+/// The string in full. Without a configuration that can be read, it is the coding name.
+pub(crate) fn codecs_string(description: &Description) -> String {
+    let config = &description.config[..];
+
+    let details = match description.codec {
+        Codec::Vp8 | Codec::Vp9 => VpConfig::of(description).map(|config| config.codecs_suffix()),
+        Codec::Avc => config.get(1..4).map(hex::encode),
+        Codec::Hevc => hevc(config),
+        Codec::Av1 => av1(config),
+        Codec::Aac => AudioSpecificConfig::object_type_in(config)
+            .map(|object_type| format!("40.{object_type}")),
+        Codec::Mpeg4Object(object_type) => Some(format!("{object_type:02x}")),
+        Codec::Opus => return "opus".into(),
+        Codec::Flac => return "flac".into(),
+        _ => None,
+    };
+
+    let name = description.name.to_string();
+    match details {
+        Some(details) => format!("{name}.{details}"),
+        None => name.trim_end().into(),
+    }
+}
+
+/// The string without the optional fields of the VP codec binding.
+pub(crate) fn short_codecs_string(description: &Description) -> String {
+    let full = codecs_string(description);
+    if !VpConfig::applies_to(description.codec) {
+        return full;
+    }
+
+    let mandatory: Vec<&str> = full.split('.').take(4).collect();
+    mandatory.join(".")
+}
+
+/// From an `HEVCDecoderConfigurationRecord` (ISO/IEC 14496-15, E.3).
+fn hevc(record: &[u8]) -> Option<String> {
+    let (&[_version, profile], rest) = record.split_first_chunk()?;
+    let (&compatibility, rest) = rest.split_first_chunk()?;
+    let (constraints, rest) = rest.split_first_chunk::<6>()?;
+    let level = rest.first()?;
+
+    let space = ["", "A", "B", "C"][usize::from(profile >> 6)];
+    let tier = if profile & 0x20 == 0 { 'L' } else { 'H' };
+    let compatibility = u32::from_be_bytes(compatibility).reverse_bits();
+    let mut text = format!("{space}{}.{compatibility:X}.{tier}{level}", profile & 31);
+
+    let used = constraints
+        .iter()
+        .rposition(|&byte| byte != 0)
+        .map_or(0, |last| last + 1);
+    for byte in &constraints[..used] {
+        text += &format!(".{byte:X}");
+    }
+    Some(text)
+}
+
+/// From an `AV1CodecConfigurationRecord`.
+fn av1(record: &[u8]) -> Option<String> {
+    let &[_version, profile_and_level, flags] = record.first_chunk()?;
+
+    let profile = profile_and_level >> 5;
+    let level = profile_and_level & 31;
+    let tier = if flags & 0x80 == 0 { 'M' } else { 'H' };
+    let depth = [8, 8, 10, 12][usize::from(flags >> 5 & 3)];
+    Some(format!("{profile}.{level:02}{tier}.{depth:02}"))
+}

@@ -1,0 +1,150 @@
+//! The one place where a container is told by its content, and its demuxer is chosen.
+
+use std::sync::Arc;
+
+use super::input::Input;
+use crate::diagnostics::{Error, Log, Result};
+use crate::io::Source;
+use crate::ivf::IvfDemuxer;
+use crate::media::{Demuxer, Selection, Track};
+use crate::mp4::{Mp4Demuxer, SourceMovie, looks_like_mp4};
+use crate::rtp::{RtpDemuxer, RtpStream, looks_like_sdp};
+use crate::webm::WebmDemuxer;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Format {
+    Mp4,
+    Ivf,
+    Matroska,
+    /// pcap or pcapng.
+    Capture,
+    Sdp,
+}
+
+impl Format {
+    pub fn detect(source: &mut Source<'_>) -> Result<Self> {
+        let start = source.peek_up_to(0, 8)?;
+        if start.is_empty() {
+            let hint = "If it is a pipe, the program before this one has failed";
+            return Err(Error::invalid("the input is empty").advise(hint));
+        }
+
+        if let Some(format) = Self::by_magic(start) {
+            return Ok(format);
+        }
+        if looks_like_sdp(source.peek_up_to(0, 64)?) {
+            return Ok(Self::Sdp);
+        }
+
+        let error =
+            Error::invalid("this is not an MP4, IVF or WebM file, a pcap capture or an SDP file");
+        Err(error.advise("Check the path and the order of the arguments"))
+    }
+
+    fn by_magic(start: &[u8]) -> Option<Self> {
+        if looks_like_mp4(start) {
+            return Some(Self::Mp4);
+        }
+
+        match start.first_chunk()? {
+            b"DKIF" => Some(Self::Ivf),
+            [0x1a, 0x45, 0xdf, 0xa3] => Some(Self::Matroska),
+            // pcap in either byte order, with microseconds or nanoseconds; then pcapng.
+            [0xd4, 0xc3, 0xb2, 0xa1]
+            | [0x4d, 0x3c, 0xb2, 0xa1]
+            | [0xa1, 0xb2, 0xc3, 0xd4]
+            | [0xa1, 0xb2, 0x3c, 0x4d]
+            | [0x0a, 0x0d, 0x0d, 0x0a] => Some(Self::Capture),
+            _ => None,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Mp4 => "mp4",
+            Self::Ivf => "ivf",
+            Self::Matroska => "matroska",
+            Self::Capture => "capture",
+            Self::Sdp => "sdp",
+        }
+    }
+
+    /// `wanted` completes "only MP4 can be ...".
+    pub fn require_mp4(self, wanted: &str) -> Result<()> {
+        match self {
+            Self::Mp4 => Ok(()),
+            _ => Err(Error::usage(format!(
+                "this is {} input, and only MP4 can be {wanted}",
+                self.name()
+            ))),
+        }
+    }
+}
+
+/// An input that is open for reading packets.
+pub(crate) struct Container {
+    demuxer: AnyDemuxer,
+    /// The tracks that it delivers, as it describes them.
+    pub tracks: Vec<Track>,
+}
+
+enum AnyDemuxer {
+    Mp4(Mp4Demuxer),
+    Ivf(IvfDemuxer),
+    Webm(WebmDemuxer),
+    Rtp(RtpDemuxer),
+}
+
+impl Container {
+    pub fn open(input: &mut Input<'_>, selection: &mut Selection, log: &Log<'_>) -> Result<Self> {
+        let source = &mut input.source;
+
+        Ok(match Format::detect(source)? {
+            Format::Mp4 => Self::of(AnyDemuxer::Mp4, Mp4Demuxer::open(source, selection, log)?),
+            Format::Ivf => Self::of(AnyDemuxer::Ivf, IvfDemuxer::open(source, selection)?),
+            Format::Matroska => {
+                Self::of(AnyDemuxer::Webm, WebmDemuxer::open(source, selection, log)?)
+            }
+            Format::Capture => Self::of(
+                AnyDemuxer::Rtp,
+                RtpDemuxer::open_capture(source, input.rtp, selection)?,
+            ),
+            Format::Sdp => Self::of(
+                AnyDemuxer::Rtp,
+                RtpDemuxer::open_session(source, input.rtp, selection, log)?,
+            ),
+        })
+    }
+
+    fn of<D>(wrap: fn(D) -> AnyDemuxer, (demuxer, tracks): (D, Vec<Track>)) -> Self {
+        Self {
+            demuxer: wrap(demuxer),
+            tracks,
+        }
+    }
+
+    pub fn demuxer(&mut self) -> &mut dyn Demuxer {
+        match &mut self.demuxer {
+            AnyDemuxer::Mp4(demuxer) => demuxer,
+            AnyDemuxer::Ivf(demuxer) => demuxer,
+            AnyDemuxer::Webm(demuxer) => demuxer,
+            AnyDemuxer::Rtp(demuxer) => demuxer,
+        }
+    }
+
+    /// The `moov` of an MP4.
+    pub fn source_movie(&self) -> Option<Arc<SourceMovie>> {
+        match &self.demuxer {
+            AnyDemuxer::Mp4(demuxer) => Some(demuxer.source_movie.clone()),
+            _ => None,
+        }
+    }
+
+    /// For RTP, what has arrived and what was lost.
+    pub fn rtp_stream(&self) -> Option<RtpStream> {
+        match &self.demuxer {
+            AnyDemuxer::Rtp(demuxer) => demuxer.stream(),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! Judges a finished run: it must have protected something, and each option must have had its effect.
+
+use super::options::EncryptOptions;
+use crate::diagnostics::text::grouped;
+use crate::diagnostics::{Code, Error, Log, Result, Warn};
+use crate::jobs::report::{Outcome, Report, TrackReport};
+use crate::media::TrackKind;
+
+/// How a run ended whose output is sound.
+pub(super) enum Ending {
+    Complete(Box<Report>),
+    /// A stream outgrew its keys.
+    Stopped(Error),
+}
+
+pub(crate) fn stopped_early(error: Error) -> Error {
+    error.adding("What came before is kept in the output")
+}
+
+pub(super) fn no_track_to_encrypt() -> Error {
+    let message = "nothing would be encrypted: there is no audio or video track, or all are left \
+        clear or dropped";
+
+    Error::new(Code::NothingToEncrypt, message)
+}
+
+/// Fails if a whole run has protected nothing, and warns of each track that should have been but was not.
+pub(crate) fn require_protection(
+    tracks: &[TrackReport],
+    options: &EncryptOptions,
+    log: &Log<'_>,
+) -> Result<()> {
+    let wanted: Vec<&TrackReport> = tracks
+        .iter()
+        .filter(|track| track.outcome == Outcome::Encrypted)
+        .collect();
+    if wanted.iter().all(|track| track.protected_bytes == 0) {
+        return Err(nothing_protected(&wanted, options));
+    }
+
+    warn_of_idle_options(&wanted, options, log);
+    for track in wanted {
+        if track.samples > 0 && track.protected_bytes == 0 {
+            let message = format!(
+                "track {}: none of its bytes is encrypted; its samples are too short or all in the \
+                 clear lead",
+                track.id
+            );
+            log.warn(Warn::MostlyClear, message);
+        } else {
+            warn_if_audio_is_clear(track, log);
+        }
+    }
+    Ok(())
+}
+
+fn nothing_protected(wanted: &[&TrackReport], options: &EncryptOptions) -> Error {
+    if wanted.is_empty() {
+        return no_track_to_encrypt();
+    }
+
+    let has_samples = wanted.iter().any(|track| track.samples > 0);
+    let has_protected_samples = wanted.iter().any(|track| track.protected_samples > 0);
+    if options.has_clear_lead() && has_samples && !has_protected_samples {
+        let message = "the clear lead covers the whole input, so nothing would be encrypted";
+        return Error::new(Code::NothingToEncrypt, message)
+            .advise("Use a shorter lead or shorter fragments");
+    }
+
+    let message = "nothing would be encrypted: the audio and video tracks have no samples, or none \
+        with 16 bytes after its headers";
+    Error::new(Code::NothingToEncrypt, message)
+}
+
+fn warn_of_idle_options(wanted: &[&TrackReport], options: &EncryptOptions, log: &Log<'_>) {
+    let changed_key = wanted.iter().any(|track| track.kids.len() > 1);
+    if options.rotate.is_some() && !changed_key && !log.has_warned(Warn::NoRotation) {
+        let message = "rotation changed no key: no fragment starts in a period with another one";
+        log.warn(Warn::NoRotation, message);
+    }
+
+    let left_samples_clear = wanted
+        .iter()
+        .any(|track| track.protected_samples < track.samples);
+    if options.has_clear_lead() && !left_samples_clear {
+        let message = "the clear lead left nothing clear: it counts from decoding time 0, and the \
+            input starts later than the lead ends";
+        log.warn(Warn::NoEffect, message);
+    }
+}
+
+pub(super) fn warn_if_audio_is_clear(track: &TrackReport, log: &Log<'_>) {
+    if track.kind != TrackKind::Audio || !track.coverage.is_mostly_clear() {
+        return;
+    }
+
+    let message = format!(
+        "track {}: {} of its {} bytes stay clear, since the scheme encrypts only whole 16-byte \
+         blocks and its samples are short",
+        track.id,
+        grouped(track.coverage.left_clear()),
+        grouped(track.coverage.bytes)
+    );
+    log.advise(Warn::MostlyClear, message, "cenc encrypts every byte");
+}

@@ -1,0 +1,143 @@
+//! Segments all inputs into a hidden folder, describes them, and puts the whole in place.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use same_file::Handle;
+
+use super::options::PackageOptions;
+use super::report::{PackageReport, RenditionReport};
+use super::segmenter::SegmentedTrack;
+use super::{inputs, manifests, publish};
+use crate::diagnostics::text::printable;
+use crate::diagnostics::{Error, Log, Result};
+use crate::io::Staged;
+use crate::jobs::encrypt::{require_protection, stopped_early};
+use crate::jobs::input::Input;
+use crate::jobs::report::TrackReport;
+use crate::keys::KeySet;
+use crate::manifest::Presentation;
+use crate::media::Tracks;
+
+/// Writes each audio and video track of `inputs` into `folder` as an encrypted CMAF track, with `manifest.mpd`
+/// and `master.m3u8`. The inputs are handled in parallel. If this fails, `folder` is as it was.
+///
+/// ```
+/// use cenc_pack::{Input, KeySet, PackageOptions};
+///
+/// let keys = KeySet::load("keys-example/single.toml")?;
+/// let inputs = vec![Input::open("examples/sample.mp4")?];
+/// let folder = tempfile::tempdir().unwrap();
+///
+/// let report = cenc_pack::package(inputs, folder.path(), &keys, &PackageOptions::default())?;
+/// assert!(folder.path().join(&report.renditions[0].name).join("1.m4s").exists());
+/// # Ok::<(), cenc_pack::Error>(())
+/// ```
+pub fn package(
+    inputs: Vec<Input<'_>>,
+    folder: impl AsRef<Path>,
+    keys: &KeySet,
+    options: &PackageOptions,
+) -> Result<PackageReport> {
+    options.check(keys)?;
+    let first = inputs
+        .first()
+        .ok_or_else(|| Error::usage("there is no input to package"))?;
+    let log = Log::new(first.monitor);
+    let files_read = files_read(&inputs, keys);
+
+    let folder = folder.as_ref();
+    let failed =
+        |error| Error::io("write the package", error).in_file(&folder.display().to_string());
+    let staging = Staged::folder(folder).map_err(failed)?;
+
+    let segmented = inputs::segment_all(inputs, staging.path(), keys, options, &log)?;
+    Tracks::check_present(
+        &options.encrypt.leave_clear,
+        "leave clear",
+        &segmented.track_ids,
+    )?;
+    let tracks: Vec<TrackReport> = segmented
+        .tracks
+        .iter()
+        .map(|track| track.report.clone())
+        .collect();
+    require_protection(&tracks, &options.encrypt, &log)?;
+
+    let (presentation, reports) =
+        present(segmented.tracks, staging.path(), options).map_err(failed)?;
+    let manifests =
+        manifests::write(&presentation, &reports, staging.path(), &log).map_err(failed)?;
+
+    let publication =
+        publish::plan(staging.path(), folder, &presentation, &manifests).map_err(failed)?;
+    if let Some(path) = publication.target_among(&files_read) {
+        let error = Error::usage("the package would replace this file, which is one of its inputs");
+        return Err(error
+            .advise("Choose another folder")
+            .in_file(&path.display().to_string()));
+    }
+    staging
+        .finish(|staging| publication.carry_out(staging))
+        .map_err(failed)?;
+
+    match segmented.stopped_by {
+        Some(error) => Err(stopped_early(error)),
+        None => Ok(PackageReport {
+            manifests,
+            renditions: reports,
+            warnings: log.texts(),
+            warning_details: log.warnings(),
+        }),
+    }
+}
+
+/// The files that the package must not replace.
+fn files_read(inputs: &[Input<'_>], keys: &KeySet) -> Vec<Arc<Handle>> {
+    let mut files: Vec<Arc<Handle>> = inputs
+        .iter()
+        .filter_map(|input| input.file.clone())
+        .collect();
+
+    if let Some(path) = keys.path().filter(|path| path.is_file())
+        && let Ok(key_file) = Handle::from_path(path)
+    {
+        files.push(Arc::new(key_file));
+    }
+    files
+}
+
+/// Names each track, as in `audio-2`, and gives its staged folder that name.
+fn present(
+    tracks: Vec<SegmentedTrack>,
+    staging: &Path,
+    options: &PackageOptions,
+) -> std::io::Result<(Presentation, Vec<RenditionReport>)> {
+    let mut presentation = Presentation {
+        renditions: Vec::new(),
+        key_uri: options.key_uri.clone(),
+    };
+    let mut reports = Vec::new();
+
+    for SegmentedTrack {
+        mut rendition,
+        report,
+        folder,
+        input,
+    } in tracks
+    {
+        let kind = rendition.track.kind;
+        rendition.id = format!("{kind}-{}", presentation.of_kind(kind).count() + 1);
+        std::fs::rename(folder, staging.join(&rendition.id))?;
+
+        reports.push(RenditionReport {
+            name: rendition.id.clone(),
+            input: printable(&input),
+            segments: rendition.segments.len() as u64,
+            bandwidth: rendition.peak_bit_rate(),
+            track: report,
+        });
+        presentation.renditions.push(rendition);
+    }
+    Ok((presentation, reports))
+}

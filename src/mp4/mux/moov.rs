@@ -1,0 +1,241 @@
+//! The `moov` of a fragmented file: from the input's own if it has one, or else from the tracks alone.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use crate::codec::audio::roll_distance;
+use crate::diagnostics::Result;
+use crate::id::TrackId;
+use crate::media::{Description, Ratio, Size, Timescale, Track, TrackKind};
+use crate::mp4::boxes::fields::Fields;
+use crate::mp4::boxes::groups;
+use crate::mp4::boxes::headers::{self, MediaHeader};
+use crate::mp4::boxes::tree::Node;
+use crate::mp4::demux::SourceMovie;
+use crate::mp4::entries::build::{MAX_SIDE, sample_entry};
+use crate::mp4::entries::vpcc;
+use crate::mp4::movie::Trak;
+use crate::mp4::tables::stbl;
+use crate::mp4::tables::traf::Defaults;
+
+const MOVIE_TIMESCALE: u32 = 1000;
+/// 1.0, as a rate in 16.16 and as a volume in 8.8 fixed point.
+const NORMAL_RATE: u32 = 1 << 16;
+const FULL_VOLUME: u16 = 1 << 8;
+const IDENTITY_MATRIX: [u32; 9] = [1 << 16, 0, 0, 0, 1 << 16, 0, 0, 0, 1 << 30];
+
+/// The source's `moov` with only these of its tracks.
+pub(super) fn from_source(source: &SourceMovie, tracks: &[Track]) -> Result<Node> {
+    let wanted: HashMap<TrackId, &Track> = tracks.iter().map(|track| (track.id, track)).collect();
+    let is_wanted = |trak: &Node| headers::track_id(trak).is_ok_and(|id| wanted.contains_key(&id));
+
+    let mut moov = source
+        .moov
+        .filtered(&|parent, child| !(parent.is(b"moov") && child.is(b"trak")) || is_wanted(child));
+    headers::set_duration(moov.require_mut("mvhd")?, 0);
+
+    for trak in moov.all_mut(b"trak") {
+        let id = headers::track_id(trak)?;
+        let Some(index) = source.movie.index_of(id) else {
+            continue;
+        };
+
+        headers::set_duration(trak.require_mut("tkhd")?, 0);
+        headers::set_duration(trak.require_mut("mdia/mdhd")?, 0);
+        retain_references(trak, |id| wanted.contains_key(&id));
+
+        let stbl = trak.require_mut("mdia/minf/stbl")?;
+        stbl.children.sort_by_key(|child| !child.is(b"stsd"));
+        stbl.children.splice(1..1, stbl::empty_tables());
+        stbl.require_mut("stsd")?.children =
+            restated_entries(&source.movie.traks[index], wanted[&id]);
+    }
+    Ok(moov)
+}
+
+/// The source's sample entries, saying what the track's descriptions now do.
+fn restated_entries(trak: &Trak, track: &Track) -> Vec<Node> {
+    let mut nodes = Vec::new();
+
+    for (entry, description) in trak.entries.iter().zip(track.descriptions.iter()) {
+        let mut node = entry.node.clone();
+        node.header = node.header.sized();
+        vpcc::restate(&mut node, &entry.description, description);
+        nodes.push(node);
+    }
+    nodes
+}
+
+/// Keeps only the references to tracks that `keep` accepts.
+fn retain_references(trak: &mut Node, keep: impl Fn(TrackId) -> bool) {
+    let Some(tref) = trak.find_mut("tref") else {
+        return;
+    };
+    *tref = tref.opened(0);
+
+    for reference in &mut tref.children {
+        let (ids, _) = reference.fields.as_chunks();
+        let kept = ids
+            .iter()
+            .filter(|&&id| keep(TrackId(u32::from_be_bytes(id))));
+        reference.fields = kept.flatten().copied().collect();
+    }
+
+    tref.children
+        .retain(|reference| !reference.fields.is_empty());
+    trak.children
+        .retain(|child| !child.is(b"tref") || !child.children.is_empty());
+}
+
+pub(super) fn from_tracks(tracks: &[Track]) -> Result<Node> {
+    let next_id = tracks
+        .iter()
+        .map(|track| track.id.0.saturating_add(1))
+        .max();
+    let mvhd = Fields::full(0, 0)
+        .zeros(8)
+        .u32(MOVIE_TIMESCALE)
+        .zeros(4)
+        .u32(NORMAL_RATE)
+        .u16(FULL_VOLUME)
+        .zeros(10)
+        .each(IDENTITY_MATRIX, Fields::u32)
+        .zeros(24)
+        .u32(next_id.unwrap_or(1));
+
+    let mut children = vec![mvhd.into_box(b"mvhd")];
+    for track in tracks {
+        children.push(trak(track).map_err(|error| error.in_track(track.id))?);
+    }
+    Ok(Node::container(b"moov", children))
+}
+
+fn trak(track: &Track) -> Result<Node> {
+    let mut children = vec![tkhd(track)];
+
+    if track.shift < 0 {
+        // A duration of 0 covers however many fragments follow (14496-12, 8.6.6.1).
+        let media_time = track.shift.unsigned_abs() as u32;
+        let elst = Fields::full(0, 0)
+            .u32(1)
+            .u32(0)
+            .u32(media_time)
+            .u32(NORMAL_RATE);
+        children.push(Node::container(b"edts", [elst.into_box(b"elst")]));
+    }
+
+    let mdhd = MediaHeader {
+        timescale: track.timescale,
+        language: track.language.clone(),
+    };
+    children.push(Node::container(
+        b"mdia",
+        [mdhd.encode(), hdlr(track), minf(track)?],
+    ));
+    Ok(Node::container(b"trak", children))
+}
+
+fn tkhd(track: &Track) -> Node {
+    const ENABLED_AND_IN_MOVIE: u32 = 3;
+
+    // Audio tracks are alternatives to each other.
+    let is_audio = track.kind == TrackKind::Audio;
+    let alternate_group = u16::from(is_audio);
+    let volume = if is_audio { FULL_VOLUME } else { 0 };
+    let size = track
+        .descriptions
+        .last()
+        .map(display_size)
+        .unwrap_or_default();
+
+    Fields::full(0, ENABLED_AND_IN_MOVIE)
+        .zeros(8)
+        .u32(track.id.0)
+        .zeros(18)
+        .u16(alternate_group)
+        .u16(volume)
+        .zeros(2)
+        .each(IDENTITY_MATRIX, Fields::u32)
+        .u32(size.width << 16)
+        .u32(size.height << 16)
+        .into_box(b"tkhd")
+}
+
+fn display_size(description: &Description) -> Size {
+    let coded = description.size.capped(MAX_SIDE);
+    let width = description
+        .pixel_aspect
+        .unwrap_or(Ratio::ONE)
+        .scale(coded.width);
+
+    Size::new(width.min(MAX_SIDE.into()) as u32, coded.height)
+}
+
+fn hdlr(track: &Track) -> Node {
+    let handler = if track.kind == TrackKind::Video {
+        b"vide"
+    } else {
+        b"soun"
+    };
+
+    Fields::full(0, 0)
+        .zeros(4)
+        .bytes(handler)
+        .zeros(12)
+        .bytes(track.name.as_bytes())
+        .u8(0)
+        .into_box(b"hdlr")
+}
+
+fn minf(track: &Track) -> Result<Node> {
+    let media_header = match track.kind {
+        TrackKind::Video => Fields::full(0, 1).zeros(8).into_box(b"vmhd"),
+        _ => Fields::full(0, 0).zeros(4).into_box(b"smhd"),
+    };
+
+    let in_this_file = Fields::full(0, 1).into_box(b"url ");
+    let dref = Fields::full(0, 0)
+        .u32(1)
+        .with_children(b"dref", [in_this_file]);
+
+    let entries = track
+        .descriptions
+        .iter()
+        .map(sample_entry)
+        .collect::<Result<Vec<_>>>()?;
+    let mut tables = vec![
+        Fields::full(0, 0)
+            .u32(entries.len() as u32)
+            .with_children(b"stsd", entries),
+    ];
+    tables.extend(stbl::empty_tables());
+    if let Some(distance) = roll_distance(track.descriptions[0].codec) {
+        tables.push(groups::encode_description(b"roll", &distance.to_be_bytes()));
+    }
+
+    let children = [
+        media_header,
+        Node::container(b"dinf", [dref]),
+        Node::container(b"stbl", tables),
+    ];
+    Ok(Node::container(b"minf", children))
+}
+
+/// Puts an `mvex` after the last track.
+pub(super) fn add_mvex(
+    moov: &mut Node,
+    tracks: &[Track],
+    duration: Option<Duration>,
+) -> Result<()> {
+    let mut children = Vec::new();
+    if let Some(duration) = duration {
+        let ticks = Timescale(headers::movie_timescale(moov)?).ticks_covering(duration);
+        children.push(Fields::full(1, 0).versioned(1, ticks).into_box(b"mehd"));
+    }
+    children.extend(tracks.iter().map(|track| Defaults::encode_trex(track.id)));
+
+    let last_trak = moov.children.iter().rposition(|child| child.is(b"trak"));
+    let at = last_trak.map_or(moov.children.len(), |last| last + 1);
+    moov.children.insert(at, Node::container(b"mvex", children));
+    Ok(())
+}

@@ -1,0 +1,81 @@
+//! What the jobs ask of the muxer.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::fragment::{self, TrackRun};
+use super::{moov, samples};
+use crate::diagnostics::Result;
+use crate::io::{Sink, Source};
+use crate::keys::pssh::Pssh;
+use crate::media::Track;
+use crate::mp4::boxes::brands;
+use crate::mp4::boxes::tree::Node;
+use crate::mp4::demux::SourceMovie;
+use crate::mp4::protection::aux_info::AuxInfo;
+
+/// Writes the parts of a fragmented file. Where they go is the caller's business.
+#[derive(Clone, Default)]
+pub(crate) struct Muxer {
+    /// For tracks from an MP4.
+    pub source_movie: Option<Arc<SourceMovie>>,
+    pub aux_info: AuxInfo,
+}
+
+impl Muxer {
+    /// A clear `moov` for these tracks. With a duration, it has a `mehd`.
+    pub fn moov(&self, tracks: &[Track], duration: Option<Duration>) -> Result<Node> {
+        let mut moov = match &self.source_movie {
+            Some(source) => moov::from_source(source, tracks)?,
+            None => moov::from_tracks(tracks)?,
+        };
+
+        moov::add_mvex(&mut moov, tracks, duration)?;
+        Ok(moov)
+    }
+
+    /// All of a fragment that comes before its samples. Fragments are numbered from 1.
+    pub fn fragment_head(
+        &self,
+        number: u64,
+        runs: &[TrackRun<'_>],
+        pssh: &[Pssh],
+    ) -> Result<Vec<u8>> {
+        // A source's own groups come with its packets.
+        let adds_roll_groups = self.source_movie.is_none();
+
+        fragment::head(number, runs, pssh, self.aux_info, adds_roll_groups)
+    }
+
+    /// Writes a `moof` and an `mdat`, and encrypts the samples on their way from `source`.
+    pub fn write_fragment(
+        &self,
+        number: u64,
+        runs: &[TrackRun<'_>],
+        pssh: &[Pssh],
+        source: &mut Source<'_>,
+        sink: &mut Sink,
+    ) -> Result<()> {
+        sink.write(&self.fragment_head(number, runs, pssh)?)?;
+
+        for run in runs {
+            samples::write(run, source, sink)?;
+        }
+        Ok(())
+    }
+}
+
+/// The `ftyp` for a file of this many tracks. Only one of a single track is a CMAF track.
+pub(crate) fn file_type(tracks: usize) -> Node {
+    let mut names = vec![b"iso6", b"iso8", b"mp41", b"dash"];
+    if tracks == 1 {
+        names.push(b"cmfc");
+    }
+
+    brands::encode(b"ftyp", &names)
+}
+
+/// The `styp` of a CMAF segment.
+pub(crate) fn segment_type() -> Node {
+    brands::encode(b"styp", &[b"cmfs", b"msdh"])
+}

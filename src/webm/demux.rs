@@ -1,0 +1,306 @@
+//! Matroska as a source of packets. It reads forwards only, so that live streams of unknown size work from a pipe.
+
+use std::collections::{HashMap, VecDeque};
+
+use super::block::Block;
+use super::ebml::{Element, Header};
+use super::ids;
+use super::timing::{FrameTime, Nanos, TrackClock};
+use super::tracks::TrackEntry;
+use crate::codec::audio::Framing;
+use crate::diagnostics::{Error, Log, Result, Warn, limits};
+use crate::io::Source;
+use crate::media::{Demuxer, Packet, Payload, Selection, Timescale, Track};
+
+const NANOS_A_SECOND: u32 = 1_000_000_000;
+const DEFAULT_TIMESTAMP_SCALE: u32 = 1_000_000;
+
+pub(crate) struct WebmDemuxer {
+    position: u64,
+    /// Where the Segment and the current Cluster end, if they say; the input must reach that far.
+    promised_end: u64,
+    /// Nanoseconds in a timestamp unit.
+    timestamp_scale: u32,
+    cluster_timestamp: u64,
+    ended: bool,
+    /// By track number; `None` for a track that is left out.
+    clocks: HashMap<u64, Option<TrackClock>>,
+    ready: VecDeque<Packet>,
+}
+
+/// What a BlockGroup says beside its block.
+#[derive(Clone, Copy, Default)]
+struct GroupExtras {
+    duration: Option<Nanos>,
+    discard_padding: Nanos,
+}
+
+impl WebmDemuxer {
+    pub fn open(
+        source: &mut Source<'_>,
+        selection: &mut Selection,
+        log: &Log<'_>,
+    ) -> Result<(Self, Vec<Track>)> {
+        let mut demuxer = Self {
+            position: 0,
+            promised_end: 0,
+            timestamp_scale: DEFAULT_TIMESTAMP_SCALE,
+            cluster_timestamp: 0,
+            ended: false,
+            clocks: HashMap::new(),
+            ready: VecDeque::new(),
+        };
+
+        let entries = demuxer.read_head(source, log)?;
+        let tracks = demuxer.add_tracks(Element(&entries), selection, log)?;
+        Ok((demuxer, tracks))
+    }
+
+    /// Reads up to the first cluster, and returns the payload of `Tracks`.
+    fn read_head(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Vec<u8>> {
+        let mut tracks = None;
+
+        while let Some(header) = self.next_element(source, log)? {
+            match header.id {
+                ids::CLUSTER => break,
+                ids::INFO => self.read_info(&header, source)?,
+                ids::TRACKS if tracks.is_none() => tracks = Some(load(&header, source)?),
+                _ => {}
+            }
+        }
+
+        tracks.ok_or_else(|| {
+            Error::invalid("the Matroska file lists no tracks before its first cluster")
+                .advise("Remux it with mkvmerge first")
+        })
+    }
+
+    fn read_info(&mut self, header: &Header, source: &mut Source<'_>) -> Result<()> {
+        let Some(scale) = Element(&load(header, source)?).uint(ids::TIMESTAMP_SCALE) else {
+            return Ok(());
+        };
+
+        self.timestamp_scale = match u32::try_from(scale) {
+            Ok(scale @ 1..) => scale,
+            _ => return Err(Error::damaged("the TimestampScale is unusable").at(header.start)),
+        };
+        Ok(())
+    }
+
+    fn add_tracks(
+        &mut self,
+        entries: Element<'_>,
+        selection: &mut Selection,
+        log: &Log<'_>,
+    ) -> Result<Vec<Track>> {
+        limits::TRACKS.check(entries.all(ids::TRACK_ENTRY).count() as u64)?;
+        let timescale = self.timescale();
+        let mut tracks = Vec::new();
+
+        for element in entries.all(ids::TRACK_ENTRY) {
+            let entry = TrackEntry::parse(element)?;
+            let admitted = selection.admit(entry.id, entry.kind, entry.codec_id.clone(), || {
+                entry.describe(timescale, log)
+            })?;
+
+            let mut clock = None;
+            if let Some(described) = admitted {
+                tracks.push(described.track.clone());
+                clock = Some(TrackClock::new(tracks.len() - 1, described));
+            }
+            if self.clocks.insert(entry.id.0.into(), clock).is_some() {
+                return Err(Error::damaged(format!(
+                    "two tracks have the number {}",
+                    entry.id
+                )));
+            }
+        }
+        Ok(tracks)
+    }
+
+    /// Timestamps stay exact wherever a sensible timescale can hold them.
+    fn timescale(&self) -> Timescale {
+        let scale = self.timestamp_scale;
+        let is_exact = scale >= 100 && NANOS_A_SECOND.is_multiple_of(scale);
+
+        Timescale(if is_exact {
+            NANOS_A_SECOND / scale
+        } else {
+            1_000_000
+        })
+    }
+
+    /// The next element, which the source then holds. It steps into a Segment or Cluster, and over all else.
+    fn next_element(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Header>> {
+        let Some(header) = Header::read(source, self.position)? else {
+            source.require(0, self.promised_end)?;
+            return Ok(None);
+        };
+
+        match header.id {
+            ids::SEGMENT | ids::CLUSTER => {
+                self.promised_end = self
+                    .promised_end
+                    .max(header.payload + header.len.unwrap_or(0));
+                self.position = header.payload;
+                return Ok(Some(header));
+            }
+            ids::EBML if header.start > 0 => {
+                let error =
+                    Error::unsupported("a second Matroska file starts here").at(header.start);
+                return Err(error.advise("Give each of the joined files its own run"));
+            }
+            ids::SIMPLE_BLOCK | ids::BLOCK_GROUP => {
+                limits::SAMPLE_BYTES
+                    .check(header.known_len()?)
+                    .map_err(|error| error.at(header.start))?;
+            }
+            ids::CHAPTERS | ids::ATTACHMENTS => {
+                log.warn(
+                    Warn::NotCarried,
+                    "Matroska chapters and attachments are not carried",
+                );
+            }
+            _ => {}
+        }
+
+        self.position = source.require(header.payload, header.known_len()?)?;
+        Ok(Some(header))
+    }
+
+    fn nanos(&self, timestamp: impl Into<Nanos>) -> Nanos {
+        timestamp.into() * Nanos::from(self.timestamp_scale)
+    }
+
+    /// Reads the BlockGroup that has just been stepped over.
+    fn read_group(&mut self, source: &mut Source<'_>, group: &Header) -> Result<()> {
+        let mut block = None;
+        let mut extras = GroupExtras::default();
+
+        let mut at = group.payload;
+        while at < self.position
+            && let Some(child) = Header::read(source, at)?
+        {
+            at = child.payload + child.known_len()?;
+            if at > self.position {
+                return Err(
+                    Error::damaged("a Matroska element overruns its BlockGroup").at(child.start)
+                );
+            }
+
+            match child.id {
+                ids::BLOCK => block = Some(child),
+                ids::BLOCK_DURATION => extras.duration = Some(self.nanos(child.read_uint(source)?)),
+                // It is signed. A negative value trims the start, which MP4 cannot say.
+                ids::DISCARD_PADDING if source.peek_up_to(child.payload, 1)? < &[0x80][..] => {
+                    extras.discard_padding = child.read_uint(source)?.into();
+                }
+                _ => {}
+            }
+        }
+
+        match block {
+            Some(block) => self.read_block(source, &block, extras),
+            None => Ok(()),
+        }
+    }
+
+    fn read_block(
+        &mut self,
+        source: &mut Source<'_>,
+        header: &Header,
+        extras: GroupExtras,
+    ) -> Result<()> {
+        let damaged =
+            |what: &str| Error::damaged(format!("a Matroska block {what}")).at(header.start);
+        let len = header.known_len()? as usize;
+        let start = source.peek(header.payload, len.min(Block::MAX_HEADER_LEN))?;
+        let mut block = Block::parse(start).ok_or_else(|| damaged("has no whole header"))?;
+
+        let block_time = self.nanos(Nanos::from(self.cluster_timestamp) + Nanos::from(block.time));
+        let precision = self.nanos(1);
+        let clock = self.clocks.get_mut(&block.track);
+        let Some(clock) = clock.ok_or_else(|| damaged("is for a track that is not listed"))? else {
+            return Ok(());
+        };
+
+        let frame_lens: &[usize] = if block.is_laced() {
+            let laces = block.read_laces(source.peek(header.payload, len)?);
+            &laces.ok_or_else(|| damaged("has frame sizes that do not fit it"))?
+        } else {
+            &[len - block.header_len]
+        };
+
+        let mut offset = header.payload + block.header_len as u64;
+        for (index, &len) in frame_lens.iter().enumerate() {
+            let payload = Payload::Stored { offset, len };
+            let is_last = index + 1 == frame_lens.len();
+            let discarded = if is_last { extras.discard_padding } else { 0 };
+            let time = FrameTime {
+                block: block_time,
+                precision,
+                index,
+                duration: extras.duration,
+                discarded,
+            };
+
+            self.ready.push_back(match clock.described.framing {
+                Some(framing) => {
+                    let instants =
+                        framing.instants(source.peek(offset, len.min(Framing::START_LEN))?);
+                    let empty =
+                        || damaged("holds an empty Opus packet").in_track(clock.described.track.id);
+                    let instants = instants.ok_or_else(empty)?;
+                    clock.audio_packet(payload, &time, instants)
+                }
+                None => clock.video_packet(payload, &time),
+            });
+            offset += len as u64;
+        }
+        Ok(())
+    }
+}
+
+/// The payload of an element that describes the file.
+fn load(header: &Header, source: &mut Source<'_>) -> Result<Vec<u8>> {
+    let len = header.known_len()?;
+    limits::HEADER_BYTES
+        .check(len)
+        .map_err(|error| error.at(header.start))?;
+
+    let payload = source.read_vec(header.payload, len as usize)?;
+    Element(&payload).checked()?;
+    Ok(payload)
+}
+
+impl Demuxer for WebmDemuxer {
+    fn next(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Packet>> {
+        while self.ready.is_empty()
+            && !self.ended
+            && let Some(header) = self.next_element(source, log)?
+        {
+            match header.id {
+                ids::TIMESTAMP => self.cluster_timestamp = header.read_uint(source)?,
+                ids::SIMPLE_BLOCK => self.read_block(source, &header, GroupExtras::default())?,
+                ids::BLOCK_GROUP => self.read_group(source, &header)?,
+                _ => {}
+            }
+        }
+
+        Ok(self.ready.pop_front())
+    }
+
+    fn end_early(&mut self, _: &Log<'_>) -> Result<()> {
+        self.ended = true;
+        Ok(())
+    }
+
+    fn position(&self) -> u64 {
+        let waiting = self
+            .ready
+            .front()
+            .and_then(|packet| packet.payload.offset());
+
+        waiting.unwrap_or(self.position)
+    }
+}

@@ -1,0 +1,62 @@
+//! The IDs of the elements that are read, grouped by their parent.
+
+pub(super) type Id = u32;
+
+pub(super) const EBML: Id = 0x1a45_dfa3;
+pub(super) const SEGMENT: Id = 0x1853_8067;
+
+pub(super) const INFO: Id = 0x1549_a966;
+pub(super) const TRACKS: Id = 0x1654_ae6b;
+pub(super) const CHAPTERS: Id = 0x1043_a770;
+pub(super) const ATTACHMENTS: Id = 0x1941_a469;
+pub(super) const CLUSTER: Id = 0x1f43_b675;
+
+pub(super) const TIMESTAMP_SCALE: Id = 0x2a_d7b1;
+
+pub(super) const TIMESTAMP: Id = 0xe7;
+pub(super) const SIMPLE_BLOCK: Id = 0xa3;
+pub(super) const BLOCK_GROUP: Id = 0xa0;
+
+pub(super) const BLOCK: Id = 0xa1;
+pub(super) const BLOCK_DURATION: Id = 0x9b;
+pub(super) const DISCARD_PADDING: Id = 0x75a2;
+
+pub(super) const TRACK_ENTRY: Id = 0xae;
+
+pub(super) const TRACK_NUMBER: Id = 0xd7;
+pub(super) const TRACK_TYPE: Id = 0x83;
+pub(super) const DEFAULT_DURATION: Id = 0x23_e383;
+pub(super) const NAME: Id = 0x536e;
+pub(super) const LANGUAGE: Id = 0x22_b59c;
+pub(super) const CODEC_ID: Id = 0x86;
+pub(super) const CODEC_PRIVATE: Id = 0x63a2;
+pub(super) const CODEC_DELAY: Id = 0x56aa;
+pub(super) const CONTENT_ENCODINGS: Id = 0x6d80;
+pub(super) const AUDIO: Id = 0xe1;
+pub(super) const VIDEO: Id = 0xe0;
+
+pub(super) const CONTENT_ENCODING: Id = 0x6240;
+pub(super) const CONTENT_ENCODING_TYPE: Id = 0x5033;
+
+pub(super) const CHANNELS: Id = 0x9f;
+
+pub(super) const ALPHA_MODE: Id = 0x53c0;
+pub(super) const PIXEL_WIDTH: Id = 0xb0;
+pub(super) const PIXEL_HEIGHT: Id = 0xba;
+pub(super) const PIXEL_CROP_BOTTOM: Id = 0x54aa;
+pub(super) const PIXEL_CROP_TOP: Id = 0x54bb;
+pub(super) const PIXEL_CROP_LEFT: Id = 0x54cc;
+pub(super) const PIXEL_CROP_RIGHT: Id = 0x54dd;
+pub(super) const DISPLAY_WIDTH: Id = 0x54b0;
+pub(super) const DISPLAY_HEIGHT: Id = 0x54ba;
+pub(super) const PROJECTION: Id = 0x7670;
+pub(super) const COLOUR: Id = 0x55b0;
+
+pub(super) const MATRIX_COEFFICIENTS: Id = 0x55b1;
+pub(super) const CHROMA_SITING_VERT: Id = 0x55b8;
+pub(super) const RANGE: Id = 0x55b9;
+pub(super) const TRANSFER_CHARACTERISTICS: Id = 0x55ba;
+pub(super) const PRIMARIES: Id = 0x55bb;
+pub(super) const MAX_CLL: Id = 0x55bc;
+pub(super) const MAX_FALL: Id = 0x55bd;
+pub(super) const MASTERING_METADATA: Id = 0x55d0;

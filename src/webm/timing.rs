@@ -1,0 +1,91 @@
+//! From the rounded times of Matroska blocks to the exact times of packets.
+
+use std::ops::Range;
+
+use super::tracks::DescribedTrack;
+use crate::media::{Packet, Payload, SampleTicks, Ticks, TrackIndex};
+
+/// A time or a length in nanoseconds.
+pub(super) type Nanos = i128;
+
+/// When one frame of a block is, by the block's own account.
+pub(super) struct FrameTime {
+    /// The time of the block.
+    pub block: Nanos,
+    /// The unit that it was rounded to.
+    pub precision: Nanos,
+    /// The frame's place in the block, counted from 0.
+    pub index: usize,
+    /// `BlockDuration`.
+    pub duration: Option<Nanos>,
+    /// How much of the frame's end is not to be played.
+    pub discarded: Nanos,
+}
+
+/// Makes the packets of one track.
+pub(super) struct TrackClock {
+    index: TrackIndex,
+    pub described: DescribedTrack,
+    /// When the last audio packet started and ended.
+    last_audio: Option<Range<Ticks>>,
+}
+
+impl TrackClock {
+    pub fn new(index: TrackIndex, described: DescribedTrack) -> Self {
+        Self {
+            index,
+            described,
+            last_audio: None,
+        }
+    }
+
+    fn ticks(&self, nanos: Nanos) -> Ticks {
+        self.described.track.timescale.ticks_from_nanos(nanos)
+    }
+
+    fn stated_time(&self, time: &FrameTime) -> Ticks {
+        self.ticks(time.block + time.index as Nanos * Nanos::from(self.described.default_nanos))
+    }
+
+    pub fn video_packet(&self, payload: Payload, time: &FrameTime) -> Packet {
+        let duration = time.duration.unwrap_or(self.described.default_nanos.into());
+
+        let mut packet = Packet::new(
+            self.index,
+            &self.described.track,
+            payload,
+            self.stated_time(time),
+        );
+        packet.last_duration = self.ticks(duration).try_into().unwrap_or(0);
+        packet
+    }
+
+    /// Block times are rounded, so the `instants` of packets are counted instead. Only a real gap or overlap moves
+    /// the clock.
+    pub fn audio_packet(
+        &mut self,
+        payload: Payload,
+        time: &FrameTime,
+        instants: SampleTicks,
+    ) -> Packet {
+        let stated = self.stated_time(time);
+        let tolerance = Ticks::from(instants / 4).max(2 * self.ticks(time.precision));
+
+        let start = match &self.last_audio {
+            Some(last)
+                if time.index > 0
+                    || stated.abs_diff(last.end) <= tolerance
+                    || stated <= last.start =>
+            {
+                last.end
+            }
+            _ => stated,
+        };
+        let duration = Ticks::from(instants).saturating_sub(self.ticks(time.discarded));
+        self.last_audio = Some(start..start + duration);
+
+        let mut packet = Packet::new(self.index, &self.described.track, payload, start);
+        packet.last_duration = duration as SampleTicks;
+        packet
+    }
+}

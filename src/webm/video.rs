@@ -1,0 +1,103 @@
+//! The `Video` element of a Matroska track.
+
+use super::ebml::Element;
+use super::ids::{self, Id};
+use crate::diagnostics::{Log, Warn};
+use crate::id::TrackId;
+use crate::media::{Colour, Description, LightLevel, MasteringDisplay, Ratio, Size};
+
+/// The value of `ChromaSitingVert` for chroma halfway between two rows.
+const SITING_HALF: u64 = 2;
+const RANGE_FULL: u64 = 2;
+
+/// Adds what `video` says to `description`.
+pub(super) fn describe(
+    video: Element<'_>,
+    track: TrackId,
+    description: &mut Description,
+    log: &Log<'_>,
+) {
+    let side = |id: Id| video.uint(id).map(|side| side.min(u32::MAX.into()));
+    let side_or_0 = |id: Id| side(id).unwrap_or(0);
+
+    let width = side_or_0(ids::PIXEL_WIDTH);
+    let height = side_or_0(ids::PIXEL_HEIGHT);
+    let cropped_columns = side_or_0(ids::PIXEL_CROP_LEFT) + side_or_0(ids::PIXEL_CROP_RIGHT);
+    let cropped_rows = side_or_0(ids::PIXEL_CROP_TOP) + side_or_0(ids::PIXEL_CROP_BOTTOM);
+    description.size = Size::new(width as u32, height as u32);
+
+    let visible_width = width.saturating_sub(cropped_columns);
+    let visible_height = height.saturating_sub(cropped_rows);
+    let across = side(ids::DISPLAY_WIDTH).unwrap_or(visible_width) * visible_height;
+    let down = side(ids::DISPLAY_HEIGHT).unwrap_or(visible_height) * visible_width;
+    description.pixel_aspect = Ratio::reduced(across, down).filter(|&aspect| aspect != Ratio::ONE);
+
+    let colour = video.get(ids::COLOUR).unwrap_or_default();
+    description.colour = read_colour(colour);
+    description.mastering_display = colour
+        .get(ids::MASTERING_METADATA)
+        .map(read_mastering_display);
+    description.light_level = read_light_level(colour);
+
+    if video.uint(ids::ALPHA_MODE).is_some_and(|mode| mode > 0) {
+        let message = format!(
+            "track {track}: its alpha channel is not carried, since MP4 has no place for it"
+        );
+        log.warn(Warn::NotCarried, message);
+    }
+    if cropped_columns + cropped_rows > 0 || video.get(ids::PROJECTION).is_some() {
+        let message = format!("track {track}: its cropping, rotation or projection is not carried");
+        log.warn(Warn::NotCarried, message);
+    }
+}
+
+fn read_colour(colour: Element<'_>) -> Colour {
+    let code = |id: Id| {
+        colour
+            .uint(id)
+            .and_then(|code| code.try_into().ok())
+            .unwrap_or(Colour::UNSPECIFIED)
+    };
+
+    Colour {
+        primaries: code(ids::PRIMARIES),
+        transfer: code(ids::TRANSFER_CHARACTERISTICS),
+        matrix: code(ids::MATRIX_COEFFICIENTS),
+        full_range: colour.uint(ids::RANGE) == Some(RANGE_FULL),
+        has_chroma_between_rows: colour.uint(ids::CHROMA_SITING_VERT) == Some(SITING_HALF),
+    }
+}
+
+fn read_mastering_display(metadata: Element<'_>) -> MasteringDisplay {
+    // The IDs of the ten values follow that of their parent.
+    let value = |number: Id| {
+        metadata
+            .float(ids::MASTERING_METADATA + number)
+            .unwrap_or(0.0)
+    };
+
+    MasteringDisplay {
+        red: [value(1), value(2)],
+        green: [value(3), value(4)],
+        blue: [value(5), value(6)],
+        white: [value(7), value(8)],
+        max_luminance: value(9),
+        min_luminance: value(10),
+    }
+}
+
+fn read_light_level(colour: Element<'_>) -> Option<LightLevel> {
+    let level = |id: Id| {
+        colour
+            .uint(id)
+            .map(|level| level.try_into().unwrap_or(u16::MAX))
+    };
+
+    match (level(ids::MAX_CLL), level(ids::MAX_FALL)) {
+        (None, None) => None,
+        (max_cll, max_fall) => Some(LightLevel {
+            max_cll: max_cll.unwrap_or(0),
+            max_fall: max_fall.unwrap_or(0),
+        }),
+    }
+}
