@@ -1,4 +1,5 @@
-//! What goes to the terminal: reports on standard output; progress, warnings and summaries on standard error.
+//! What goes to the terminal: reports on standard output; progress, warnings and summaries on
+//! standard error.
 
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::net::SocketAddr;
@@ -7,14 +8,16 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use cenc_pack::Monitor;
+use cenc_pack::reports::Warning;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 
-use crate::Result;
+use crate::hints;
 use crate::signals::Signals;
+use crate::verdict::Result;
 
 /// Work that ends sooner shows no progress bar.
-const LONG_WORK: Duration = Duration::from_millis(700);
+const PROGRESS_BAR_DELAY: Duration = Duration::from_millis(700);
 
 /// A line on standard error. If that is closed there is nobody to tell.
 pub fn say(line: &str) {
@@ -34,34 +37,41 @@ pub fn ignore_closed_pipe(result: io::Result<()>) -> Result<()> {
 /// Writes to standard output.
 pub fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     let mut out = BufWriter::new(io::stdout().lock());
+
     ignore_closed_pipe(write(&mut out).and_then(|()| out.flush()))
 }
 
 pub struct Console {
-    pub json: bool,
+    json: bool,
     pub quiet: bool,
-    pub signals: Signals,
+    signals: Signals,
     stdout_is_taken: AtomicBool,
     /// When the work began, if a bar may be shown.
     started: Option<Instant>,
     bar: OnceLock<ProgressBar>,
+    /// Of all the inputs together.
+    progress: Progress,
+}
+
+/// In bytes of input.
+#[derive(Default)]
+struct Progress {
     done: AtomicU64,
     total: AtomicU64,
 }
 
 impl Console {
     pub fn new(json: bool, quiet: bool, signals: Signals) -> Self {
-        let started = (!quiet && io::stderr().is_terminal()).then(Instant::now);
-        let (stdout_is_taken, bar, done, total) = Default::default();
+        let may_show_bar = !quiet && io::stderr().is_terminal();
+
         Self {
             json,
             quiet,
             signals,
-            stdout_is_taken,
-            started,
-            bar,
-            done,
-            total,
+            stdout_is_taken: AtomicBool::new(false),
+            started: may_show_bar.then(Instant::now),
+            bar: OnceLock::new(),
+            progress: Progress::default(),
         }
     }
 
@@ -70,25 +80,11 @@ impl Console {
         self.stdout_is_taken.store(true, Relaxed);
     }
 
-    /// Whether standard error carries the JSON document, and so nothing else.
-    fn stderr_is_json(&self) -> bool {
-        self.json && self.stdout_is_taken.load(Relaxed)
-    }
-
     /// The monitor for one input. Several share the bar.
-    pub fn watch(&self) -> Watch<'_> {
-        Watch {
+    pub fn monitor(&self) -> InputMonitor<'_> {
+        InputMonitor {
             console: self,
-            done: AtomicU64::new(0),
-            total: AtomicU64::new(0),
-        }
-    }
-
-    fn line(&self, line: &str) {
-        match self.bar.get() {
-            _ if self.stderr_is_json() => {}
-            Some(bar) => bar.suspend(|| say(line)),
-            None => say(line),
+            progress: Progress::default(),
         }
     }
 
@@ -96,25 +92,36 @@ impl Console {
         self.line(&format!("warning: {message}"));
     }
 
-    /// Prints a report: as JSON if that was asked for, or else as `text` writes it.
+    fn line(&self, line: &str) {
+        // Standard error then carries the JSON document, and so nothing else.
+        if self.json && self.stdout_is_taken.load(Relaxed) {
+            return;
+        }
+
+        match self.bar.get() {
+            Some(bar) => bar.suspend(|| say(line)),
+            None => say(line),
+        }
+    }
+
+    /// Prints a report: as JSON if that was asked for, or else as `write_text` writes it.
     pub fn report(
         &self,
         report: &impl Serialize,
-        text: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+        write_text: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<()> {
-        self.bar
-            .get()
-            .into_iter()
-            .for_each(ProgressBar::finish_and_clear);
+        if let Some(bar) = self.bar.get() {
+            bar.finish_and_clear();
+        }
+
         let write = |out: &mut dyn Write| {
             if self.json {
-                serde_json::to_writer_pretty(&mut *out, report)
-                    .map_err(io::Error::from)
-                    .and_then(|()| writeln!(out))
+                write_json(out, report)
             } else {
-                text(out)
+                write_text(out)
             }
         };
+
         if self.stdout_is_taken.load(Relaxed) {
             ignore_closed_pipe(write(&mut io::stderr()))
         } else {
@@ -123,70 +130,63 @@ impl Console {
     }
 
     /// Prints what a job that wrote files has done: as JSON, or else `lines` on standard error.
-    pub fn summary(
-        &self,
-        report: &impl Serialize,
-        lines: impl IntoIterator<Item = String>,
-    ) -> Result<()> {
+    pub fn summary(&self, report: &impl Serialize, lines: &[String]) -> Result<()> {
         self.report(report, |_| {
-            lines
-                .into_iter()
-                .filter(|_| !self.quiet)
-                .for_each(|line| say(&line));
+            if !self.quiet {
+                for line in lines {
+                    say(line);
+                }
+            }
             Ok(())
         })
     }
 }
 
-pub struct Watch<'a> {
-    console: &'a Console,
-    done: AtomicU64,
-    total: AtomicU64,
+fn write_json(out: &mut dyn Write, report: &impl Serialize) -> io::Result<()> {
+    serde_json::to_writer_pretty(&mut *out, report)?;
+    writeln!(out)
 }
 
-impl Monitor for Watch<'_> {
+/// Shows what a job says about one input, and passes signals on to the job.
+pub struct InputMonitor<'a> {
+    console: &'a Console,
+    progress: Progress,
+}
+
+impl Monitor for InputMonitor<'_> {
     fn progress(&self, done: u64, total: Option<u64>) {
-        let Some(started) = self.console.started else {
+        let console = self.console;
+        let Some(started) = console.started else {
             return;
         };
-        let advance = |own: &AtomicU64, all: &AtomicU64, value: u64| {
-            let step = value.saturating_sub(own.fetch_max(value, Relaxed));
-            all.fetch_add(step, Relaxed) + step
-        };
-        let (done, length) = (
-            advance(&self.done, &self.console.done, done),
-            advance(&self.total, &self.console.total, total.unwrap_or(0)),
-        );
-        if started.elapsed() < LONG_WORK {
+
+        let all = &console.progress;
+        let all_done = raise(&self.progress.done, &all.done, done);
+        let all_total = raise(&self.progress.total, &all.total, total.unwrap_or(0));
+        if started.elapsed() < PROGRESS_BAR_DELAY {
             return;
         }
-        let bar = self.console.bar.get_or_init(|| {
-            let template = if total.is_some() {
-                "{wide_bar} {bytes} of {total_bytes}, {eta} left"
-            } else {
-                "{spinner} {bytes}, {elapsed}"
-            };
-            let style = ProgressStyle::with_template(template)
-                .unwrap_or_else(|_| ProgressStyle::default_bar());
-            ProgressBar::new(length)
-                .with_style(style)
-                .with_position(done)
+
+        let bar = console.bar.get_or_init(|| {
+            ProgressBar::new(all_total)
+                .with_style(bar_style(total))
+                .with_position(all_done)
                 .with_finish(ProgressFinish::AndClear)
         });
-        bar.set_length(length);
-        bar.set_position(done);
+        bar.set_length(all_total);
+        bar.set_position(all_done);
     }
 
-    fn warning_in_detail(&self, warning: &cenc_pack::reports::Warning) {
-        self.console.warn(&crate::hints::explain_warning(warning));
+    fn warning_in_detail(&self, warning: &Warning) {
+        self.console.warn(&hints::explain_warning(warning));
     }
 
     fn listening(&self, address: SocketAddr) {
         self.console.signals.start_recording();
+
         if !self.console.quiet {
-            self.console.line(&format!(
-                "listening for RTP on {address}; Ctrl-C ends the recording"
-            ));
+            let line = format!("listening for RTP on {address}; Ctrl-C ends the recording");
+            self.console.line(&line);
         }
     }
 
@@ -197,4 +197,20 @@ impl Monitor for Watch<'_> {
     fn stop_listening(&self) -> bool {
         self.console.signals.recording_should_stop()
     }
+}
+
+/// Raises one input's `count` to `value`, and the `sum` over all inputs with it. Returns the sum.
+fn raise(count: &AtomicU64, sum: &AtomicU64, value: u64) -> u64 {
+    let step = value.saturating_sub(count.fetch_max(value, Relaxed));
+
+    sum.fetch_add(step, Relaxed) + step
+}
+
+fn bar_style(total: Option<u64>) -> ProgressStyle {
+    let template = match total {
+        Some(_) => "{wide_bar} {bytes} of {total_bytes}, {eta} left",
+        None => "{spinner} {bytes}, {elapsed}",
+    };
+
+    ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar())
 }

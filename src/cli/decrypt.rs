@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use cenc_pack::DecryptOptions;
 
 use crate::console::Console;
-use crate::{Result, Verdict, files, summary};
+use crate::overwrite::NamedInput;
+use crate::verdict::{Result, Verdict};
+use crate::{files, hints, summary};
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -37,28 +39,26 @@ pub struct Args {
     alt_tail: bool,
 }
 
-pub fn run(args: Args, console: &Console) -> Result {
-    let read = [
-        ("IN", Some(&*args.input)),
-        ("the key file", Some(&*args.key_file)),
-        ("the init segment", args.init.as_deref()),
+pub fn run(args: Args, console: &Console) -> Result<Verdict> {
+    let inputs = [
+        NamedInput::new("IN", &args.input),
+        NamedInput::key_file(&args.key_file),
+        NamedInput::init(args.init.as_deref()),
     ];
-    let output = files::output(&args.output, &read, console)?;
+    let output = files::output(&args.output, &inputs, console)?;
     let keys = files::keys(&args.key_file)?;
+
     let mut options = DecryptOptions::default();
     options.init = files::init(args.init.as_deref())?;
     options.salvage = args.salvage;
     options.force = args.force;
     options.alt_tail = args.alt_tail;
-    let watch = console.watch();
-    let report = cenc_pack::decrypt(
-        files::input(&args.input)?.monitor(&watch),
-        output,
-        &keys,
-        &options,
-    )
-    .map_err(|error| crate::hints::explain_with_salvage(error, options.salvage))?;
-    console
-        .summary(&report, summary::lines(&args.output, &report))
-        .map(|()| Verdict::Fine)
+
+    let monitor = console.monitor();
+    let input = files::input(&args.input)?.monitor(&monitor);
+    let report = cenc_pack::decrypt(input, output, &keys, &options)
+        .map_err(|error| hints::offer_salvage(error, options.salvage))?;
+
+    console.summary(&report, &summary::lines(&args.output, &report))?;
+    Ok(Verdict::Fine)
 }

@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use crate::console::Console;
+use crate::overwrite::NamedInput;
+use crate::values::{self, positive_seconds, seconds};
+use crate::verdict::{Result, Verdict};
+use crate::{files, hints, summary};
 use cenc_pack::reports::FileLayout;
 use cenc_pack::{AuxInfo, EncryptOptions, Input, Iv, Scheme, Tracks};
-use clap::builder::{PossibleValuesParser, TypedValueParser};
-
-use crate::args::{positive_seconds, seconds, ssrc};
-use crate::console::Console;
-use crate::{Result, Verdict, files, summary};
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -31,7 +31,8 @@ pub struct Args {
     #[command(flatten)]
     common: Common,
     /// Write CMAF-style fragments of about this length, cut at key frames
-    #[arg(long, value_name = "SECONDS", num_args = 0..=1, require_equals = true, default_missing_value = "2", value_parser = positive_seconds)]
+    #[arg(long, value_name = "SECONDS", value_parser = positive_seconds)]
+    #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "2")]
     fragment: Option<Duration>,
     /// IN is a media segment, and this is its encrypted init segment
     #[arg(long, value_name = "FILE")]
@@ -46,16 +47,16 @@ pub struct Common {
     #[arg(short, long, value_name = "FILE", required = true)]
     key_file: Option<PathBuf>,
     /// The protection scheme [default: cenc, or that of the CPIX document or init segment]
-    #[arg(long, ignore_case = true, value_parser = PossibleValuesParser::new(["cenc", "cbcs", "cens", "cbc1"]).try_map(|name| name.parse::<Scheme>()))]
+    #[arg(long, ignore_case = true, value_parser = values::scheme())]
     scheme: Option<Scheme>,
     /// Where IVs and maps go; saio means saiz and saio without senc
-    #[arg(long, value_name = "BOXES", default_value = "both", value_parser = PossibleValuesParser::new(["both", "senc", "saio"]).try_map(|name| name.parse::<AuxInfo>()))]
+    #[arg(long, value_name = "BOXES", default_value = "both", value_parser = values::aux_info())]
     aux_info: AuxInfo,
     /// A fixed first IV of 8 or 16 bytes, for reproducible tests [default: random]
     #[arg(long, value_name = "HEX")]
     iv: Option<Iv>,
     /// The IV size in bytes [default: 8 for cenc and cens, 16 for cbcs and cbc1]
-    #[arg(long, value_name = "BYTES", value_parser = PossibleValuesParser::new(["8", "16"]).try_map(|size| size.parse::<u8>()))]
+    #[arg(long, value_name = "BYTES", value_parser = values::iv_size())]
     iv_size: Option<u8>,
     /// Do not encrypt these tracks: video, audio or a track ID (repeatable)
     #[arg(long, value_name = "TRACKS", value_delimiter = ',')]
@@ -63,7 +64,8 @@ pub struct Common {
     /// Leave these tracks out: video, audio or a track ID (repeatable); implies --fragment
     #[arg(long, value_name = "TRACKS", value_delimiter = ',')]
     drop: Vec<Tracks>,
-    /// Leave the fragments that start before this time clear; implies --fragment on progressive input
+    /// Leave the fragments that start before this time clear; implies --fragment on progressive
+    /// input
     #[arg(long, value_name = "SECONDS", default_value = "0", value_parser = seconds)]
     clear_lead: Duration,
     /// Move to the next key this often, by `period`; implies --fragment on progressive input
@@ -73,9 +75,10 @@ pub struct Common {
     #[arg(long)]
     salvage: bool,
     /// The RTP stream to take, where there are several
-    #[arg(long, value_parser = ssrc)]
+    #[arg(long, value_parser = values::ssrc)]
     ssrc: Option<u32>,
-    /// With an SDP file: finish after this long without a packet, counted from the start [default: wait for Ctrl-C]
+    /// With an SDP file: finish after this long without a packet, counted from the start
+    /// [default: wait for Ctrl-C]
     #[arg(long, value_name = "SECONDS", value_parser = positive_seconds)]
     idle_timeout: Option<Duration>,
 }
@@ -100,47 +103,53 @@ impl Common {
     }
 
     pub fn input<'a>(&self, path: &Path) -> Result<Input<'a>> {
-        Ok(self
-            .ssrc
-            .into_iter()
-            .fold(files::input(path)?, Input::ssrc)
-            .listen(self.idle_timeout))
+        let mut input = files::input(path)?;
+        if let Some(ssrc) = self.ssrc {
+            input = input.ssrc(ssrc);
+        }
+
+        Ok(input.listen(self.idle_timeout))
     }
 }
 
-pub fn run(args: Args, console: &Console) -> Result {
-    let (input, path) = (
-        args.input.unwrap_or_default(),
-        args.output.unwrap_or_default(),
-    );
-    let read = [
-        ("IN", Some(&*input)),
-        ("the key file", Some(args.common.key_file())),
-        ("the init segment", args.init.as_deref()),
+pub fn run(args: Args, console: &Console) -> Result<Verdict> {
+    let input_path = args.input.unwrap_or_default();
+    let output_path = args.output.unwrap_or_default();
+
+    let inputs = [
+        NamedInput::new("IN", &input_path),
+        NamedInput::key_file(args.common.key_file()),
+        NamedInput::init(args.init.as_deref()),
     ];
-    let output = files::output(&path, &read, console)?;
-    if path.extension().is_some_and(|ending| {
-        ["webm", "mkv", "ivf"]
-            .iter()
-            .any(|other| ending.eq_ignore_ascii_case(other))
-    }) {
+    let output = files::output(&output_path, &inputs, console)?;
+    if names_another_container(&output_path) {
         console.warn("the output is MP4, whatever its name says");
     }
+
     let keys = files::keys(args.common.key_file())?;
     let mut options = args.common.options();
     options.fragment = args.fragment;
     options.init = files::init(args.init.as_deref())?;
-    let watch = console.watch();
-    let report = cenc_pack::encrypt(
-        args.common.input(&input)?.monitor(&watch),
-        output,
-        &keys,
-        &options,
-    )
-    .map_err(|error| crate::hints::explain_with_salvage(error, options.salvage))?;
-    let mut lines = summary::lines(&path, &report);
+
+    let monitor = console.monitor();
+    let input = args.common.input(&input_path)?.monitor(&monitor);
+    let report = cenc_pack::encrypt(input, output, &keys, &options)
+        .map_err(|error| hints::offer_salvage(error, options.salvage))?;
+
+    let mut lines = summary::lines(&output_path, &report);
     if matches!(report.layout, FileLayout::Progressive | FileLayout::Mixed) {
-        lines.push("note: browsers and Android play encrypted MP4 only in fragments; add --fragment for them".into());
+        let note = "note: browsers and Android play encrypted MP4 only in fragments; \
+                    add --fragment for them";
+        lines.push(note.into());
     }
-    console.summary(&report, lines).map(|()| Verdict::Fine)
+    console.summary(&report, &lines)?;
+    Ok(Verdict::Fine)
+}
+
+fn names_another_container(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default();
+
+    ["webm", "mkv", "ivf"]
+        .iter()
+        .any(|other| extension.eq_ignore_ascii_case(other))
 }

@@ -3,6 +3,8 @@
 use cenc_pack::Error;
 use cenc_pack::reports::Warning;
 
+use crate::verdict::Failure;
+
 /// An error as the command prints it.
 pub fn explain_error(error: &Error) -> String {
     match error_hint(error) {
@@ -11,13 +13,11 @@ pub fn explain_error(error: &Error) -> String {
     }
 }
 
-/// The same for the commands that take `--salvage`.
-pub fn explain_with_salvage(error: Error, is_salvaging: bool) -> Box<dyn std::error::Error> {
+/// For the commands that take `--salvage`: names it where it would help.
+pub fn offer_salvage(error: Error, is_salvaging: bool) -> Failure {
     if error.code() == "truncated" && !is_salvaging {
-        return format!(
-            "{error}. If that cannot be done, --salvage keeps the samples that are whole"
-        )
-        .into();
+        let offer = "If that cannot be done, --salvage keeps the samples that are whole";
+        return format!("{error}. {offer}").into();
     }
 
     error.into()
@@ -68,6 +68,7 @@ fn error_hint(error: &Error) -> Option<String> {
         "wrong-key" => "Check the key. If it is right and the media is damaged, pass --force",
         _ => return None,
     };
+
     Some(hint.to_owned())
 }
 

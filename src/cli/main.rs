@@ -3,68 +3,47 @@
 mod args;
 mod console;
 mod decrypt;
+mod describe;
 mod docs;
 mod encrypt;
 mod files;
 mod hints;
 mod inspect;
 mod keygen;
+mod overwrite;
 mod package;
+mod parse;
+mod paths;
+mod redact;
 mod signals;
 mod summary;
+mod values;
 mod vectors;
+mod verdict;
 mod verify;
 
 use std::process::ExitCode;
+use std::sync::Once;
 
-use self::args::{Cli, Command};
+use self::args::Command;
 use self::console::Console;
-
-/// Whatever stops a command. It is printed, and the exit code is 2.
-type Result<T = Verdict> = std::result::Result<T, Box<dyn std::error::Error>>;
-
-/// How a command that ran to its end went.
-#[derive(Clone, Copy)]
-enum Verdict {
-    Fine = 0,
-    FaultFound = 1,
-}
-
-const FAILED: u8 = 2;
+use self::verdict::{EXIT_FAILED, Failure, Result, Verdict};
 
 fn main() -> ExitCode {
-    match args::parse().and_then(|cli| cli.map_or(Ok(Verdict::Fine), run)) {
+    match run() {
         Ok(verdict) => ExitCode::from(verdict as u8),
-        Err(error) if error.downcast_ref().is_some_and(is_cancellation) => abort(),
-        Err(error) => {
-            let message = match error.downcast_ref() {
-                Some(error) => hints::explain_error(error),
-                None => error.to_string(),
-            };
-
-            console::say(&format!("error: {}", args::without_keys(&message)));
-            ExitCode::from(FAILED)
-        }
+        Err(failure) => fail(&failure),
     }
 }
 
-fn is_cancellation(error: &cenc_pack::Error) -> bool {
-    error.kind() == cenc_pack::ErrorKind::Cancelled
-}
+fn run() -> Result<Verdict> {
+    let Some(cli) = parse::command_line()? else {
+        return Ok(Verdict::Fine);
+    };
 
-/// Ends the run on a signal. The job and the thread that watches for signals may both come here.
-fn abort() -> ! {
-    static ONCE: std::sync::Once = std::sync::Once::new();
+    let signals = signals::install(abort)?;
+    let console = &Console::new(cli.json, cli.quiet, signals);
 
-    ONCE.call_once(|| {
-        cenc_pack::remove_unfinished_output();
-        console::say("error: interrupted; no unfinished file is left");
-    });
-    std::process::exit(FAILED.into())
-}
-
-fn run(cli: Cli) -> Result {
-    let console = &Console::new(cli.json, cli.quiet, signals::install(abort)?);
     match cli.command.unwrap_or(Command::Encrypt(cli.encrypt)) {
         Command::Encrypt(args) => encrypt::run(args, console),
         Command::Decrypt(args) => decrypt::run(args, console),
@@ -76,4 +55,26 @@ fn run(cli: Cli) -> Result {
         Command::Completions { shell } => docs::completions(shell),
         Command::Man => docs::man(),
     }
+}
+
+fn fail(failure: &Failure) -> ExitCode {
+    let message = match failure.downcast_ref::<cenc_pack::Error>() {
+        Some(error) if error.kind() == cenc_pack::ErrorKind::Cancelled => abort(),
+        Some(error) => hints::explain_error(error),
+        None => failure.to_string(),
+    };
+
+    console::say(&format!("error: {}", redact::without_keys(&message)));
+    ExitCode::from(EXIT_FAILED)
+}
+
+/// Ends the run on a signal. The job and the thread that watches for signals may both come here.
+fn abort() -> ! {
+    static ONCE: Once = Once::new();
+
+    ONCE.call_once(|| {
+        cenc_pack::remove_unfinished_output();
+        console::say("error: interrupted; no unfinished file is left");
+    });
+    std::process::exit(EXIT_FAILED.into())
 }

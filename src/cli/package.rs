@@ -1,16 +1,18 @@
 //! `cenc-pack package`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use cenc_pack::PackageOptions;
+use cenc_pack::reports::PackageReport;
 use indicatif::HumanCount;
 
-use crate::args::positive_seconds;
 use crate::console::Console;
 use crate::encrypt::Common;
 use crate::summary::{self, counted};
-use crate::{Result, Verdict, files};
+use crate::values::positive_seconds;
+use crate::verdict::{Result, Verdict};
+use crate::{files, hints, paths};
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -36,54 +38,60 @@ pub struct Args {
     common: Common,
 }
 
-pub fn run(args: Args, console: &Console) -> Result {
+pub fn run(args: Args, console: &Console) -> Result<Verdict> {
     let key_file = args.common.key_file();
     files::check_stdin(args.inputs.iter().map(PathBuf::as_path).chain([key_file]))?;
-    if files::is_standard(&args.out_dir) {
-        return Err("a package is many files, so it cannot go to standard output. Name a folder with --out-dir".into());
+    if paths::is_standard(&args.out_dir) {
+        let message = "a package is many files, so it cannot go to standard output. \
+                       Name a folder with --out-dir";
+        return Err(message.into());
     }
+
     let keys = files::keys(key_file)?;
-    if key_file
-        .canonicalize()
-        .ok()
-        .zip(args.out_dir.canonicalize().ok())
-        .is_some_and(|(file, folder)| file.starts_with(folder))
-    {
+    if is_inside(key_file, &args.out_dir) {
         console.warn(
             "the key file is inside the output folder. Move it before the folder is published",
         );
     }
+
     let mut options = PackageOptions::default();
-    (options.encrypt, options.segment, options.key_uri) =
-        (args.common.options(), args.segment, args.key_uri);
-    let watches: Vec<_> = args.inputs.iter().map(|_| console.watch()).collect();
-    let inputs = args
-        .inputs
-        .iter()
-        .zip(&watches)
-        .map(|(path, watch)| Ok(args.common.input(path)?.monitor(watch)))
-        .collect::<Result<_>>()?;
+    options.encrypt = args.common.options();
+    options.segment = args.segment;
+    options.key_uri = args.key_uri;
+
+    let monitors: Vec<_> = args.inputs.iter().map(|_| console.monitor()).collect();
+    let mut inputs = Vec::new();
+    for (path, monitor) in args.inputs.iter().zip(&monitors) {
+        inputs.push(args.common.input(path)?.monitor(monitor));
+    }
+
     let report = cenc_pack::package(inputs, &args.out_dir, &keys, &options)
-        .map_err(|error| crate::hints::explain_with_salvage(error, options.encrypt.salvage))?;
-    let renditions = report.renditions.iter().map(|rendition| {
-        let (segments, rate) = (
-            counted(rendition.segments, "segment"),
-            HumanCount(rendition.bandwidth.div_ceil(1000)),
-        );
-        format!(
-            "  {}: {} track {}, {segments}, up to {rate} kbit/s\n    {}",
-            rendition.name,
-            rendition.input,
-            rendition.track.id,
-            summary::track(&rendition.track)
-        )
-    });
-    let head = format!(
-        "{}: {}",
-        files::shown(&args.out_dir),
-        report.manifests.join(", ")
-    );
-    console
-        .summary(&report, [head].into_iter().chain(renditions))
-        .map(|()| Verdict::Fine)
+        .map_err(|error| hints::offer_salvage(error, options.encrypt.salvage))?;
+
+    console.summary(&report, &summary_lines(&args.out_dir, &report))?;
+    Ok(Verdict::Fine)
+}
+
+fn is_inside(file: &Path, folder: &Path) -> bool {
+    match (file.canonicalize(), folder.canonicalize()) {
+        (Ok(file), Ok(folder)) => file.starts_with(folder),
+        _ => false,
+    }
+}
+
+fn summary_lines(folder: &Path, report: &PackageReport) -> Vec<String> {
+    let manifests = report.manifests.join(", ");
+    let mut lines = vec![format!("{}: {manifests}", paths::printable(folder))];
+
+    for rendition in &report.renditions {
+        let segments = counted(rendition.segments, "segment");
+        let kilobits = HumanCount(rendition.bandwidth.div_ceil(1000));
+
+        lines.push(format!(
+            "  {}: {} track {}, {segments}, up to {kilobits} kbit/s",
+            rendition.name, rendition.input, rendition.track.id
+        ));
+        lines.push(format!("    {}", summary::track(&rendition.track)));
+    }
+    lines
 }

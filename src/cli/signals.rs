@@ -1,7 +1,8 @@
-//! SIGINT, SIGTERM and SIGHUP: they end an RTP recording properly, and abort anything else without leaving litter.
+//! SIGINT, SIGTERM and SIGHUP: they end an RTP recording properly, and abort anything else
+//! without leaving an unfinished file.
 
 use std::ffi::c_int;
-use std::io;
+use std::io::{self, IsTerminal};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
@@ -10,7 +11,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 
 /// A handler may only set a flag, so a thread looks at it this often.
-const POLL: Duration = Duration::from_millis(20);
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 #[derive(Clone, Default)]
 pub struct Signals {
@@ -30,14 +31,16 @@ pub fn install(abort: fn() -> !) -> io::Result<Signals> {
         // Caught, a file size limit is an ordinary write error.
         flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;
     }
-    for signal in handled.into_iter().filter(|&signal| !is_ignored(signal)) {
-        flag::register(signal, signals.received.clone())?;
+    for signal in handled {
+        if !is_ignored(signal) {
+            flag::register(signal, signals.received.clone())?;
+        }
     }
 
     let watcher = signals.clone();
     std::thread::Builder::new().spawn(move || {
         loop {
-            std::thread::sleep(POLL);
+            std::thread::sleep(POLL_INTERVAL);
             if watcher.should_abort() {
                 abort();
             }
@@ -48,20 +51,25 @@ pub fn install(abort: fn() -> !) -> io::Result<Signals> {
 
 /// Whether the parent set `signal` to be ignored, as `nohup` and a shell's `&` do.
 fn is_ignored(signal: c_int) -> bool {
-    // Safe Rust can learn this only from Linux's /proc.
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status
-        .lines()
-        .find_map(|line| u128::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-
-    match mask {
-        Some(mask) => mask >> (signal - 1) & 1 == 1,
+    match ignored_signals() {
+        Some(mask) => mask & (1 << (signal - 1)) != 0,
         // Under nohup there is no terminal.
-        None => ![SIGINT, SIGTERM].contains(&signal) && !io::IsTerminal::is_terminal(&io::stderr()),
+        None => ![SIGINT, SIGTERM].contains(&signal) && !io::stderr().is_terminal(),
     }
 }
 
+/// A bit for each ignored signal, from signal 1. Safe Rust can learn this only from Linux's /proc.
+fn ignored_signals() -> Option<u128> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let digits = status
+        .lines()
+        .find_map(|line| line.strip_prefix("SigIgn:"))?;
+
+    u128::from_str_radix(digits.trim(), 16).ok()
+}
+
 impl Signals {
+    /// The first signal during a recording is used up here, to end the recording.
     fn should_abort(&self) -> bool {
         if !self.received.load(SeqCst) {
             return false;

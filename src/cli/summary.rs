@@ -6,19 +6,18 @@ use cenc_pack::KeyId;
 use cenc_pack::reports::{FileLayout, Outcome, Report, RtpStream, TrackReport};
 use indicatif::{DecimalBytes, HumanCount};
 
-use crate::files;
+use crate::paths;
 
 /// "1 sample", "1,200 samples".
 pub fn counted(count: u64, noun: &str) -> String {
-    format!(
-        "{} {noun}{}",
-        HumanCount(count),
-        if count == 1 { "" } else { "s" }
-    )
+    let plural = if count == 1 { "" } else { "s" };
+
+    format!("{} {noun}{plural}", HumanCount(count))
 }
 
 pub fn layout(layout: FileLayout, fragments: u64) -> String {
     let fragments = counted(fragments, "fragment");
+
     match layout {
         FileLayout::Progressive => "progressive MP4".into(),
         FileLayout::Mixed => format!("MP4 with samples in moov and {fragments}"),
@@ -29,97 +28,87 @@ pub fn layout(layout: FileLayout, fragments: u64) -> String {
 }
 
 pub fn kids(kids: &[KeyId]) -> String {
-    const SHOWN: usize = 4;
-    let list = kids
-        .iter()
-        .take(SHOWN)
-        .map(KeyId::to_string)
-        .collect::<Vec<_>>()
-        .join(", ");
+    const MAX_SHOWN: usize = 4;
+
+    let shown: Vec<_> = kids.iter().take(MAX_SHOWN).map(KeyId::to_string).collect();
+    let list = shown.join(", ");
+
     match kids.len() {
         0 => "no KID in use".into(),
         1 => format!("KID {list}"),
-        2..=SHOWN => format!("KIDs {list}"),
-        count => format!("KIDs {list} and {} more", count - SHOWN),
+        2..=MAX_SHOWN => format!("KIDs {list}"),
+        count => format!("KIDs {list} and {} more", count - MAX_SHOWN),
     }
 }
 
 pub fn track(track: &TrackReport) -> String {
-    let (head, samples) = (
-        format!("{} {}", track.kind, track.codecs),
-        counted(track.samples, "sample"),
-    );
+    let format = format!("{} {}", track.kind, track.codecs);
+    let samples = counted(track.samples, "sample");
+
     let Some(scheme) = track.scheme else {
-        return if track.outcome == Outcome::Dropped {
-            format!("{head}, dropped")
-        } else {
-            format!("{head}, {samples}, left clear")
+        return match track.outcome {
+            Outcome::Dropped => format!("{format}, dropped"),
+            _ => format!("{format}, {samples}, left clear"),
         };
     };
-    let mut line = format!("{head}, {scheme}, {}, {samples}", kids(&track.kids));
+
+    let mut line = format!("{format}, {scheme}, {}, {samples}", kids(&track.kids));
     if track.outcome == Outcome::Decrypted {
         return line + ", decrypted";
     }
+
     if track.protected_samples < track.samples {
-        line += &format!(
-            " ({} in the clear lead)",
-            HumanCount(track.samples - track.protected_samples)
-        );
+        let clear = HumanCount(track.samples - track.protected_samples);
+        line += &format!(" ({clear} in the clear lead)");
     }
-    // Rounded down, so that 100 % means all.
-    line.extend(
-        (u128::from(track.protected_bytes) * 1000)
-            .checked_div(track.bytes.into())
-            .map(|share| format!(", {}.{}% of bytes protected", share / 10, share % 10)),
-    );
+    if let Some(share) = percentage(track.protected_bytes, track.bytes) {
+        line += &format!(", {share} of bytes protected");
+    }
     line
 }
 
+/// Rounded down to a tenth, so that 100 % means all. `None` if `whole` is 0.
+fn percentage(part: u64, whole: u64) -> Option<String> {
+    let tenths = (u128::from(part) * 1000).checked_div(whole.into())?;
+
+    Some(format!("{}.{}%", tenths / 10, tenths % 10))
+}
+
 pub fn rtp(stream: &RtpStream) -> String {
-    let Some([lost, discarded, dropped]) = stream.is_vp9.then(|| {
-        [
-            stream.lost_packets,
-            stream.discarded_packets,
-            stream.dropped_pictures,
-        ]
-        .map(HumanCount)
-    }) else {
-        return format!(
-            "{}, {} lost",
-            counted(stream.packets, "packet"),
-            HumanCount(stream.lost_packets)
-        );
-    };
+    let packets = counted(stream.packets, "packet");
+    let lost = HumanCount(stream.lost_packets);
+    if !stream.is_vp9 {
+        return format!("{packets}, {lost} lost");
+    }
+
+    let discarded = HumanCount(stream.discarded_packets);
+    let pictures = counted(stream.pictures, "picture");
+    let dropped = HumanCount(stream.dropped_pictures);
     format!(
-        "{}, {lost} lost, {discarded} duplicate or late; {} usable, {dropped} dropped",
-        counted(stream.packets, "packet"),
-        counted(stream.pictures, "picture")
+        "{packets}, {lost} lost, {discarded} duplicate or late; \
+         {pictures} usable, {dropped} dropped"
     )
 }
 
 pub fn lines(output: &Path, report: &Report) -> Vec<String> {
-    let name = if files::is_standard(output) {
+    let name = if paths::is_standard(output) {
         "standard output".into()
     } else {
-        files::shown(output)
+        paths::printable(output)
     };
-    let head = format!(
-        "{name}: {}, {}",
-        layout(report.layout, report.fragments),
-        DecimalBytes(report.output_bytes)
-    );
-    let tracks = report
-        .tracks
-        .iter()
-        .map(|report| format!("  track {}: {}", report.id, track(report)));
-    [head]
-        .into_iter()
-        .chain(tracks)
-        .chain(
-            report
-                .rtp
-                .as_ref()
-                .map(|stream| format!("  RTP: {}", rtp(stream))),
-        )
-        .collect()
+    let layout = layout(report.layout, report.fragments);
+    let size = DecimalBytes(report.output_bytes);
+
+    let mut lines = vec![format!("{name}: {layout}, {size}")];
+    for track_report in &report.tracks {
+        lines.push(format!(
+            "  track {}: {}",
+            track_report.id,
+            track(track_report)
+        ));
+    }
+    if let Some(stream) = &report.rtp {
+        lines.push(format!("  RTP: {}", rtp(stream)));
+    }
+    lines
 }

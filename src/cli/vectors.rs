@@ -1,19 +1,21 @@
 //! `cenc-pack vectors`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use cenc_pack::vectors::VectorSet;
 use serde_json::json;
 
 use crate::console::Console;
 use crate::summary::counted;
-use crate::{Result, Verdict, files};
+use crate::verdict::{Result, Verdict};
+use crate::{files, paths};
 
 pub const EXAMPLES: &str = "\
 Examples:
   cenc-pack vectors vectors                     write the standard set
   cenc-pack vectors --check vectors             exit 1 unless the folder holds exactly that set
-  cenc-pack vectors --source clip.webm mine     the scheme, IV, auxiliary-data and layout cases on your stream";
+  cenc-pack vectors --source clip.webm mine     the scheme, IV, auxiliary-data and \
+layout cases on your stream";
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -27,42 +29,73 @@ pub struct Args {
     source: Option<PathBuf>,
 }
 
-pub fn run(args: Args, console: &Console) -> Result {
+pub fn run(args: Args, console: &Console) -> Result<Verdict> {
     let set = match &args.source {
-        Some(source) => VectorSet::from_source(files::input(source)?.monitor(&console.watch()))?,
+        Some(source) => VectorSet::from_source(files::input(source)?.monitor(&console.monitor()))?,
         None => VectorSet::standard()?,
     };
-    let (name, valid, invalid) = (
-        files::shown(&args.dir),
-        set.valid_count(),
-        set.invalid_count(),
-    );
-    let content = format!("{valid} valid and {invalid} invalid vectors");
-    if !args.check {
-        set.write(&args.dir)?;
-        return console
-            .summary(
-                &json!({ "valid": valid, "invalid": invalid }),
-                [format!("{name}: {content}")],
-            )
-            .map(|()| Verdict::Fine);
-    }
-    let differences = set.compare(&args.dir)?;
-    console.report(&json!({ "valid": valid, "invalid": invalid, "differences": differences }), |out| {
-        differences.iter().try_for_each(|difference| writeln!(out, "{difference}"))?;
-        match differences.len() {
-            _ if console.quiet => Ok(()),
-            0 => writeln!(out, "ok: {name} holds exactly the {content}"),
-            count => writeln!(
-                out,
-                "FAILED: {} from the set of {content}. A set made with --source needs the same --source here",
-                counted(count as u64, "difference")
-            ),
-        }
-    })?;
-    Ok(if differences.is_empty() {
-        Verdict::Fine
+
+    if args.check {
+        check(&set, &args.dir, console)
     } else {
-        Verdict::FaultFound
-    })
+        write(&set, &args.dir, console)
+    }
+}
+
+fn write(set: &VectorSet, folder: &Path, console: &Console) -> Result<Verdict> {
+    set.write(folder)?;
+
+    let report = json!({ "valid": set.valid_count(), "invalid": set.invalid_count() });
+    let line = format!("{}: {}", paths::printable(folder), contents(set));
+    console.summary(&report, &[line])?;
+    Ok(Verdict::Fine)
+}
+
+fn check(set: &VectorSet, folder: &Path, console: &Console) -> Result<Verdict> {
+    let differences = set.compare(folder)?;
+    let report = json!({
+        "valid": set.valid_count(),
+        "invalid": set.invalid_count(),
+        "differences": differences,
+    });
+
+    console.report(&report, |out| {
+        for difference in &differences {
+            writeln!(out, "{difference}")?;
+        }
+        if !console.quiet {
+            writeln!(out, "{}", conclusion(set, folder, differences.len()))?;
+        }
+        Ok(())
+    })?;
+
+    if differences.is_empty() {
+        Ok(Verdict::Fine)
+    } else {
+        Ok(Verdict::FaultFound)
+    }
+}
+
+fn conclusion(set: &VectorSet, folder: &Path, differences: usize) -> String {
+    let contents = contents(set);
+    if differences == 0 {
+        return format!(
+            "ok: {} holds exactly the {contents}",
+            paths::printable(folder)
+        );
+    }
+
+    format!(
+        "FAILED: {} from the set of {contents}. \
+         A set made with --source needs the same --source here",
+        counted(differences as u64, "difference")
+    )
+}
+
+fn contents(set: &VectorSet) -> String {
+    format!(
+        "{} valid and {} invalid vectors",
+        set.valid_count(),
+        set.invalid_count()
+    )
 }

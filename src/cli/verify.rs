@@ -1,21 +1,23 @@
 //! `cenc-pack verify`.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use cenc_pack::Verifier;
-use cenc_pack::reports::VerifyReport;
+use cenc_pack::reports::{Finding, VerifyReport};
 use indicatif::HumanCount;
 
 use crate::console::Console;
 use crate::summary::counted;
-use crate::{Result, Verdict, files};
+use crate::verdict::{Result, Verdict};
+use crate::{files, paths};
 
 pub const EXAMPLES: &str = "\
 Examples:
   cenc-pack verify out.mp4                                 all that needs no key
   cenc-pack verify -k k.toml --source in.mp4 out.mp4       and that it decrypts to the source
-  cenc-pack verify --init video-1/init.mp4 video-1/*.m4s   segments, with counters compared across them
+  cenc-pack verify --init video-1/init.mp4 video-1/*.m4s   segments, with counters compared \
+across them
 
 Exit status: 1 if an error is found, or with --strict a warning.";
 
@@ -38,76 +40,90 @@ pub struct Args {
     strict: bool,
 }
 
-pub fn run(args: Args, console: &Console) -> Result {
-    files::check_stdin(
-        args.files
-            .iter()
-            .chain(&args.key_file)
-            .chain(&args.source)
-            .chain(&args.init)
-            .map(PathBuf::as_path),
-    )?;
+pub fn run(args: Args, console: &Console) -> Result<Verdict> {
+    let report = verify(&args, console)?;
+    let verdict = if report.errors > 0 || (args.strict && report.warnings > 0) {
+        Verdict::FaultFound
+    } else {
+        Verdict::Fine
+    };
+
+    console.report(&report, |out| {
+        for finding in &report.findings {
+            write_finding(out, finding)?;
+        }
+        if !console.quiet {
+            write_total(out, &report, &args, verdict)?;
+        }
+        Ok(())
+    })?;
+    Ok(verdict)
+}
+
+fn verify(args: &Args, console: &Console) -> Result<VerifyReport> {
+    let other_inputs = [&args.key_file, &args.source, &args.init];
+    files::check_stdin(args.files.iter().chain(other_inputs.into_iter().flatten()))?;
+
     let keys = args.key_file.as_deref().map(files::keys).transpose()?;
-    let mut verifier = keys.iter().fold(Verifier::new(), Verifier::keys);
+    let mut verifier = Verifier::new();
+    if let Some(keys) = &keys {
+        verifier = verifier.keys(keys);
+    }
     if let Some(source) = &args.source {
         verifier = verifier.source(files::input(source)?);
     }
     if let Some(init) = files::init(args.init.as_deref())? {
         verifier = verifier.init(init);
     }
+
     for path in &args.files {
-        if path.is_dir()
-            || path
-                .extension()
-                .is_some_and(|ending| ending == "mpd" || ending == "m3u8")
-        {
-            return Err(format!("{}: a package is verified one track at a time, as in: cenc-pack verify --init video-1/init.mp4 video-1/*.m4s", files::shown(path)).into());
-        }
-        verifier.check(files::input(path)?.monitor(&console.watch()))?;
+        refuse_package(path)?;
+        verifier.check(files::input(path)?.monitor(&console.monitor()))?;
     }
-    let report = verifier.finish();
-    let is_faulty = report.errors > 0 || args.strict && report.warnings > 0;
-    console.report(&report, |out| {
-        write_findings(out, &report)?;
-        if console.quiet {
-            Ok(())
-        } else {
-            write_total(out, &report, &args, is_faulty)
-        }
-    })?;
-    Ok(if is_faulty {
-        Verdict::FaultFound
-    } else {
-        Verdict::Fine
-    })
+    Ok(verifier.finish())
 }
 
-fn write_findings(out: &mut dyn Write, report: &VerifyReport) -> io::Result<()> {
-    for finding in &report.findings {
-        let mut place = finding.file.clone();
-        place.extend(finding.track.map(|track| format!(": track {track}")));
-        place.extend(
-            finding
-                .sample
-                .map(|sample| format!(", sample {}", HumanCount(sample))),
-        );
-        place.extend(
-            (finding.count > 1).then(|| format!(" and {} more", HumanCount(finding.count - 1))),
-        );
-        writeln!(
-            out,
-            "{} [{}] {place}: {}\n    ({})",
-            finding.severity, finding.rule, finding.message, finding.clause
-        )?;
+/// Fails for a package's folder or manifest.
+fn refuse_package(path: &Path) -> Result<()> {
+    let extension = path.extension().unwrap_or_default();
+    let is_manifest = extension == "mpd" || extension == "m3u8";
+    if !is_manifest && !path.is_dir() {
+        return Ok(());
     }
-    Ok(())
+
+    let message = format!(
+        "{}: a package is verified one track at a time, as in: \
+         cenc-pack verify --init video-1/init.mp4 video-1/*.m4s",
+        paths::printable(path)
+    );
+    Err(message.into())
+}
+
+fn write_finding(out: &mut dyn Write, finding: &Finding) -> io::Result<()> {
+    write!(
+        out,
+        "{} [{}] {}",
+        finding.severity, finding.rule, finding.file
+    )?;
+
+    if let Some(track) = finding.track {
+        write!(out, ": track {track}")?;
+    }
+    if let Some(sample) = finding.sample {
+        write!(out, ", sample {}", HumanCount(sample))?;
+    }
+    if finding.count > 1 {
+        write!(out, " and {} more", HumanCount(finding.count - 1))?;
+    }
+
+    writeln!(out, ": {}\n    ({})", finding.message, finding.clause)
 }
 
 fn write_total(
     out: &mut dyn Write,
     report: &VerifyReport,
     args: &Args,
-    is_faulty: bool,
+    verdict: Verdict,
 ) -> io::Result<()> {
     for track in &report.not_compared {
         writeln!(
@@ -117,15 +133,19 @@ fn write_total(
         )?;
     }
 
+    let conclusion = match verdict {
+        Verdict::Fine => "ok",
+        Verdict::FaultFound => "FAILED",
+    };
     let depth = match (&args.key_file, &args.source) {
         (None, _) => "checked without a key",
         (Some(_), None) => "decrypted",
         (Some(_), Some(_)) => "decrypted and compared with the source",
     };
+
     writeln!(
         out,
-        "{}: {}, {}; {} in {}, {} protected, {depth}",
-        if is_faulty { "FAILED" } else { "ok" },
+        "{conclusion}: {}, {}; {} in {}, {} protected, {depth}",
         counted(report.errors as u64, "error"),
         counted(report.warnings as u64, "warning"),
         counted(report.samples, "sample"),

@@ -1,0 +1,65 @@
+//! The samples of a track as text, one to a line.
+
+use std::io::{self, Write};
+
+use cenc_pack::reports::{SampleInfo, TrackInfo};
+use cenc_pack::vp9::{Frame, FrameKind};
+
+/// Writes nothing unless the samples were listed.
+pub fn write(out: &mut dyn Write, track: &TrackInfo) -> io::Result<()> {
+    let Some(samples) = &track.samples else {
+        return Ok(());
+    };
+
+    let legend = "frames as size/header size, map as clear+protected";
+    writeln!(out, "\nsamples of track {} ({legend}):", track.id)?;
+    for sample in samples {
+        write_sample(out, sample, track)?;
+    }
+    Ok(())
+}
+
+fn write_sample(out: &mut dyn Write, sample: &SampleInfo, track: &TrackInfo) -> io::Result<()> {
+    let SampleInfo { number, size, .. } = sample;
+    let seconds = sample.decode_time as f64 / f64::from(track.timescale);
+    let sync = if sample.sync { "sync" } else { "    " };
+    write!(out, "{number:>7} {seconds:>10.3} s {size:>8} bytes {sync}")?;
+
+    for frame in sample.frames.as_deref().unwrap_or_default() {
+        write_frame(out, frame)?;
+    }
+    if sample.index_size > 0 {
+        write!(out, "  index {}", sample.index_size)?;
+    }
+
+    if let Some(iv) = sample.iv {
+        let extent = if sample.map.is_empty() {
+            "whole sample"
+        } else {
+            "map"
+        };
+        write!(out, "  iv {iv}  {extent}")?;
+        for subsample in &sample.map {
+            write!(out, " {}+{}", subsample.clear, subsample.protected)?;
+        }
+    }
+
+    if let Some(kid) = sample.kid
+        && track.kids.len() > 1
+    {
+        write!(out, "  kid {kid}")?;
+    }
+    writeln!(out)
+}
+
+fn write_frame(out: &mut dyn Write, frame: &Frame) -> io::Result<()> {
+    let hidden = if frame.shown { "" } else { "hidden " };
+    let kind = match frame.kind {
+        FrameKind::Key => "key",
+        FrameKind::IntraOnly => "intra-only",
+        FrameKind::ShowExisting => "show-existing",
+        _ => "inter",
+    };
+
+    write!(out, "  {hidden}{kind} {}/{}", frame.len, frame.header_len)
+}
