@@ -3,16 +3,28 @@
 use std::fmt;
 use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::staging::Staged;
 use crate::diagnostics::{Error, Result};
 
+/// How many symbolic links in a row are followed, as on Linux.
+const MAX_LINKS: usize = 40;
+/// How many bytes are moved at a time to make room for a longer index.
+const SHIFT_LEN: usize = 256 << 10;
+
 /// Where a job writes its media.
 pub struct Output<'a> {
     target: Target<'a>,
     name: String,
-    pending: Option<(Staged, PathBuf)>,
+    pending: Option<PendingFile>,
+}
+
+/// A staged file, and the path that it takes once it is whole.
+struct PendingFile {
+    staged: Staged,
+    path: PathBuf,
 }
 
 trait Storage: Read + Write + Seek + Send {}
@@ -35,8 +47,9 @@ impl<'a> Output<'a> {
         }
     }
 
-    /// A file that appears whole when the job succeeds; until then, and after a failure, an older one is
-    /// untouched. A FIFO or device is written to, never replaced, and a symbolic link is followed.
+    /// A file that appears whole when the job succeeds; until then, and after a failure, an older
+    /// one is untouched. A FIFO or device is written to, never replaced, and a symbolic link is
+    /// followed.
     pub fn create(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let name = path.display().to_string();
@@ -45,6 +58,7 @@ impl<'a> Output<'a> {
                 .advise("Name the file to write")
                 .in_file(&name));
         }
+
         match Self::open(path) {
             Ok(output) => Ok(output.name(name)),
             Err(error) => Err(Error::io("create it", error).in_file(&name)),
@@ -53,20 +67,21 @@ impl<'a> Output<'a> {
 
     fn open(path: &Path) -> io::Result<Self> {
         let existing = fs::metadata(path).ok();
-        if existing
-            .as_ref()
-            .is_some_and(|metadata| !metadata.is_file())
+        if let Some(metadata) = &existing
+            && !metadata.is_file()
         {
             return Ok(Self::writer(File::options().write(true).open(path)?));
         }
+
         let path = follow_links(path)?;
         let (staged, file) = Staged::file(path.parent().unwrap_or(Path::new(".")))?;
         if let Some(metadata) = existing {
             // Not every file system has permissions, and the output is no less right without them.
             let _ = file.set_permissions(metadata.permissions());
         }
+
         Ok(Self {
-            pending: Some((staged, path)),
+            pending: Some(PendingFile { staged, path }),
             ..Self::new(Target::File(file))
         })
     }
@@ -76,8 +91,8 @@ impl<'a> Output<'a> {
         Self::new(Target::Stream(Box::new(writer)))
     }
 
-    /// Storage that the job may go back in to write an index, such as a `Cursor` over a `Vec`. It is
-    /// written from its current position, and a file must be open for reading too.
+    /// Storage that the job may go back in to write an index, such as a `Cursor` over a `Vec`.
+    /// It is written from its current position, and a file must be open for reading too.
     pub fn seekable(storage: impl Read + Write + Seek + Send + 'a) -> Self {
         Self::new(Target::Seekable(Box::new(storage)))
     }
@@ -93,7 +108,7 @@ impl<'a> Output<'a> {
         !matches!(self.target, Target::Stream(_))
     }
 
-    pub(super) fn failed(&self, error: io::Error) -> Error {
+    pub(super) fn write_error(&self, error: io::Error) -> Error {
         Error::io("write it", error).in_file(&self.name)
     }
 
@@ -107,7 +122,9 @@ impl<'a> Output<'a> {
 
     /// Goes on in a new file.
     pub(super) fn switch_to(&mut self, path: &Path) -> io::Result<()> {
-        std::mem::replace(&mut self.target, Target::File(File::create(path)?)).close()
+        let next = Target::File(File::create(path)?);
+
+        std::mem::replace(&mut self.target, next).close()
     }
 
     /// Replaces the `old_len` bytes that start `back` bytes before the end with no fewer `bytes`.
@@ -118,37 +135,32 @@ impl<'a> Output<'a> {
             Target::File(file) => file,
         };
         let end = storage.stream_position()?;
-        let (start, growth) = (end - back, bytes.len() as u64 - old_len);
+        let start = end - back;
+        let growth = bytes.len() as u64 - old_len;
         if growth > 0 {
-            let mut buffer = vec![0; 256 << 10];
-            let mut at = end;
-            while at > start + old_len {
-                let count = (at - start - old_len).min(buffer.len() as u64);
-                at -= count;
-                storage.seek(SeekFrom::Start(at))?;
-                storage.read_exact(&mut buffer[..count as usize])?;
-                storage.seek(SeekFrom::Start(at + growth))?;
-                storage.write_all(&buffer[..count as usize])?;
-            }
+            shift_forward(storage, start + old_len..end, growth)?;
         }
+
         storage.seek(SeekFrom::Start(start))?;
         storage.write_all(bytes)?;
-        storage.seek(SeekFrom::Start(end + growth)).map(drop)
+        storage.seek(SeekFrom::Start(end + growth))?;
+        Ok(())
     }
 
     /// Writes `bytes` as the whole output.
     pub(crate) fn write_whole(mut self, bytes: &[u8]) -> Result<()> {
         self.stream()
             .write_all(bytes)
-            .map_err(|error| self.failed(error))?;
+            .map_err(|error| self.write_error(error))?;
         self.commit()
     }
 
+    /// Closes the output, and moves a staged file into place.
     pub(super) fn commit(self) -> Result<()> {
         let failed = |error| Error::io("write it", error).in_file(&self.name);
         self.target.close().map_err(failed)?;
 
-        let Some((staged, path)) = self.pending else {
+        let Some(PendingFile { staged, path }) = self.pending else {
             return Ok(());
         };
         staged.finish(|from| fs::rename(from, path)).map_err(failed)
@@ -165,10 +177,29 @@ impl Target<'_> {
     }
 }
 
+/// Moves the bytes in `range` on by `distance`. The last go first, so that none is overwritten
+/// before it has been read.
+fn shift_forward(storage: &mut dyn Storage, range: Range<u64>, distance: u64) -> io::Result<()> {
+    let mut buffer = vec![0; SHIFT_LEN];
+    let mut at = range.end;
+
+    while at > range.start {
+        let len = (at - range.start).min(SHIFT_LEN as u64);
+        let part = &mut buffer[..len as usize];
+        at -= len;
+
+        storage.seek(SeekFrom::Start(at))?;
+        storage.read_exact(part)?;
+        storage.seek(SeekFrom::Start(at + distance))?;
+        storage.write_all(part)?;
+    }
+    Ok(())
+}
+
 /// Unlike `canonicalize`, this also follows a link to a file that is not there yet.
 fn follow_links(path: &Path) -> io::Result<PathBuf> {
     let mut path = path.to_owned();
-    for _ in 0..40 {
+    for _ in 0..MAX_LINKS {
         match fs::read_link(&path) {
             Ok(target) => path = path.parent().unwrap_or(Path::new("")).join(target),
             Err(_) => return Ok(path),

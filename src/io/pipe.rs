@@ -1,5 +1,5 @@
-//! Reading a pipe without being stuck in it. A wait is broken off now and then as `Interrupted`, so that the job
-//! can see whether it was cancelled.
+//! Reading a pipe without being stuck in it. A wait is broken off now and then as `Interrupted`,
+//! so that the job can see whether it was cancelled.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -8,7 +8,8 @@ use std::path::Path;
 /// A FIFO, a device or standard input.
 pub(crate) struct Pipe(pub File);
 
-/// Opens any file. A FIFO does not wait for its writer, who may be opening several in another order.
+/// Opens any file. A FIFO does not wait for its writer, who may be opening several in another
+/// order.
 pub(crate) fn open(path: &Path) -> io::Result<File> {
     let mut options = File::options();
 
@@ -24,11 +25,12 @@ pub(crate) fn open(path: &Path) -> io::Result<File> {
 
 impl Read for Pipe {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if !self.becomes_readable()? {
+        let Self(file) = self;
+        if !becomes_readable(file)? {
             return Err(io::ErrorKind::Interrupted.into());
         }
 
-        match self.0.read(buffer) {
+        match file.read(buffer) {
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
                 Err(io::ErrorKind::Interrupted.into())
             }
@@ -37,23 +39,21 @@ impl Read for Pipe {
     }
 }
 
-impl Pipe {
-    #[cfg(unix)]
-    fn becomes_readable(&self) -> io::Result<bool> {
-        use std::os::fd::AsFd;
+/// Waits a short while for bytes, or for the end of the input.
+#[cfg(unix)]
+fn becomes_readable(file: &File) -> io::Result<bool> {
+    use std::os::fd::AsFd;
 
-        use nix::poll::{PollFd, PollFlags, poll};
+    use nix::poll::{PollFd, PollFlags, poll};
 
-        const PATIENCE_MILLISECONDS: u8 = 50;
+    const TIMEOUT_MILLISECONDS: u8 = 50;
 
-        Ok(poll(
-            &mut [PollFd::new(self.0.as_fd(), PollFlags::POLLIN)],
-            PATIENCE_MILLISECONDS,
-        )? > 0)
-    }
+    let mut files = [PollFd::new(file.as_fd(), PollFlags::POLLIN)];
+    let ready = poll(&mut files, TIMEOUT_MILLISECONDS)?;
+    Ok(ready > 0)
+}
 
-    #[cfg(not(unix))]
-    fn becomes_readable(&self) -> io::Result<bool> {
-        Ok(true)
-    }
+#[cfg(not(unix))]
+fn becomes_readable(_: &File) -> io::Result<bool> {
+    Ok(true)
 }

@@ -6,6 +6,7 @@ use std::{fs, io};
 
 use same_file::Handle;
 
+use super::file::missing_folders;
 use crate::diagnostics::text::printable;
 
 /// What is to go, and what is to come, each in order.
@@ -52,12 +53,11 @@ impl Publication {
             .find(|path| path.is_file() && Handle::from_path(path).is_ok_and(is_among))
     }
 
-    /// Carries it out. Old files wait in `staging` until all the new ones are in place, and return after a failure.
+    /// Carries it out. Old files wait in `staging` until all the new ones are in place, and return
+    /// after a failure.
     pub fn carry_out(self, staging: &Path) -> io::Result<()> {
-        if let Some(folder) = self
-            .targets()
-            .find(|path| path.symlink_metadata().is_ok_and(|found| found.is_dir()))
-        {
+        let is_folder = |path: &&PathBuf| path.symlink_metadata().is_ok_and(|found| found.is_dir());
+        if let Some(folder) = self.targets().find(is_folder) {
             let name = printable(&folder.display().to_string());
             return Err(io::Error::other(format!(
                 "{name} is a folder where a file belongs. Move it away"
@@ -71,13 +71,12 @@ impl Publication {
         let Err(error) = self.take_steps(&aside, &mut steps) else {
             return Ok(());
         };
-        if steps
-            .into_iter()
-            .rev()
-            .filter_map(|step| step.undo().err())
-            .count()
-            == 0
-        {
+        // A step that cannot be undone is no reason to leave the others.
+        let mut is_restored = true;
+        for step in steps.into_iter().rev() {
+            is_restored &= step.undo().is_ok();
+        }
+        if is_restored {
             return Err(error);
         }
 
@@ -94,19 +93,16 @@ impl Publication {
         for (number, path) in self.targets().enumerate() {
             if path.symlink_metadata().is_ok() {
                 let mut name = std::ffi::OsString::from(format!("{number}-"));
-                name.extend(path.file_name());
+                name.push(path.file_name().unwrap_or_default());
                 rename(path, &aside.join(name), steps)?;
             }
         }
 
         for Move { from, to } in &self.arrivals {
-            let missing = to
-                .ancestors()
-                .skip(1)
-                .take_while(|folder| !folder.as_os_str().is_empty() && !folder.exists());
-            for folder in missing.collect::<Vec<_>>().into_iter().rev() {
-                fs::create_dir(folder)?;
-                steps.push(Step::MadeFolder(folder.to_owned()));
+            let parent = to.parent().unwrap_or(Path::new(""));
+            for folder in missing_folders(parent).into_iter().rev() {
+                fs::create_dir(&folder)?;
+                steps.push(Step::MadeFolder(folder));
             }
 
             rename(from, to, steps)?;
@@ -140,11 +136,10 @@ mod tests {
 
     #[test]
     fn a_failure_half_way_puts_every_old_file_back() {
-        let (folder, staging) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
-        let (old, new) = (
-            |name| folder.path().join(name),
-            |name| staging.path().join(name),
-        );
+        let folder = tempfile::tempdir().unwrap();
+        let staging = tempfile::tempdir().unwrap();
+        let old = |name| folder.path().join(name);
+        let new = |name| staging.path().join(name);
         for (path, text) in [
             (old("gone"), "old"),
             (old("kept"), "old"),

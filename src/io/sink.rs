@@ -1,26 +1,38 @@
-//! Writing on a second thread. Writing costs more than reading, parsing and encrypting together, so the
-//! two halves overlap. A few buffers go round between the threads, and are filled and encrypted in place.
+//! Writing on a second thread. Writing costs more than reading, parsing and encrypting together,
+//! so the two halves overlap. A few buffers go round between the threads, and are filled and
+//! encrypted in place.
 
-use std::io;
 use std::path::PathBuf;
 use std::sync::mpsc::{Receiver, Sender, SyncSender, channel, sync_channel};
+use std::{io, mem, panic, thread};
 
 use super::output::Output;
 use crate::diagnostics::{Error, Result};
 
+/// Enough to keep the writer busy while the next fragment is planned.
+const MAX_BUFFERS: usize = 4;
+const MAX_QUEUED_REQUESTS: usize = 4 * MAX_BUFFERS;
+
 /// The job's end of the writing thread.
 pub(crate) struct Sink {
-    orders: SyncSender<Order>,
-    spent: Receiver<Vec<u8>>,
+    requests: SyncSender<Request>,
+    /// Buffers that have been written, and can be filled again.
+    free_buffers: Receiver<Vec<u8>>,
     buffer: Vec<u8>,
+    /// How many bytes of `buffer` are in use.
     filled: usize,
-    buffers: usize,
+    /// How many buffers are going round.
+    buffer_count: usize,
     position: u64,
-    seekable: bool,
+    is_seekable: bool,
 }
 
-enum Order {
-    Write(Vec<u8>, usize),
+/// What the job asks of the writing thread.
+enum Request {
+    Write {
+        buffer: Vec<u8>,
+        len: usize,
+    },
     Flush,
     Replace {
         back: u64,
@@ -33,43 +45,41 @@ enum Order {
 impl Sink {
     /// Small enough to stay in the processor's cache.
     pub const BUFFER_LEN: usize = 256 << 10;
-    /// Enough to keep the writer busy while the next fragment is planned.
-    const BUFFERS: usize = 4;
 
     /// Runs `job`, and commits `output` if it and every write succeed.
     pub fn run<T>(mut output: Output<'_>, job: impl FnOnce(&mut Sink) -> Result<T>) -> Result<T> {
-        let (orders, inbox) = sync_channel(4 * Self::BUFFERS);
-        let (recycle, spent) = channel();
-        let seekable = output.is_seekable();
+        let (request_sender, requests) = sync_channel(MAX_QUEUED_REQUESTS);
+        let (buffer_sender, free_buffers) = channel();
         let mut sink = Self {
-            orders,
-            spent,
+            requests: request_sender,
+            free_buffers,
             buffer: Vec::new(),
             filled: 0,
-            buffers: 0,
+            buffer_count: 0,
             position: 0,
-            seekable,
+            is_seekable: output.is_seekable(),
         };
-        let (written, result) = std::thread::scope(|scope| {
-            let output = &mut output;
-            let writer = match std::thread::Builder::new()
-                .spawn_scoped(scope, move || obey(output, inbox, recycle))
-            {
-                Ok(writer) => writer,
-                Err(error) => return (Ok(()), Err(Error::io("start a thread", error))),
-            };
+
+        let write = || {
+            serve_requests(&mut output, requests, buffer_sender)
+                .map_err(|error| output.write_error(error))
+        };
+        let value = thread::scope(|scope| {
+            let writer = thread::Builder::new()
+                .spawn_scoped(scope, write)
+                .map_err(|error| Error::io("start a thread", error))?;
+
             let result = job(&mut sink).and_then(|value| sink.send_buffer().map(|()| value));
+            // This closes the channel, which ends the writer.
             drop(sink);
-            (
-                writer
-                    .join()
-                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-                result,
-            )
-        });
-        // The job sees only that the writer has gone; the writer knows why.
-        written.map_err(|error| output.failed(error))?;
-        let value = result?;
+
+            // The job sees only that the writer has gone; the writer knows why.
+            writer
+                .join()
+                .unwrap_or_else(|payload| panic::resume_unwind(payload))?;
+            result
+        })?;
+
         output.commit()?;
         Ok(value)
     }
@@ -80,7 +90,7 @@ impl Sink {
     }
 
     pub fn is_seekable(&self) -> bool {
-        self.seekable
+        self.is_seekable
     }
 
     /// The next `len` bytes of the output, for the caller to fill.
@@ -88,26 +98,31 @@ impl Sink {
         if self.filled + len > self.buffer.len() {
             self.send_buffer()?;
             if self.buffer.is_empty() {
-                self.buffer = self.spare_buffer()?;
+                self.buffer = self.free_buffer()?;
             }
             if self.buffer.len() < len {
                 self.buffer = vec![0; len.max(Self::BUFFER_LEN)];
             }
         }
+
+        let start = self.filled;
         self.filled += len;
         self.position += len as u64;
-        Ok(&mut self.buffer[self.filled - len..self.filled])
+        Ok(&mut self.buffer[start..self.filled])
     }
 
-    fn spare_buffer(&mut self) -> Result<Vec<u8>> {
-        if let Ok(buffer) = self.spent.try_recv() {
+    /// Waits for the writer only if every buffer is with it.
+    fn free_buffer(&mut self) -> Result<Vec<u8>> {
+        if let Ok(buffer) = self.free_buffers.try_recv() {
             return Ok(buffer);
         }
-        if self.buffers < Self::BUFFERS {
-            self.buffers += 1;
+
+        if self.buffer_count < MAX_BUFFERS {
+            self.buffer_count += 1;
             return Ok(Vec::new());
         }
-        self.spent.recv().map_err(|_| writer_gone())
+
+        self.free_buffers.recv().map_err(|_| writer_gone())
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
@@ -119,16 +134,18 @@ impl Sink {
 
     /// Sends everything so far on its way to the reader.
     pub fn flush(&mut self) -> Result<()> {
-        self.order(Order::Flush)
+        self.request(Request::Flush)
     }
 
     /// Replaces `old_len` bytes at `at` with no fewer `bytes`. The output must be seekable.
     pub fn replace(&mut self, at: u64, old_len: u64, bytes: Vec<u8>) -> Result<()> {
         let back = self.position - at;
-        let growth = (bytes.len() as u64).checked_sub(old_len);
-        self.position +=
-            growth.ok_or_else(|| Error::unsupported("what was written cannot be shortened"))?;
-        self.order(Order::Replace {
+        let Some(growth) = (bytes.len() as u64).checked_sub(old_len) else {
+            return Err(Error::unsupported("what was written cannot be shortened"));
+        };
+
+        self.position += growth;
+        self.request(Request::Replace {
             back,
             old_len,
             bytes,
@@ -137,45 +154,49 @@ impl Sink {
 
     /// Writes what follows to a new file.
     pub fn switch_to(&mut self, path: PathBuf) -> Result<()> {
-        self.order(Order::SwitchTo(path))
+        self.request(Request::SwitchTo(path))
     }
 
-    fn order(&mut self, order: Order) -> Result<()> {
+    /// Sends `request` after the bytes written so far.
+    fn request(&mut self, request: Request) -> Result<()> {
         self.send_buffer()?;
-        self.orders.send(order).map_err(|_| writer_gone())
+        self.requests.send(request).map_err(|_| writer_gone())
     }
 
     fn send_buffer(&mut self) -> Result<()> {
         if self.filled == 0 {
             return Ok(());
         }
-        let order = Order::Write(
-            std::mem::take(&mut self.buffer),
-            std::mem::take(&mut self.filled),
-        );
-        self.orders.send(order).map_err(|_| writer_gone())
+
+        let request = Request::Write {
+            buffer: mem::take(&mut self.buffer),
+            len: mem::take(&mut self.filled),
+        };
+        self.requests.send(request).map_err(|_| writer_gone())
     }
 }
 
-fn obey(
+/// The writing thread.
+fn serve_requests(
     output: &mut Output<'_>,
-    orders: Receiver<Order>,
-    recycle: Sender<Vec<u8>>,
+    requests: Receiver<Request>,
+    free_buffers: Sender<Vec<u8>>,
 ) -> io::Result<()> {
-    for order in orders {
-        match order {
-            Order::Write(buffer, len) => {
+    for request in requests {
+        match request {
+            Request::Write { buffer, len } => {
                 output.stream().write_all(&buffer[..len])?;
+
                 // The job may have finished, and needs no more buffers then.
-                let _ = recycle.send(buffer);
+                let _ = free_buffers.send(buffer);
             }
-            Order::Flush => output.stream().flush()?,
-            Order::Replace {
+            Request::Flush => output.stream().flush()?,
+            Request::Replace {
                 back,
                 old_len,
                 bytes,
             } => output.replace(back, old_len, &bytes)?,
-            Order::SwitchTo(path) => output.switch_to(&path)?,
+            Request::SwitchTo(path) => output.switch_to(&path)?,
         }
     }
     Ok(())

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read};
 
+use super::file::read_file_at;
 use super::spool::Spool;
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Error, Monitor, Result, Unmonitored, check_cancelled};
@@ -198,15 +199,4 @@ fn cut_short(len: u64, needed: u64) -> Error {
         grouped(len),
         grouped(needed)
     ))
-}
-
-#[cfg(unix)]
-pub(super) fn read_file_at(file: &File, at: u64, buffer: &mut [u8]) -> io::Result<()> {
-    std::os::unix::fs::FileExt::read_exact_at(file, buffer, at)
-}
-
-#[cfg(not(unix))]
-pub(super) fn read_file_at(mut file: &File, at: u64, buffer: &mut [u8]) -> io::Result<()> {
-    io::Seek::seek(&mut file, io::SeekFrom::Start(at))?;
-    file.read_exact(buffer)
 }

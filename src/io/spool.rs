@@ -1,22 +1,26 @@
-//! The part of a stream that is still needed: in memory while it is small, in a temporary file beyond that.
+//! The part of a stream that is still needed: in memory while it is small, in a temporary file
+//! beyond that.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
-use super::source::read_file_at;
+use super::file::read_file_at;
 use crate::diagnostics::{Error, Monitor, Result, check_cancelled};
 
 /// Enough for the fragments of any usual live stream.
 const MEMORY_LEN: usize = 12 << 20;
 const READ_LEN: usize = 256 << 10;
 
-/// Holds the stream from `spill.start` (or `start`, without a spill) to `start + len`.
+/// Holds the newest bytes of the stream in `memory`, and those before them in `spill`.
 pub(super) struct Spool<'a> {
     reader: Box<dyn Read + Send + 'a>,
-    ended: bool,
+    has_ended: bool,
     memory: Vec<u8>,
-    start: u64,
-    len: usize,
+    /// Where in the stream `memory` starts.
+    memory_start: u64,
+    /// How many bytes of `memory` are in use.
+    filled: usize,
+    /// Nothing before this position will be read again.
     released: u64,
     spill: Option<Spill>,
 }
@@ -31,10 +35,10 @@ impl<'a> Spool<'a> {
     pub fn new(reader: Box<dyn Read + Send + 'a>) -> Self {
         Self {
             reader,
-            ended: false,
+            has_ended: false,
             memory: Vec::new(),
-            start: 0,
-            len: 0,
+            memory_start: 0,
+            filled: 0,
             released: 0,
             spill: None,
         }
@@ -42,42 +46,48 @@ impl<'a> Spool<'a> {
 
     /// How much of the stream has arrived.
     pub fn end(&self) -> u64 {
-        self.start + self.len as u64
+        self.memory_start + self.filled as u64
     }
 
     /// Reads until `end` bytes have arrived or the stream ends; returns how many have.
     pub fn fill(&mut self, end: u64, monitor: &dyn Monitor) -> Result<u64> {
-        while self.end() < end && !self.ended {
+        while self.end() < end && !self.has_ended {
             self.make_room()?;
-            match self.reader.read(&mut self.memory[self.len..][..READ_LEN]) {
-                Ok(0) => self.ended = true,
-                Ok(count) => self.len += count,
+            match self
+                .reader
+                .read(&mut self.memory[self.filled..][..READ_LEN])
+            {
+                Ok(0) => self.has_ended = true,
+                Ok(count) => self.filled += count,
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) => return Err(Error::io("read it", error)),
             }
 
-            // What cancels this job may have stopped the writer too, whose early end must not pass for the real one.
+            // What cancels this job may have stopped the writer too, whose early end must not
+            // pass for the real one.
             check_cancelled(monitor)?;
         }
         Ok(self.end())
     }
 
+    /// Makes room in memory for one more read.
     fn make_room(&mut self) -> Result<()> {
+        let released = self.released.saturating_sub(self.memory_start);
+        let unneeded = released.min(self.filled as u64) as usize;
+        let needed = self.filled - unneeded;
+
         // Moving the rest down costs no more than reading what is dropped did.
-        let unneeded = self
-            .released
-            .saturating_sub(self.start)
-            .min(self.len as u64) as usize;
-        if unneeded > 0 && unneeded >= self.len - unneeded {
-            self.memory.copy_within(unneeded..self.len, 0);
-            self.start += unneeded as u64;
-            self.len -= unneeded;
+        if unneeded > 0 && unneeded >= needed {
+            self.memory.copy_within(unneeded..self.filled, 0);
+            self.memory_start += unneeded as u64;
+            self.filled = needed;
         }
-        if self.len + READ_LEN > MEMORY_LEN {
+
+        if self.filled + READ_LEN > MEMORY_LEN {
             self.spill_memory().map_err(spill_failed)?;
         }
-        if self.memory.len() < self.len + READ_LEN {
-            self.memory.resize(self.len + READ_LEN, 0);
+        if self.memory.len() < self.filled + READ_LEN {
+            self.memory.resize(self.filled + READ_LEN, 0);
         }
         Ok(())
     }
@@ -85,27 +95,31 @@ impl<'a> Spool<'a> {
     fn spill_memory(&mut self) -> io::Result<()> {
         let spill = match &mut self.spill {
             Some(spill) => spill,
-            None => self.spill.insert(Spill {
-                file: tempfile::tempfile()?,
-                start: self.start,
-            }),
+            None => self.spill.insert(Spill::new(self.memory_start)?),
         };
         spill.file.seek(SeekFrom::End(0))?;
-        spill.file.write_all(&self.memory[..self.len])?;
-        self.start = self.end();
-        self.len = 0;
+        spill.file.write_all(&self.memory[..self.filled])?;
+
+        self.memory_start = self.end();
+        self.filled = 0;
         Ok(())
     }
 
+    /// Notes that nothing before `position` will be read again.
     pub fn release(&mut self, position: u64) -> Result<()> {
         self.released = self.released.max(position);
+
+        if self.released >= self.memory_start {
+            self.spill = None;
+        }
         let Some(spill) = &mut self.spill else {
             return Ok(());
         };
-        if self.released >= self.start {
-            self.spill = None;
-        } else if self.released.saturating_sub(spill.start) > self.start - self.released {
-            // A reader that always lags behind must not make the file grow for ever.
+
+        // A reader that always lags behind must not make the file grow for ever.
+        let unneeded = self.released.saturating_sub(spill.start);
+        let needed = self.memory_start - self.released;
+        if unneeded > needed {
             *spill = spill.tail(self.released).map_err(spill_failed)?;
         }
         Ok(())
@@ -113,32 +127,50 @@ impl<'a> Spool<'a> {
 
     /// The caller has checked that the bytes have arrived.
     pub fn read_at(&mut self, at: u64, buffer: &mut [u8]) -> Result<()> {
-        let spilled = self.start.saturating_sub(at).min(buffer.len() as u64) as usize;
-        let (older, newer) = buffer.split_at_mut(spilled);
-        if !older.is_empty() {
-            let spill = self
-                .spill
-                .as_ref()
-                .filter(|spill| spill.start <= at)
-                .ok_or_else(|| {
-                    Error::unsupported("this points back to a part of the stream that has passed")
-                        .advise("Read it from a file")
-                        .at(at)
-                })?;
-            read_file_at(&spill.file, at - spill.start, older).map_err(spill_failed)?;
+        let spilled_len = self
+            .memory_start
+            .saturating_sub(at)
+            .min(buffer.len() as u64);
+        let (from_spill, from_memory) = buffer.split_at_mut(spilled_len as usize);
+
+        if !from_spill.is_empty() {
+            self.read_spilled(at, from_spill)?;
         }
-        let skip = at.saturating_sub(self.start) as usize;
-        newer.copy_from_slice(&self.memory[skip..][..newer.len()]);
+
+        let skip = at.saturating_sub(self.memory_start) as usize;
+        from_memory.copy_from_slice(&self.memory[skip..][..from_memory.len()]);
         Ok(())
+    }
+
+    fn read_spilled(&self, at: u64, buffer: &mut [u8]) -> Result<()> {
+        match &self.spill {
+            Some(spill) if spill.start <= at => {
+                read_file_at(&spill.file, at - spill.start, buffer).map_err(spill_failed)
+            }
+            _ => {
+                let message = "this points back to a part of the stream that has passed";
+                Err(Error::unsupported(message)
+                    .advise("Read it from a file")
+                    .at(at))
+            }
+        }
     }
 }
 
 impl Spill {
-    fn tail(&mut self, start: u64) -> io::Result<Self> {
-        let mut file = tempfile::tempfile()?;
-        self.file.seek(SeekFrom::Start(start - self.start))?;
-        io::copy(&mut self.file, &mut file)?;
+    fn new(start: u64) -> io::Result<Self> {
+        let file = tempfile::tempfile()?;
+
         Ok(Self { file, start })
+    }
+
+    /// A copy of the bytes from `start` on.
+    fn tail(&mut self, start: u64) -> io::Result<Self> {
+        let mut tail = Self::new(start)?;
+
+        self.file.seek(SeekFrom::Start(start - self.start))?;
+        io::copy(&mut self.file, &mut tail.file)?;
+        Ok(tail)
     }
 }
 
@@ -152,14 +184,22 @@ fn spill_failed(error: io::Error) -> Error {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::diagnostics::Unmonitored;
 
-    struct Counting(u64);
+    /// An endless stream of `byte_at`.
+    struct Counting {
+        position: u64,
+    }
+
+    fn byte_at(position: u64) -> u8 {
+        (position % 251) as u8
+    }
 
     impl Read for Counting {
         fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
             for byte in buffer.iter_mut() {
-                *byte = (self.0 % 251) as u8;
-                self.0 += 1;
+                *byte = byte_at(self.position);
+                self.position += 1;
             }
             Ok(buffer.len())
         }
@@ -167,29 +207,24 @@ mod tests {
 
     #[test]
     fn a_lagging_reader_gets_the_right_bytes_from_bounded_storage() {
-        let (lag, step) = (20 << 20, 3 << 20);
-        let mut spool = Spool::new(Box::new(Counting(0)));
-        let mut bytes = vec![0; step as usize];
-        for at in (0..30).map(|n| n * step) {
-            spool
-                .fill(at + lag, &crate::diagnostics::Unmonitored)
-                .unwrap();
+        const LAG: u64 = 20 << 20;
+        const STEP: u64 = 3 << 20;
+
+        let mut spool = Spool::new(Box::new(Counting { position: 0 }));
+        let mut bytes = vec![0; STEP as usize];
+
+        for at in (0..30).map(|n| n * STEP) {
+            spool.fill(at + LAG, &Unmonitored).unwrap();
             spool.read_at(at, &mut bytes).unwrap();
-            assert!(
-                bytes
-                    .iter()
-                    .zip(at..)
-                    .all(|(&byte, n)| byte == (n % 251) as u8)
-            );
-            spool.release(at + step).unwrap();
+            assert!(bytes.iter().zip(at..).all(|(&byte, n)| byte == byte_at(n)));
+
+            spool.release(at + STEP).unwrap();
             assert!(spool.memory.len() <= MEMORY_LEN);
-            assert!(
-                spool
-                    .spill
-                    .as_ref()
-                    .is_none_or(|spill| spill.file.metadata().unwrap().len() < 2 * lag)
-            );
+            if let Some(spill) = &spool.spill {
+                assert!(spill.file.metadata().unwrap().len() < 2 * LAG);
+            }
         }
+
         assert!(spool.read_at(0, &mut bytes).is_err());
     }
 }

@@ -5,10 +5,16 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-/// Everything staged by this process; `None` once it has been told to give up.
-static UNFINISHED: Mutex<Option<Vec<Litter>>> = Mutex::new(Some(Vec::new()));
+use super::file::missing_folders;
+use super::random::random_bytes;
 
-fn unfinished() -> MutexGuard<'static, Option<Vec<Litter>>> {
+/// A job may still be adding files to a folder, which makes one attempt to remove it fail.
+const REMOVAL_ATTEMPTS: usize = 100;
+
+/// Everything staged by this process; `None` once it has been told to give up.
+static UNFINISHED: Mutex<Option<Vec<CreatedPaths>>> = Mutex::new(Some(Vec::new()));
+
+fn lock_unfinished() -> MutexGuard<'static, Option<Vec<CreatedPaths>>> {
     UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -16,56 +22,61 @@ fn interrupted() -> io::Error {
     io::Error::other("the run was interrupted")
 }
 
-/// Removes the temporary files of every unfinished output in this process, and makes all later ones fail.
+/// Removes the temporary files of every unfinished output in this process, and makes all later
+/// ones fail.
 ///
 /// A job that returns cleans up by itself. This is for a program that is about to exit on a signal.
 pub fn remove_unfinished_output() {
-    let mut list = unfinished();
-    list.take()
-        .into_iter()
-        .flatten()
-        .for_each(|litter| litter.remove());
+    let mut unfinished = lock_unfinished();
+
+    for created in unfinished.take().unwrap_or_default() {
+        created.remove();
+    }
 }
 
-/// What an unfinished output leaves behind.
+/// What was created to stage one output.
 #[derive(Clone)]
-struct Litter {
-    path: PathBuf,
+struct CreatedPaths {
+    temporary: PathBuf,
     /// The folders that were created to hold it, innermost first.
-    new_folders: Vec<PathBuf>,
+    parents: Vec<PathBuf>,
 }
 
-impl Litter {
+impl CreatedPaths {
     fn remove(&self) {
-        // A job may still be adding files to a folder, which makes one attempt fail.
-        for _ in 0..100 {
-            let removed = if self.path.is_dir() {
-                fs::remove_dir_all(&self.path)
-            } else {
-                fs::remove_file(&self.path)
-            };
-            if !removed.is_err_and(|error| error.kind() == io::ErrorKind::DirectoryNotEmpty) {
+        for _ in 0..REMOVAL_ATTEMPTS {
+            match remove_file_or_folder(&self.temporary) {
+                Err(error) if error.kind() == io::ErrorKind::DirectoryNotEmpty => {}
+                _ => break,
+            }
+        }
+
+        for folder in &self.parents {
+            // These stay once they hold finished output.
+            if fs::remove_dir(folder).is_err() {
                 break;
             }
         }
-        // These stay once they hold finished output.
-        let _ = self.new_folders.iter().try_for_each(fs::remove_dir);
+    }
+}
+
+fn remove_file_or_folder(path: &Path) -> io::Result<()> {
+    if path.is_dir() {
+        fs::remove_dir_all(path)
+    } else {
+        fs::remove_file(path)
     }
 }
 
 /// A hidden file or folder, removed on drop.
-pub(crate) struct Staged(Litter);
+pub(crate) struct Staged {
+    created: CreatedPaths,
+}
 
 impl Staged {
     /// A new file in `folder`, with ordinary permissions.
     pub fn file(folder: &Path) -> io::Result<(Self, File)> {
-        Self::make(folder, |path| {
-            File::options()
-                .read(true)
-                .write(true)
-                .create_new(true)
-                .open(path)
-        })
+        Self::register(folder, |path| File::create_new(path))
     }
 
     /// A new folder in `folder`, which is created if need be.
@@ -73,53 +84,57 @@ impl Staged {
         if folder.is_file() {
             return Err(io::Error::other("this is a file. Name a folder"));
         }
-        Ok(Self::make(folder, |path| {
-            fs::create_dir_all(folder).and_then(|()| fs::create_dir(path))
-        })?
-        .0)
+
+        let (staged, ()) = Self::register(folder, |path| {
+            fs::create_dir_all(folder)?;
+            fs::create_dir(path)
+        })?;
+        Ok(staged)
     }
 
-    fn make<T>(
+    /// Calls `create` with an unused path in `folder`, and lists that path as unfinished.
+    fn register<T>(
         folder: &Path,
         create: impl FnOnce(&Path) -> io::Result<T>,
     ) -> io::Result<(Self, T)> {
-        let random = u64::from_ne_bytes(super::random_bytes()?);
-        let new_folders = folder
-            .ancestors()
-            .take_while(|folder| !folder.as_os_str().is_empty() && !folder.exists());
-        let litter = Litter {
-            path: folder.join(format!(".cenc-pack-{random:016x}.tmp")),
-            new_folders: new_folders.map(Path::to_owned).collect(),
+        let random = u64::from_ne_bytes(random_bytes()?);
+        let created = CreatedPaths {
+            temporary: folder.join(format!(".cenc-pack-{random:016x}.tmp")),
+            parents: missing_folders(folder),
         };
-        let mut list = unfinished();
-        let list = list.as_mut().ok_or_else(interrupted)?;
-        let made = create(&litter.path)?;
-        list.push(litter.clone());
-        Ok((Self(litter), made))
+
+        // Under the lock, an interrupt cannot come between creating the path and listing it.
+        let mut unfinished = lock_unfinished();
+        let list = unfinished.as_mut().ok_or_else(interrupted)?;
+        let value = create(&created.temporary)?;
+        list.push(created.clone());
+
+        Ok((Self { created }, value))
     }
 
     pub fn path(&self) -> &Path {
-        &self.0.path
+        &self.created.temporary
     }
 
     /// Runs `publish`, which moves the staged content into place. An interrupt waits for it.
     pub fn finish(self, publish: impl FnOnce(&Path) -> io::Result<()>) -> io::Result<()> {
-        let list = unfinished();
-        let result = if list.is_some() {
-            publish(self.path())
-        } else {
-            Err(interrupted())
+        let unfinished = lock_unfinished();
+        let result = match *unfinished {
+            Some(_) => publish(self.path()),
+            None => Err(interrupted()),
         };
-        drop(list);
+
+        // Dropping `self` takes the lock again.
+        drop(unfinished);
         result
     }
 }
 
 impl Drop for Staged {
     fn drop(&mut self) {
-        if let Some(list) = unfinished().as_mut() {
-            self.0.remove();
-            list.retain(|litter| litter.path != self.0.path);
+        if let Some(list) = lock_unfinished().as_mut() {
+            self.created.remove();
+            list.retain(|other| other.temporary != self.created.temporary);
         }
     }
 }
