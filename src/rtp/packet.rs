@@ -1,5 +1,21 @@
 //! The RTP header (RFC 3550, 5.1).
 
+use std::ops::RangeInclusive;
+
+const VERSION: u8 = 2;
+/// CSRCs and the header extension are counted in words of this many bytes.
+const WORD_LEN: usize = 4;
+
+// The first byte, after the version: P, X and CC.
+const HAS_PADDING: u8 = 0x20;
+const HAS_EXTENSION: u8 = 0x10;
+const CSRC_COUNT_MASK: u8 = 0x0f;
+
+// The second byte: M and PT, or the packet type of RTCP.
+const MARKER: u8 = 0x80;
+const PAYLOAD_TYPE_MASK: u8 = 0x7f;
+const RTCP_PACKET_TYPES: RangeInclusive<u8> = 192..=223;
+
 #[derive(Clone)]
 pub(super) struct RtpPacket {
     pub marker: bool,
@@ -14,26 +30,41 @@ pub(super) struct RtpPacket {
 impl RtpPacket {
     /// `None` for whatever else shares the port: STUN, DTLS (RFC 7983) and RTCP (RFC 5761, 4).
     pub fn parse(datagram: &[u8]) -> Option<Self> {
-        let (&[first, second, s0, s1, t0, t1, t2, t3, c0, c1, c2, c3], mut rest) =
-            datagram.split_first_chunk()?;
-        if first >> 6 != 2 || (192..=223).contains(&second) {
+        let mut rest = datagram;
+        let [first, second] = take(&mut rest)?;
+        if first >> 6 != VERSION || RTCP_PACKET_TYPES.contains(&second) {
             return None;
         }
-        rest.split_off(..4 * usize::from(first & 15))?;
-        if first & 0x10 != 0 {
-            let &[_, _, high, low] = rest.first_chunk()?;
-            rest.split_off(..4 + 4 * usize::from(u16::from_be_bytes([high, low])))?;
+
+        let sequence = u16::from_be_bytes(take(&mut rest)?);
+        let timestamp = u32::from_be_bytes(take(&mut rest)?);
+        let ssrc = u32::from_be_bytes(take(&mut rest)?);
+
+        let csrc_count = usize::from(first & CSRC_COUNT_MASK);
+        rest.split_off(..csrc_count * WORD_LEN)?;
+
+        if first & HAS_EXTENSION != 0 {
+            let _defined_by_profile: [u8; 2] = take(&mut rest)?;
+            let words = usize::from(u16::from_be_bytes(take(&mut rest)?));
+            rest.split_off(..words * WORD_LEN)?;
         }
-        if first & 0x20 != 0 {
-            rest = &rest[..rest.len().checked_sub(usize::from(*rest.last()?))?];
+
+        if first & HAS_PADDING != 0 {
+            let padding_len = usize::from(*rest.last()?);
+            rest = &rest[..rest.len().checked_sub(padding_len)?];
         }
+
         Some(Self {
-            marker: second & 0x80 != 0,
-            payload_type: second & 0x7f,
-            sequence: u16::from_be_bytes([s0, s1]),
-            timestamp: u32::from_be_bytes([t0, t1, t2, t3]),
-            ssrc: u32::from_be_bytes([c0, c1, c2, c3]),
+            marker: second & MARKER != 0,
+            payload_type: second & PAYLOAD_TYPE_MASK,
+            sequence,
+            timestamp,
+            ssrc,
             payload: rest.to_vec(),
         })
     }
+}
+
+fn take<const LEN: usize>(rest: &mut &[u8]) -> Option<[u8; LEN]> {
+    rest.split_off(..LEN)?.try_into().ok()
 }

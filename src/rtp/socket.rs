@@ -8,12 +8,17 @@ use super::packet::RtpPacket;
 use super::sdp::Session;
 use crate::diagnostics::{Error, Monitor, Result, check_cancelled};
 
-const POLL: Duration = Duration::from_millis(50);
+/// How long to wait for a datagram before asking the monitor again.
+const READ_TIMEOUT: Duration = Duration::from_millis(50);
+/// How long to go on reading after a stop was asked for, to get what had arrived by then.
+const DRAIN_TIME: Duration = Duration::from_millis(200);
+const MAX_DATAGRAM_LEN: usize = 1 << 16;
 /// Key frames come in bursts. The system may grant less.
 const RECEIVE_BUFFER_LEN: usize = 16 << 20;
 
 pub(super) enum Event {
     Packet(RtpPacket),
+    /// No RTP packet came in time.
     Quiet,
     End,
 }
@@ -23,8 +28,7 @@ pub(super) struct Listener {
     pub session: Session,
     idle_timeout: Option<Duration>,
     last_packet: Instant,
-    /// When a stop was asked for. What has arrived by then is still read.
-    stopping: Option<Instant>,
+    stop_requested: Option<Instant>,
     buffer: Vec<u8>,
 }
 
@@ -34,65 +38,68 @@ impl Listener {
         idle_timeout: Option<Duration>,
         monitor: &dyn Monitor,
     ) -> Result<Self> {
-        let socket = open(session.address).map_err(|error| {
-            Error::io(
-                &format!(
-                    "listen on {} (the SDP must name an address of this machine and a free port)",
-                    session.address
-                ),
-                error,
-            )
+        let address = session.address;
+        let socket = open(address).map_err(|error| {
+            let action = format!(
+                "listen on {address} \
+                 (the SDP must name an address of this machine and a free port)"
+            );
+            Error::io(&action, error)
         })?;
-        monitor.listening(session.address);
+        monitor.listening(address);
+
         Ok(Self {
             socket,
             session,
             idle_timeout,
             last_packet: Instant::now(),
-            stopping: None,
-            buffer: vec![0; 1 << 16],
+            stop_requested: None,
+            buffer: vec![0; MAX_DATAGRAM_LEN],
         })
     }
 
     pub fn next(&mut self, monitor: &dyn Monitor) -> Result<Event> {
         check_cancelled(monitor)?;
-        if self.stopping.is_none() && monitor.stop_listening() {
-            self.stopping = Some(Instant::now());
+        if self.stop_requested.is_none() && monitor.stop_listening() {
+            self.stop_requested = Some(Instant::now());
         }
-        let packet = match self.socket.recv(&mut self.buffer) {
-            _ if self
-                .stopping
-                .is_some_and(|since| since.elapsed() > 4 * POLL) =>
-            {
-                return Ok(Event::End);
-            }
+
+        let received = self.socket.recv(&mut self.buffer);
+        if self.has_drained() {
+            return Ok(Event::End);
+        }
+
+        let packet = match received {
             Ok(len) => RtpPacket::parse(&self.buffer[..len]),
-            Err(error)
-                if matches!(
-                    error.kind(),
-                    io::ErrorKind::WouldBlock
-                        | io::ErrorKind::TimedOut
-                        | io::ErrorKind::Interrupted
-                ) =>
-            {
-                None
-            }
+            Err(error) if is_transient(&error) => None,
             Err(error) => return Err(Error::io("receive RTP", error)),
         };
-        Ok(match packet {
+
+        match packet {
             Some(packet) => {
                 self.last_packet = Instant::now();
-                Event::Packet(packet)
+                Ok(Event::Packet(packet))
             }
-            None if self
-                .idle_timeout
-                .is_some_and(|timeout| self.last_packet.elapsed() >= timeout) =>
-            {
-                Event::End
-            }
-            None => Event::Quiet,
-        })
+            None if self.is_idle() => Ok(Event::End),
+            None => Ok(Event::Quiet),
+        }
     }
+
+    fn has_drained(&self) -> bool {
+        self.stop_requested
+            .is_some_and(|since| since.elapsed() > DRAIN_TIME)
+    }
+
+    fn is_idle(&self) -> bool {
+        self.idle_timeout
+            .is_some_and(|timeout| self.last_packet.elapsed() >= timeout)
+    }
+}
+
+fn is_transient(error: &io::Error) -> bool {
+    use io::ErrorKind::{Interrupted, TimedOut, WouldBlock};
+
+    matches!(error.kind(), WouldBlock | TimedOut | Interrupted)
 }
 
 fn open(address: SocketAddr) -> io::Result<UdpSocket> {
@@ -106,6 +113,6 @@ fn open(address: SocketAddr) -> io::Result<UdpSocket> {
     }
     // Some systems refuse a size that others merely cap; the default still works.
     let _ = socket2::SockRef::from(&socket).set_recv_buffer_size(RECEIVE_BUFFER_LEN);
-    socket.set_read_timeout(Some(POLL))?;
+    socket.set_read_timeout(Some(READ_TIMEOUT))?;
     Ok(socket)
 }

@@ -7,6 +7,7 @@ use super::packet::RtpPacket;
 use crate::codec::{Frame, FrameKind};
 
 pub(super) const CLOCK_RATE: u32 = 90_000;
+/// How many sizes are listed for one layer.
 const MAX_SIZES: usize = 64;
 
 /// One RTP stream: what arrived, and what could be used.
@@ -27,7 +28,8 @@ pub struct RtpStream {
     pub lost_packets: u64,
     /// Pictures that are whole and can be decoded.
     pub pictures: u64,
-    /// Pictures that arrived in whole or in part, but could not be decoded for a loss or before the first key frame.
+    /// Pictures that arrived in whole or in part, but could not be decoded for a loss or before
+    /// the first key frame.
     pub dropped_pictures: u64,
     /// Key frames among the pictures.
     pub key_frames: u64,
@@ -41,11 +43,30 @@ pub struct RtpStream {
     pub temporal_layers: u8,
     /// The spatial layers, lowest first.
     pub spatial_layers: Vec<RtpLayer>,
-    /// Packets that claim to start a frame, and those of them whose payload agrees.
     #[serde(skip)]
-    starts: (u64, u64),
+    frame_starts: FrameStarts,
+    /// The time of the last picture, in ticks of [`CLOCK_RATE`].
     #[serde(skip)]
     last_time: Option<u64>,
+}
+
+/// The evidence for VP9 in a stream that has shown no key frame.
+#[derive(Clone, Debug, Default, PartialEq)]
+struct FrameStarts {
+    /// Packets that claim to start a frame.
+    claimed: u64,
+    /// Those of them that have VP9's frame marker.
+    confirmed: u64,
+}
+
+impl FrameStarts {
+    /// Other codecs and SRTP pass for a frame start one time in four at most.
+    fn suggest_vp9(&self) -> bool {
+        const MIN_CLAIMED: u64 = 4;
+        const MIN_CONFIRMED_TENTHS: u64 = 9;
+
+        self.claimed >= MIN_CLAIMED && self.confirmed * 10 >= self.claimed * MIN_CONFIRMED_TENTHS
+    }
 }
 
 /// One spatial layer of an [`RtpStream`].
@@ -58,6 +79,14 @@ pub struct RtpLayer {
     pub sizes: Vec<(u32, u32)>,
 }
 
+impl RtpLayer {
+    fn add_size(&mut self, size: (u32, u32)) {
+        if self.sizes.len() < MAX_SIZES && !self.sizes.contains(&size) {
+            self.sizes.push(size);
+        }
+    }
+}
+
 impl RtpStream {
     pub(super) fn new(first: &RtpPacket) -> Self {
         Self {
@@ -67,72 +96,77 @@ impl RtpStream {
         }
     }
 
-    /// Counts a packet as it arrives. Other codecs and SRTP pass for a frame start one time in four at most.
+    /// Counts a packet as it arrives, and looks in it for signs of VP9.
     pub(super) fn receive(&mut self, packet: &RtpPacket) {
         self.packets += 1;
-        if packet
-            .payload
-            .first()
-            .is_some_and(|flags| flags & 0x08 != 0)
-        {
-            let descriptor = Descriptor::parse(&packet.payload);
-            let has_marker = descriptor
-                .as_ref()
-                .and_then(|descriptor| packet.payload.get(descriptor.len))
-                .is_some_and(|byte| byte >> 6 == 2);
-            self.starts = (self.starts.0 + 1, self.starts.1 + u64::from(has_marker));
-            if descriptor.is_some_and(|descriptor| descriptor.starts_key_frame(&packet.payload)) {
-                (self.is_vp9, self.payload_type) = (true, packet.payload_type);
-            }
+
+        let payload = &packet.payload;
+        if !Descriptor::claims_frame_start(payload) {
+            return;
+        }
+        self.frame_starts.claimed += 1;
+
+        let Some(descriptor) = Descriptor::parse(payload) else {
+            return;
+        };
+        if descriptor.precedes_frame_marker(payload) {
+            self.frame_starts.confirmed += 1;
+        }
+        if descriptor.starts_key_frame(payload) {
+            self.is_vp9 = true;
+            self.payload_type = packet.payload_type;
         }
     }
 
     /// Whether it is VP9, even if no key frame has shown that for certain.
     pub(super) fn seems_vp9(&self) -> bool {
-        self.is_vp9 || self.starts.0 >= 4 && self.starts.1 * 10 >= self.starts.0 * 9
+        self.is_vp9 || self.frame_starts.suggest_vp9()
     }
 
-    fn layer(&mut self, index: usize, size: Option<(u32, u32)>) -> &mut RtpLayer {
+    /// Adds the layer, and those below it, if need be.
+    fn spatial_layer(&mut self, index: usize) -> &mut RtpLayer {
         if self.spatial_layers.len() <= index {
             self.spatial_layers
                 .resize_with(index + 1, RtpLayer::default);
         }
-        let layer = &mut self.spatial_layers[index];
-        layer.sizes.extend(
-            size.filter(|size| layer.sizes.len() < MAX_SIZES && !layer.sizes.contains(size)),
-        );
-        layer
+
+        &mut self.spatial_layers[index]
     }
 
+    /// Records the mode, layers and sizes that `descriptor` shows.
     pub(super) fn note(&mut self, descriptor: &Descriptor) {
+        let temporal = descriptor.layer.map_or(0, |layer| layer.temporal);
+        let spatial = descriptor.layer.map_or(0, |layer| layer.spatial);
+
         self.flexible_mode |= descriptor.is_flexible;
-        self.temporal_layers = self
-            .temporal_layers
-            .max(descriptor.layer.map_or(0, |layer| layer.temporal) + 1);
-        self.layer(
-            descriptor.layer.map_or(0, |layer| layer.spatial.into()),
-            None,
-        );
+        self.temporal_layers = self.temporal_layers.max(temporal + 1);
+        // A layer is listed even if none of its frames turns out usable.
+        self.spatial_layer(spatial.into());
+
         for (index, &size) in descriptor.sizes.iter().enumerate() {
-            self.layer(index, Some(size));
+            self.spatial_layer(index).add_size(size);
         }
     }
 
-    /// Every timestamp counts as dropped until this is called for it.
+    /// Counts a usable picture; each of its `frames` comes with its spatial layer. Every timestamp
+    /// counts as dropped until this is called for it.
     pub(super) fn add_picture(&mut self, time: u64, frames: &[(u8, Frame)]) {
-        if self.last_time.replace(time) != Some(time) {
+        if self.last_time != Some(time) {
+            self.last_time = Some(time);
             self.pictures += 1;
             self.dropped_pictures = self.dropped_pictures.saturating_sub(1);
         }
         self.duration = self.duration.max(time as f64 / f64::from(CLOCK_RATE));
-        for (layer, frame) in frames {
+
+        for &(spatial, frame) in frames {
             self.key_frames += u64::from(frame.kind == FrameKind::Key);
             self.profile.get_or_insert(frame.profile);
-            self.layer(
-                (*layer).into(),
-                (!frame.size_is_assumed).then_some((frame.width, frame.height)),
-            )
-            .frames += 1;
+
+            let layer = self.spatial_layer(spatial.into());
+            layer.frames += 1;
+            if !frame.size_is_assumed {
+                layer.add_size((frame.width, frame.height));
+            }
         }
     }
 }
