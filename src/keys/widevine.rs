@@ -3,28 +3,38 @@
 use super::drm::PsshInfo;
 use crate::codec::leb128;
 use crate::diagnostics::text::field_text;
-use crate::id::{FourCc, KeyId};
+use crate::id::KeyId;
 use crate::protect::Scheme;
 
-// Each is a field number times 8, plus its wire type.
-const KEY_ID: u64 = 2 << 3 | 2;
-const PROVIDER: u64 = 3 << 3 | 2;
-const CONTENT_ID: u64 = 4 << 3 | 2;
-const PROTECTION_SCHEME: u64 = 9 << 3;
+// The wire types of protocol buffers.
+const VARINT: u64 = 0;
+const FIXED_64: u64 = 1;
+const LENGTH_DELIMITED: u64 = 2;
+const FIXED_32: u64 = 5;
+const WIRE_TYPE_MASK: u64 = 0b111;
+
+const KEY_ID: u64 = tag(2, LENGTH_DELIMITED);
+const PROVIDER: u64 = tag(3, LENGTH_DELIMITED);
+const CONTENT_ID: u64 = tag(4, LENGTH_DELIMITED);
+const PROTECTION_SCHEME: u64 = tag(9, VARINT);
+
+const fn tag(field_number: u64, wire_type: u64) -> u64 {
+    (field_number << 3) | wire_type
+}
 
 pub(super) fn encode(kids: &[KeyId], scheme: Scheme) -> Vec<u8> {
-    let mut data: Vec<u8> = kids
-        .iter()
-        .flat_map(|kid| [KEY_ID as u8, 16].into_iter().chain(kid.0))
-        .collect();
-    data.push(PROTECTION_SCHEME as u8);
-    leb128::push(
-        &mut data,
-        scheme
-            .name()
-            .bytes()
-            .fold(0, |code, byte| code << 8 | u64::from(byte)),
-    );
+    let mut data = Vec::new();
+    for KeyId(bytes) in kids {
+        leb128::push(&mut data, KEY_ID);
+        leb128::push(&mut data, bytes.len() as u64);
+        data.extend(bytes);
+    }
+
+    // The scheme's four letters, as a big-endian number.
+    let letters = scheme.name().bytes();
+    let code = letters.fold(0, |code, letter| (code << 8) | u64::from(letter));
+    leb128::push(&mut data, PROTECTION_SCHEME);
+    leb128::push(&mut data, code);
     data
 }
 
@@ -32,26 +42,37 @@ pub(super) fn encode(kids: &[KeyId], scheme: Scheme) -> Vec<u8> {
 pub(super) fn decode(mut data: &[u8], info: &mut PsshInfo) -> Option<()> {
     while !data.is_empty() {
         let tag = leb128::take(&mut data)?;
-        let len = match tag & 7 {
-            0 => {
-                let value = leb128::take(&mut data)?;
-                if tag == PROTECTION_SCHEME {
-                    info.scheme = Some(FourCc((value as u32).to_be_bytes()).to_string());
-                }
-                continue;
-            }
-            1 => 8,
-            2 => usize::try_from(leb128::take(&mut data)?).ok()?,
-            5 => 4,
-            _ => return None,
-        };
-        let bytes = data.split_off(..len)?;
+
         match tag {
-            KEY_ID => info.kids.extend(bytes.try_into().map(KeyId)),
-            PROVIDER => info.provider = Some(field_text(bytes)),
-            CONTENT_ID => info.content_id = Some(hex::encode(bytes)),
-            _ => {}
+            KEY_ID => {
+                if let Ok(bytes) = take_delimited(&mut data)?.try_into() {
+                    info.kids.push(KeyId(bytes));
+                }
+            }
+            PROVIDER => info.provider = Some(field_text(take_delimited(&mut data)?)),
+            CONTENT_ID => info.content_id = Some(hex::encode(take_delimited(&mut data)?)),
+            PROTECTION_SCHEME => {
+                let code = leb128::take(&mut data)? as u32;
+                info.scheme = Some(code.to_be_bytes().escape_ascii().to_string());
+            }
+            _ => skip_value(&mut data, tag & WIRE_TYPE_MASK)?,
         }
     }
     Some(())
+}
+
+fn take_delimited<'a>(data: &mut &'a [u8]) -> Option<&'a [u8]> {
+    let len = usize::try_from(leb128::take(data)?).ok()?;
+
+    data.split_off(..len)
+}
+
+fn skip_value(data: &mut &[u8], wire_type: u64) -> Option<()> {
+    match wire_type {
+        VARINT => leb128::take(data).map(drop),
+        FIXED_64 => data.split_off(..size_of::<u64>()).map(drop),
+        LENGTH_DELIMITED => take_delimited(data).map(drop),
+        FIXED_32 => data.split_off(..size_of::<u32>()).map(drop),
+        _ => None,
+    }
 }

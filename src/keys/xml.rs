@@ -1,4 +1,5 @@
-//! XML from outside: no DOCTYPE, so no external entities; bounded depth; and errors that quote nothing.
+//! XML from outside: no DOCTYPE, so no external entities; bounded depth; and errors that quote
+//! nothing.
 
 use roxmltree::Document;
 
@@ -6,50 +7,45 @@ use crate::diagnostics::{Error, Result};
 
 const MAX_DEPTH: usize = 64;
 
+/// How comments, CDATA sections and processing instructions open (after the `<`) and close.
+const NON_TAGS: [(&str, &str); 3] = [("!--", "-->"), ("![CDATA[", "]]>"), ("?", "?>")];
+
 pub(super) fn parse(text: &str) -> Result<Document<'_>> {
     check_depth(text)?;
+
     Document::parse(text).map_err(|error| match error {
         roxmltree::Error::DtdDetected => {
             Error::keys("the XML has a DOCTYPE, which could pull in other files")
                 .advise("CPIX needs none; remove it")
         }
-        error => Error::keys(format!(
-            "line {}, column {}: this is not well-formed XML",
-            error.pos().row,
-            error.pos().col
-        ))
-        .advise("Export the document again"),
+        error => {
+            let roxmltree::TextPos { row, col } = error.pos();
+            Error::keys(format!(
+                "line {row}, column {col}: this is not well-formed XML"
+            ))
+            .advise("Export the document again")
+        }
     })
 }
 
-/// The XML parser recurses, so depth is bounded first. Only real tags count: a comment cannot hide any.
+/// The XML parser recurses, so depth is bounded first. Only real tags count: a comment cannot hide
+/// any.
 fn check_depth(mut text: &str) -> Result<()> {
     let mut depth = 0usize;
-    while let Some((_, tag)) = text.split_once('<') {
-        let skipped = [("!--", "-->"), ("![CDATA[", "]]>"), ("?", "?>")]
-            .into_iter()
-            .find(|(open, _)| tag.starts_with(open));
-        if let Some((open, close)) = skipped {
-            text = tag[open.len()..]
-                .split_once(close)
-                .map_or("", |(_, rest)| rest);
+
+    while let Some((_, markup)) = text.split_once('<') {
+        if let Some(rest) = skip_non_tag(markup) {
+            text = rest;
             continue;
         }
-        let mut quote = None;
-        let end = tag.find(|c| {
-            quote = if quote == Some(c) {
-                None
-            } else {
-                quote.or(matches!(c, '"' | '\'').then_some(c))
-            };
-            quote.is_none() && c == '>'
-        });
-        let (inside, rest) = tag.split_at(end.unwrap_or(tag.len()));
-        depth = if inside.starts_with('/') {
-            depth.saturating_sub(1)
-        } else {
-            depth + usize::from(!inside.ends_with('/'))
-        };
+
+        let (tag, rest) = markup.split_at(tag_len(markup));
+        if tag.starts_with('/') {
+            depth = depth.saturating_sub(1);
+        } else if !tag.ends_with('/') {
+            depth += 1;
+        }
+
         if depth > MAX_DEPTH {
             return Err(Error::keys(format!(
                 "the XML is nested past the limit of {MAX_DEPTH} levels, so it is no CPIX document"
@@ -58,4 +54,29 @@ fn check_depth(mut text: &str) -> Result<()> {
         text = rest;
     }
     Ok(())
+}
+
+/// If `markup` opens one of [`NON_TAGS`], the text after its end.
+fn skip_non_tag(markup: &str) -> Option<&str> {
+    for (open, close) in NON_TAGS {
+        if let Some(inside) = markup.strip_prefix(open) {
+            return Some(inside.split_once(close).map_or("", |(_, rest)| rest));
+        }
+    }
+    None
+}
+
+/// The number of bytes before the first `>` that is not in quotes.
+fn tag_len(markup: &str) -> usize {
+    let mut open_quote = None;
+
+    for (at, byte) in markup.bytes().enumerate() {
+        match (open_quote, byte) {
+            (None, b'>') => return at,
+            (None, b'"' | b'\'') => open_quote = Some(byte),
+            (Some(quote), _) if byte == quote => open_quote = None,
+            _ => {}
+        }
+    }
+    markup.len()
 }
