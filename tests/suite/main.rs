@@ -29,4 +29,6 @@ mod cli;
 #[cfg(all(feature = "cli", unix))]
 mod failures;
 #[cfg(feature = "cli")]
+mod hints;
+#[cfg(feature = "cli")]
 mod secrecy;
