@@ -1,4 +1,5 @@
-//! IVF, the plain container that libvpx writes: a 32-byte header, then each frame with its size and time.
+//! IVF, the plain container that libvpx writes: a 32-byte header, then each frame with its size and
+//! time.
 
 use std::ops::Range;
 
@@ -59,7 +60,8 @@ impl IvfDemuxer {
 }
 
 impl Demuxer for IvfDemuxer {
-    // The header's frame count is not checked: on a pipe, and in a file cut on purpose, it is wrong.
+    // The header's frame count is not checked: on a pipe, and in a file cut on purpose, it is
+    // wrong.
     fn next(&mut self, source: &mut Source<'_>, _: &Log<'_>) -> Result<Option<Packet>> {
         let Some(track) = &self.track else {
             return Ok(None);

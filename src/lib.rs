@@ -1,13 +1,16 @@
-//! Common Encryption (ISO/IEC 23001-7) for VP9 in MP4: exact, lossless, and as fast as copying the file.
+//! Common Encryption (ISO/IEC 23001-7) for VP9 in MP4: exact, lossless, and as fast as copying the
+//! file.
 //!
-//! The jobs read an [`Input`] and write an [`Output`], which are files, byte slices or any `Read` and `Write`:
+//! The jobs read an [`Input`] and write an [`Output`], which are files, byte slices or any `Read`
+//! and `Write`:
 //!
 //! - [`encrypt`] protects MP4, IVF, WebM or RTP; [`decrypt`] undoes any packager's work.
 //! - [`Verifier`] judges an encrypted file, and [`inspect`] describes one.
 //! - [`package`] writes CMAF segments with DASH and HLS manifests.
 //! - [`vectors`] writes conformance vectors.
 //!
-//! A program with its own muxer needs only [`SampleEncryptor`], or the parser and planner in [`vp9`].
+//! A program with its own muxer needs only [`SampleEncryptor`], or the parser and planner in
+//! [`vp9`].
 //!
 //! ```
 //! use cenc_pack::{EncryptOptions, Input, KeySet, Output, Verifier};

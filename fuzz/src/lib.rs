@@ -1,4 +1,5 @@
-//! What each fuzz target does. They use the public API only, so a parser is reached through its container.
+//! What each fuzz target does. They use the public API only, so a parser is reached through its
+//! container.
 
 use std::io::{Cursor, sink};
 use std::sync::LazyLock;

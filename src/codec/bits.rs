@@ -1,7 +1,7 @@
 //! The one bit reader.
 
-/// Reads bits, the highest first. Past the end it reads zeros, so that a parser checks the length once, with
-/// [`is_overrun`](Self::is_overrun), and not at every field.
+/// Reads bits, the highest first. Past the end it reads zeros, so that a parser checks the length
+/// once, with [`is_overrun`](Self::is_overrun), and not at every field.
 pub(crate) struct BitReader<'a> {
     bytes: &'a [u8],
     position: usize,

@@ -67,7 +67,8 @@ impl StreamFacts {
         level::lowest(self.largest.pixels(), longest_side, rate)
     }
 
-    /// Makes the configuration and colour of `description` agree with the bitstream, wherever that speaks.
+    /// Makes the configuration and colour of `description` agree with the bitstream, wherever that
+    /// speaks.
     pub fn correct(&self, description: &mut Description, timescale: Timescale) -> Result<()> {
         if !VpConfig::applies_to(description.codec) {
             return Ok(());

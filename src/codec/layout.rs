@@ -141,7 +141,8 @@ impl ColorConfig {
         full_range: false,
     };
 
-    /// The matrix coefficients (ISO/IEC 23001-8) that the colour space stands for; 2 is unspecified.
+    /// The matrix coefficients (ISO/IEC 23001-8) that the colour space stands for; 2 is
+    /// unspecified.
     pub fn matrix(self) -> u8 {
         [2, 5, 1, 6, 7, 9, 2, 0][usize::from(self.space & 7)]
     }

@@ -1,4 +1,5 @@
-//! The parsers: the bytes of a sample to the layout of its frames, and codec configurations. No I/O of its own.
+//! The parsers: the bytes of a sample to the layout of its frames, and codec configurations. No I/O
+//! of its own.
 
 pub(crate) mod audio;
 mod bits;

@@ -8,7 +8,8 @@ use super::sample::SampleBytes;
 use crate::diagnostics::{Error, Result};
 use crate::media::Description;
 
-/// Finds the frames and headers in the samples of one track. It gets every sample, in decoding order.
+/// Finds the frames and headers in the samples of one track. It gets every sample, in decoding
+/// order.
 pub(super) trait FrameParser: Send + Sync + UnwindSafe + RefUnwindSafe {
     /// Comes before the first sample, and before each that has another description than the last.
     fn configure(&mut self, description: &Description);

@@ -70,7 +70,8 @@ impl TrackParser {
         self.parser.as_ref()?.payload_check()
     }
 
-    /// What a parser remembers of earlier frames outlasts a change of description, but not one of codec.
+    /// What a parser remembers of earlier frames outlasts a change of description, but not one of
+    /// codec.
     #[inline]
     fn select(&mut self, index: usize) {
         if self.current == Some(index) {

@@ -6,7 +6,8 @@ use crate::diagnostics::Result;
 use crate::io::Source;
 use crate::media::Payload;
 
-/// A parser jumps about within a sample, which for one of this size costs more than fetching all of it.
+/// A parser jumps about within a sample, which for one of this size costs more than fetching all of
+/// it.
 const SMALL_SAMPLE_LEN: usize = 8192;
 
 /// A sample of which a parser asks only for the few bytes it needs. Encrypted bytes are withheld.

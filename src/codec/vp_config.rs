@@ -22,7 +22,8 @@ pub enum VpConfigForm {
     Version0,
 }
 
-/// A `vpcC` record. Colour values are those of ISO/IEC 23001-8, whatever the form; 2 is unspecified.
+/// A `vpcC` record. Colour values are those of ISO/IEC 23001-8, whatever the form; 2 is
+/// unspecified.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct VpConfig {
@@ -75,7 +76,8 @@ impl VpConfig {
         Self::parse(&description.config).filter(|_| Self::applies_to(description.codec))
     }
 
-    /// `record` starts with the version and flags. Its length tells the form, since files disagree about the version.
+    /// `record` starts with the version and flags. Its length tells the form, since files disagree
+    /// about the version.
     fn parse(record: &[u8]) -> Option<Self> {
         let (&[_, _, _, _, profile, level], rest) = record.split_first_chunk()?;
         let mut config = Self {
@@ -213,7 +215,8 @@ impl VpConfig {
             }
         };
 
-        // The container knows finer distinctions than the bitstream, but RGB is the bitstream's to say.
+        // The container knows finer distinctions than the bitstream, but RGB is the bitstream's to
+        // say.
         let is_false_rgb =
             self.matrix_coefficients == Colour::MATRIX_RGB && self.chroma_subsampling != CHROMA_444;
         if actual.space == ColorConfig::CS_RGB
@@ -294,7 +297,8 @@ mod tests {
             read(&[2, 41, 0xa3, 9, 16, 9, 0, 0]),
             (VpConfigForm::Version1, "02.41.10.01.09.16.09.01".into())
         );
-        // Depth 1010, matrix 00001001, chroma 001, transfer 00010000, range 1; the draft has no primaries.
+        // Depth 1010, matrix 00001001, chroma 001, transfer 00010000, range 1; the draft has no
+        // primaries.
         assert_eq!(
             read(&[2, 41, 0xa0, 0x92, 0x21, 0, 0]),
             (VpConfigForm::Draft2015, "02.41.10.01.02.16.09.01".into())

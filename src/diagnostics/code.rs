@@ -1,4 +1,5 @@
-//! The codes of errors. Programs match on them, so a name never changes; `docs/errors.md` lists them.
+//! The codes of errors. Programs match on them, so a name never changes; `docs/errors.md` lists
+//! them.
 
 use serde::Serialize;
 

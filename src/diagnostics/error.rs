@@ -12,8 +12,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// A failure with its cause and place. It never holds a key.
 ///
-/// It prints as its place, its [message](Self::message) and its [hint](Self::hint). The alternate form, `{:#}`,
-/// leaves the hint out, for programs that give advice in their own words.
+/// It prints as its place, its [message](Self::message) and its [hint](Self::hint). The alternate
+/// form, `{:#}`, leaves the hint out, for programs that give advice in their own words.
 #[derive(Debug)]
 pub struct Error(Box<Details>);
 
@@ -132,7 +132,8 @@ impl Error {
         error
     }
 
-    /// `action` completes "cannot ...". An `Error` that travelled through `Read` comes out as it went in.
+    /// `action` completes "cannot ...". An `Error` that travelled through `Read` comes out as it
+    /// went in.
     pub(crate) fn io(action: &str, source: io::Error) -> Self {
         let source = match source.downcast::<Self>() {
             Ok(error) => return error,

@@ -6,7 +6,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use super::monitor::Monitor;
 use super::warning::{Warn, Warning};
 
-/// More than anyone reads. It keeps an endless stream from filling memory, and one kind from hiding others.
+/// More than anyone reads. It keeps an endless stream from filling memory, and one kind from hiding
+/// others.
 const MAX_OF_A_KIND: usize = 64;
 
 pub(crate) struct Log<'a> {

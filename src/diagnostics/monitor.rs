@@ -18,7 +18,8 @@ pub trait Monitor: Sync {
         let _ = message;
     }
 
-    /// The same with its code, and its hint apart. By default it passes the text to [`warning`](Self::warning).
+    /// The same with its code, and its hint apart. By default it passes the text to
+    /// [`warning`](Self::warning).
     fn warning_in_detail(&self, warning: &Warning) {
         self.warning(&warning.to_string());
     }
@@ -28,13 +29,15 @@ pub trait Monitor: Sync {
         let _ = address;
     }
 
-    /// Asked several times a second while receiving RTP: `true` ends the recording and finishes the output.
+    /// Asked several times a second while receiving RTP: `true` ends the recording and finishes the
+    /// output.
     fn stop_listening(&self) -> bool {
         false
     }
 
-    /// Asked before each read, and several times a second while waiting for a FIFO, standard input or RTP. `true`
-    /// makes the job fail with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled) and remove what it has staged.
+    /// Asked before each read, and several times a second while waiting for a FIFO, standard input
+    /// or RTP. `true` makes the job fail with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled)
+    /// and remove what it has staged.
     fn is_cancelled(&self) -> bool {
         false
     }

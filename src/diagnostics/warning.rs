@@ -1,4 +1,5 @@
-//! Warnings and their codes. Programs match on the codes, so a name never changes; `docs/errors.md` lists them.
+//! Warnings and their codes. Programs match on the codes, so a name never changes; `docs/errors.md`
+//! lists them.
 
 use std::fmt;
 

@@ -1,4 +1,5 @@
-//! Reading by position from a file, memory or a stream, so that no parser needs to know which it has.
+//! Reading by position from a file, memory or a stream, so that no parser needs to know which it
+//! has.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -22,8 +23,8 @@ enum Backing<'a> {
     Stream(Spool<'a>),
 }
 
-/// A cache for small reads. It grows while they come close together and shrinks while they do not, so
-/// a walk over frame headers reads small frames in bulk and skips the bodies of large ones.
+/// A cache for small reads. It grows while they come close together and shrinks while they do not,
+/// so a walk over frame headers reads small frames in bulk and skips the bodies of large ones.
 #[derive(Default)]
 struct Window {
     bytes: Vec<u8>,
@@ -71,7 +72,8 @@ impl<'a> Source<'a> {
         self.len().is_none()
     }
 
-    /// `end`, or the length of the input if that is less. On a stream it waits for those bytes and no others.
+    /// `end`, or the length of the input if that is less. On a stream it waits for those bytes and
+    /// no others.
     #[inline]
     pub fn reach(&mut self, end: u64) -> Result<u64> {
         Ok(end.min(match &mut self.backing {

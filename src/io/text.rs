@@ -4,8 +4,9 @@ use zeroize::Zeroizing;
 
 use crate::diagnostics::text::printable;
 
-/// Reads UTF-8 or UTF-16, with or without a byte-order mark, and with any line ending; `None` for binary data.
-/// Other encodings differ from UTF-8 only in comments, where a wrong character does no harm.
+/// Reads UTF-8 or UTF-16, with or without a byte-order mark, and with any line ending; `None` for
+/// binary data. Other encodings differ from UTF-8 only in comments, where a wrong character does no
+/// harm.
 ///
 /// The text may hold keys, so each buffer is made at its full size and zeroed.
 pub(crate) fn decode(bytes: &[u8]) -> Option<Zeroizing<String>> {
@@ -39,7 +40,8 @@ fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> String {
     text
 }
 
-/// Blanks the code fence that text pasted from a chat or a wiki may still have. Line numbers stay as they are.
+/// Blanks the code fence that text pasted from a chat or a wiki may still have. Line numbers stay
+/// as they are.
 pub(crate) fn without_fences(text: &str) -> Zeroizing<String> {
     let mut unfenced = Zeroizing::new(String::with_capacity(text.len() + 1));
 

@@ -34,7 +34,8 @@ impl<'a> Input<'a> {
         }
     }
 
-    /// A file, FIFO or device. A regular file is the fastest input, since only what is needed is read.
+    /// A file, FIFO or device. A regular file is the fastest input, since only what is needed is
+    /// read.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
         let failed = |error| Error::io("open it", error).in_file(&name);
@@ -61,7 +62,8 @@ impl<'a> Input<'a> {
         })
     }
 
-    /// Standard input, as a stream. Unlike with [`reader`](Self::reader), a job that waits for it can be cancelled.
+    /// Standard input, as a stream. Unlike with [`reader`](Self::reader), a job that waits for it
+    /// can be cancelled.
     pub fn stdin() -> Result<Self> {
         const NAME: &str = "standard input";
 
@@ -80,8 +82,8 @@ impl<'a> Input<'a> {
         Self::new(Source::bytes(bytes))
     }
 
-    /// A stream, read once from start to end. Each fragment is handled as soon as it is whole. What must be
-    /// read twice, such as a progressive MP4, waits in an unnamed temporary file.
+    /// A stream, read once from start to end. Each fragment is handled as soon as it is whole. What
+    /// must be read twice, such as a progressive MP4, waits in an unnamed temporary file.
     pub fn reader(reader: impl Read + Send + 'a) -> Self {
         Self::new(Source::stream(reader))
     }
@@ -109,7 +111,8 @@ impl<'a> Input<'a> {
     }
 
     /// Lets the job receive RTP if the input is an SDP file; without this, no input opens a socket.
-    /// Recording ends after `idle_timeout` without a packet, or when [`Monitor::stop_listening`] says so.
+    /// Recording ends after `idle_timeout` without a packet, or when [`Monitor::stop_listening`]
+    /// says so.
     #[must_use]
     pub fn listen(mut self, idle_timeout: Option<Duration>) -> Self {
         self.rtp.may_listen = true;

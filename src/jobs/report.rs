@@ -18,7 +18,8 @@ use crate::rtp::RtpStream;
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum FileLayout {
-    /// All samples are listed in `moov`. Browsers and Android do not play this when it is encrypted.
+    /// All samples are listed in `moov`. Browsers and Android do not play this when it is
+    /// encrypted.
     Progressive,
     /// `moov`, then fragments.
     Fragmented,
@@ -88,7 +89,8 @@ pub struct Report {
     pub fragments: u64,
     /// Its length.
     pub output_bytes: u64,
-    /// Bytes of media data in the output that belong to no sample. They are copied, and never encrypted.
+    /// Bytes of media data in the output that belong to no sample. They are copied, and never
+    /// encrypted.
     pub unlisted_bytes: u64,
     /// Each track of the input.
     pub tracks: Vec<TrackReport>,
@@ -158,8 +160,8 @@ pub struct TrackReport {
     pub protected_samples: u64,
     /// The bytes in its samples.
     pub bytes: u64,
-    /// The bytes that the cipher covers: the protected runs, less any partial block that the scheme leaves clear.
-    /// A pattern encrypts only a part of these.
+    /// The bytes that the cipher covers: the protected runs, less any partial block that the scheme
+    /// leaves clear. A pattern encrypts only a part of these.
     pub protected_bytes: u64,
     #[serde(skip)]
     pub(crate) coverage: Coverage,

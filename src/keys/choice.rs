@@ -81,7 +81,8 @@ impl Scope {
     }
 }
 
-/// When a CPIX key period is in force: from `start` until before `end`, since the Unix epoch or as an offset.
+/// When a CPIX key period is in force: from `start` until before `end`, since the Unix epoch or as
+/// an offset.
 #[derive(Clone, Copy)]
 pub(super) struct Period {
     pub start: Duration,
@@ -167,7 +168,8 @@ impl KeySet {
             }
             if let Some(rival) = rival {
                 return failed(format!(
-                    "KIDs {} and {} in {name} fit this {} track equally well. Say which tracks or period each is for (`tracks` and `period`, or usage rules in CPIX)",
+                    "KIDs {} and {} in {name} fit this {} track equally well. Say which tracks or \
+                     period each is for (`tracks` and `period`, or usage rules in CPIX)",
                     rival.kid, entry.kid, track.kind
                 ));
             }
@@ -251,7 +253,8 @@ impl<'a> Schedule<'a> {
         Ok(has_one_key)
     }
 
-    /// The key of the CPIX period that `time` lies in, and the media time at which that period ends.
+    /// The key of the CPIX period that `time` lies in, and the media time at which that period
+    /// ends.
     fn period_at(&self, time: Duration) -> Result<(&'a KeyEntry, Duration)> {
         let uncovered = || {
             let message = format!(
@@ -262,7 +265,8 @@ impl<'a> Schedule<'a> {
                 .advise("Ask the key server for one that covers it")
         };
 
-        // Media time counts from the first period, unless it is itself a time since the epoch, as on live streams.
+        // Media time counts from the first period, unless it is itself a time since the epoch, as
+        // on live streams.
         let first = self.periods[0];
         let origin = if first.is_date && time < first.start / 2 {
             first.start

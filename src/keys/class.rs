@@ -30,8 +30,8 @@ impl SizeClass {
         };
 
         let message = format!(
-            "this {size} frame is too large for the size class of the track's key, which was chosen \
-             before it came"
+            "this {size} frame is too large for the size class of the track's key, which was \
+             chosen before it came"
         );
         Err(Error::new(Code::OutsideKeyScope, message)
             .advise("Encrypt the whole stream from a file, or choose the key by kind or track ID"))
@@ -46,7 +46,8 @@ impl KeySet {
             .any(|entry| entry.scope.pixels != (0..=u64::MAX))
     }
 
-    /// The class that `kids` are meant for in `subject`: the one that its size is in, or else the nearest.
+    /// The class that `kids` are meant for in `subject`: the one that its size is in, or else the
+    /// nearest.
     pub(crate) fn size_class(&self, subject: Subject, kids: &[KeyId]) -> SizeClass {
         // The choice can change only where a scope starts or has just ended.
         let scopes = self.entries.iter().map(|entry| &entry.scope.pixels);

@@ -144,7 +144,8 @@ impl KeySet {
         let digits = Zeroizing::new(hex::encode(key.expose()));
         writeln!(
             key_file,
-            "# Keep this file secret: whoever has it can decrypt the media.\nkid = \"{kid}\"\nkey = \"{}\"",
+            "# Keep this file secret: whoever has it can decrypt the media.\nkid = \"{kid}\"\nkey \
+             = \"{}\"",
             *digits
         )
         .and_then(|()| key_file.flush())
@@ -212,7 +213,8 @@ impl KeySet {
                 || entry.constant_iv.is_some_and(|iv| is_secret(iv.as_bytes()))
             {
                 return Some(
-                    "a KID or IV is the same as a key. Both are written to the output unencrypted, so choose another",
+                    "a KID or IV is the same as a key. Both are written to the output \
+                     unencrypted, so choose another",
                 );
             }
         }

@@ -1,5 +1,5 @@
-//! What a DRM system needs to get a licence: the `pssh` box (ISO/IEC 23001-7, 8.1), as manifests and key servers
-//! pass it around outside any file.
+//! What a DRM system needs to get a licence: the `pssh` box (ISO/IEC 23001-7, 8.1), as manifests
+//! and key servers pass it around outside any file.
 
 use crate::diagnostics::Result;
 use crate::id::KeyId;

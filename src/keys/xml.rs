@@ -48,7 +48,8 @@ fn check_depth(mut text: &str) -> Result<()> {
 
         if depth > MAX_DEPTH {
             return Err(Error::keys(format!(
-                "the XML is nested past the limit of {MAX_DEPTH} levels, so it is no CPIX document"
+                "the XML is nested past the limit of {MAX_DEPTH} levels, so it is no CPIX \
+                 document"
             )));
         }
         text = rest;

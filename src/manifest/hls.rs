@@ -193,7 +193,8 @@ fn keys(signalling: &Signalling, key_uri: Option<&str>) -> Vec<String> {
         lines.push(key_line(protection, &uri, format));
     }
 
-    // A key that is fetched as it is takes the place of the common system, which is Clear Key's too.
+    // A key that is fetched as it is takes the place of the common system, which is Clear Key's
+    // too.
     let replaces_common = key_uri.is_some_and(|uri| !is_fairplay(uri));
     for pssh in &signalling.pssh {
         if pssh.system == PLAYREADY {

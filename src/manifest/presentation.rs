@@ -1,4 +1,5 @@
-//! What the manifests tell a player: renditions, their segments, and the figures that follow from them.
+//! What the manifests tell a player: renditions, their segments, and the figures that follow from
+//! them.
 
 use std::sync::Arc;
 
@@ -146,7 +147,8 @@ impl Rendition {
         self.bit_rate(&self.segments)
     }
 
-    /// The highest of any segment. One under half the usual length counts with the one before (RFC 8216, 4.1).
+    /// The highest of any segment. One under half the usual length counts with the one before (RFC
+    /// 8216, 4.1).
     pub fn peak_bit_rate(&self) -> BitsASecond {
         let longest = self.longest_ticks();
         let groups = self

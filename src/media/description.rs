@@ -28,9 +28,11 @@ pub(crate) enum Codec {
 #[derive(Clone, Debug)]
 pub(crate) struct Description {
     pub codec: Codec,
-    /// The coding name, which starts the codecs string (RFC 6381) and is the type of an MP4 sample entry.
+    /// The coding name, which starts the codecs string (RFC 6381) and is the type of an MP4 sample
+    /// entry.
     pub name: FourCc,
-    /// The codec's own configuration record, such as an `AudioSpecificConfig`. Empty if there is none.
+    /// The codec's own configuration record, such as an `AudioSpecificConfig`. Empty if there is
+    /// none.
     pub config: Vec<u8>,
 
     pub size: Size,

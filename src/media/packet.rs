@@ -68,7 +68,8 @@ impl Packet {
             .saturating_add(self.duration.unwrap_or(0).into())
     }
 
-    /// The duration that puts `next` at its own time in the same run; `None` if it cannot be in that run.
+    /// The duration that puts `next` at its own time in the same run; `None` if it cannot be in
+    /// that run.
     pub fn ticks_until(&self, next: &Self) -> Option<SampleTicks> {
         if self.description != next.description {
             return None;
@@ -89,7 +90,8 @@ impl Packet {
     }
 }
 
-/// The bytes of a sample. They stay in the input until they are written, unless they had to be put together.
+/// The bytes of a sample. They stay in the input until they are written, unless they had to be put
+/// together.
 #[derive(Clone)]
 pub(crate) enum Payload {
     Stored { offset: u64, len: usize },

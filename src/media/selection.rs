@@ -28,7 +28,8 @@ impl Tracks {
         })
     }
 
-    /// Fails if `list` holds an ID that is not among `present`. `purpose` completes "there is no track 5 to ...".
+    /// Fails if `list` holds an ID that is not among `present`. `purpose` completes "there is no
+    /// track 5 to ...".
     pub(crate) fn check_present(list: &[Self], purpose: &str, present: &[TrackId]) -> Result<()> {
         for tracks in list {
             if let Self::Id(id) = tracks

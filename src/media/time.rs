@@ -11,7 +11,8 @@ pub(crate) type Ticks = u64;
 /// How long one sample lasts.
 pub(crate) type SampleTicks = u32;
 
-/// When a sample is shown or heard, on the timeline that all tracks share. Before 0, it is decoded but not presented.
+/// When a sample is shown or heard, on the timeline that all tracks share. Before 0, it is decoded
+/// but not presented.
 pub(crate) type PresentationTime = i64;
 
 /// Ticks a second. Never 0.

@@ -31,7 +31,8 @@ pub(crate) struct Batch {
     pub order: Vec<(u32, u32)>,
 }
 
-/// Says that there are `bytes` of media data outside all samples, unless they are few enough to be padding.
+/// Says that there are `bytes` of media data outside all samples, unless they are few enough to be
+/// padding.
 pub(crate) fn describe_unlisted(bytes: u64) -> Option<String> {
     const PADDING: u64 = 32;
 
@@ -115,8 +116,8 @@ impl Batch {
         }
     }
 
-    /// A box inside a `moov` or `moof` where ISO/IEC 14496-12 (Table 1) does not allow it, as happens when a size
-    /// of 0 swallows what follows.
+    /// A box inside a `moov` or `moof` where ISO/IEC 14496-12 (Table 1) does not allow it, as
+    /// happens when a size of 0 swallows what follows.
     pub fn misplaced_box(&self) -> Option<String> {
         fn search(parent: &Node) -> Option<String> {
             parent.children.iter().find_map(|child| {
@@ -170,7 +171,13 @@ impl Batch {
                 );
             }
             if track.kind.is_media() && beside.any(is_encryption_aux) {
-                return Err(Error::new(Code::AlreadyEncrypted, "it has saiz and saio boxes that players would take for IVs, so it seems to be encrypted already").advise("Give the clear source").in_track(track.id));
+                return Err(Error::new(
+                    Code::AlreadyEncrypted,
+                    "it has saiz and saio boxes that players would take for IVs, so it seems to \
+                     be encrypted already",
+                )
+                .advise("Give the clear source")
+                .in_track(track.id));
             }
         }
         Ok(())

@@ -243,7 +243,8 @@ impl TrackCursor {
     }
 }
 
-/// The groupings of a `stbl` or `traf` that packets can carry. Whatever else it says of its samples draws a warning.
+/// The groupings of a `stbl` or `traf` that packets can carry. Whatever else it says of its samples
+/// draws a warning.
 fn read_groupings(
     container: &Node,
     is_fragment: bool,

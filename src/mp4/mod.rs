@@ -1,5 +1,5 @@
-//! ISO base media files (ISO/IEC 14496-12): a lossless box tree with views of it, the rewriter that keeps a file's
-//! layout, and a demuxer and a muxer.
+//! ISO base media files (ISO/IEC 14496-12): a lossless box tree with views of it, the rewriter that
+//! keeps a file's layout, and a demuxer and a muxer.
 
 mod batch;
 pub(crate) mod boxes;

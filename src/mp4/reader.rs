@@ -1,5 +1,5 @@
-//! Reads a file as a series of the shortest possible batches. A progressive file is one batch; a fragmented
-//! one has one for its `moov` and one for each fragment.
+//! Reads a file as a series of the shortest possible batches. A progressive file is one batch; a
+//! fragmented one has one for its `moov` and one for each fragment.
 
 use std::sync::Arc;
 
@@ -112,7 +112,8 @@ impl Reader {
         loop {
             let is_progressive = self.movie.as_ref().is_some_and(|movie| !movie.has_mvex);
             if !headers.is_empty() && !is_progressive && self.position >= samples_end {
-                // Auxiliary data may lie in an mdat of its own; a wild offset must not swallow the file.
+                // Auxiliary data may lie in an mdat of its own; a wild offset must not swallow the
+                // file.
                 if self.position >= aux_end
                     || !source.peek_up_to(self.position, 8)?.ends_with(b"mdat")
                 {
@@ -153,7 +154,10 @@ impl Reader {
             self.position = top.end;
         }
         let Some(movie) = self.movie.clone() else {
-            return Err(Error::invalid("there is no moov box").advise("The file is truncated, or its encoder did not finish it, and its samples cannot be found without one"));
+            return Err(Error::invalid("there is no moov box").advise(
+                "The file is truncated, or its encoder did not finish it, and its samples cannot \
+                 be found without one",
+            ));
         };
         if boxes.is_empty() {
             return Ok(None);

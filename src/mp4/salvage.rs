@@ -11,8 +11,8 @@ use super::tables::traf;
 use crate::diagnostics::Result;
 use crate::media::Track;
 
-/// Makes the tables, their boxes and the last `mdat` of `batch` hold only samples that end within it.
-/// Returns how many are lost.
+/// Makes the tables, their boxes and the last `mdat` of `batch` hold only samples that end within
+/// it. Returns how many are lost.
 pub(crate) fn keep_whole_samples(batch: &mut Batch) -> Result<u64> {
     let mut lost = 0;
 
@@ -54,7 +54,8 @@ fn cut_media_data(batch: &mut Batch) {
     }
 }
 
-/// Makes the boxes of a `stbl` or `traf` list the samples of `table`, which are the first that they had.
+/// Makes the boxes of a `stbl` or `traf` list the samples of `table`, which are the first that they
+/// had.
 fn trim_boxes(container: &mut Node, table: &SampleTable, trak: &Trak) {
     // QuickTime sound tables count instants.
     let unit = if table.has_implied_sizes {

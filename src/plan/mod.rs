@@ -70,7 +70,8 @@ pub(crate) fn covered_len(map: &[Subsample]) -> u64 {
         .sum()
 }
 
-/// The protected ranges of a sample of `len` bytes, cut off at its end. Without a map, all of it is protected.
+/// The protected ranges of a sample of `len` bytes, cut off at its end. Without a map, all of it is
+/// protected.
 pub(crate) fn protected_ranges(
     map: &[Subsample],
     len: usize,

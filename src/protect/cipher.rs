@@ -87,7 +87,8 @@ fn in_pattern(mode: Mode, run: &mut [u8], mut cipher: impl FnMut(&mut [u8])) {
     let stride = stripes.stride / BLOCK_LEN;
     let (blocks, partial_block) = run.as_chunks_mut::<BLOCK_LEN>();
 
-    // The cipher is several times faster on a row of blocks than on one at a time, so they are gathered.
+    // The cipher is several times faster on a row of blocks than on one at a time, so they are
+    // gathered.
     let mut row = [[0; BLOCK_LEN]; 64];
     for stretch in blocks.chunks_mut(row.len() / span * stride) {
         let mut count = 0;
@@ -130,7 +131,8 @@ mod tests {
     const CBC: &str = "7649abac8119b246cee98e9b12e9197d5086cb9b507219ee95db113a917678b2\
                        73bed6b8e3c1743b7116e69e222295163ff1caa1681fac09120eca307586e1a7";
 
-    /// Builds a sample from (clear bytes, range of the NIST text) pieces, and checks both directions.
+    /// Builds a sample from (clear bytes, range of the NIST text) pieces, and checks both
+    /// directions.
     fn check(
         scheme: Scheme,
         pattern: (u8, u8),

@@ -32,7 +32,8 @@ impl Coverage {
         self.left_clear() > self.covered
     }
 
-    /// Whether uncompressed sound could be heard: the clear ends of short samples are whole channels of it.
+    /// Whether uncompressed sound could be heard: the clear ends of short samples are whole
+    /// channels of it.
     pub fn exposes_uncompressed_audio(&self) -> bool {
         self.left_clear() > self.bytes / 100
     }

@@ -1,7 +1,7 @@
 //! The one per-sample core: parse, plan, take an IV, and apply the cipher.
 //!
-//! A container that stores IVs and maps before the samples plans a run of them first, and applies the cipher as it
-//! copies them.
+//! A container that stores IVs and maps before the samples plans a run of them first, and applies
+//! the cipher as it copies them.
 
 use std::sync::Arc;
 
@@ -15,8 +15,8 @@ use crate::diagnostics::{Code, Error, Result};
 use crate::media::{Codec, Description, Track, TrackKind};
 use crate::plan::{Subsample, plan};
 
-/// Whether the samples of `track` get subsample maps. Audio and VC-1 are encrypted whole, and video that cannot be
-/// parsed not at all, since its headers must stay clear.
+/// Whether the samples of `track` get subsample maps. Audio and VC-1 are encrypted whole, and video
+/// that cannot be parsed not at all, since its headers must stay clear.
 pub(crate) fn has_maps(track: &Track) -> Result<bool> {
     let descriptions = &track.descriptions[..];
     let is_whole = |description: &Description| description.codec == Codec::Vc1;
@@ -95,8 +95,8 @@ impl Encryptor {
         self.parser = TrackParser::new(descriptions);
     }
 
-    /// Puts the samples that follow under `key`. Their own IVs count on from `first_iv`, or from a random one,
-    /// and go on where they were if an earlier key started there too.
+    /// Puts the samples that follow under `key`. Their own IVs count on from `first_iv`, or from a
+    /// random one, and go on where they were if an earlier key started there too.
     pub fn set_key(
         &mut self,
         key: &Key,
@@ -165,7 +165,8 @@ impl Encryptor {
 }
 
 impl KeyedCipher {
-    /// Encrypts a planned sample in place. Callers run a row of these within [`after_cipher`](super::wipe::after_cipher).
+    /// Encrypts a planned sample in place. Callers run a row of these within
+    /// [`after_cipher`](super::wipe::after_cipher).
     #[inline]
     pub fn apply(&self, iv: &Iv, map: &[Subsample], sample: &mut [u8]) {
         self.cipher

@@ -1,5 +1,6 @@
-//! The one home of weighing whether a key is wrong. CENC cannot authenticate a key, but a frame that was decrypted
-//! with the wrong one has sizes that no longer fit it, and marker bits that are set half of the time.
+//! The one home of weighing whether a key is wrong. CENC cannot authenticate a key, but a frame
+//! that was decrypted with the wrong one has sizes that no longer fit it, and marker bits that are
+//! set half of the time.
 
 use std::ops::Range;
 
@@ -81,7 +82,8 @@ impl Evidence {
         4 * self.failed_in_clear >= self.failed
     }
 
-    /// A wrong key fails at least half of its checks; a damaged frame here and there fails far fewer.
+    /// A wrong key fails at least half of its checks; a damaged frame here and there fails far
+    /// fewer.
     pub fn blames_key(&self) -> bool {
         4 * self.failed >= self.checked && !self.blames_source()
     }

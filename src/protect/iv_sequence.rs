@@ -13,7 +13,8 @@ const HIGH: u128 = 1 << 64;
 const RANGE_SHIFT: u32 = 64 + 40;
 const RANGES: u32 = 1 << (128 - RANGE_SHIFT);
 
-/// Gives the tracks that share a fixed IV each a range of their own, so far apart that they never meet.
+/// Gives the tracks that share a fixed IV each a range of their own, so far apart that they never
+/// meet.
 #[derive(Default)]
 pub(crate) struct IvRanges {
     first: u32,
@@ -50,7 +51,8 @@ enum Origin {
     Random { len: u8 },
 }
 
-/// The sequences of one track: one for each fixed IV, and one for each length of random IV. They run on across keys.
+/// The sequences of one track: one for each fixed IV, and one for each length of random IV. They
+/// run on across keys.
 #[derive(Default)]
 pub(super) struct IvSequences {
     origin: Option<Origin>,
@@ -123,7 +125,8 @@ impl IvSequence {
     }
 }
 
-/// The counter blocks that `blocks` blocks of keystream use. Only the low half counts, and it wraps.
+/// The counter blocks that `blocks` blocks of keystream use. Only the low half counts, and it
+/// wraps.
 pub(crate) fn counter_ranges(iv: &Iv, blocks: u64) -> impl Iterator<Item = RangeInclusive<u128>> {
     let first = u128::from_be_bytes(*iv.block());
     let before_wrap = u128::from(blocks).min(HIGH - first % HIGH);

@@ -1,5 +1,5 @@
-//! An encrypted sample as a parser may see it. Ciphertext can look like a header or a superframe marker, so
-//! only what the map leaves clear is shown.
+//! An encrypted sample as a parser may see it. Ciphertext can look like a header or a superframe
+//! marker, so only what the map leaves clear is shown.
 
 use std::ops::Range;
 

@@ -1,5 +1,5 @@
-//! The encryptor: one per-sample core, the four schemes of ISO/IEC 23001-7, and their valid parameters.
-//! Knows no container.
+//! The encryptor: one per-sample core, the four schemes of ISO/IEC 23001-7, and their valid
+//! parameters. Knows no container.
 
 mod cipher;
 mod coverage;

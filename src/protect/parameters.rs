@@ -45,7 +45,8 @@ impl IvKind {
     }
 }
 
-/// How some samples are protected: the fields that `tenc` and a `seig` entry share, with the scheme.
+/// How some samples are protected: the fields that `tenc` and a `seig` entry share, with the
+/// scheme.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Protection {
     pub is_protected: bool,
@@ -55,7 +56,8 @@ pub(crate) struct Protection {
 }
 
 impl Protection {
-    /// What cenc-pack writes. `iv` is the constant IV under `cbcs`, and gives only its length otherwise.
+    /// What cenc-pack writes. `iv` is the constant IV under `cbcs`, and gives only its length
+    /// otherwise.
     pub fn new(mode: Mode, kid: KeyId, iv: Iv) -> Self {
         let iv = match mode.scheme {
             Scheme::Cbcs => IvKind::Constant(iv),

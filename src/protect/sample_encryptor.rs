@@ -39,7 +39,8 @@ pub struct SampleEncryptor {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct EncryptedSample<'a> {
-    /// The sample's IV. Under `cbcs` it is the constant IV, which goes in `tenc` and not with the sample.
+    /// The sample's IV. Under `cbcs` it is the constant IV, which goes in `tenc` and not with the
+    /// sample.
     pub iv: Iv,
     /// Its subsample map.
     pub map: &'a [Subsample],
@@ -51,7 +52,8 @@ impl SampleEncryptor {
         Self::with_iv(key, scheme, Iv::random(scheme.usual_iv_len())?)
     }
 
-    /// Starts from `iv`. Under `cenc` and `cens`, two encryptors with the same key must never reach the same IV.
+    /// Starts from `iv`. Under `cenc` and `cens`, two encryptors with the same key must never reach
+    /// the same IV.
     pub fn with_iv(key: &Key, scheme: Scheme, iv: Iv) -> Result<Self> {
         // The muxer knows the KID, which has no bearing on the cipher.
         let protection =
@@ -66,8 +68,8 @@ impl SampleEncryptor {
         })
     }
 
-    /// Sets the picture size to assume if the stream starts before its first key frame. Without it, such
-    /// frames are an error. Call it before the first sample.
+    /// Sets the picture size to assume if the stream starts before its first key frame. Without it,
+    /// such frames are an error. Call it before the first sample.
     #[must_use]
     pub fn assume_size(mut self, width: u32, height: u32) -> Self {
         self.encryptor.describe(&vp9_of(Size::new(width, height)));

@@ -121,8 +121,8 @@ pub(crate) struct Mode {
 pub(crate) enum Tail {
     /// `cens` leaves a partial block clear, and `cbcs` encrypts a pattern that is cut short.
     Usual,
-    /// `cens` encrypts the partial block, as Bento4 and GPAC do; `cbcs` leaves a cut-short pattern clear, as
-    /// FFmpeg reads it.
+    /// `cens` encrypts the partial block, as Bento4 and GPAC do; `cbcs` leaves a cut-short pattern
+    /// clear, as FFmpeg reads it.
     Alternative,
 }
 

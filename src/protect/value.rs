@@ -66,7 +66,8 @@ pub(crate) fn decode(text: &str) -> Option<Zeroizing<Vec<u8>>> {
 /// A value of one of the lengths `lens`. The error completes "the key ...".
 pub(super) fn decode_sized(text: &str, lens: &[usize]) -> Result<Zeroizing<Vec<u8>>, String> {
     let text = trimmed(text);
-    // Hex that was cut short can also be base64 of the right length; reading it so would give another key.
+    // Hex that was cut short can also be base64 of the right length; reading it so would give
+    // another key.
     let is_hex_digits = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_hexdigit());
     let decoded = if is_hex_digits {
         from_hex(text)

@@ -1,5 +1,5 @@
-//! Working with a key leaves copies of it on the stack. From there they would reach the heap, in the padding of
-//! values built later in the same place.
+//! Working with a key leaves copies of it on the stack. From there they would reach the heap, in
+//! the padding of values built later in the same place.
 
 /// Deeper than the cipher goes.
 const CIPHER_DEPTH: usize = 16 << 10;

@@ -134,7 +134,8 @@ impl RtpDemuxer {
         matches!(self.origin, Origin::Network(_))
     }
 
-    /// The VP9 profile that the SDP gives a payload type, if there is an SDP and it lists that type.
+    /// The VP9 profile that the SDP gives a payload type, if there is an SDP and it lists that
+    /// type.
     fn stated_profile(&self, payload_type: u8) -> Option<u8> {
         let Origin::Network(listener) = &self.origin else {
             return None;
@@ -198,7 +199,8 @@ impl RtpDemuxer {
             return Err(Error::usage(message).advise("Correct its m= and a=rtpmap lines"));
         }
 
-        // A recording is worth more than an error about a second sender; a capture can be read again.
+        // A recording is worth more than an error about a second sender; a capture can be read
+        // again.
         let stream = choose(
             &streams,
             if self.is_live() {

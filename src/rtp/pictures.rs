@@ -24,7 +24,8 @@ pub(super) struct Assembler {
     timestamp: Option<(u32, i64)>,
     /// The time of the first picture written.
     origin: Option<i64>,
-    /// Its whole frames so far with their spatial layers, and how many of them a marker bit has closed.
+    /// Its whole frames so far with their spatial layers, and how many of them a marker bit has
+    /// closed.
     frames: Vec<(u8, Vec<u8>)>,
     closed: usize,
     partial: Option<Vec<u8>>,
@@ -35,7 +36,8 @@ pub(super) struct Assembler {
     gap: u64,
 }
 
-/// Follows picture IDs and base-layer indexes, to notice a picture that a middlebox left out though it is needed.
+/// Follows picture IDs and base-layer indexes, to notice a picture that a middlebox left out though
+/// it is needed.
 #[derive(Default)]
 struct Chain {
     id: Option<PictureId>,
@@ -145,7 +147,8 @@ impl Assembler {
         }
     }
 
-    /// Whether missing packets held no video: the picture before is whole, and this starts the very next.
+    /// Whether missing packets held no video: the picture before is whole, and this starts the very
+    /// next.
     fn is_seamless(&self, descriptor: &Descriptor) -> bool {
         let is_next = descriptor
             .picture_id
@@ -163,7 +166,8 @@ impl Assembler {
     }
 
     fn add_frame(&mut self, layer: u8, frame: Vec<u8>, ends_picture: bool) {
-        // Some senders send a whole superframe as one frame. Alone it passes as it is; beside others it is opened.
+        // Some senders send a whole superframe as one frame. Alone it passes as it is; beside
+        // others it is opened.
         let count = |bytes: &[u8]| {
             superframe::Index::find(bytes, bytes.len()).map_or(1, |index| index.frame_lens().len())
         };

@@ -40,7 +40,8 @@ impl Block {
         self.lacing != Lacing::None
     }
 
-    /// The length of each frame of a laced block, given all of it; `header_len` then includes the sizes.
+    /// The length of each frame of a laced block, given all of it; `header_len` then includes the
+    /// sizes.
     pub fn read_laces(&mut self, block: &[u8]) -> Option<Vec<usize>> {
         let mut rest = block.get(self.header_len..)?;
         let frames = usize::from(*rest.split_off_first()?) + 1;

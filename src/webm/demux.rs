@@ -1,4 +1,5 @@
-//! Matroska as a source of packets. It reads forwards only, so that live streams of unknown size work from a pipe.
+//! Matroska as a source of packets. It reads forwards only, so that live streams of unknown size
+//! work from a pipe.
 
 use std::collections::{HashMap, VecDeque};
 
@@ -130,7 +131,8 @@ impl WebmDemuxer {
         })
     }
 
-    /// The next element, which the source then holds. It steps into a Segment or Cluster, and over all else.
+    /// The next element, which the source then holds. It steps into a Segment or Cluster, and over
+    /// all else.
     fn next_element(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Header>> {
         let Some(header) = Header::read(source, self.position)? else {
             source.require(0, self.promised_end)?;

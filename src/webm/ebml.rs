@@ -66,7 +66,8 @@ fn take_header(bytes: &mut &[u8]) -> Option<(Id, Option<u64>)> {
 }
 
 impl Header {
-    /// The element at `start`, or `None` at the end of the input. A live stream is asked for no byte too many.
+    /// The element at `start`, or `None` at the end of the input. A live stream is asked for no
+    /// byte too many.
     pub fn read(source: &mut Source<'_>, start: u64) -> Result<Option<Self>> {
         let Some(&first) = source.peek_up_to(start, 1)?.first() else {
             return Ok(None);

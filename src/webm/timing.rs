@@ -60,8 +60,8 @@ impl TrackClock {
         packet
     }
 
-    /// Block times are rounded, so the `instants` of packets are counted instead. Only a real gap or overlap moves
-    /// the clock.
+    /// Block times are rounded, so the `instants` of packets are counted instead. Only a real gap
+    /// or overlap moves the clock.
     pub fn audio_packet(
         &mut self,
         payload: Payload,

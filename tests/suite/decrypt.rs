@@ -285,7 +285,8 @@ fn a_cbcs_pattern_that_is_cut_short_has_two_readings() {
         try_encrypt(Input::bytes(&fragment(&frames)), &keys(), &options).unwrap();
     assert_has(&report.warnings[0], "pattern that is cut short");
 
-    // Under 2:8, a run of 10n + 1 blocks ends after one of two encrypted blocks. Make those blocks clear again.
+    // Under 2:8, a run of 10n + 1 blocks ends after one of two encrypted blocks. Make those blocks
+    // clear again.
     let usual = [init, segment].concat();
     let mut other = usual.clone();
     let mut at = root(&usual).get("mdat").body;

@@ -26,7 +26,8 @@ fn with_pssh(tables: &str, scheme: Scheme) -> Result<Vec<u8>> {
 #[test]
 fn generated_boxes_carry_what_shaka_packagers_do() {
     let file = with_pssh(
-        "system = 'widevine'\n[[pssh]]\nsystem = 'playready'\nlicense_url = 'https://a.example/?x=1&y=<2>'",
+        "system = 'widevine'\n[[pssh]]\nsystem = 'playready'\nlicense_url = \
+         'https://a.example/?x=1&y=<2>'",
         Scheme::Cenc,
     )
     .unwrap();
@@ -156,7 +157,8 @@ fn cpix(lists: &str) -> String {
     let key = |n: u8| {
         let (kid, value) = (n.to_string().repeat(32), STANDARD.encode([0xf0 + n; 16]));
         format!(
-            "<ContentKey kid='{kid}' explicitIV='{}'><Data><p:Secret><p:PlainValue>{value}</p:PlainValue></p:Secret></Data></ContentKey>",
+            "<ContentKey kid='{kid}' \
+             explicitIV='{}'><Data><p:Secret><p:PlainValue>{value}</p:PlainValue></p:Secret></Data></ContentKey>",
             STANDARD.encode([9; 16])
         )
     };
@@ -172,7 +174,8 @@ fn cpix(lists: &str) -> String {
         .replace("Periods>", "ContentKeyPeriodList>")
         .replace("<Period ", "<ContentKeyPeriod ");
     format!(
-        "<CPIX xmlns='urn:dashif:org:cpix' xmlns:p='urn:ietf:params:xml:ns:keyprov:pskc'><ContentKeyList>{}</ContentKeyList>{lists}</CPIX>",
+        "<CPIX xmlns='urn:dashif:org:cpix' \
+         xmlns:p='urn:ietf:params:xml:ns:keyprov:pskc'><ContentKeyList>{}</ContentKeyList>{lists}</CPIX>",
         [0, 1, 2].map(key).concat()
     )
 }
@@ -219,7 +222,8 @@ fn kid_digits(file: &[u8]) -> Vec<String> {
 #[test]
 fn cpix_rules_choose_by_type_and_pixels_and_explicit_ivs_serve_cbcs_only() {
     let document = cpix(
-        "<Rules><Rule0><VideoFilter maxPixels='57599'/></Rule><Rule1><VideoFilter minPixels='57600'/></Rule><Rule2 intendedTrackType='AUDIO'></Rule></Rules>",
+        "<Rules><Rule0><VideoFilter maxPixels='57599'/></Rule><Rule1><VideoFilter \
+         minPixels='57600'/></Rule><Rule2 intendedTrackType='AUDIO'></Rule></Rules>",
     );
     let [cenc, cbcs] = [Scheme::Cenc, Scheme::Cbcs]
         .map(|scheme| under_cpix(&document, |options| options.scheme = Some(scheme)).unwrap());
@@ -234,7 +238,8 @@ fn cpix_rules_choose_by_type_and_pixels_and_explicit_ivs_serve_cbcs_only() {
 fn cpix_gives_the_scheme_and_each_systems_pssh() {
     let system = |kid: &str| {
         format!(
-            "<DRMSystemList><DRMSystem kid='{}' systemId='edef8ba9-79d6-4ace-a3c8-27dcd51d21ed'><PSSH>{WIDEVINE_BOX}</PSSH></DRMSystem></DRMSystemList>",
+            "<DRMSystemList><DRMSystem kid='{}' \
+             systemId='edef8ba9-79d6-4ace-a3c8-27dcd51d21ed'><PSSH>{WIDEVINE_BOX}</PSSH></DRMSystem></DRMSystemList>",
             kid.repeat(32)
         )
     };
@@ -272,12 +277,15 @@ fn cpix_gives_the_scheme_and_each_systems_pssh() {
 fn cpix_periods_give_their_own_times() {
     let document = |periods: &str| {
         cpix(&format!(
-            "<Periods>{periods}</Periods><Rules><Rule1><KeyPeriodFilter periodId='a'/></Rule><Rule2><KeyPeriodFilter periodId='b'/></Rule></Rules>"
+            "<Periods>{periods}</Periods><Rules><Rule1><KeyPeriodFilter \
+             periodId='a'/></Rule><Rule2><KeyPeriodFilter periodId='b'/></Rule></Rules>"
         ))
     };
     let dates = |end| {
         document(&format!(
-            "<Period id='b' start='2026-01-01T01:00:03+01:00' end='2026-01-01T00:00:0{end}Z'/><Period id='a' start='2026-01-01T00:00:00Z' end='2026-01-01T00:00:03Z'/>"
+            "<Period id='b' start='2026-01-01T01:00:03+01:00' \
+             end='2026-01-01T00:00:0{end}Z'/><Period id='a' start='2026-01-01T00:00:00Z' \
+             end='2026-01-01T00:00:03Z'/>"
         ))
     };
     assert_eq!(

@@ -19,8 +19,9 @@ pub fn first_iv(file: &[u8]) -> Iv {
         .unwrap()
 }
 
-/// How many samples of `altref.mp4` can be compared with Shaka Packager's. It repeats a 16-byte IV after a sample
-/// with nothing protected, such as the third; the interop tests compare `cbc1` on a stream without one.
+/// How many samples of `altref.mp4` can be compared with Shaka Packager's. It repeats a 16-byte IV
+/// after a sample with nothing protected, such as the third; the interop tests compare `cbc1` on a
+/// stream without one.
 pub fn comparable(scheme: Scheme) -> usize {
     if scheme == Scheme::Cbc1 { 3 } else { 120 }
 }

@@ -1,4 +1,5 @@
-//! What the system does to a run: full disks, closed pipes, signals, shrinking input and caps on resources.
+//! What the system does to a run: full disks, closed pipes, signals, shrinking input and caps on
+//! resources.
 
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
@@ -31,8 +32,8 @@ fn after(shell: &Shell, setup: &str, words: &str) -> Ran {
         .into()
 }
 
-/// A signal that whoever started the tests ignores would be ignored in the command too. One that is caught here
-/// has its default action there.
+/// A signal that whoever started the tests ignores would be ignored in the command too. One that is
+/// caught here has its default action there.
 fn stop_ignoring_signals() {
     for signal in [
         signal_hook::consts::SIGINT,
@@ -89,7 +90,8 @@ fn a_closed_pipe_is_an_error_for_media_and_none_for_a_report() {
         ("--help", 0),
         ("completions bash", 0),
     ] {
-        // A child that another test is starting could hold the reading end open, so the shell makes the pipe.
+        // A child that another test is starting could hold the reading end open, so the shell makes
+        // the pipe.
         let ran = after(
             &shell,
             "mkfifo pipe; exec 3<>pipe >pipe 3<&-; rm pipe",
@@ -123,7 +125,8 @@ fn a_signal_leaves_no_partial_output_and_no_temporary_file() {
             .stderr(Stdio::piped())
             .spawn()
             .unwrap();
-        // More than a pipe holds, so the run is under way once this is written. Then a clean end follows.
+        // More than a pipe holds, so the run is under way once this is written. Then a clean end
+        // follows.
         let mut feed = child.stdin.take().unwrap();
         feed.write_all(&[&clear[..], &atom("free", &[&vec![0; 2 << 20]])].concat())
             .unwrap();
@@ -151,7 +154,8 @@ fn ctrl_c_ends_an_rtp_recording_properly() {
     shell.write(
         "in.sdp",
         format!(
-            "v=0\nc=IN IP4 127.0.0.1\nm=video {} RTP/AVP 98\na=rtpmap:98 VP9/90000\na=fmtp:98 profile-id=2\n",
+            "v=0\nc=IN IP4 127.0.0.1\nm=video {} RTP/AVP 98\na=rtpmap:98 VP9/90000\na=fmtp:98 \
+             profile-id=2\n",
             address.port()
         ),
     );
@@ -458,7 +462,8 @@ fn package_takes_fifos_in_whatever_order_their_writer_opens_them() {
     let shell = Shell::new();
     shell.write("in.ivf", data("streams/altref.ivf"));
 
-    let script = "mkfifo a b; (cat in.ivf >b; cat in.ivf >a) & exec \"$0\" package -q -k k.toml --out-dir site a b";
+    let script = "mkfifo a b; (cat in.ivf >b; cat in.ivf >a) & exec \"$0\" package -q -k k.toml \
+        --out-dir site a b";
     let child = Command::new("sh")
         .current_dir(shell.0.path())
         .args(["-c", script, Shell::PROGRAM])

@@ -327,7 +327,8 @@ fn opus_keeps_its_pre_skip_and_exact_durations_through_rounding_gaps_and_padding
         &[1, 2, 0x38, 1, 0x80, 0xbb, 0, 0, 0, 0, 0],
     ]
     .concat();
-    // Two frames of 2.5 ms; three of 20 ms, stated 1 ms late; after a gap, one of 20 ms less 5 ms of padding.
+    // Two frames of 2.5 ms; three of 20 ms, stated 1 ms late; after a gap, one of 20 ms less 5 ms
+    // of padding.
     let block = |id, time: u8, toc: &[u8]| element(id, &[&[0x82, 0, time, 0], toc, &[7; 30]]);
     let blocks = [
         block(0xa3, 0, &[16 << 3 | 1]),

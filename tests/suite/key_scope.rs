@@ -183,9 +183,9 @@ fn periods(spans: &[(u32, u32)]) -> KeySet {
     }
 
     let document = format!(
-        "<CPIX><ContentKeyList><ContentKey kid='{KID}'><PlainValue>{KEY}</PlainValue></ContentKey></ContentKeyList>\
-         <ContentKeyPeriodList>{list}</ContentKeyPeriodList>\
-         <ContentKeyUsageRuleList><ContentKeyUsageRule kid='{KID}'>{filters}</ContentKeyUsageRule></ContentKeyUsageRuleList></CPIX>"
+        "<CPIX><ContentKeyList><ContentKey \
+         kid='{KID}'><PlainValue>{KEY}</PlainValue></ContentKey></ContentKeyList><ContentKeyPeriodList>{list}</ContentKeyPeriodList><ContentKeyUsageRuleList><ContentKeyUsageRule \
+         kid='{KID}'>{filters}</ContentKeyUsageRule></ContentKeyUsageRuleList></CPIX>"
     );
     KeySet::read(document.as_bytes()).unwrap()
 }

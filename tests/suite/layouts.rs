@@ -12,7 +12,8 @@ fn frames() -> Vec<Vec<u8>> {
     ivf_frames(&data("streams/altref.ivf"))[..6].to_vec()
 }
 
-/// Encrypts in each form, checks the samples independently, and checks that decrypting restores the file.
+/// Encrypts in each form, checks the samples independently, and checks that decrypting restores the
+/// file.
 #[track_caller]
 fn survives(clear: &[u8]) -> [Vec<u8>; 3] {
     AUX_FORMS.map(|form| {

@@ -1,4 +1,5 @@
-//! Tests of the library and the command that need nothing but Rust. They are one program, which links once.
+//! Tests of the library and the command that need nothing but Rust. They are one program, which
+//! links once.
 
 mod boxes;
 mod decrypt;

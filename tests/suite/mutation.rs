@@ -47,7 +47,8 @@ fn stored_samples(file: &[u8]) -> Vec<Vec<&[u8]>> {
         .collect()
 }
 
-/// Holds the decrypted bytes of `file` against `source`. Damaged frames can make the right key look wrong.
+/// Holds the decrypted bytes of `file` against `source`. Damaged frames can make the right key look
+/// wrong.
 fn check_decrypts_to(file: &[u8], source: &[u8], keys: &KeySet) {
     let mut options = DecryptOptions::default();
     options.force = true;
@@ -72,7 +73,8 @@ fn check_decrypts_to(file: &[u8], source: &[u8], keys: &KeySet) {
         "{verdict:?}"
     );
 
-    // Other containers may regroup their frames; the tests' own decryptor says what the samples are then.
+    // Other containers may regroup their frames; the tests' own decryptor says what the samples are
+    // then.
     if inspect(Input::bytes(source), &InspectOptions::default())
         .unwrap()
         .format

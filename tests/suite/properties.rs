@@ -1,5 +1,5 @@
-//! Seeded runs over every scheme and every kind of track: what is called protected cannot be read in the output,
-//! and a run that succeeds has written a file that verifies and decrypts.
+//! Seeded runs over every scheme and every kind of track: what is called protected cannot be read
+//! in the output, and a run that succeeds has written a file that verifies and decrypts.
 
 use std::collections::HashSet;
 
@@ -90,7 +90,8 @@ fn random_options(random: &mut Random, round: usize) -> EncryptOptions {
     })
 }
 
-/// Checks one protected sample against its source; returns how many of its bytes the cipher goes over.
+/// Checks one protected sample against its source; returns how many of its bytes the cipher goes
+/// over.
 fn check_enciphered(stored: &Sample, plain: &[u8], windows: &HashSet<&[u8]>) -> usize {
     let protection = stored.protection.as_ref().unwrap();
     let blocks = encrypted_blocks(stored);

@@ -191,7 +191,8 @@ fn a_box_of_size_zero_never_swallows_what_is_added() {
 
 #[test]
 fn a_head_that_ends_up_shorter_than_it_began_leaves_a_sound_file() {
-    // Larger pictures come after the first fragment, so vpcC is written anew, without its long tail.
+    // Larger pictures come after the first fragment, so vpcC is written anew, without its long
+    // tail.
     let long_vpcc = atom("vpcC", &[&vpcc()[8..], &[0; 256]]);
     let small = frames();
     let large = payloads(&tracks(&data("streams/spatial-layers.mp4"))[0]);

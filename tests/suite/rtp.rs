@@ -15,8 +15,8 @@ pub enum Mode {
     Bare,
 }
 
-/// Each packet with the index of its sample. Sequence numbers, timestamps and picture IDs all wrap early, the
-/// picture ID changes its width, and headers vary in CSRCs, extension and padding.
+/// Each packet with the index of its sample. Sequence numbers, timestamps and picture IDs all wrap
+/// early, the picture ID changes its width, and headers vary in CSRCs, extension and padding.
 pub fn packetize(samples: &[Vec<u8>], mode: Mode, ssrc: usize) -> Vec<(usize, Vec<u8>)> {
     let mut packets = Vec::new();
     for (index, sample) in samples.iter().enumerate() {
@@ -50,7 +50,8 @@ pub fn packetize(samples: &[Vec<u8>], mode: Mode, ssrc: usize) -> Vec<(usize, Ve
                         vec![1 << 1 | 1, 1 << 1]
                     });
                     if is_key && layer + part == 0 {
-                        // One announced size, and a picture group of two with one and two references.
+                        // One announced size, and a picture group of two with one and two
+                        // references.
                         descriptor[0] |= 2;
                         descriptor.extend([0x18, 1, 64, 0, 180, 2, 0x04, 1, 0x28, 1, 2]);
                     }

@@ -33,7 +33,8 @@ fn cuts(file: &[u8]) -> Vec<usize> {
     cuts
 }
 
-/// The samples of `clear` that lie within the first `len` bytes of `file`, which has the same samples.
+/// The samples of `clear` that lie within the first `len` bytes of `file`, which has the same
+/// samples.
 fn whole_samples(clear: &[u8], file: &[u8], len: usize) -> Vec<Vec<Sample>> {
     let mut tracks = tracks(clear);
 

@@ -131,7 +131,8 @@ pub fn faulty_files() -> [(Vec<u8>, &'static str); 12] {
     let changed = |record: &[u8], at: usize, flip: u8| {
         [&record[..at], &[record[at] ^ flip], &record[at + 1..]].concat()
     };
-    // After the 2-bit frame count: 0 is an I-picture; with range reduction and B-frames, a bit and then 01.
+    // After the 2-bit frame count: 0 is an I-picture; with range reduction and B-frames, a bit and
+    // then 01.
     let (simple, main, point) = (
         [vec![0x00; 20], vec![0x20; 20]],
         [vec![0x08; 20], vec![0x00; 20], vec![0x10; 20]],

@@ -442,7 +442,8 @@ fn one_key_under_two_kids_shares_its_counters() {
     }
 }
 
-/// The sample in fragments without an index, with its video and audio later by these many milliseconds.
+/// The sample in fragments without an index, with its video and audio later by these many
+/// milliseconds.
 fn shifted_sample(milliseconds: [usize; 2]) -> Vec<u8> {
     let mut file = encrypted(&read("examples/sample.mp4"), |options| {
         options.fragment = Some(seconds(2.0))

@@ -53,7 +53,8 @@ const SYNC: &str = "01001001 10000011 01000010";
 fn the_longest_header_is_read_to_its_end() {
     let all = |field: &str, count| field.repeat(count);
     let header = [
-        // Profile 3, hidden intra-only: 12 bits; sync code, colour 8, refresh 8, size 32, render size 33, contexts 4.
+        // Profile 3, hidden intra-only: 12 bits; sync code, colour 8, refresh 8, size 32, render
+        // size 33, contexts 4.
         format!(
             "10 11 0 0 1 0 0 1 00 {SYNC} 1 001 0 10 0 00000001 {} 1{} 11 00",
             all("1", 32),

@@ -58,7 +58,8 @@ impl AudioSpecificConfig {
         (!bits.is_overrun()).then_some(object_type)
     }
 
-    /// The instants in a packet, at the core's rate, for the object types whose packets are all alike.
+    /// The instants in a packet, at the core's rate, for the object types whose packets are all
+    /// alike.
     pub fn frame_length(&self) -> Option<SampleTicks> {
         let length = if self.frame_length_flag { 960 } else { 1024 };
 

@@ -1,4 +1,5 @@
-//! Audio configurations: the one home of what they say about channels, rates and the length of a packet.
+//! Audio configurations: the one home of what they say about channels, rates and the length of a
+//! packet.
 
 mod aac;
 mod dolby;

@@ -23,7 +23,8 @@ impl Framing {
     }
 }
 
-/// The channels by the codec's configuration. For AAC and AC-3, muxers put 2 in the sample entry itself.
+/// The channels by the codec's configuration. For AAC and AC-3, muxers put 2 in the sample entry
+/// itself.
 pub(crate) fn configured_channels(description: &Description) -> Option<u32> {
     match description.codec {
         Codec::Aac => AudioSpecificConfig::parse(&description.config)?.channels(),
@@ -33,7 +34,8 @@ pub(crate) fn configured_channels(description: &Description) -> Option<u32> {
     }
 }
 
-/// How many packets a decoder needs before one that it starts from, negated (ISO/IEC 14496-12, 10.1).
+/// How many packets a decoder needs before one that it starts from, negated (ISO/IEC 14496-12,
+/// 10.1).
 pub(crate) fn roll_distance(codec: Codec) -> Option<i16> {
     match codec {
         // 80 ms, as four of the usual 20.

@@ -1,4 +1,5 @@
-//! `uncompressed_header()`, with the names and order of the VP9 bitstream specification, section 6.2.
+//! `uncompressed_header()`, with the names and order of the VP9 bitstream specification, section
+//! 6.2.
 
 use crate::codec::bits::BitReader;
 use crate::codec::layout::{ColorConfig, Frame, FrameKind, Subsampling};

@@ -23,8 +23,8 @@ pub struct Parser {
 }
 
 impl Parser {
-    /// A parser for a track whose container states this picture size. The size is used only if the stream
-    /// starts before its first key frame; see [`Frame::size_is_assumed`].
+    /// A parser for a track whose container states this picture size. The size is used only if the
+    /// stream starts before its first key frame; see [`Frame::size_is_assumed`].
     pub fn new(width: u32, height: u32) -> Self {
         let mut parser = Self::default();
         parser.state.container_size = Size::new(width, height);
@@ -117,7 +117,8 @@ impl Vp9Parser {
         frame.header_len = bits.bytes_read();
 
         if frame.width == 0 && frame.kind == FrameKind::Inter {
-            let what = "takes its size from a frame before the stream's start, and the container states none";
+            let what = "takes its size from a frame before the stream's start, and the container \
+                states none";
             return Err(damaged(layout, what));
         }
         if frame.compressed_header_len > len - frame.header_len {

@@ -1,5 +1,5 @@
-//! The little of a frame's payload that can be checked without decoding it. CENC cannot authenticate a
-//! key, so this is the evidence that a decryption went wrong.
+//! The little of a frame's payload that can be checked without decoding it. CENC cannot
+//! authenticate a key, so this is the evidence that a decryption went wrong.
 
 use std::ops::Range;
 
@@ -10,8 +10,8 @@ const SIZES_DO_NOT_FIT: &str = "the tile sizes do not fit the frame";
 /// The first bit of arithmetic-coded data, which must be zero (section 9.2.1).
 const MARKER_BIT: u8 = 0x80;
 
-/// Checks that the tile sizes fit the frame (`decode_tiles()`, section 6.4), and the marker bit of the compressed
-/// header and of each tile. `look` is told each range examined.
+/// Checks that the tile sizes fit the frame (`decode_tiles()`, section 6.4), and the marker bit of
+/// the compressed header and of each tile. `look` is told each range examined.
 pub(super) fn check(
     sample: &[u8],
     frame: &Frame,

@@ -17,8 +17,8 @@ use crate::mp4::rewrite::Rewrite;
 
 /// Decrypts an MP4 of any codec, from any packager, and removes its protection boxes.
 ///
-/// Keys are chosen by KID. CENC cannot authenticate a key: a wrong one is noticed for VP9, and gives noise
-/// for other codecs.
+/// Keys are chosen by KID. CENC cannot authenticate a key: a wrong one is noticed for VP9, and
+/// gives noise for other codecs.
 ///
 /// ```
 /// use cenc_pack::{DecryptOptions, EncryptOptions, Input, KeySet, Output};

@@ -153,8 +153,8 @@ impl<'a> Decrypting<'a> {
         Ok(())
     }
 
-    /// After a failure: if keys are missing, the error that lists all those the input needs. A file is read to
-    /// its end for that, since later fragments may use others.
+    /// After a failure: if keys are missing, the error that lists all those the input needs. A file
+    /// is read to its end for that, since later fragments may use others.
     pub fn all_missing_keys(
         &mut self,
         reader: &mut Reader,
@@ -237,7 +237,8 @@ impl Transform for Decrypting<'_> {
         let check = track.parser.payload_check(sample.entry);
 
         let Some((protection, iv)) = plan.encryption.sample(sample.index, &mut self.map) else {
-            // The sizes in a clear lead matter to the headers after it, and its faults do not matter here.
+            // The sizes in a clear lead matter to the headers after it, and its faults do not
+            // matter here.
             let _ = track.parser.parse(sample.entry, &mut &*bytes);
             return Ok(());
         };

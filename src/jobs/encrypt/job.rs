@@ -13,9 +13,10 @@ use crate::mp4::Reader;
 
 /// Encrypts the audio and video of `input`.
 ///
-/// An MP4 keeps its layout, and whatever need not change is copied byte for byte. IVF, WebM and RTP come out
-/// as fragmented MP4. If this fails, an [`Output::create`] leaves no file, with one exception: a stream cannot be
-/// read again, so when it outgrows the size class or the periods of its keys, all that came before is kept.
+/// An MP4 keeps its layout, and whatever need not change is copied byte for byte. IVF, WebM and RTP
+/// come out as fragmented MP4. If this fails, an [`Output::create`] leaves no file, with one
+/// exception: a stream cannot be read again, so when it outgrows the size class or the periods of
+/// its keys, all that came before is kept.
 ///
 /// ```
 /// use cenc_pack::{EncryptOptions, Input, KeySet, Output, Scheme};

@@ -1,4 +1,5 @@
-//! The `encrypt` job. [`Protector`] decides each run's key, IVs and maps, for the rewriter and the muxer alike.
+//! The `encrypt` job. [`Protector`] decides each run's key, IVs and maps, for the rewriter and the
+//! muxer alike.
 
 mod job;
 mod options;

@@ -17,8 +17,8 @@ pub struct EncryptOptions {
     pub scheme: Option<Scheme>,
     /// Which boxes carry IVs and subsample maps.
     pub aux_info: AuxInfo,
-    /// A fixed first IV, which makes output reproducible. Under `cenc` and `cens`, two runs with the same
-    /// key and IV share their keystream; leave it unset for real content.
+    /// A fixed first IV, which makes output reproducible. Under `cenc` and `cens`, two runs with
+    /// the same key and IV share their keystream; leave it unset for real content.
     pub iv: Option<Iv>,
     /// 8 or 16. By default 8 for `cenc` and `cens`, and 16 for `cbcs` and `cbc1`.
     pub iv_size: Option<u8>,
@@ -34,7 +34,8 @@ pub struct EncryptOptions {
     pub rotate: Option<Duration>,
     /// Makes the input a media segment; this is its *encrypted* init segment.
     pub init: Option<InitSegment>,
-    /// Keeps the whole samples of an input that is cut short, with a warning, where it would be an error.
+    /// Keeps the whole samples of an input that is cut short, with a warning, where it would be an
+    /// error.
     pub salvage: bool,
 }
 

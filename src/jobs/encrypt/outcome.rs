@@ -1,4 +1,5 @@
-//! Judges a finished run: it must have protected something, and each option must have had its effect.
+//! Judges a finished run: it must have protected something, and each option must have had its
+//! effect.
 
 use super::options::EncryptOptions;
 use crate::diagnostics::text::grouped;
@@ -24,7 +25,8 @@ pub(super) fn no_track_to_encrypt() -> Error {
     Error::new(Code::NothingToEncrypt, message)
 }
 
-/// Fails if a whole run has protected nothing, and warns of each track that should have been but was not.
+/// Fails if a whole run has protected nothing, and warns of each track that should have been but
+/// was not.
 pub(crate) fn require_protection(
     tracks: &[TrackReport],
     options: &EncryptOptions,

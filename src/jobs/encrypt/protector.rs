@@ -1,5 +1,5 @@
-//! Protects the tracks of one output. It plans each fragment, and says how they are protected; the rewriter or the
-//! muxer then writes that.
+//! Protects the tracks of one output. It plans each fragment, and says how they are protected; the
+//! rewriter or the muxer then writes that.
 
 use std::time::Duration;
 
@@ -160,7 +160,8 @@ impl<'a> Protector<'a> {
         rotates || self.options.has_clear_lead()
     }
 
-    /// Makes the clear `moov` of `tracks` that of an encrypted file. They are its own, perhaps better described.
+    /// Makes the clear `moov` of `tracks` that of an encrypted file. They are its own, perhaps
+    /// better described.
     pub fn mark(&mut self, moov: &mut Node, tracks: &[Track]) -> Result<()> {
         for (report, track) in self.reports.iter_mut().zip(tracks) {
             report.codecs = track_codecs(track);
@@ -267,7 +268,8 @@ impl<'a> Protector<'a> {
         Ok(plan)
     }
 
-    /// The run whose time decides on lead and key for all of one fragment: its video, if it has any.
+    /// The run whose time decides on lead and key for all of one fragment: its video, if it has
+    /// any.
     pub fn deciding_run<'r, R: Run + ?Sized>(
         &self,
         runs: &[(TrackIndex, &'r R)],

@@ -85,7 +85,8 @@ struct FileWriter<'a> {
 }
 
 impl FileWriter<'_> {
-    /// Writes a head from what is known so far, with room for the index if it can be filled in later.
+    /// Writes a head from what is known so far, with room for the index if it can be filled in
+    /// later.
     fn start(&mut self, fragmenter: &Fragmenter) -> Result<()> {
         let can_go_back = self.sink.is_seekable();
         let duration = (can_go_back || !fragmenter.is_live()).then(|| fragmenter.duration());

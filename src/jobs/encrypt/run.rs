@@ -1,5 +1,5 @@
-//! Samples of one track that are planned together: a table of an MP4 that is rewritten, or the packets of a new
-//! fragment.
+//! Samples of one track that are planned together: a table of an MP4 that is rewritten, or the
+//! packets of a new fragment.
 
 use std::ops::RangeInclusive;
 

@@ -44,8 +44,8 @@ pub fn inspect(mut input: Input<'_>, options: &InspectOptions) -> Result<Inspect
     run(&mut input, options, None).map_err(|error| error.in_file(&input.name))
 }
 
-/// Like [`inspect`], and writes to `page` one self-contained HTML page that draws every sample, with the
-/// findings of a [`Verifier`] marked on it.
+/// Like [`inspect`], and writes to `page` one self-contained HTML page that draws every sample,
+/// with the findings of a [`Verifier`] marked on it.
 pub fn inspect_with_page(
     mut input: Input<'_>,
     page: Output<'_>,
@@ -126,7 +126,10 @@ fn scan(
     for DroppedTrack { id, kind, codec } in scanned.dropped {
         log.warn(
             Warn::NotDescribed,
-            format!("track {id} ({kind}, {codec}) is not described: it is encrypted, or cannot be moved to MP4"),
+            format!(
+                "track {id} ({kind}, {codec}) is not described: it is encrypted, or cannot be \
+                 moved to MP4"
+            ),
         );
     }
     Ok(Some(scanned.tracks))

@@ -1,5 +1,5 @@
-//! The self-contained page of `inspect --html`. Samples travel as a few bytes each, and the page draws only
-//! those in view, so that it stays small and quick on a long film.
+//! The self-contained page of `inspect --html`. Samples travel as a few bytes each, and the page
+//! draws only those in view, so that it stays small and quick on a long film.
 
 use std::sync::Arc;
 
@@ -31,8 +31,9 @@ enum Part {
     Unknown,
 }
 
-/// For each track, its samples one after another. Each is a number (parts times 4, plus 2 if a new duration
-/// follows, plus 1 for sync), that duration, and a number for each part (length times 8, plus its kind).
+/// For each track, its samples one after another. Each is a number (parts times 4, plus 2 if a new
+/// duration follows, plus 1 for sync), that duration, and a number for each part (length times 8,
+/// plus its kind).
 #[derive(Default)]
 pub(super) struct Bars {
     tracks: Vec<(Vec<u8>, u32)>,
@@ -129,7 +130,8 @@ impl Bars {
             "file": inspection.file, "format": inspection.format, "layout": inspection.layout, "fragments": inspection.fragments,
             "tracks": tracks.collect::<Vec<_>>(), "findings": findings.collect::<Vec<_>>(),
         });
-        // Without a `<`, nothing from the file can end the script element. The data goes in last for a like reason.
+        // Without a `<`, nothing from the file can end the script element. The data goes in last
+        // for a like reason.
         let data = data.to_string().replace('<', "\\u003c");
         include_str!("page.html")
             .replace("/*SCRIPT*/", include_str!("page.js"))

@@ -21,7 +21,8 @@ use crate::rtp::RtpStream;
 pub struct Inspection {
     /// The file's name.
     pub file: String,
-    /// `mp4`, `ivf`, `matroska` or `capture`. IVF and Matroska are described as the MP4 tracks they would become.
+    /// `mp4`, `ivf`, `matroska` or `capture`. IVF and Matroska are described as the MP4 tracks they
+    /// would become.
     pub format: &'static str,
     /// The layout of an MP4.
     pub layout: Option<FileLayout>,

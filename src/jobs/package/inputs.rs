@@ -1,5 +1,5 @@
-//! Segments each input on a thread of its own, since one encoder may feed several pipes and would stall on any
-//! that is not read.
+//! Segments each input on a thread of its own, since one encoder may feed several pipes and would
+//! stall on any that is not read.
 
 use std::net::SocketAddr;
 use std::path::Path;
@@ -50,7 +50,8 @@ pub(super) fn segment_all(
 ) -> Result<Segmented> {
     let abandoned = &AtomicBool::new(false);
 
-    // Only the first failure is a cause; the others may just have been cut short by it, and give `None`.
+    // Only the first failure is a cause; the others may just have been cut short by it, and give
+    // `None`.
     let segment_one = |number: u32, input: Input<'_>| -> Result<Option<Segmented>> {
         let monitor = Abandonable {
             monitor: input.monitor,

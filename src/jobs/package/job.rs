@@ -19,8 +19,9 @@ use crate::keys::KeySet;
 use crate::manifest::Presentation;
 use crate::media::Tracks;
 
-/// Writes each audio and video track of `inputs` into `folder` as an encrypted CMAF track, with `manifest.mpd`
-/// and `master.m3u8`. The inputs are handled in parallel. If this fails, `folder` is as it was.
+/// Writes each audio and video track of `inputs` into `folder` as an encrypted CMAF track, with
+/// `manifest.mpd` and `master.m3u8`. The inputs are handled in parallel. If this fails, `folder` is
+/// as it was.
 ///
 /// ```
 /// use cenc_pack::{Input, KeySet, PackageOptions};

@@ -14,7 +14,8 @@ pub struct PackageOptions {
     pub encrypt: EncryptOptions,
     /// About how long a segment is; 2 seconds by default. Segments are cut at key frames.
     pub segment: Duration,
-    /// Where HLS players fetch the key; `{kid}` stands for its KID. An `skd:` URI is signalled as FairPlay.
+    /// Where HLS players fetch the key; `{kid}` stands for its KID. An `skd:` URI is signalled as
+    /// FairPlay.
     pub key_uri: Option<String>,
 }
 

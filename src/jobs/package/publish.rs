@@ -1,5 +1,5 @@
-//! What putting a finished package in place takes. At no moment does a manifest point at missing or mismatched
-//! segments.
+//! What putting a finished package in place takes. At no moment does a manifest point at missing or
+//! mismatched segments.
 
 use std::path::{Path, PathBuf};
 use std::{fs, io};

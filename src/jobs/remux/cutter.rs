@@ -7,7 +7,8 @@ use super::fragment::Fragment;
 use crate::diagnostics::{Log, Warn};
 use crate::media::{Packet, SampleTicks, Ticks, Track, TrackIndex, TrackKind};
 
-/// How far the input may run past a cut while another track has not reached it; that track may have ended.
+/// How far the input may run past a cut while another track has not reached it; that track may have
+/// ended.
 const PATIENCE: Duration = Duration::from_secs(4);
 /// The same in cuts, for very short fragments.
 const MAX_PENDING_CUTS: usize = 1024;
@@ -17,7 +18,8 @@ const MAX_PACKETS: usize = 1 << 17;
 
 pub(super) struct Cutter {
     length: Duration,
-    /// The track whose key frames decide the cuts: the first video track, or else the first audio track.
+    /// The track whose key frames decide the cuts: the first video track, or else the first audio
+    /// track.
     pub main_track: TrackIndex,
     queues: Vec<Queue>,
     grid: Option<Grid>,
@@ -30,8 +32,8 @@ pub(super) struct Cutter {
     queued_packets: usize,
 }
 
-/// Cuts fall on the first key frame in each multiple of the length, so renditions with the same key frames are
-/// cut alike and no drift builds up.
+/// Cuts fall on the first key frame in each multiple of the length, so renditions with the same key
+/// frames are cut alike and no drift builds up.
 struct Grid {
     /// The time of the main track's first packet.
     origin: Duration,
@@ -93,7 +95,8 @@ impl Cutter {
 
         let is_due = index == self.main_track && self.passes_grid_line(time, is_key);
         if !continues_run {
-            // FFmpeg cannot decrypt a moof with two traf boxes of one track, so a new run gets a new fragment.
+            // FFmpeg cannot decrypt a moof with two traf boxes of one track, so a new run gets a
+            // new fragment.
             self.cut(Cut::Everything);
         } else if is_due {
             self.cut(Cut::AtKeyFrame {

@@ -39,8 +39,9 @@ struct Survey {
 impl Fragmenter {
     pub const DEFAULT_LENGTH: Duration = Duration::from_secs(2);
 
-    /// A description must state the largest picture and the level before any fragment is written. So the frame
-    /// headers of a file are read once beforehand; of a stream, only those of the first fragment.
+    /// A description must state the largest picture and the level before any fragment is written.
+    /// So the frame headers of a file are read once beforehand; of a stream, only those of the
+    /// first fragment.
     pub fn open(
         input: &mut Input<'_>,
         selection: Selection,
@@ -141,9 +142,11 @@ impl Fragmenter {
         }
     }
 
-    /// Hands each fragment to `take`, with the input that its packets point into until the next comes.
+    /// Hands each fragment to `take`, with the input that its packets point into until the next
+    /// comes.
     ///
-    /// A stream cannot be read again, so when it outgrows its keys the loop ends well, and `stopped_by` says why.
+    /// A stream cannot be read again, so when it outgrows its keys the loop ends well, and
+    /// `stopped_by` says why.
     pub fn run(
         &mut self,
         input: &mut Input<'_>,

@@ -1,5 +1,5 @@
-//! The path for every job that does not keep its input's layout: demuxer, packets, cutter, and one loop over the
-//! fragments.
+//! The path for every job that does not keep its input's layout: demuxer, packets, cutter, and one
+//! loop over the fragments.
 
 mod cutter;
 mod fragment;

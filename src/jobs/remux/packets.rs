@@ -107,8 +107,8 @@ impl PacketReader {
 
         match demuxer.next(source, log) {
             Err(error) if error.is(Code::Truncated) && self.selection.salvages => {
-                let message =
-                    "the input is cut short. Its whole samples are kept; whatever followed is lost";
+                let message = "the input is cut short. Its whole samples are kept; whatever \
+                    followed is lost";
                 log.warn(Warn::Salvaged, message);
 
                 demuxer.end_early(log)?;

@@ -1,5 +1,5 @@
-//! Follows the frames of a track whose codec is parsed. They say which packets are key frames, and what the
-//! track's descriptions should be.
+//! Follows the frames of a track whose codec is parsed. They say which packets are key frames, and
+//! what the track's descriptions should be.
 
 use std::collections::VecDeque;
 use std::sync::Arc;

@@ -1,5 +1,5 @@
-//! Makes the packets of VP8 and VP9 what the VP codec binding asks of samples: each shows one picture, with the
-//! hidden frames before it in one superframe, and their times go forwards.
+//! Makes the packets of VP8 and VP9 what the VP codec binding asks of samples: each shows one
+//! picture, with the hidden frames before it in one superframe, and their times go forwards.
 
 use std::collections::VecDeque;
 

@@ -1,5 +1,5 @@
-//! Goes through every sample of a file, clear or encrypted, for the jobs that only look: `verify`, `inspect`
-//! and `vectors`. Without a key it reads only frame headers and indexes.
+//! Goes through every sample of a file, clear or encrypted, for the jobs that only look: `verify`,
+//! `inspect` and `vectors`. Without a key it reads only frame headers and indexes.
 
 mod mp4;
 mod packets;

@@ -160,7 +160,8 @@ impl Scanner<'_, '_> {
 
         let is_damaged_in_clear = match layout {
             Err(Fault::Unreadable(error)) => return Err(error),
-            // Only a look at the clear bytes alone tells damage in them from the work of a wrong key.
+            // Only a look at the clear bytes alone tells damage in them from the work of a wrong
+            // key.
             Err(Fault::Damaged(_)) if has_plain => {
                 let mut masked = Masked {
                     sample: PayloadBytes { payload, source },
@@ -202,7 +203,8 @@ impl Scanner<'_, '_> {
         Ok(())
     }
 
-    /// Returns whether it could. The keyring is asked in any case, so that it knows which keys are missing.
+    /// Returns whether it could. The keyring is asked in any case, so that it knows which keys are
+    /// missing.
     fn decrypt(
         &mut self,
         protection: &Protection,

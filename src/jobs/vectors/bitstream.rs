@@ -96,7 +96,8 @@ fn special_frames() -> Result<Vec<Valid>> {
         ),
         Valid::new(
             "show-existing-first",
-            "A show-existing frame starts a superframe; its byte joins the next frame's clear bytes.",
+            "A show-existing frame starts a superframe; its byte joins the next frame's clear \
+             bytes.",
             with_third(join(&[show, hidden], 1))?,
         ),
         Valid::new(
@@ -116,7 +117,8 @@ fn special_frames() -> Result<Vec<Valid>> {
         ),
         Valid::new(
             "size-from-reference",
-            "A 640-pixel frame follows a 16-pixel one; its tile bits depend on its reference's size, not on the last frame's.",
+            "A 640-pixel frame follows a 16-pixel one; its tile bits depend on its reference's \
+             size, not on the last frame's.",
             mp4(&wide)?,
         ),
         Valid::new(
@@ -168,12 +170,14 @@ fn false_markers() -> Result<[Valid; 2]> {
     marked[0].extend([0, 0, 0, 0xc1]);
     let before = Valid::new(
         "false-marker-clear",
-        "A frame ends in 0xc1, but the byte where that index would start differs, so there is none.",
+        "A frame ends in 0xc1, but the byte where that index would start differs, so there is \
+         none.",
         mp4(&marked)?,
     );
     let after = Valid::new(
         "false-marker-encrypted",
-        "The first sample's ciphertext ends like a whole superframe index; only the map says that it is not one.",
+        "The first sample's ciphertext ends like a whole superframe index; only the map says that \
+         it is not one.",
         mp4(&small)?,
     );
     // One IV in about 2,000 gives both marker bytes.

@@ -1,4 +1,5 @@
-//! What a vector is made from. Its keys and IV follow from its name, so no two vectors share a keystream.
+//! What a vector is made from. Its keys and IV follow from its name, so no two vectors share a
+//! keystream.
 
 use std::io::Cursor;
 

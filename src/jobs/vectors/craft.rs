@@ -26,7 +26,8 @@ pub(super) fn mp4(samples: &[Vec<u8>]) -> Result<Vec<u8>> {
     Media::from_bytes(&ivf.0)?.fragmented(Extra::Nothing)
 }
 
-/// A frame as the bits of its uncompressed header, without `header_size_in_bytes`, and what follows.
+/// A frame as the bits of its uncompressed header, without `header_size_in_bytes`, and what
+/// follows.
 struct Opened {
     bits: String,
     compressed_header_len: usize,
@@ -65,8 +66,8 @@ impl Opened {
     }
 }
 
-/// An error-resilient key frame of profile 0 as a hidden intra-only frame for the spare slot. The two kinds
-/// code their pictures alike, so only the header changes.
+/// An error-resilient key frame of profile 0 as a hidden intra-only frame for the spare slot. The
+/// two kinds code their pictures alike, so only the header changes.
 pub(super) fn intra_only(key: &[u8]) -> Result<Vec<u8>> {
     let mut frame = Opened::new(key, key)?;
     // Marker and profile; not show-existing; not key; hidden; error-resilient; intra-only.
@@ -81,8 +82,8 @@ pub(super) fn intra_only(key: &[u8]) -> Result<Vec<u8>> {
     Ok(frame.close())
 }
 
-/// `frame` with exactly `len` bytes after its uncompressed header. Zeros added at the end are padding to the
-/// arithmetic decoder; a frame that had to be cut no longer decodes.
+/// `frame` with exactly `len` bytes after its uncompressed header. Zeros added at the end are
+/// padding to the arithmetic decoder; a frame that had to be cut no longer decodes.
 pub(super) fn with_payload(key: &[u8], frame: &[u8], len: usize) -> Result<Vec<u8>> {
     let mut frame = Opened::new(key, frame)?;
     frame.payload.resize(len, 0);

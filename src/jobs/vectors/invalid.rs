@@ -54,7 +54,8 @@ fn wrong_records(base: &Media) -> Result<Vec<Invalid>> {
         (
             case(
                 "marked-but-clear",
-                "The track is marked as encrypted, but has no IVs and its samples are clear, as Bento4 leaves VP9.",
+                "The track is marked as encrypted, but has no IVs and its samples are clear, as \
+                 Bento4 leaves VP9.",
             ),
             Rule::AuxInfoMissing,
             None,
@@ -70,7 +71,8 @@ fn wrong_records(base: &Media) -> Result<Vec<Invalid>> {
         (
             Valid::new(
                 "same-iv-on-two-tracks",
-                "Video and audio start from one IV under one key, as GPAC does with one IV for both.",
+                "Video and audio start from one IV under one key, as GPAC does with one IV for \
+                 both.",
                 with_audio()?.fragmented(Extra::Nothing)?,
             ),
             Rule::CounterReuse,
@@ -79,7 +81,8 @@ fn wrong_records(base: &Media) -> Result<Vec<Invalid>> {
         (
             Valid::new(
                 "short-map",
-                "The index of a one-frame superframe is left out of the map, as Shaka Packager 3.4 does.",
+                "The index of a one-frame superframe is left out of the map, as Shaka Packager \
+                 3.4 does.",
                 superframe_stream(1, 2)?,
             ),
             Rule::MapCoverage,
@@ -225,7 +228,8 @@ fn clear_tail(record: &mut Record<'_>) {
         }));
 }
 
-/// Faults in boxes: a right file in which a few bits are flipped, at some distance from a box's type.
+/// Faults in boxes: a right file in which a few bits are flipped, at some distance from a box's
+/// type.
 fn wrong_boxes(base: &Media) -> Result<Vec<Invalid>> {
     let (video, indexed, with_mfra) = (
         base.fragmented(Extra::Nothing)?,
@@ -273,7 +277,8 @@ fn wrong_boxes(base: &Media) -> Result<Vec<Invalid>> {
         (
             case(
                 "senc-count",
-                "`senc` counts more samples than the fragment has, beside a right `saiz` and `saio`.",
+                "`senc` counts more samples than the fragment has, beside a right `saiz` and \
+                 `saio`.",
             ),
             Rule::SencMalformed,
             b"senc",

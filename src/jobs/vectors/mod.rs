@@ -1,5 +1,5 @@
-//! Conformance vectors: small files with known answers, for people who write a demuxer, a decryptor or a
-//! decoder path. The set's own `README.md` describes its layout and its JSON.
+//! Conformance vectors: small files with known answers, for people who write a demuxer, a decryptor
+//! or a decoder path. The set's own `README.md` describes its layout and its JSON.
 //!
 //! ```
 //! use cenc_pack::vectors::VectorSet;
@@ -70,7 +70,8 @@ impl VectorSet {
         )
     }
 
-    /// The scheme, IV, auxiliary-data and layout cases on any input that can be encrypted, of up to 32 MiB.
+    /// The scheme, IV, auxiliary-data and layout cases on any input that can be encrypted, of up to
+    /// 32 MiB.
     pub fn from_source(mut source: Input<'_>) -> Result<Self> {
         let mut build = || {
             Self::build(
@@ -143,7 +144,8 @@ impl VectorSet {
         }
         if self.index.invalid.is_empty() {
             return text
-                + "\nThis set was made from a stream of your own with `cenc-pack vectors --source`.\n";
+                + "\nThis set was made from a stream of your own with `cenc-pack vectors \
+                     --source`.\n";
         }
         text += "\n## Invalid vectors\n\n| Name | Rule | What is wrong |\n|---|---|---|\n";
         for head in &self.index.invalid {
@@ -173,8 +175,8 @@ impl VectorSet {
         folder::write(&self.files, folder.as_ref())
     }
 
-    /// How `folder` differs from the set. A standard set that an earlier release wrote is held against what that
-    /// release wrote.
+    /// How `folder` differs from the set. A standard set that an earlier release wrote is held
+    /// against what that release wrote.
     pub fn compare(&self, folder: impl AsRef<Path>) -> Result<Vec<Difference>> {
         let folder = folder.as_ref();
         let released = folder::released_set(folder).filter(|_| self.index.source == "standard");

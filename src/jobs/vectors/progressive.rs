@@ -1,4 +1,5 @@
-//! A progressive MP4 of the same samples as some fragments. A chunk is what a fragment holds of one track.
+//! A progressive MP4 of the same samples as some fragments. A chunk is what a fragment holds of one
+//! track.
 
 use crate::diagnostics::Result;
 use crate::jobs::remux::Fragment;

@@ -29,12 +29,14 @@ pub(super) fn common_cases(media: &Media) -> Result<Vec<Valid>> {
     let aux = |case: Valid, form| case.with(|options| options.aux_info = form);
     let wrap = case(
         "iv-16-wrap",
-        "A 16-byte IV whose low half wraps after the first protected sample, carrying into the high half.",
+        "A 16-byte IV whose low half wraps after the first protected sample, carrying into the \
+         high half.",
     );
     Ok(vec![
         case(
             "scheme-cenc",
-            "AES-CTR, with one keystream over all the protected runs of a sample, and 8-byte IVs that go up by one.",
+            "AES-CTR, with one keystream over all the protected runs of a sample, and 8-byte IVs \
+             that go up by one.",
         ),
         case(
             "scheme-cbcs",
@@ -173,29 +175,55 @@ pub(super) fn further_cases(base: &Media) -> Result<Vec<Valid>> {
         .scheme(Scheme::Cbcs),
         Valid::new(
             "audio-cenc",
-            "Opus beside the video: whole samples without maps, and an IV range of its own under the same key.",
+            "Opus beside the video: whole samples without maps, and an IV range of its own under \
+             the same key.",
             both.clone(),
         ),
         Valid::new(
             "audio-cbcs",
-            "Audio under `cbcs`: pattern 0:0, a clear partial block, and a `senc` with only a count.",
+            "Audio under `cbcs`: pattern 0:0, a clear partial block, and a `senc` with only a \
+             count.",
             both.clone(),
         )
         .scheme(Scheme::Cbcs),
-        Valid::new("audio-cens", "Audio under `cens`: pattern 0:0, and a clear partial block.", both.clone())
-            .scheme(Scheme::Cens),
-        Valid::new("audio-cbc1", "Audio under `cbc1`: whole blocks, and a clear partial one.", both.clone())
-            .scheme(Scheme::Cbc1),
-        Valid::new("two-keys", "One key for the video, and another for the audio.", both)
-            .keys_for(&["tracks = \"video\"", "tracks = \"audio\""]),
-        Valid::new("clear-lead", "The first fragment is clear, and uses a second, clear sample entry.", video.clone())
-            .with(|options| options.clear_lead = SECOND),
+        Valid::new(
+            "audio-cens",
+            "Audio under `cens`: pattern 0:0, and a clear partial block.",
+            both.clone(),
+        )
+        .scheme(Scheme::Cens),
+        Valid::new(
+            "audio-cbc1",
+            "Audio under `cbc1`: whole blocks, and a clear partial one.",
+            both.clone(),
+        )
+        .scheme(Scheme::Cbc1),
+        Valid::new(
+            "two-keys",
+            "One key for the video, and another for the audio.",
+            both,
+        )
+        .keys_for(&["tracks = \"video\"", "tracks = \"audio\""]),
+        Valid::new(
+            "clear-lead",
+            "The first fragment is clear, and uses a second, clear sample entry.",
+            video.clone(),
+        )
+        .with(|options| options.clear_lead = SECOND),
         rotating(
             "rotation",
-            "Each fragment names its key in a `seig` group: the first, the second, and the first again.",
+            "Each fragment names its key in a `seig` group: the first, the second, and the first \
+             again.",
         ),
-        rotating("rotation-cbcs", "Rotation under `cbcs`: each `seig` group has the pattern and a constant IV.")
-            .scheme(Scheme::Cbcs),
-        Valid::new("hdr", "`SmDm` and `CoLL` in the protected sample entry.", hdr),
+        rotating(
+            "rotation-cbcs",
+            "Rotation under `cbcs`: each `seig` group has the pattern and a constant IV.",
+        )
+        .scheme(Scheme::Cbcs),
+        Valid::new(
+            "hdr",
+            "`SmDm` and `CoLL` in the protected sample entry.",
+            hdr,
+        ),
     ])
 }

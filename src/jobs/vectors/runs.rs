@@ -11,7 +11,8 @@ const HEADER_LEN: usize = 8;
 /// A flag of `trun`.
 const FIRST_SAMPLE_FLAGS: u32 = 0x4;
 
-/// `head` is the `moof` of `fragment` and the header of its `mdat`. Returns the same with each run cut in parts.
+/// `head` is the `moof` of `fragment` and the header of its `mdat`. Returns the same with each run
+/// cut in parts.
 pub(super) fn split_runs(head: &[u8], fragment: &Fragment) -> Result<Vec<u8>> {
     let (moof, mdat_header) = head.split_at(head.len() - HEADER_LEN);
     let mut moof = Node::parse(BoxHeader::new(b"moof"), &moof[HEADER_LEN..], 0)?;

@@ -1,4 +1,5 @@
-//! Encrypts with deliberately wrong IVs and maps. The ciphertext follows them, as a faulty packager's would.
+//! Encrypts with deliberately wrong IVs and maps. The ciphertext follows them, as a faulty
+//! packager's would.
 
 use std::io::Cursor;
 

@@ -106,18 +106,20 @@ pub(super) fn check_table(
         .runs()
         .any(|(_, protection)| protection.is_some_and(|protection| !protection.is_protected))
     {
-        findings.add(
-            Rule::PlayerSupport,
-            place,
-            || "Firefox fails on samples that a seig group or tenc makes clear; a clear sample entry works everywhere",
-        );
+        findings.add(Rule::PlayerSupport, place, || {
+            "Firefox fails on samples that a seig group or tenc makes clear; a clear sample \
+                 entry works everywhere"
+        });
     }
     if encryption.protected().next().is_none() {
         return;
     }
     if !traf::is_track_addressed_from_moof(&batch.headers[table.header].node.children[table.child])
     {
-        findings.add(Rule::FragmentAddressing, place, || "a protected fragment is not addressed from its moof with a data offset in every run, so Chromium refuses it");
+        findings.add(Rule::FragmentAddressing, place, || {
+            "a protected fragment is not addressed from its moof with a data offset in every run, \
+             so Chromium refuses it"
+        });
     }
     if !encryption.has_senc && table.runs.len() > 1 && encryption.has_saio {
         let what = if encryption.stored_at.len() > 1 {

@@ -81,7 +81,12 @@ impl Counters {
                     };
                     findings.add(Rule::CounterReuse, place, || {
                         let sample = grouped(other.sample);
-                        format!("counter block {:032x} is also used by track {}, sample {sample}{file}, under the same key, that of KID {kid}; the repeated IV exposes both", used.first, other.track)
+                        format!(
+                            "counter block {:032x} is also used by track {}, sample \
+                             {sample}{file}, under the same key, that of KID {kid}; the repeated \
+                             IV exposes both",
+                            used.first, other.track
+                        )
                     });
                 }
                 furthest = furthest

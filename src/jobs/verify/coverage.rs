@@ -53,12 +53,16 @@ impl CoverageCheck {
             });
         } else if track.is_uncompressed_audio() && actual.exposes_uncompressed_audio() {
             findings.add(Rule::PayloadClear, place, || {
-                format!("this uncompressed audio can be heard without the key: the scheme covers only {share}")
+                format!(
+                    "this uncompressed audio can be heard without the key: the scheme covers only \
+                     {share}"
+                )
             });
         } else if track.kind == TrackKind::Audio && actual.is_mostly_clear() {
             findings.add(Rule::TrackClear, place, || {
                 format!(
-                    "this audio track is mostly clear: its samples are so short that the scheme covers only {share}"
+                    "this audio track is mostly clear: its samples are so short that the scheme \
+                     covers only {share}"
                 )
             });
         }

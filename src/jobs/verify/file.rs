@@ -359,7 +359,8 @@ impl TrackCheck {
                     }
                     Some(malformed) => report.add(Rule::DecryptedFrameMalformed, || {
                         format!(
-                            "after decrypting, {}; the key or IV is wrong, or the media is damaged",
+                            "after decrypting, {}; the key or IV is wrong, or the media is \
+                             damaged",
                             malformed.what
                         )
                     }),
@@ -381,7 +382,9 @@ impl TrackCheck {
         }
         if layout.is_hidden() {
             report.add(Rule::HiddenFrame, || {
-                "the sample shows no frame; a hidden frame belongs in a superframe with a shown one".into()
+                "the sample shows no frame; a hidden frame belongs in a superframe with a shown \
+                 one"
+                .into()
             });
         }
         match (view.timing.flags.is_sync(), layout.is_key()) {

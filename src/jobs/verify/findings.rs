@@ -27,7 +27,8 @@ pub struct Finding {
     pub message: String,
     /// The clause that the rule rests on.
     pub clause: &'static str,
-    /// The first and last number of each stretch of samples with this fault, if they are being kept.
+    /// The first and last number of each stretch of samples with this fault, if they are being
+    /// kept.
     #[serde(skip)]
     pub(crate) stretches: Vec<(u64, u64)>,
 }

@@ -87,7 +87,9 @@ fn check_runs(map: &[Subsample], layout: &Layout, is_decrypted: bool, report: &m
         && runs.last().is_some_and(|run| run.end == layout.len)
     {
         return report.add(Rule::IndexEncrypted, || {
-            "the map has several protected runs, as for a superframe, but its end, where the index would be, is not clear".into()
+            "the map has several protected runs, as for a superframe, but its end, where the \
+             index would be, is not clear"
+                .into()
         });
     }
     if let Some(frame) = layout
@@ -111,7 +113,8 @@ fn check_runs(map: &[Subsample], layout: &Layout, is_decrypted: bool, report: &m
     {
         report.add(Rule::RunNotAtFrameEnd, || {
             format!(
-                "a protected run ends at byte {} of the sample, not with its frame; alignment bytes belong before the run, not in a clear tail",
+                "a protected run ends at byte {} of the sample, not with its frame; alignment \
+                 bytes belong before the run, not in a clear tail",
                 grouped(run.end)
             )
         });

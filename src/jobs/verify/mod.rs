@@ -31,7 +31,8 @@ use crate::diagnostics::{Code, Error, Result};
 use crate::keys::KeySet;
 use crate::keys::keyring::Keyring;
 
-/// Checks encrypted MP4 files from any packager. Counter blocks are compared across all the files given.
+/// Checks encrypted MP4 files from any packager. Counter blocks are compared across all the files
+/// given.
 ///
 /// ```
 /// use cenc_pack::{Input, Verifier};
@@ -85,8 +86,8 @@ impl<'a> Verifier<'a> {
         self
     }
 
-    /// Also checks that they decrypt to exactly the samples of `source`, which is any input that can be
-    /// encrypted. This needs [`keys`](Self::keys).
+    /// Also checks that they decrypt to exactly the samples of `source`, which is any input that
+    /// can be encrypted. This needs [`keys`](Self::keys).
     #[must_use]
     pub fn source(mut self, source: Input<'a>) -> Self {
         self.shared.source = Some(ClearSource::new(source));
@@ -100,7 +101,8 @@ impl<'a> Verifier<'a> {
         self
     }
 
-    /// Checks one file. Its faults become findings; an error means that it could not be read as MP4 at all.
+    /// Checks one file. Its faults become findings; an error means that it could not be read as MP4
+    /// at all.
     pub fn check(&mut self, mut input: Input<'_>) -> Result<()> {
         if self.shared.source.is_some() && self.keyring.is_none() {
             return Err(
@@ -123,7 +125,8 @@ impl<'a> Verifier<'a> {
             .map_or(Ok(()), Err)
     }
 
-    /// For a caller that runs the scanner itself, and wants to know every sample that a finding is about.
+    /// For a caller that runs the scanner itself, and wants to know every sample that a finding is
+    /// about.
     pub(crate) fn check_in_detail(&mut self, name: &str) -> FileCheck<'_, 'a> {
         self.shared.findings.keeps_stretches = true;
         FileCheck::new(&mut self.shared, name, self.init.is_some())

@@ -5,7 +5,8 @@ use super::rule::{Rule, Severity};
 
 /// Containers round times, WebM to a millisecond.
 const ROUNDING: f64 = 0.002;
-/// From here on sound and picture are seen to be apart. Less comes of an edit list that a packager ignored.
+/// From here on sound and picture are seen to be apart. Less comes of an edit list that a packager
+/// ignored.
 const NOTICEABLE: f64 = 0.1;
 
 /// How many seconds later than in the source a sample is presented.

@@ -10,7 +10,8 @@ use crate::media::Track;
 use crate::mp4::boxes::index::Sidx;
 use crate::mp4::{Batch, Movie, SampleTable, TableCursor};
 
-/// The seconds that may stand for one moment. Muxers differ on whether to apply composition offsets and edits.
+/// The seconds that may stand for one moment. Muxers differ on whether to apply composition offsets
+/// and edits.
 #[derive(Clone, Copy)]
 struct Readings {
     earliest: f64,

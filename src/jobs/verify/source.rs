@@ -43,7 +43,8 @@ pub(super) struct ClearSource<'a> {
     ingest: Option<PacketReader>,
     /// For each of its tracks, the samples read but not yet compared.
     queues: Vec<VecDeque<SourceSample>>,
-    /// Segments come in any order, so for them the queues are kept, and these are the places in them.
+    /// Segments come in any order, so for them the queues are kept, and these are the places in
+    /// them.
     places: Vec<usize>,
     /// For each track of the file in hand, its counterpart here.
     pairs: Vec<Option<usize>>,
@@ -65,8 +66,8 @@ impl<'a> ClearSource<'a> {
         }
     }
 
-    /// Starts on another file. Tracks are paired by ID, or else by their order within their kind, since other
-    /// packagers renumber them.
+    /// Starts on another file. Tracks are paired by ID, or else by their order within their kind,
+    /// since other packagers renumber them.
     pub fn start(&mut self, tracks: &[Track], is_segment: bool) -> Result<()> {
         if is_segment && self.is_segment {
             return Ok(());
@@ -144,7 +145,8 @@ impl<'a> ClearSource<'a> {
         })
     }
 
-    /// Goes to the sample of `track` whose time is nearest to that of `view`, since the two may round differently.
+    /// Goes to the sample of `track` whose time is nearest to that of `view`, since the two may
+    /// round differently.
     fn seek(&mut self, track: usize, timescale: u32, view: &SampleView<'_>) -> Result<()> {
         // Both as multiples of one unit.
         let wanted = u128::from(view.timing.decode_time) * u128::from(timescale);

@@ -7,9 +7,9 @@ mod rules;
 use roxmltree::Node;
 
 use self::element::{attribute, children, error_at, kid, list_items, locate};
+use super::drm::{self, Request};
+use super::{KeyEntry, KeySet, xml};
 use crate::diagnostics::{Error, Result};
-use crate::keys::drm::{self, Request};
-use crate::keys::{KeyEntry, KeySet, xml};
 use crate::protect::{Iv, decode};
 
 pub(super) fn parse(text: &str) -> Result<KeySet> {

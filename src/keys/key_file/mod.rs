@@ -5,10 +5,10 @@ mod table;
 use zeroize::Zeroizing;
 
 use self::table::{Document, Table, items};
+use super::choice::Scope;
+use super::drm::{self, Request};
+use super::{KeyEntry, KeySet};
 use crate::diagnostics::{Code, Error, Result};
-use crate::keys::choice::Scope;
-use crate::keys::drm::{self, Request};
-use crate::keys::{KeyEntry, KeySet};
 use crate::protect::{Iv, decode};
 
 const TOP_FIELDS: &[&str] = &["kid", "key", "iv", "tracks", "period", "keys", "pssh"];

@@ -14,7 +14,8 @@ pub(crate) struct Edits {
 }
 
 impl Edits {
-    /// Follows the empty edits at the start and the first one with media. A list that cannot be read moves nothing.
+    /// Follows the empty edits at the start and the first one with media. A list that cannot be
+    /// read moves nothing.
     pub(crate) fn parse(trak: &Node, movie_timescale: u32, timescale: u32) -> Self {
         let Some(elst) = trak.find("edts/elst") else {
             return Self::default();

@@ -1,5 +1,5 @@
-//! The fields of `mvhd`, `tkhd` and `mdhd` (14496-12, 8.2.2, 8.3.2 and 8.4.2). All three start with two dates,
-//! whose width depends on the version.
+//! The fields of `mvhd`, `tkhd` and `mdhd` (14496-12, 8.2.2, 8.3.2 and 8.4.2). All three start with
+//! two dates, whose width depends on the version.
 
 use super::fields::{Cursor, Fields};
 use super::tree::Node;

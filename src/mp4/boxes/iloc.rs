@@ -18,7 +18,8 @@ pub(crate) fn metadata_fields_len(node: &Node) -> Option<usize> {
     }
 }
 
-/// Opens the metadata boxes in `node` that hold an `iloc`; returns the child indexes that lead to each.
+/// Opens the metadata boxes in `node` that hold an `iloc`; returns the child indexes that lead to
+/// each.
 pub(crate) fn expose(node: &mut Node) -> Vec<Vec<usize>> {
     fn search(node: &mut Node, depth: u64) -> Vec<Vec<usize>> {
         if node.is(b"iloc") {

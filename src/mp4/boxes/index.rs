@@ -68,7 +68,8 @@ impl Sidx {
         self.boundaries.last().copied().unwrap_or(0)
     }
 
-    /// Writes other boundaries into the box this was parsed from. `None` if they do not fit its fields.
+    /// Writes other boundaries into the box this was parsed from. `None` if they do not fit its
+    /// fields.
     pub fn update(&self, node: &mut Node, anchor: u64, boundaries: &[u64]) -> Option<()> {
         let first_offset = boundaries
             .first()?

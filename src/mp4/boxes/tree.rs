@@ -1,5 +1,5 @@
-//! A tree of boxes that writes back exactly what it read: order, unknown boxes, the form of each size
-//! field and stray bytes are all kept.
+//! A tree of boxes that writes back exactly what it read: order, unknown boxes, the form of each
+//! size field and stray bytes are all kept.
 
 use super::fields::{Cursor, Fields};
 use crate::diagnostics::text::grouped;
@@ -295,7 +295,8 @@ impl Node {
             .for_each(|(field, byte)| *field = *byte);
     }
 
-    /// Adds a child at the end, but before one that runs to the end, so that removing it restores the box.
+    /// Adds a child at the end, but before one that runs to the end, so that removing it restores
+    /// the box.
     pub fn push(&mut self, child: Node) {
         let open_ended = self
             .children
@@ -375,7 +376,8 @@ impl Node {
         bytes
     }
 
-    /// Visits this box and all in it, each with the position its payload has if this one is written at `at`.
+    /// Visits this box and all in it, each with the position its payload has if this one is written
+    /// at `at`.
     pub fn walk(&self, at: u64, visit: &mut impl FnMut(&Node, u64)) {
         let mut at = at + self.header.len(self.payload_len());
         visit(self, at);

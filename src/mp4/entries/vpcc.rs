@@ -1,4 +1,5 @@
-//! The `vpcC` of a sample entry, and the `colr` beside it: what can be wrong with them, and putting it right.
+//! The `vpcC` of a sample entry, and the `colr` beside it: what can be wrong with them, and putting
+//! it right.
 
 use crate::codec::vp9::level;
 use crate::codec::{Subsampling, VpConfig, VpConfigForm};
@@ -42,7 +43,8 @@ impl Nclx {
         read.ok()
     }
 
-    /// `colour` with this box's word wherever the two contradict each other, since players prefer it.
+    /// `colour` with this box's word wherever the two contradict each other, since players prefer
+    /// it.
     fn overriding(self, mut colour: Colour) -> Colour {
         let fields = [
             &mut colour.primaries,
@@ -128,7 +130,8 @@ fn form_flaw(entry: &Node, description: &Description) -> Option<&'static str> {
     }
 }
 
-/// Takes `entry` from the description `old` to `new`: one version 1 `vpcC`, and a `colr` that does not contradict it.
+/// Takes `entry` from the description `old` to `new`: one version 1 `vpcC`, and a `colr` that does
+/// not contradict it.
 pub(crate) fn restate(entry: &mut Node, old: &Description, new: &Description) {
     let Some(config) = VpConfig::of(new) else {
         return;

@@ -83,7 +83,8 @@ fn clear_traf(run: &TrackRun<'_>, adds_roll_groups: bool) -> Node {
     let TrackRun { track, packets, .. } = *run;
     let first = &packets[0];
 
-    // A gap or overlap between the input's fragments goes to the sample before it, so that all keep their times.
+    // A gap or overlap between the input's fragments goes to the sample before it, so that all keep
+    // their times.
     let steps = packets.windows(2).map(|pair| pair[0].ticks_until(&pair[1]));
     let durations = steps.chain([packets[packets.len() - 1].duration]);
     let offset =
@@ -165,7 +166,8 @@ fn add_records(traf: &mut Node, run: &TrackRun<'_>, aux_info: AuxInfo) -> Result
     Ok(())
 }
 
-/// Points each `trun` at its samples and each `saio` at its records. All offsets count from the `moof`.
+/// Points each `trun` at its samples and each `saio` at its records. All offsets count from the
+/// `moof`.
 fn set_offsets(
     moof: &mut Node,
     runs: &[TrackRun<'_>],

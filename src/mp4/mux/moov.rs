@@ -1,4 +1,5 @@
-//! The `moov` of a fragmented file: from the input's own if it has one, or else from the tracks alone.
+//! The `moov` of a fragmented file: from the input's own if it has one, or else from the tracks
+//! alone.
 
 use std::collections::HashMap;
 use std::time::Duration;

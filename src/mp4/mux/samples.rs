@@ -1,4 +1,5 @@
-//! Copies the samples of a run. They are read straight into the output's buffers, and encrypted there.
+//! Copies the samples of a run. They are read straight into the output's buffers, and encrypted
+//! there.
 
 use super::fragment::TrackRun;
 use crate::diagnostics::Result;
@@ -8,7 +9,8 @@ use crate::mp4::protection::marking::EncryptedRun;
 use crate::plan::Subsample;
 use crate::protect::wipe;
 
-/// Reads shorter than this go through the input's cache, which saves a system call for each small sample.
+/// Reads shorter than this go through the input's cache, which saves a system call for each small
+/// sample.
 const SMALL_READ: usize = 4096;
 
 pub(super) fn write(run: &TrackRun<'_>, source: &mut Source<'_>, sink: &mut Sink) -> Result<()> {

@@ -134,7 +134,8 @@ impl Records {
 
     /// The boxes that these go into, where `wanted` was asked for.
     pub fn form(&self, wanted: AuxInfo) -> AuxInfo {
-        // Whole samples under a constant IV have no records, but Bento4 needs a senc with their count.
+        // Whole samples under a constant IV have no records, but Bento4 needs a senc with their
+        // count.
         if self.bytes.is_empty() {
             AuxInfo::Senc
         } else {
@@ -142,7 +143,8 @@ impl Records {
         }
     }
 
-    /// `samples_before` is how many samples of the track came before these, for an error to name one.
+    /// `samples_before` is how many samples of the track came before these, for an error to name
+    /// one.
     pub fn encode_saiz(&self, samples_before: u64) -> Result<Node> {
         let mut sizes = Vec::with_capacity(self.len());
         for index in 0..self.len() {
@@ -182,8 +184,8 @@ fn read_type(fields: &mut Cursor<'_>) -> Result<(u8, Option<FourCc>)> {
     Ok((version, kind.map(|[a, b, c, d, ..]| FourCc([a, b, c, d]))))
 }
 
-/// Whether this is a `saiz` or `saio` that, in a protected track, carries encryption records: one that
-/// names a scheme, or names nothing (14496-12, 8.7.8.3).
+/// Whether this is a `saiz` or `saio` that, in a protected track, carries encryption records: one
+/// that names a scheme, or names nothing (14496-12, 8.7.8.3).
 pub(crate) fn is_encryption_aux(node: &Node) -> bool {
     node.kind().is_any(&[b"saiz", b"saio"])
         && node

@@ -1,4 +1,5 @@
-//! The one place that reads the encryption data of samples, whoever wrote it and whichever command asks.
+//! The one place that reads the encryption data of samples, whoever wrote it and whichever command
+//! asks.
 
 use std::ops::Range;
 
@@ -48,7 +49,8 @@ pub(crate) struct Encryption {
 /// What `saiz` and `saio` point at.
 #[derive(Default)]
 struct Pointed {
-    /// Beside a `senc` these stay empty, and are only compared; a second copy would double the memory.
+    /// Beside a `senc` these stay empty, and are only compared; a second copy would double the
+    /// memory.
     records: Records,
     /// The first sample whose record is not that of `senc`.
     first_difference: Option<usize>,
@@ -139,8 +141,9 @@ impl Encryption {
             None if !this.flaws.is_empty() => {}
             None if needs_records => this.flaws.push((
                 Flaw::Missing,
-                "the samples are marked as protected, but have no senc and no saiz/saio, so no IVs"
-                    .into(),
+                "the samples are marked as protected, but have no senc and no saiz/saio, so no \
+                 IVs"
+                .into(),
             )),
             None => this.is_usable = true,
         }
@@ -170,7 +173,8 @@ impl Encryption {
             .filter(|protection| protection.is_protected)
     }
 
-    /// The protection and IV of the sample at `index`, with its map in `map`; `None` if it is clear.
+    /// The protection and IV of the sample at `index`, with its map in `map`; `None` if it is
+    /// clear.
     #[inline]
     pub fn sample(&self, index: usize, map: &mut Vec<Subsample>) -> Option<(&Protection, Iv)> {
         let protection = self

@@ -1,4 +1,5 @@
-//! Saying in a `moov` or a `traf` how samples are protected. The rewriter and the muxer both do it here.
+//! Saying in a `moov` or a `traf` how samples are protected. The rewriter and the muxer both do it
+//! here.
 
 use super::aux_info::Records;
 use super::pssh::is_pssh;

@@ -181,7 +181,8 @@ impl Sinf {
     }
 }
 
-/// The `seig` descriptions of a `stbl` or `traf`. Their scheme is that of whichever entry a sample uses.
+/// The `seig` descriptions of a `stbl` or `traf`. Their scheme is that of whichever entry a sample
+/// uses.
 #[derive(Default)]
 pub(crate) struct SeigGroups {
     pub descriptions: Vec<Protection>,

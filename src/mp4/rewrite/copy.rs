@@ -1,4 +1,5 @@
-//! Streams a laid-out batch to the output. Bytes are read straight into the output's buffers and changed there.
+//! Streams a laid-out batch to the output. Bytes are read straight into the output's buffers and
+//! changed there.
 
 use std::iter::Peekable;
 use std::ops::Range;
@@ -92,7 +93,8 @@ impl<T: Transform, S: Iterator<Item = (usize, Sample)>> Copier<'_, T, S> {
         Ok(())
     }
 
-    /// Takes in hand the samples from `start` to about `limit`; returns an end that splits none of them.
+    /// Takes in hand the samples from `start` to about `limit`; returns an end that splits none of
+    /// them.
     fn take_samples(&mut self, start: u64, limit: u64) -> u64 {
         self.in_hand.clear();
         while let Some(&(table, sample)) = self

@@ -1,4 +1,5 @@
-//! Keeps `sidx`, `ssix` and `mfra` true. An index is moved, or removed with a warning; never left stale.
+//! Keeps `sidx`, `ssix` and `mfra` true. An index is moved, or removed with a warning; never left
+//! stale.
 
 use super::Rewrite;
 use super::layout::{Content, Layout};
@@ -38,7 +39,11 @@ impl Indexes {
             if top.is(b"mfra") {
                 layout.pieces[slot].content = moved_mfra(top.load(job.source)?, map)?.map_or_else(
                     || {
-                        job.log.warn(Warn::IndexDropped, "the mfra index is dropped: it points where no fragment starts, or further back than a stream is remembered");
+                        job.log.warn(
+                            Warn::IndexDropped,
+                            "the mfra index is dropped: it points where no fragment starts, or \
+                             further back than a stream is remembered",
+                        );
                         Content::Dropped
                     },
                     Content::Replaced,
@@ -63,7 +68,11 @@ impl Indexes {
                         at: 0,
                     });
                 } else {
-                    job.log.warn(Warn::IndexDropped, "the sidx index is dropped: it comes before its fragments, and a pipe cannot go back to fix it. Write to a file to keep it");
+                    job.log.warn(
+                        Warn::IndexDropped,
+                        "the sidx index is dropped: it comes before its fragments, and a pipe \
+                         cannot go back to fix it. Write to a file to keep it",
+                    );
                     layout.pieces[slot..slot + nodes.len()]
                         .iter_mut()
                         .for_each(|piece| piece.content = Content::Dropped);
@@ -126,7 +135,8 @@ impl SegmentIndex {
                 log.warn(
                     Warn::IndexDropped,
                     format!(
-                        "a {} index is dropped: it does not match the fragments, or cannot hold their new sizes",
+                        "a {} index is dropped: it does not match the fragments, or cannot hold \
+                         their new sizes",
                         node.kind()
                     ),
                 );

@@ -1,4 +1,5 @@
-//! Sets every offset that points at samples, auxiliary data or items: `stco`, `co64`, `trun`, `saio` and `iloc`.
+//! Sets every offset that points at samples, auxiliary data or items: `stco`, `co64`, `trun`,
+//! `saio` and `iloc`.
 
 use super::Rewrite;
 use super::layout::{Anchor, Content, Layout};
@@ -17,8 +18,8 @@ struct Items {
     original: Node,
 }
 
-/// Lays the batch out and sets its offsets. A table that widens moves what follows it, so this repeats until
-/// no size changes; tables never narrow, so it ends.
+/// Lays the batch out and sets its offsets. A table that widens moves what follows it, so this
+/// repeats until no size changes; tables never narrow, so it ends.
 pub(super) fn settle(
     batch: &mut Batch,
     layout: &mut Layout,

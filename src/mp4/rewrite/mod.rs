@@ -1,7 +1,8 @@
-//! Copies an MP4 while changing its samples and boxes, and moves every offset. Serves encrypt and decrypt.
+//! Copies an MP4 while changing its samples and boxes, and moves every offset. Serves encrypt and
+//! decrypt.
 //!
-//! Each batch goes through three steps: a [`Transform`] edits its tables, the output is laid out until all
-//! offsets are stable, and the bytes are streamed through the transform once.
+//! Each batch goes through three steps: a [`Transform`] edits its tables, the output is laid out
+//! until all offsets are stable, and the bytes are streamed through the transform once.
 
 mod copy;
 mod indexes;
@@ -29,7 +30,8 @@ pub(crate) trait Transform {
     /// What it needs to know to change the samples of one table.
     type Plan: Plan;
 
-    /// Edits the batch's `moov` and `moof` boxes, and returns a plan for each table whose samples change.
+    /// Edits the batch's `moov` and `moof` boxes, and returns a plan for each table whose samples
+    /// change.
     fn prepare(
         &mut self,
         batch: &mut Batch,
@@ -126,7 +128,8 @@ impl Rewrite<'_, '_> {
             .filter(|(_, top)| top.is_any(&[b"ftyp", b"styp"]))
         {
             let mut node = top.load(self.source)?;
-            // Only brands that are in question make a live stream's init segment wait for its first moof.
+            // Only brands that are in question make a live stream's init segment wait for its first
+            // moof.
             if brands::forbid_default_base(&node)
                 && (converted
                     || self

@@ -25,7 +25,8 @@ pub(super) struct OffsetMap {
 }
 
 impl OffsetMap {
-    /// What an endless stream remembers for an `mfra` that may never come: at least 18 hours of 2-second fragments.
+    /// What an endless stream remembers for an `mfra` that may never come: at least 18 hours of
+    /// 2-second fragments.
     const MAX_STREAM_SPANS: usize = 1 << 17;
 
     /// Forgets everything from `old` on, so that it can be laid out again.

@@ -6,7 +6,8 @@ use crate::diagnostics::Result;
 use crate::mp4::batch::Batch;
 use crate::mp4::protection::aux_info::{AuxInfo, Records, Saio};
 
-/// Adds the boxes for each plan's records. Returns, for each table, the addresses its new `saio` must point at.
+/// Adds the boxes for each plan's records. Returns, for each table, the addresses its new `saio`
+/// must point at.
 pub(super) fn add_records(
     batch: &mut Batch,
     plans: &[Option<impl Plan>],
@@ -74,8 +75,8 @@ pub(super) fn add_records(
     Ok(targets)
 }
 
-/// For each header, the box that takes its records: the `mdat` with its first sample, since Media3 reads
-/// only forwards; or else the header itself, which then gains an `mdat`.
+/// For each header, the box that takes its records: the `mdat` with its first sample, since Media3
+/// reads only forwards; or else the header itself, which then gains an `mdat`.
 fn homes(batch: &Batch) -> Vec<usize> {
     let mut first_runs = vec![None; batch.headers.len()];
     for &run in &batch.order {

@@ -5,8 +5,8 @@ use crate::diagnostics::{Error, Result, limits};
 use crate::io::Source;
 use crate::mp4::boxes::tree::Node;
 
-/// What the tables read so far have claimed. One account runs through a whole batch, so that many small boxes
-/// cannot each claim the same bytes.
+/// What the tables read so far have claimed. One account runs through a whole batch, so that many
+/// small boxes cannot each claim the same bytes.
 #[derive(Clone, Default)]
 pub(crate) struct Claims {
     /// Where the batch starts.
@@ -49,7 +49,8 @@ impl Budget<'_, '_> {
         limits::SAMPLE_COUNT.check(self.claims.samples)
     }
 
-    /// Samples of one size that have no rows. Returns how many to take: all, unless the input may be cut.
+    /// Samples of one size that have no rows. Returns how many to take: all, unless the input may
+    /// be cut.
     pub fn counted(&mut self, count: u32, size: u32) -> Result<u32> {
         let wanted = u64::from(count) * u64::from(size);
         let held = if self.may_be_cut {
@@ -64,7 +65,8 @@ impl Budget<'_, '_> {
         self.listed(count as usize)?;
 
         if size == 0 {
-            // A long stream may have more, as long as it has as many bytes as their rows would take.
+            // A long stream may have more, as long as it has as many bytes as their rows would
+            // take.
             self.claims.empty_samples += u64::from(count);
             return limits::EMPTY_SAMPLES
                 .check(

@@ -1,5 +1,5 @@
-//! QuickTime's older sound tracks. Their `stsz` says 1, and their tables count instants of sound; the sound
-//! description says how those are packed into bytes.
+//! QuickTime's older sound tracks. Their `stsz` says 1, and their tables count instants of sound;
+//! the sound description says how those are packed into bytes.
 
 use crate::diagnostics::{Error, Result};
 use crate::media::TrackKind;

@@ -52,7 +52,8 @@ impl<T: PartialEq> Rle<T> {
             .flat_map(|(count, value)| std::iter::repeat_n(value, count))
     }
 
-    /// The value at `index`, for indexes that only grow. `run` remembers the place, and starts at 0.
+    /// The value at `index`, for indexes that only grow. `run` remembers the place, and starts at
+    /// 0.
     #[inline]
     pub fn advance(&self, run: &mut usize, index: usize) -> Option<&T> {
         while self.runs.get(*run)?.0 <= index {

@@ -28,7 +28,8 @@ impl Run {
 pub(crate) struct SampleTable {
     /// The index of its track in the movie.
     pub track: usize,
-    /// The index of its `moov` or `moof` among the batch's headers, and of its `trak` or `traf` in that.
+    /// The index of its `moov` or `moof` among the batch's headers, and of its `trak` or `traf` in
+    /// that.
     pub header: usize,
     pub child: usize,
     /// What the offsets of a `traf` count from; `None` for a `stbl`.
@@ -41,7 +42,8 @@ pub(crate) struct SampleTable {
     pub sizes: Vec<u32>,
     /// Whether the sizes come from a QuickTime sound description, and `stsz` says otherwise.
     pub has_implied_sizes: bool,
-    /// How many more samples its boxes listed, before a truncated file was cut down to its whole ones.
+    /// How many more samples its boxes listed, before a truncated file was cut down to its whole
+    /// ones.
     pub lost: usize,
     pub runs: Vec<Run>,
     pub durations: Rle<u32>,

@@ -193,7 +193,8 @@ fn read_run(
     })
 }
 
-/// A `traf` for the samples of `table`, as one run addressed from the `moof`. Its data offset is still 0.
+/// A `traf` for the samples of `table`, as one run addressed from the `moof`. Its data offset is
+/// still 0.
 pub(crate) fn encode(id: TrackId, entry: u32, table: &SampleTable) -> Node {
     fn only<T: Copy + PartialEq>(mut values: impl Iterator<Item = T>) -> Option<T> {
         values
@@ -294,8 +295,8 @@ pub(crate) fn truncate_run(trun: &mut Node, count: u32) {
     trun.fields.truncate(4 * words as usize);
 }
 
-/// Whether every run states its offset from the `moof`: the only form that Chromium reads, and the one
-/// that 8.8.14 asks for beside auxiliary data.
+/// Whether every run states its offset from the `moof`: the only form that Chromium reads, and the
+/// one that 8.8.14 asks for beside auxiliary data.
 pub(crate) fn is_addressed_from_moof(moof: &Node) -> bool {
     moof.all(b"traf").all(is_track_addressed_from_moof)
 }
@@ -370,7 +371,8 @@ fn set_description_index(traf: &mut Node, index: Option<u32>) {
 /// The payload of a `free` box which records that the source stated its `sample_description_index`.
 const INDEX_WAS_STATED: &[u8] = b"sdix";
 
-/// Points a `traf` at a clear lead's copy of its sample entry, in a way that [`leave_clear_copy`] undoes.
+/// Points a `traf` at a clear lead's copy of its sample entry, in a way that [`leave_clear_copy`]
+/// undoes.
 pub(crate) fn use_clear_copy(traf: &mut Node, index: u32) {
     if description_index(traf).is_some() {
         traf.push(Fields::new().bytes(INDEX_WAS_STATED).into_box(b"free"));
