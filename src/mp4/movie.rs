@@ -10,7 +10,7 @@ use super::entries::entry::Entry;
 use super::entries::formats;
 use super::protection::aux_info::Saiz;
 use super::protection::sinf::SeigGroups;
-use super::tables::traf::Defaults;
+use super::tables::defaults::Defaults;
 use crate::diagnostics::text::field_text;
 use crate::diagnostics::{Error, Log, Result, Warn, limits};
 use crate::id::{FourCc, TrackId};

@@ -11,17 +11,30 @@ use super::movie::Movie;
 use super::protection::aux_info::Saio;
 use super::salvage;
 use super::tables::budget::{Budget, Claims};
+use super::tables::stbl;
 use super::tables::table::{Run, SampleTable};
-use super::tables::{stbl, traf};
+use super::tables::traf_read::TrafReader;
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Code, Error, Log, Result, Warn};
 use crate::io::Source;
+use crate::media::Ticks;
 
 /// How far a track has come.
 #[derive(Clone, Copy, Default)]
 struct Progress {
     samples: u64,
-    decode_time: u64,
+    decode_time: Ticks,
+}
+
+/// The boxes of a batch, as they are gathered.
+#[derive(Default)]
+struct Gathered {
+    boxes: Vec<TopBox>,
+    headers: Vec<Header>,
+    tables: Vec<SampleTable>,
+    /// How far its tables put samples, and auxiliary data.
+    samples_end: u64,
+    aux_end: u64,
 }
 
 #[derive(Clone, Default)]
@@ -107,61 +120,29 @@ impl Reader {
 
         let start = self.position;
         self.claims.start_batch(start);
-        let (mut boxes, mut headers, mut tables) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut samples_end, mut aux_end) = (0, 0);
-        loop {
-            let is_progressive = self.movie.as_ref().is_some_and(|movie| !movie.has_mvex);
-            if !headers.is_empty() && !is_progressive && self.position >= samples_end {
-                // Auxiliary data may lie in an mdat of its own; a wild offset must not swallow the
-                // file.
-                if self.position >= aux_end
-                    || !source.peek_up_to(self.position, 8)?.ends_with(b"mdat")
-                {
-                    break;
-                }
-            }
-            let Some(top) = self.read_box(source, is_progressive)? else {
-                break;
-            };
-            if top.is(b"sidx") {
-                // One that cannot be read is for whoever uses it to report.
-                let listed = Sidx::parse(&top.load(source)?, top.end).map_or(0, |sidx| sidx.end());
-                self.promised_end = self.promised_end.max(listed);
-            }
-            if top.is_any(&[b"moov", b"moof"]) {
-                let node = top.load(source)?;
-                self.claims.add_box(Some(&node))?;
-                let found = self.read_tables(&node, top.start, source);
-                for mut table in found.map_err(|error| error.at(top.start))? {
-                    table.header = headers.len();
-                    samples_end = table
-                        .runs
-                        .iter()
-                        .filter(|run| run.len > 0)
-                        .map(Run::end)
-                        .fold(samples_end, u64::max);
-                    aux_end = aux_end.max(Saio::furthest(table.container(&node)?, table.base));
-                    tables.push(table);
-                }
-                headers.push(Header {
-                    slot: boxes.len(),
-                    node,
-                });
-            } else {
-                self.claims.add_box(None)?;
-            }
-            boxes.push(top);
-            self.position = top.end;
+        let mut gathered = Gathered::default();
+        while !self.is_whole(&gathered, source)?
+            && let Some(top) = self.read_box(source)?
+        {
+            self.add_box(top, &mut gathered, source)?;
         }
+
         let Some(movie) = self.movie.clone() else {
-            return Err(Error::invalid("there is no moov box").advise(
-                "The file is truncated, or its encoder did not finish it, and its samples cannot \
-                 be found without one",
-            ));
+            let hint = "The file is truncated, or its encoder did not finish it, and its samples \
+                cannot be found without one";
+            return Err(Error::invalid("there is no moov box").advise(hint));
         };
+        let Gathered {
+            boxes,
+            headers,
+            tables,
+            samples_end,
+            ..
+        } = gathered;
         if boxes.is_empty() {
             return Ok(None);
         }
+
         let mut batch = Batch {
             movie,
             start,
@@ -183,7 +164,84 @@ impl Reader {
         Ok(Some(batch))
     }
 
-    fn read_box(&mut self, source: &mut Source<'_>, allow_junk: bool) -> Result<Option<TopBox>> {
+    fn is_progressive(&self) -> bool {
+        self.movie.as_ref().is_some_and(|movie| !movie.has_mvex)
+    }
+
+    /// Whether the batch has tables, and all that they point at. A progressive file is read to its
+    /// end.
+    fn is_whole(&self, gathered: &Gathered, source: &mut Source<'_>) -> Result<bool> {
+        if gathered.headers.is_empty()
+            || self.is_progressive()
+            || self.position < gathered.samples_end
+        {
+            return Ok(false);
+        }
+
+        // Auxiliary data may lie in an mdat of its own; a wild offset must not swallow the file.
+        Ok(self.position >= gathered.aux_end
+            || !source.peek_up_to(self.position, 8)?.ends_with(b"mdat"))
+    }
+
+    fn add_box(
+        &mut self,
+        top: TopBox,
+        gathered: &mut Gathered,
+        source: &mut Source<'_>,
+    ) -> Result<()> {
+        if top.is_any(&[b"moov", b"moof"]) {
+            self.add_header(top, gathered, source)?;
+        } else {
+            self.claims.add_box(None)?;
+        }
+
+        // An index that cannot be read is for whoever uses it to report.
+        if top.is(b"sidx")
+            && let Ok(sidx) = Sidx::parse(&top.load(source)?, top.end)
+        {
+            self.promised_end = self.promised_end.max(sidx.end());
+        }
+
+        gathered.boxes.push(top);
+        self.position = top.end;
+        Ok(())
+    }
+
+    fn add_header(
+        &mut self,
+        top: TopBox,
+        gathered: &mut Gathered,
+        source: &mut Source<'_>,
+    ) -> Result<()> {
+        let node = top.load(source)?;
+        self.claims.add_box(Some(&node))?;
+
+        let tables = if top.is(b"moov") {
+            self.read_moov(&node, source)
+        } else {
+            self.read_moof(&node, top.start, source)
+        };
+        for mut table in tables.map_err(|error| error.at(top.start))? {
+            table.header = gathered.headers.len();
+            self.follow_on(&mut table);
+
+            let ends = table.runs.iter().filter(|run| run.len > 0).map(Run::end);
+            let aux_end = Saio::furthest(table.container(&node)?, table.base);
+            gathered.samples_end = ends.fold(gathered.samples_end, u64::max);
+            gathered.aux_end = gathered.aux_end.max(aux_end);
+            gathered.tables.push(table);
+        }
+
+        gathered.headers.push(Header {
+            slot: gathered.boxes.len(),
+            node,
+        });
+        Ok(())
+    }
+
+    fn read_box(&mut self, source: &mut Source<'_>) -> Result<Option<TopBox>> {
+        let allow_junk = self.is_progressive();
+
         match TopBox::read(source, self.position, allow_junk) {
             Err(error) if error.is(Code::Truncated) && self.salvages => {
                 self.lost = Some(0);
@@ -210,77 +268,86 @@ impl Reader {
         }
     }
 
-    fn read_tables(
-        &mut self,
-        header: &Node,
-        start: u64,
-        source: &mut Source<'_>,
-    ) -> Result<Vec<SampleTable>> {
+    fn read_moov(&mut self, moov: &Node, source: &mut Source<'_>) -> Result<Vec<SampleTable>> {
+        if self.has_init {
+            let error = Error::new(
+                Code::NotASegment,
+                "it has a moov box of its own, so it is no media segment",
+            );
+            return Err(error.advise("Give no init segment for it"));
+        }
+        if self.movie.is_some() {
+            let error = Error::unsupported("a second moov box starts here");
+            return Err(error.advise("Give each of the joined files its own run"));
+        }
+
+        let movie = Movie::parse(moov)?;
         let budget = &mut Budget {
             source,
             claims: &mut self.claims,
             may_be_cut: self.salvages,
         };
         let mut tables = Vec::new();
-        match (header.is(b"moov"), &self.movie) {
-            (true, None) => {
-                let movie = Movie::parse(header)?;
-                for (index, (track, trak)) in movie.tracks.iter().zip(&movie.traks).enumerate() {
-                    let stbl = header.children[trak.child].require("mdia/minf/stbl")?;
-                    let table = stbl::parse(stbl, track.kind, trak, budget)
-                        .map_err(|error| error.in_track(track.id))?;
-                    tables.push(SampleTable {
-                        track: index,
-                        child: trak.child,
-                        ..table
-                    });
-                }
-                self.progress = vec![Progress::default(); movie.tracks.len()];
-                self.movie = Some(Arc::new(movie));
-            }
-            (true, Some(_)) if self.has_init => {
-                return Err(Error::new(
-                    Code::NotASegment,
-                    "it has a moov box of its own, so it is no media segment",
-                )
-                .advise("Give no init segment for it"));
-            }
-            (true, Some(_)) => {
-                return Err(Error::unsupported("a second moov box starts here")
-                    .advise("Give each of the joined files its own run"));
-            }
-            (false, None) => {
-                return Err(Error::new(
-                    Code::InitNeeded,
-                    "this is a media segment, without a moov box",
-                )
-                .advise("Give its encrypted init segment with it"));
-            }
-            (false, Some(movie)) => {
-                let mut data_end = start;
-                for (child, node) in header
-                    .children
-                    .iter()
-                    .enumerate()
-                    .filter(|(_, node)| node.is(b"traf"))
-                {
-                    let table = traf::parse(node, movie, start, &mut data_end, budget)
-                        .map_err(|error| error.in_box("moof"))?;
-                    tables.push(SampleTable { child, ..table });
-                }
-            }
+        for (index, (track, trak)) in movie.tracks.iter().zip(&movie.traks).enumerate() {
+            let stbl = moov.children[trak.child].require("mdia/minf/stbl")?;
+            let table = stbl::parse(stbl, track.kind, trak, budget)
+                .map_err(|error| error.in_track(track.id))?;
+            tables.push(SampleTable {
+                track: index,
+                child: trak.child,
+                ..table
+            });
         }
-        for table in &mut tables {
-            let progress = &mut self.progress[table.track];
-            table.samples_before = progress.samples;
-            if !table.has_tfdt {
-                table.decode_time = progress.decode_time;
-            }
-            *progress = Progress {
-                samples: progress.samples + table.len() as u64,
-                decode_time: table.decode_time.saturating_add(table.duration()),
-            };
+
+        self.progress = vec![Progress::default(); movie.tracks.len()];
+        self.movie = Some(Arc::new(movie));
+        Ok(tables)
+    }
+
+    fn read_moof(
+        &mut self,
+        moof: &Node,
+        start: u64,
+        source: &mut Source<'_>,
+    ) -> Result<Vec<SampleTable>> {
+        let Some(movie) = &self.movie else {
+            let error = Error::new(
+                Code::InitNeeded,
+                "this is a media segment, without a moov box",
+            );
+            return Err(error.advise("Give its encrypted init segment with it"));
+        };
+
+        let budget = &mut Budget {
+            source,
+            claims: &mut self.claims,
+            may_be_cut: self.salvages,
+        };
+        let mut reader = TrafReader::new(movie, start);
+        let mut tables = Vec::new();
+        for (child, traf) in moof
+            .children
+            .iter()
+            .enumerate()
+            .filter(|(_, node)| node.is(b"traf"))
+        {
+            let table = reader
+                .read(traf, budget)
+                .map_err(|error| error.in_box("moof"))?;
+            tables.push(SampleTable { child, ..table });
         }
         Ok(tables)
+    }
+
+    /// Numbers and times a table after those of its track that came before.
+    fn follow_on(&mut self, table: &mut SampleTable) {
+        let progress = &mut self.progress[table.track];
+        table.samples_before = progress.samples;
+        if !table.has_tfdt {
+            table.decode_time = progress.decode_time;
+        }
+
+        progress.samples += table.len() as u64;
+        progress.decode_time = table.decode_time.saturating_add(table.duration());
     }
 }

@@ -12,9 +12,11 @@ pub(crate) const FRAGMENT_LOCAL: u32 = 0x1_0000;
 
 /// The grouping type of a `sbgp` or `sgpd`; `None` for any other box.
 pub(crate) fn grouping_type(node: &Node) -> Option<FourCc> {
-    node.kind()
-        .is_any(&[b"sbgp", b"sgpd"])
-        .then(|| node.read(|fields| fields.skip(4)?.fourcc()).ok())?
+    if !node.kind().is_any(&[b"sbgp", b"sgpd"]) {
+        return None;
+    }
+
+    node.read(|fields| fields.skip(4)?.fourcc()).ok()
 }
 
 /// A `sbgp`: each sample's group, counted from 1; 0 is none.

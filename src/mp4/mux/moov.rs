@@ -16,8 +16,8 @@ use crate::mp4::demux::SourceMovie;
 use crate::mp4::entries::build::{MAX_SIDE, sample_entry};
 use crate::mp4::entries::vpcc;
 use crate::mp4::movie::Trak;
+use crate::mp4::tables::defaults::Defaults;
 use crate::mp4::tables::stbl;
-use crate::mp4::tables::traf::Defaults;
 
 const MOVIE_TIMESCALE: u32 = 1000;
 /// 1.0, as a rate in 16.16 and as a volume in 8.8 fixed point.

@@ -4,7 +4,7 @@ use super::rle::Rle;
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Error, Result, limits};
 use crate::id::TrackId;
-use crate::media::{Payload, SampleFlags};
+use crate::media::{Payload, SampleFlags, SampleTicks, Ticks, TrackIndex};
 use crate::mp4::boxes::tree::Node;
 
 /// A chunk or track run: samples that follow each other in the file.
@@ -27,7 +27,7 @@ impl Run {
 #[derive(Default)]
 pub(crate) struct SampleTable {
     /// The index of its track in the movie.
-    pub track: usize,
+    pub track: TrackIndex,
     /// The index of its `moov` or `moof` among the batch's headers, and of its `trak` or `traf` in
     /// that.
     pub header: usize,
@@ -36,7 +36,7 @@ pub(crate) struct SampleTable {
     pub base: Option<u64>,
     /// How many samples of the track came before.
     pub samples_before: u64,
-    pub decode_time: u64,
+    pub decode_time: Ticks,
     /// Whether `decode_time` is from `tfdt`, not from adding up what came before.
     pub has_tfdt: bool,
     pub sizes: Vec<u32>,
@@ -46,7 +46,7 @@ pub(crate) struct SampleTable {
     /// ones.
     pub lost: usize,
     pub runs: Vec<Run>,
-    pub durations: Rle<u32>,
+    pub durations: Rle<SampleTicks>,
     pub composition_offsets: Rle<i32>,
     pub flags: Rle<SampleFlags>,
 }
@@ -70,8 +70,8 @@ impl Sample {
 /// When one sample is.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Timing {
-    pub decode_time: u64,
-    pub duration: u32,
+    pub decode_time: Ticks,
+    pub duration: SampleTicks,
     pub composition_offset: i32,
     pub flags: SampleFlags,
 }
@@ -81,9 +81,13 @@ pub(crate) struct Timing {
 pub(crate) struct TableCursor {
     index: usize,
     run: usize,
+    /// The bytes of that run, and the ticks of the table, that come before the sample.
     into_run: u64,
-    elapsed: u64,
-    rle_runs: [usize; 3],
+    elapsed: Ticks,
+    /// The places reached in the three run-length coded columns.
+    duration_run: usize,
+    offset_run: usize,
+    flags_run: usize,
 }
 
 impl SampleTable {
@@ -100,18 +104,20 @@ impl SampleTable {
         self.base.is_some()
     }
 
-    pub fn duration(&self) -> u64 {
+    pub fn duration(&self) -> Ticks {
         let mut left = self.len();
-        let ticks = self.durations.runs().map(|(count, &duration)| {
+        let mut ticks = 0;
+
+        for (count, &duration) in self.durations.runs() {
             let count = count.min(left);
             left -= count;
-            count as u64 * u64::from(duration)
-        });
-        ticks.sum()
+            ticks += count as Ticks * Ticks::from(duration);
+        }
+        ticks
     }
 
     /// The decoding time of its last sample.
-    pub fn last_decode_time(&self) -> u64 {
+    pub fn last_decode_time(&self) -> Ticks {
         let last_duration = self
             .len()
             .checked_sub(1)
@@ -157,19 +163,19 @@ impl SampleTable {
     /// Makes the next `count` sizes a run at `offset`.
     pub(crate) fn add_run(&mut self, offset: u64, count: u32, entry: u32) -> Result<Run> {
         let first = self.placed() as u32;
-        let sizes = self.sizes[first as usize..]
-            .get(..count as usize)
-            .ok_or_else(|| {
-                Error::damaged(format!(
-                    "the chunks hold more samples than the {} that have a size",
-                    grouped(self.len())
-                ))
-            })?;
+        let Some(sizes) = self.sizes[first as usize..].get(..count as usize) else {
+            let sized = grouped(self.len());
+            return Err(Error::damaged(format!(
+                "the chunks hold more samples than the {sized} that have a size"
+            )));
+        };
+
         limits::SAMPLE_BYTES.check(sizes.iter().max().map_or(0, |&size| size.into()))?;
-        let len = sizes.iter().map(|&size| u64::from(size)).sum();
         if offset > i64::MAX as u64 / 2 {
             return Err(Error::damaged("a sample offset lies outside the file"));
         }
+
+        let len = sizes.iter().map(|&size| u64::from(size)).sum();
         let run = Run {
             offset,
             len,
@@ -182,12 +188,15 @@ impl SampleTable {
     }
 
     pub fn run_samples(&self, run: &Run) -> impl Iterator<Item = Sample> {
-        let (first, entry) = (run.first as usize, run.entry as usize);
-        self.sizes[first..][..run.count as usize]
-            .iter()
-            .zip(first..)
-            .scan(run.offset, move |at, (&size, index)| {
-                let offset = std::mem::replace(at, *at + u64::from(size));
+        let first = run.first as usize;
+        let entry = run.entry as usize;
+        let sizes = &self.sizes[first..][..run.count as usize];
+
+        (first..)
+            .zip(sizes)
+            .scan(run.offset, move |next_offset, (index, &size)| {
+                let offset = *next_offset;
+                *next_offset += u64::from(size);
                 Some(Sample {
                     index,
                     offset,
@@ -207,39 +216,32 @@ impl SampleTable {
     pub fn next(&self, cursor: &mut TableCursor) -> Option<(Sample, Timing)> {
         let index = cursor.index;
         let len = *self.sizes.get(index)?;
-        while self
-            .runs
-            .get(cursor.run)
-            .is_some_and(|run| (run.first + run.count) as usize <= index)
-        {
-            (cursor.run, cursor.into_run) = (cursor.run + 1, 0);
+
+        let mut run = self.runs.get(cursor.run)?;
+        while (run.first + run.count) as usize <= index {
+            cursor.run += 1;
+            cursor.into_run = 0;
+            run = self.runs.get(cursor.run)?;
         }
-        let run = self.runs.get(cursor.run)?;
         let sample = Sample {
             index,
             offset: run.offset + cursor.into_run,
             len: len as usize,
             entry: run.entry as usize,
         };
-        let [durations, offsets, flags] = &mut cursor.rle_runs;
+
+        let duration = self.durations.advance(&mut cursor.duration_run, index);
+        let offset = self
+            .composition_offsets
+            .advance(&mut cursor.offset_run, index);
+        let flags = self.flags.advance(&mut cursor.flags_run, index);
         let timing = Timing {
             decode_time: self.decode_time.saturating_add(cursor.elapsed),
-            duration: self
-                .durations
-                .advance(durations, index)
-                .copied()
-                .unwrap_or(0),
-            composition_offset: self
-                .composition_offsets
-                .advance(offsets, index)
-                .copied()
-                .unwrap_or(0),
-            flags: self
-                .flags
-                .advance(flags, index)
-                .copied()
-                .unwrap_or(SampleFlags::new(true)),
+            duration: duration.copied().unwrap_or(0),
+            composition_offset: offset.copied().unwrap_or(0),
+            flags: flags.copied().unwrap_or(SampleFlags::new(true)),
         };
+
         cursor.index += 1;
         cursor.into_run += u64::from(len);
         cursor.elapsed += u64::from(timing.duration);
