@@ -223,7 +223,7 @@ impl Assembler {
         }
         let bytes = match &frames[..] {
             [(_, only)] => only.clone(),
-            _ => superframe::join(&parts, 1),
+            _ => superframe::join(&parts),
         };
         let time = (time - *self.origin.get_or_insert(time)).max(0) as u64;
         self.stream.add_picture(time, &found);

@@ -82,16 +82,14 @@ pub(crate) fn is_marker(byte: u8) -> bool {
     byte >> 5 == SUPERFRAME_MARKER
 }
 
-/// One to eight frames as a superframe whose sizes are at least `min_width` bytes wide.
-pub(crate) fn join(frames: &[impl AsRef<[u8]>], min_width: usize) -> Vec<u8> {
+/// One to eight frames as a superframe whose sizes are no wider than they need be.
+pub(crate) fn join(frames: &[impl AsRef<[u8]>]) -> Vec<u8> {
     let lens: Vec<u32> = frames
         .iter()
         .map(|frame| frame.as_ref().len() as u32)
         .collect();
     let longest = lens.iter().copied().max().unwrap_or(0);
-    let width = (4 - longest.leading_zeros() as usize / 8)
-        .max(min_width)
-        .max(1);
+    let width = (4 - longest.leading_zeros() as usize / 8).max(1);
     let marker = SUPERFRAME_MARKER << 5 | (width as u8 - 1) << 3 | (frames.len() as u8 - 1);
 
     let frames_len: usize = lens.iter().map(|&len| len as usize).sum();

@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use super::boxes;
+use super::options::InspectOptions;
 use super::types::{EntryInfo, Inspection, SampleInfo, TrackInfo};
-use super::{InspectOptions, boxes};
-use crate::diagnostics::text::printable;
 use crate::diagnostics::{Log, Result, Warn};
 use crate::id::KeyId;
 use crate::io::Source;
@@ -13,7 +13,7 @@ use crate::jobs::report::LayoutTally;
 use crate::jobs::scan::{SampleView, Visitor};
 use crate::keys::drm::PsshInfo;
 use crate::keys::pssh::Pssh;
-use crate::media::{Description, Ticks, Timescale, Track, TrackIndex, TrackKind};
+use crate::media::{Description, Ticks, Timescale, Track, TrackIndex};
 use crate::mp4::boxes::brands;
 use crate::mp4::protection::encryption::Encryption;
 use crate::mp4::protection::pssh::read_pssh;
@@ -24,9 +24,10 @@ pub(super) struct Describer<'a> {
     options: &'a InspectOptions,
     log: &'a Log<'a>,
     is_mp4: bool,
-    shape: LayoutTally,
-    ticks: Vec<u64>,
-    seen_kids: HashSet<(usize, KeyId)>,
+    tally: LayoutTally,
+    /// Of each track so far.
+    durations: Vec<Ticks>,
+    seen_kids: HashSet<(TrackIndex, KeyId)>,
     seen_pssh: HashSet<Pssh>,
 }
 
@@ -38,19 +39,20 @@ impl<'a> Describer<'a> {
         is_mp4: bool,
     ) -> Self {
         inspection.boxes = (options.boxes && is_mp4).then(Vec::new);
+
         Self {
             inspection,
             options,
             log,
             is_mp4,
-            shape: LayoutTally::default(),
-            ticks: Vec::new(),
+            tally: LayoutTally::default(),
+            durations: Vec::new(),
             seen_kids: HashSet::new(),
             seen_pssh: HashSet::new(),
         }
     }
 
-    fn add_kid(&mut self, track: usize, kid: KeyId) {
+    fn add_kid(&mut self, track: TrackIndex, kid: KeyId) {
         if self.seen_kids.insert((track, kid)) {
             self.inspection.tracks[track].kids.push(kid);
         }
@@ -59,10 +61,11 @@ impl<'a> Describer<'a> {
     fn add_pssh(&mut self, header: &Node) {
         for read in read_pssh(header) {
             match read {
-                Ok(pssh) if self.seen_pssh.insert(pssh.clone()) => {
-                    self.inspection.pssh.push(PsshInfo::decode(&pssh))
+                Ok(pssh) => {
+                    if self.seen_pssh.insert(pssh.clone()) {
+                        self.inspection.pssh.push(PsshInfo::decode(&pssh));
+                    }
                 }
-                Ok(_) => {}
                 Err(flaw) => self.log.warn(Warn::FaultyBoxes, flaw),
             }
         }
@@ -81,9 +84,9 @@ impl<'a> Describer<'a> {
 
     fn count(&mut self, track: TrackIndex, samples: usize, bytes: u64, ticks: Ticks) {
         let info = &mut self.inspection.tracks[track];
-        self.ticks[track] = self.ticks[track].saturating_add(ticks);
+        self.durations[track] = self.durations[track].saturating_add(ticks);
 
-        info.duration = Timescale(info.timescale).seconds(self.ticks[track]);
+        info.duration = Timescale(info.timescale).seconds(self.durations[track]);
         info.sample_count += samples as u64;
         info.bytes += bytes;
     }
@@ -92,27 +95,10 @@ impl<'a> Describer<'a> {
 impl Visitor for Describer<'_> {
     fn tracks(&mut self, tracks: &[Track]) -> Result<()> {
         for track in tracks {
-            self.inspection.tracks.push(TrackInfo {
-                id: track.id,
-                kind: track.kind,
-                handler: if track.kind == TrackKind::Video {
-                    "vide"
-                } else {
-                    "soun"
-                }
-                .into(),
-                name: printable(&track.name),
-                language: track.language.clone(),
-                timescale: track.timescale.0,
-                duration: 0.0,
-                sample_count: 0,
-                protected_samples: 0,
-                bytes: 0,
-                kids: Vec::new(),
-                entries: Vec::new(),
-                samples: self.options.samples.then(Vec::new),
-            });
-            self.ticks.push(0);
+            self.inspection
+                .tracks
+                .push(TrackInfo::new(track, self.options.samples));
+            self.durations.push(0);
         }
 
         self.set_entries(tracks);
@@ -126,8 +112,8 @@ impl Visitor for Describer<'_> {
             let info = &mut self.inspection.tracks[index];
             let id = info.id;
             info.handler = trak.handler.to_string();
-            for (info, entry) in info.entries.iter_mut().zip(&trak.entries) {
-                info.add_box(entry);
+            for (entry_info, entry) in info.entries.iter_mut().zip(&trak.entries) {
+                entry_info.add_box(entry);
             }
 
             for sinf in trak.entries.iter().filter_map(|entry| entry.sinf.as_ref()) {
@@ -143,20 +129,22 @@ impl Visitor for Describer<'_> {
     }
 
     fn batch(&mut self, batch: &Batch, source: &mut Source<'_>) -> Result<()> {
-        self.shape.add(batch);
-        (self.inspection.layout, self.inspection.fragments) =
-            (Some(self.shape.layout), self.shape.fragments);
-        if let Some(first) = batch
-            .boxes
-            .iter()
-            .find(|top| batch.start == 0 && top.is_any(&[b"ftyp", b"styp"]))
+        self.tally.add(batch);
+        self.inspection.layout = Some(self.tally.layout);
+        self.inspection.fragments = self.tally.fragments;
+
+        if batch.start == 0
+            && let Some(top) = batch
+                .boxes
+                .iter()
+                .find(|top| top.is_any(&[b"ftyp", b"styp"]))
         {
-            self.inspection.brands = brands::names(&first.load(source)?);
+            self.inspection.brands = brands::names(&top.load(source)?);
         }
-        batch
-            .headers
-            .iter()
-            .for_each(|header| self.add_pssh(&header.node));
+        for header in &batch.headers {
+            self.add_pssh(&header.node);
+        }
+
         if let Some(list) = &mut self.inspection.boxes {
             list.extend(boxes::describe(batch, source)?);
         }
@@ -164,28 +152,28 @@ impl Visitor for Describer<'_> {
     }
 
     fn table(&mut self, _: &Batch, table: &SampleTable, encryption: &Encryption) -> Result<bool> {
-        encryption
-            .protected()
-            .for_each(|protection| self.add_kid(table.track, protection.kid));
         self.count(
             table.track,
             table.len(),
             table.payload_len(),
             table.duration(),
         );
-        let info = &mut self.inspection.tracks[table.track];
-        if !encryption.flaws.is_empty() {
-            self.log.advise(
-                Warn::FaultyRecords,
-                format!("track {}: its IVs and maps are faulty or missing", info.id),
-                "Verifying it tells more",
-            );
+        for protection in encryption.protected() {
+            self.add_kid(table.track, protection.kid);
         }
-        let protected = encryption
-            .protections
-            .runs()
-            .filter(|(_, protection)| protection.is_some_and(|protection| protection.is_protected));
-        info.protected_samples += protected.map(|(count, _)| count as u64).sum::<u64>();
+
+        let info = &mut self.inspection.tracks[table.track];
+        for (count, protection) in encryption.protections.runs() {
+            if protection.is_some_and(|protection| protection.is_protected) {
+                info.protected_samples += count as u64;
+            }
+        }
+
+        if !encryption.flaws.is_empty() {
+            let message = format!("track {}: its IVs and maps are faulty or missing", info.id);
+            self.log
+                .advise(Warn::FaultyRecords, message, "Verifying it tells more");
+        }
         Ok(self.options.samples)
     }
 

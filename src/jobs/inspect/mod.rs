@@ -1,15 +1,17 @@
 //! The `inspect` job: what is in this file?
 
+mod bars;
 mod boxes;
 mod describe;
+mod options;
 mod page;
 mod types;
 
 use self::describe::Describer;
-use self::page::{Bars, PageMaker};
+pub use self::options::InspectOptions;
+use self::page::PageMaker;
 pub use self::types::{BoxInfo, EntryInfo, Inspection, ProtectionInfo, SampleInfo, TrackInfo};
 use super::container::Format;
-use super::init_segment::InitSegment;
 use super::input::Input;
 use super::scan::{Visitor, scan_mp4, scan_packets};
 use super::verify::Verifier;
@@ -19,24 +21,13 @@ use crate::io::Output;
 use crate::media::{DroppedTrack, Track};
 use crate::rtp::survey;
 
-/// What to describe. Start from `default()`, which gives the tracks.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct InspectOptions {
-    /// Lists every sample, which takes a few hundred bytes of memory for each.
-    pub samples: bool,
-    /// Lists the boxes of an MP4.
-    pub boxes: bool,
-    /// Makes the input a media segment of this init segment.
-    pub init: Option<InitSegment>,
-}
-
 /// Describes a clear or encrypted MP4, an IVF or WebM file, or the RTP streams of a capture.
 ///
 /// ```
 /// use cenc_pack::{Input, InspectOptions};
 ///
-/// let inspection = cenc_pack::inspect(Input::open("examples/sample.mp4")?, &InspectOptions::default())?;
+/// let input = Input::open("examples/sample.mp4")?;
+/// let inspection = cenc_pack::inspect(input, &InspectOptions::default())?;
 /// assert!(inspection.tracks[0].entries[0].codecs_short.starts_with("vp09.00."));
 /// # Ok::<(), cenc_pack::Error>(())
 /// ```
@@ -72,38 +63,25 @@ fn run(
         format: format.name(),
         ..Inspection::default()
     };
+
     // A capture's samples are those of one stream, which takes a second pass and may need choosing.
     let wants_samples = options.samples || page.is_some();
     if format == Format::Capture && !(wants_samples && input.source.is_stream()) {
         inspection.rtp_streams = survey(&mut input.source, false)?;
     }
+
     let mut describer = Describer::new(inspection, options, &log, format == Format::Mp4);
+    let scan = Scan {
+        format,
+        options,
+        log: &log,
+    };
     if let Some(page) = page {
-        let mut verifier = options
-            .init
-            .iter()
-            .cloned()
-            .fold(Verifier::new(), Verifier::init);
-        let mut maker = PageMaker {
-            describer: &mut describer,
-            check: verifier.check_in_detail(&input.name),
-            bars: Bars::default(),
-        };
-        let converted = scan(input, format, options, &log, &mut maker)?;
-        let PageMaker { check, bars, .. } = maker;
-        check.finish()?;
-        converted
-            .iter()
-            .for_each(|movie| describer.set_entries(movie));
-        page.write_whole(
-            bars.render(&describer.inspection, &verifier.finish().findings)
-                .as_bytes(),
-        )?;
+        page.write_whole(scan.describe_and_draw(input, &mut describer)?.as_bytes())?;
     } else if format != Format::Capture || wants_samples {
-        scan(input, format, options, &log, &mut describer)?
-            .iter()
-            .for_each(|movie| describer.set_entries(movie));
+        scan.describe(input, &mut describer)?;
     }
+
     Ok(Inspection {
         warnings: log.texts(),
         warning_details: log.warnings(),
@@ -111,26 +89,58 @@ fn run(
     })
 }
 
-/// For input that is not MP4, returns its tracks as they stand after the last frame.
-fn scan(
-    input: &mut Input<'_>,
+/// The pass over an input's samples.
+struct Scan<'a> {
     format: Format,
-    options: &InspectOptions,
-    log: &Log<'_>,
-    visitor: &mut impl Visitor,
-) -> Result<Option<Vec<Track>>> {
-    if format == Format::Mp4 {
-        return scan_mp4(input, options.init.as_ref(), None, visitor).map(|()| None);
+    options: &'a InspectOptions,
+    log: &'a Log<'a>,
+}
+
+impl Scan<'_> {
+    fn describe(&self, input: &mut Input<'_>, describer: &mut Describer<'_>) -> Result<()> {
+        if let Some(tracks) = self.run(input, describer)? {
+            describer.set_entries(&tracks);
+        }
+        Ok(())
     }
-    let scanned = scan_packets(input, log, visitor)?;
-    for DroppedTrack { id, kind, codec } in scanned.dropped {
-        log.warn(
-            Warn::NotDescribed,
-            format!(
+
+    /// Returns the page.
+    fn describe_and_draw(
+        &self,
+        input: &mut Input<'_>,
+        describer: &mut Describer<'_>,
+    ) -> Result<String> {
+        let mut verifier = Verifier::new();
+        if let Some(init) = &self.options.init {
+            verifier = verifier.init(init.clone());
+        }
+
+        let mut maker = PageMaker::new(describer, verifier.check_in_detail(&input.name));
+        let final_tracks = self.run(input, &mut maker)?;
+        let bars = maker.finish()?;
+        if let Some(tracks) = final_tracks {
+            describer.set_entries(&tracks);
+        }
+
+        let findings = verifier.finish().findings;
+        Ok(page::render(&describer.inspection, &bars, &findings))
+    }
+
+    /// For input that is not MP4, returns its tracks as they stand after the last frame.
+    fn run(&self, input: &mut Input<'_>, visitor: &mut impl Visitor) -> Result<Option<Vec<Track>>> {
+        if self.format == Format::Mp4 {
+            scan_mp4(input, self.options.init.as_ref(), None, visitor)?;
+            return Ok(None);
+        }
+
+        let scanned = scan_packets(input, self.log, visitor)?;
+        for DroppedTrack { id, kind, codec } in scanned.dropped {
+            let message = format!(
                 "track {id} ({kind}, {codec}) is not described: it is encrypted, or cannot be \
                  moved to MP4"
-            ),
-        );
+            );
+            self.log.warn(Warn::NotDescribed, message);
+        }
+        Ok(Some(scanned.tracks))
     }
-    Ok(Some(scanned.tracks))
 }

@@ -4,12 +4,13 @@ use serde::Serialize;
 
 use crate::codec::vc1::Vc1Config;
 use crate::codec::{Frame, VpConfig, codecs_string, short_codecs_string};
-use crate::diagnostics::{Result, Warning};
+use crate::diagnostics::Warning;
+use crate::diagnostics::text::printable;
 use crate::id::{KeyId, TrackId};
 use crate::jobs::report::FileLayout;
 use crate::jobs::scan::SampleView;
 use crate::keys::drm::PsshInfo;
-use crate::media::{Description, LightLevel, MasteringDisplay, TrackKind};
+use crate::media::{Description, LightLevel, MasteringDisplay, Track, TrackKind};
 use crate::mp4::Entry;
 use crate::plan::Subsample;
 use crate::protect::{Iv, Pattern, Scheme};
@@ -76,6 +77,32 @@ pub struct TrackInfo {
     /// Its samples, if they were asked for.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub samples: Option<Vec<SampleInfo>>,
+}
+
+impl TrackInfo {
+    /// Before any of its samples, and with the handler that it would get in MP4.
+    pub(super) fn new(track: &Track, lists_samples: bool) -> Self {
+        let handler = match track.kind {
+            TrackKind::Video => "vide",
+            _ => "soun",
+        };
+
+        Self {
+            id: track.id,
+            kind: track.kind,
+            handler: handler.into(),
+            name: printable(&track.name),
+            language: track.language.clone(),
+            timescale: track.timescale.0,
+            duration: 0.0,
+            sample_count: 0,
+            protected_samples: 0,
+            bytes: 0,
+            kids: Vec::new(),
+            entries: Vec::new(),
+            samples: lists_samples.then(Vec::new),
+        }
+    }
 }
 
 /// One sample entry.

@@ -142,7 +142,7 @@ impl Regrouper {
         let bytes = if frames.len() == 1 {
             frames.remove(0)
         } else {
-            superframe::join(&frames, 1)
+            superframe::join(&frames)
         };
         packet.payload = Payload::Owned(bytes);
         packet.move_to(self.clock.last.unwrap_or(0));

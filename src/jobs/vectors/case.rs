@@ -2,6 +2,7 @@
 //! keystream.
 
 use std::io::Cursor;
+use std::time::Duration;
 
 use sha2::{Digest, Sha256};
 
@@ -11,9 +12,13 @@ use crate::jobs::encrypt::{EncryptOptions, encrypt};
 use crate::jobs::input::Input;
 use crate::jobs::verify::Rule;
 use crate::keys::KeySet;
+use crate::mp4::protection::aux_info::AuxInfo;
 use crate::protect::{Iv, Key, Scheme};
 
 const KEY_FILE_HEAD: &str = "# Test keys: they are public, and protect nothing.\n";
+
+const KEY_LEN: usize = 16;
+const KID_LEN: usize = 16;
 
 pub(super) struct Valid {
     pub name: String,
@@ -21,6 +26,7 @@ pub(super) struct Valid {
     /// Whether a decoder accepts the stream; if not, it is for parsers and decryptors only.
     pub decodable: bool,
     pub clear: Vec<u8>,
+    /// The text of its key file.
     pub keys: String,
     pub options: EncryptOptions,
 }
@@ -33,33 +39,36 @@ pub(super) struct Invalid {
     pub keys: String,
 }
 
-/// Hex digits that look random, and are the same everywhere.
+/// `len` bytes as hex digits that look random, and are the same everywhere.
 fn derived(name: &str, purpose: &str, len: usize) -> String {
     hex::encode(&Sha256::digest(format!("{purpose} of {name}"))[..len])
 }
 
-/// The `kid` and `key` lines of a vector's key with this number.
-pub(super) fn key_lines(name: &str, number: usize) -> String {
-    format!(
-        "kid = \"{}\"\nkey = \"{}\"\n",
-        derived(name, &format!("KID {number}"), 16),
-        derived(name, &format!("key {number}"), 16)
-    )
+/// In hex digits, the key with this number of the vector with this name.
+pub(super) fn key_digits(name: &str, number: usize) -> String {
+    derived(name, &format!("key {number}"), KEY_LEN)
+}
+
+/// The `kid` and `key` lines of that key.
+fn key_lines(name: &str, number: usize) -> String {
+    let kid = derived(name, &format!("KID {number}"), KID_LEN);
+
+    format!("kid = \"{kid}\"\nkey = \"{}\"\n", key_digits(name, number))
 }
 
 impl Valid {
     /// Under `cenc`, with one key and an 8-byte IV.
-    pub fn new(name: &str, description: &str, clear: Vec<u8>) -> Self {
-        let keys = format!("{KEY_FILE_HEAD}{}", key_lines(name, 0));
-        Self {
+    pub fn new(name: &str, description: &str, clear: &[u8]) -> Self {
+        let case = Self {
             name: name.into(),
             description: description.into(),
             decodable: true,
-            clear,
-            keys,
+            clear: clear.to_vec(),
+            keys: format!("{KEY_FILE_HEAD}{}", key_lines(name, 0)),
             options: EncryptOptions::default(),
-        }
-        .iv_len(8)
+        };
+
+        case.iv_len(8)
     }
 
     pub fn iv_len(self, len: usize) -> Self {
@@ -81,21 +90,29 @@ impl Valid {
         }
     }
 
-    pub fn with(mut self, change: impl FnOnce(&mut EncryptOptions)) -> Self {
-        change(&mut self.options);
+    pub fn aux_info(mut self, form: AuxInfo) -> Self {
+        self.options.aux_info = form;
         self
+    }
+
+    pub fn clear_lead(mut self, lead: Duration) -> Self {
+        self.options.clear_lead = lead;
+        self
+    }
+
+    /// Two keys, which take turns each second.
+    pub fn rotating(mut self) -> Self {
+        self.options.rotate = Some(Duration::from_secs(1));
+        self.keys_for(&["period = 0", "period = 1"])
     }
 
     /// A key for each of `uses`, which are lines of the key file such as `period = 1`.
     pub fn keys_for(mut self, uses: &[&str]) -> Self {
-        let tables = uses
-            .iter()
-            .enumerate()
-            .map(|(number, line)| format!("\n[[keys]]\n{line}\n{}", key_lines(&self.name, number)));
-        self.keys = [KEY_FILE_HEAD.to_owned()]
-            .into_iter()
-            .chain(tables)
-            .collect();
+        self.keys = KEY_FILE_HEAD.into();
+
+        for (number, line) in uses.iter().enumerate() {
+            self.keys += &format!("\n[[keys]]\n{line}\n{}", key_lines(&self.name, number));
+        }
         self
     }
 
@@ -107,7 +124,7 @@ impl Valid {
     }
 
     pub fn first_key(&self) -> Result<Key> {
-        derived(&self.name, "key 0", 16).parse()
+        key_digits(&self.name, 0).parse()
     }
 
     pub fn key_set(&self) -> Result<KeySet> {

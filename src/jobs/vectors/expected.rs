@@ -2,10 +2,8 @@
 
 use std::sync::Arc;
 
-use serde::{Serialize, Serializer};
-use sha2::{Digest, Sha256};
-
 use super::case::{Invalid, Valid};
+use super::released::digest;
 use crate::codec::{Frame, track_codecs};
 use crate::diagnostics::Result;
 use crate::id::{KeyId, TrackId};
@@ -19,6 +17,7 @@ use crate::media::{Description, Track, TrackKind};
 use crate::mp4::{Batch, Entry, Movie, Node};
 use crate::plan::{BLOCK_LEN, Subsample, protected_ranges};
 use crate::protect::{Iv, Pattern, Scheme};
+use serde::{Serialize, Serializer};
 
 #[derive(Serialize)]
 pub(super) struct ValidHead {
@@ -31,11 +30,10 @@ pub(super) struct ValidHead {
 
 impl ValidHead {
     pub fn of(case: &Valid) -> Self {
-        let (name, description) = (case.name.clone(), case.description.clone());
         Self {
-            path: format!("valid/{name}"),
-            name,
-            description,
+            name: case.name.clone(),
+            path: format!("valid/{}", case.name),
+            description: case.description.clone(),
             scheme: case.options.scheme.unwrap_or_default(),
             decodable: case.decodable,
         }
@@ -54,17 +52,14 @@ pub(super) struct InvalidHead {
 
 impl InvalidHead {
     pub fn of(case: &Invalid) -> Self {
-        let (name, description, (rule, _, clause)) = (
-            case.name.clone(),
-            case.description.clone(),
-            case.rule.facts(),
-        );
+        let facts = case.rule.facts();
+
         Self {
-            path: format!("invalid/{name}"),
-            name,
-            description,
-            rule,
-            clause,
+            name: case.name.clone(),
+            path: format!("invalid/{}", case.name),
+            description: case.description.clone(),
+            rule: facts.name,
+            clause: facts.clause,
             needs_key: case.rule == Rule::DecryptedFrameMalformed,
         }
     }
@@ -88,11 +83,13 @@ struct TrackAnswers {
     samples: Vec<SampleAnswers>,
 }
 
+/// A raw value keeps its compact form in pretty JSON.
 fn one_a_line<S: Serializer>(samples: &[SampleAnswers], serializer: S) -> Result<S::Ok, S::Error> {
-    let lines = samples
+    let lines: Result<Vec<_>, _> = samples
         .iter()
         .map(serde_json::value::to_raw_value)
-        .collect::<Result<Vec<_>, _>>();
+        .collect();
+
     lines
         .map_err(serde::ser::Error::custom)?
         .serialize(serializer)
@@ -115,7 +112,7 @@ struct SampleAnswers {
 
 struct Collector<'a> {
     encrypted: &'a [u8],
-    shape: LayoutTally,
+    tally: LayoutTally,
     tracks: Vec<TrackAnswers>,
 }
 
@@ -127,37 +124,44 @@ pub(super) fn json(value: &impl Serialize) -> Vec<u8> {
 pub(super) fn valid(head: &ValidHead, case: &Valid, encrypted: &[u8]) -> Result<Vec<u8>> {
     let mut collector = Collector {
         encrypted,
-        shape: LayoutTally::default(),
+        tally: LayoutTally::default(),
         tracks: Vec::new(),
     };
+    let keys = case.key_set()?;
+    let mut keyring = Keyring::new(&keys);
     scan_mp4(
         &mut Input::bytes(encrypted),
         None,
-        Some(&mut Keyring::new(&case.key_set()?)),
+        Some(&mut keyring),
         &mut collector,
     )?;
+
     Ok(json(&Answers {
         head,
-        layout: collector.shape.layout,
+        layout: collector.tally.layout,
         tracks: collector.tracks,
     }))
 }
 
 /// The counter block with which each protected run starts; nothing under a CBC scheme.
 fn counter_blocks(view: &SampleView<'_>) -> Vec<String> {
-    let Some((protection, iv)) = view
-        .protection
-        .filter(|(protection, _)| protection.mode.scheme.is_counter_mode())
-    else {
-        return Vec::new();
-    };
-    let (first, mut used) = (u128::from_be_bytes(*iv.block()), 0);
-    let blocks = protected_ranges(view.map, view.len).map(|run| {
-        let low = (first as u64).wrapping_add((used / BLOCK_LEN) as u64);
-        used += protection.mode.encrypted_len(run.len());
-        format!("{:016x}{low:016x}", first >> 64)
-    });
-    blocks.collect()
+    let mut blocks = Vec::new();
+
+    if let Some((protection, iv)) = view.protection
+        && protection.mode.scheme.is_counter_mode()
+    {
+        // Only the low half counts, and it wraps without a carry.
+        let first = u128::from_be_bytes(*iv.block());
+        let high = first >> 64;
+
+        let mut encrypted_len = 0;
+        for run in protected_ranges(view.map, view.len) {
+            let low = (first as u64).wrapping_add((encrypted_len / BLOCK_LEN) as u64);
+            blocks.push(format!("{high:016x}{low:016x}"));
+            encrypted_len += protection.mode.encrypted_len(run.len());
+        }
+    }
+    blocks
 }
 
 impl Visitor for Collector<'_> {
@@ -181,7 +185,7 @@ impl Visitor for Collector<'_> {
     }
 
     fn batch(&mut self, batch: &Batch, _: &mut Source<'_>) -> Result<()> {
-        self.shape.add(batch);
+        self.tally.add(batch);
         Ok(())
     }
 
@@ -191,14 +195,13 @@ impl Visitor for Collector<'_> {
 
     fn sample(&mut self, view: &SampleView<'_>) -> Result<()> {
         let layout = view.layout.and_then(Result::ok);
-        let stored = self
-            .encrypted
-            .get(view.offset.unwrap_or(0) as usize..)
-            .and_then(|rest| rest.get(..view.len));
-        let digest = |bytes: Option<&[u8]>| hex::encode(Sha256::digest(bytes.unwrap_or_default()));
+        let offset = view.offset.unwrap_or(0);
+        let rest = self.encrypted.get(offset as usize..);
+        let stored = rest.and_then(|rest| rest.get(..view.len));
+
         self.tracks[view.track_index].samples.push(SampleAnswers {
             number: view.number,
-            offset: view.offset.unwrap_or(0),
+            offset,
             size: view.len,
             frames: layout
                 .map(|layout| layout.frames.clone())
@@ -208,8 +211,8 @@ impl Visitor for Collector<'_> {
             iv: view.protection.map(|(_, iv)| iv),
             map: view.map.to_vec(),
             counter_blocks: counter_blocks(view),
-            clear_sha256: digest(view.plain),
-            encrypted_sha256: digest(stored),
+            clear_sha256: digest(view.plain.unwrap_or_default()),
+            encrypted_sha256: digest(stored.unwrap_or_default()),
         });
         Ok(())
     }

@@ -2,18 +2,26 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{fmt, fs};
 
-use serde::Serialize;
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
 
 use super::released::{self, Digests};
 use crate::diagnostics::text::printable;
 use crate::diagnostics::{Error, Result};
 use crate::io::{Publication, Staged, write_file};
 
-const INDEX: &str = "index.json";
-const VECTOR_FILES: [&str; 4] = ["clear.mp4", "encrypted.mp4", "keys.toml", "expected.json"];
+pub(super) const INDEX: &str = "index.json";
+pub(super) const CLEAR: &str = "clear.mp4";
+pub(super) const ENCRYPTED: &str = "encrypted.mp4";
+pub(super) const KEYS: &str = "keys.toml";
+pub(super) const EXPECTED: &str = "expected.json";
+const VECTOR_FILES: [&str; 4] = [CLEAR, ENCRYPTED, KEYS, EXPECTED];
+
+/// The files of a set by path, with `/` between its parts.
+pub(super) type Files = BTreeMap<String, Vec<u8>>;
 
 /// One way in which a folder is not the set.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -50,17 +58,24 @@ impl fmt::Display for Difference {
 }
 
 /// The paths of all files below `folder`, except hidden ones such as `.git`.
-fn list(folder: &Path, prefix: &str, paths: &mut BTreeSet<String>) -> io::Result<()> {
+fn list(folder: &Path) -> io::Result<BTreeSet<String>> {
+    let mut paths = BTreeSet::new();
+
     for entry in fs::read_dir(folder)? {
         let entry = entry?;
         let name = entry.file_name().to_string_lossy().into_owned();
-        match entry.file_type()?.is_dir() {
-            _ if name.starts_with('.') => {}
-            true => list(&entry.path(), &format!("{prefix}{name}/"), paths)?,
-            false => _ = paths.insert(format!("{prefix}{name}")),
+        if name.starts_with('.') {
+            continue;
+        }
+
+        if entry.file_type()?.is_dir() {
+            let within = list(&entry.path())?;
+            paths.extend(within.iter().map(|path| format!("{name}/{path}")));
+        } else {
+            paths.insert(name);
         }
     }
-    Ok(())
+    Ok(paths)
 }
 
 /// The standard set of an earlier release, if that is what `folder` holds.
@@ -80,80 +95,110 @@ fn read_bounded(path: &Path) -> io::Result<Vec<u8>> {
 }
 
 pub(super) fn compare(files: &Digests, folder: &Path) -> Result<Vec<Difference>> {
-    let compare = || {
-        let (mut present, mut differences) = (BTreeSet::new(), Vec::new());
-        list(folder, "", &mut present)?;
-        for (path, digest) in files {
-            if !present.remove(path) {
-                differences.push(Difference {
-                    path: path.clone(),
-                    kind: DifferenceKind::Missing,
-                });
-            } else if released::digest(&read_bounded(&folder.join(path))?) != *digest {
-                differences.push(Difference {
-                    path: path.clone(),
-                    kind: DifferenceKind::Changed,
-                });
-            }
-        }
-        differences.extend(present.iter().map(|path| Difference {
-            path: printable(path),
-            kind: DifferenceKind::Extra,
-        }));
-        Ok(differences)
-    };
-    compare()
+    differences(files, folder)
         .map_err(|error| Error::io("read the folder", error).in_file(&folder.display().to_string()))
 }
 
-pub(super) fn write(files: &BTreeMap<String, Vec<u8>>, folder: &Path) -> Result<()> {
+fn differences(files: &Digests, folder: &Path) -> io::Result<Vec<Difference>> {
+    let mut unmatched = list(folder)?;
+    let mut differences = Vec::new();
+
+    for (path, digest) in files {
+        let kind = if !unmatched.remove(path) {
+            DifferenceKind::Missing
+        } else if released::digest(&read_bounded(&folder.join(path))?) != *digest {
+            DifferenceKind::Changed
+        } else {
+            continue;
+        };
+        differences.push(Difference {
+            path: path.clone(),
+            kind,
+        });
+    }
+
+    for path in unmatched {
+        differences.push(Difference {
+            path: printable(&path),
+            kind: DifferenceKind::Extra,
+        });
+    }
+    Ok(differences)
+}
+
+/// As much of an `index.json` as shows that it is a set's, and which vectors that set has.
+#[derive(Deserialize)]
+struct EarlierIndex {
+    #[serde(rename = "format_version")]
+    _format_version: IgnoredAny,
+    valid: Vec<ListedVector>,
+    invalid: Vec<ListedVector>,
+}
+
+#[derive(Deserialize)]
+struct ListedVector {
+    path: String,
+}
+
+impl EarlierIndex {
+    fn read(folder: &Path) -> Option<Self> {
+        serde_json::from_slice(&read_bounded(&folder.join(INDEX)).ok()?).ok()
+    }
+
+    /// Whether this file belongs to one of its vectors, and so is ours to remove.
+    fn lists(&self, path: &str) -> bool {
+        let Some((folder, name)) = path.rsplit_once('/') else {
+            return false;
+        };
+        let mut vectors = self.valid.iter().chain(&self.invalid);
+
+        VECTOR_FILES.contains(&name) && vectors.any(|vector| vector.path == folder)
+    }
+}
+
+pub(super) fn write(files: &Files, folder: &Path) -> Result<()> {
     let name = folder.display().to_string();
     let failed = |error| Error::io("write the vectors", error).in_file(&name);
+
     let staging = Staged::folder(folder).map_err(failed)?;
-    let mut old = BTreeSet::new();
-    list(folder, "", &mut old).map_err(failed)?;
-    let old_index = fs::read_to_string(folder.join(INDEX)).unwrap_or_default();
-    let is_set = old_index.contains("\"format_version\"") && old_index.contains("\"invalid\"");
-    if !is_set && old.iter().any(|path| files.contains_key(path)) {
-        return Err(Error::usage(
-            "the folder has files that the set would overwrite, and is no earlier set",
-        )
-        .advise("Name a new or empty folder")
-        .in_file(&name));
-    }
-    for (path, bytes) in files {
-        let staged = staging.path().join(path);
-        staged
-            .parent()
-            .map_or(Ok(()), fs::create_dir_all)
-            .and_then(|()| write_file(&staged, bytes))
-            .map_err(failed)?;
-    }
-    let stale = old
-        .iter()
-        .filter(|path| is_set && !files.contains_key(*path) && is_listed(path, &old_index));
+    let present = list(folder).map_err(failed)?;
+
+    let stale: Vec<PathBuf> = match EarlierIndex::read(folder) {
+        Some(index) => present
+            .iter()
+            .filter(|path| index.lists(path) && !files.contains_key(*path))
+            .map(|path| folder.join(path))
+            .collect(),
+        None if present.iter().any(|path| files.contains_key(path)) => {
+            let message =
+                "the folder has files that the set would overwrite, and is no earlier set";
+            return Err(Error::usage(message)
+                .advise("Name a new or empty folder")
+                .in_file(&name));
+        }
+        None => Vec::new(),
+    };
+
+    stage(files, staging.path()).map_err(failed)?;
     staging
-        .finish(|staging| publish(files, stale, staging, folder))
+        .finish(|staging| publish(files, &stale, staging, folder))
         .map_err(failed)
 }
 
-/// Whether this file belongs to a vector in `index`, and so is ours to remove.
-fn is_listed(path: &str, index: &str) -> bool {
-    path.rsplit_once('/').is_some_and(|(folder, name)| {
-        VECTOR_FILES.contains(&name) && index.contains(&format!("\"{folder}\""))
-    })
+fn stage(files: &Files, staging: &Path) -> io::Result<()> {
+    for (path, bytes) in files {
+        let staged = staging.join(path);
+        if let Some(parent) = staged.parent() {
+            fs::create_dir_all(parent)?;
+        }
+        write_file(&staged, bytes)?;
+    }
+    Ok(())
 }
 
-fn publish<'a>(
-    files: &BTreeMap<String, Vec<u8>>,
-    stale: impl Iterator<Item = &'a String>,
-    staging: &Path,
-    folder: &Path,
-) -> io::Result<()> {
-    let stale: Vec<_> = stale.map(|path| folder.join(path)).collect();
-
+fn publish(files: &Files, stale: &[PathBuf], staging: &Path, folder: &Path) -> io::Result<()> {
     let mut publication = Publication::default();
-    for path in &stale {
+    for path in stale {
         publication.remove(path.clone());
     }
     for path in files.keys() {

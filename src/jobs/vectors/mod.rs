@@ -4,7 +4,8 @@
 //! ```
 //! use cenc_pack::vectors::VectorSet;
 //!
-//! let (set, folder) = (VectorSet::standard()?, tempfile::tempdir().unwrap());
+//! let folder = tempfile::tempdir().unwrap();
+//! let set = VectorSet::standard()?;
 //! set.write(folder.path())?;
 //! assert!(set.compare(folder.path())?.is_empty());
 //! # Ok::<(), cenc_pack::Error>(())
@@ -21,17 +22,22 @@ mod progressive;
 mod protection;
 mod released;
 mod runs;
+mod streams;
 mod tamper;
+mod wrong_boxes;
+mod wrong_records;
 
-use std::collections::BTreeMap;
 use std::fmt;
 use std::path::Path;
 
 use serde::Serialize;
 
 use self::case::{Invalid, Valid};
+use self::expected::{InvalidHead, ValidHead};
+use self::folder::Files;
 pub use self::folder::{Difference, DifferenceKind};
 use self::mux::Media;
+use self::released::Digests;
 use super::input::Input;
 use crate::diagnostics::Result;
 
@@ -40,50 +46,51 @@ const FORMAT_VERSION: u32 = 1;
 
 /// A whole set of vectors, in memory. It is the same bytes on every machine.
 pub struct VectorSet {
-    /// By path, with `/` between its parts.
-    files: BTreeMap<String, Vec<u8>>,
+    files: Files,
     index: Index,
 }
 
 #[derive(Serialize)]
 struct Index {
     format_version: u32,
-    /// `standard`, or `custom` for a set from the user's stream.
-    source: &'static str,
-    valid: Vec<expected::ValidHead>,
-    invalid: Vec<expected::InvalidHead>,
+    source: Origin,
+    valid: Vec<ValidHead>,
+    invalid: Vec<InvalidHead>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Origin {
+    Standard,
+    /// From the user's stream.
+    Custom,
 }
 
 impl VectorSet {
     /// The standard set, from streams built into the library.
     pub fn standard() -> Result<Self> {
-        let base = Media::from_bytes(include_bytes!("../../vectors/streams/base.ivf"))?;
-        let valid = [
-            bitstream::cases()?,
-            protection::common_cases(&base)?,
-            protection::further_cases(&base)?,
-        ];
-        Self::build(
-            "standard",
-            valid.into_iter().flatten().collect(),
-            invalid::cases(&base)?,
-        )
+        let base = Media::from_bytes(streams::BASE)?;
+
+        let mut valid = bitstream::cases()?;
+        valid.extend(protection::common_cases(&base)?);
+        valid.extend(protection::further_cases(&base)?);
+
+        Self::build(Origin::Standard, valid, invalid::cases(&base)?)
     }
 
     /// The scheme, IV, auxiliary-data and layout cases on any input that can be encrypted, of up to
     /// 32 MiB.
     pub fn from_source(mut source: Input<'_>) -> Result<Self> {
-        let mut build = || {
-            Self::build(
-                "custom",
-                protection::common_cases(&Media::read(&mut source)?)?,
-                Vec::new(),
-            )
-        };
-        build().map_err(|error| error.in_file(&source.name))
+        Self::custom(&mut source).map_err(|error| error.in_file(&source.name))
     }
 
-    fn build(source: &'static str, valid: Vec<Valid>, invalid: Vec<Invalid>) -> Result<Self> {
+    fn custom(source: &mut Input<'_>) -> Result<Self> {
+        let valid = protection::common_cases(&Media::read(source)?)?;
+
+        Self::build(Origin::Custom, valid, Vec::new())
+    }
+
+    fn build(source: Origin, valid: Vec<Valid>, invalid: Vec<Invalid>) -> Result<Self> {
         let index = Index {
             format_version: FORMAT_VERSION,
             source,
@@ -91,62 +98,64 @@ impl VectorSet {
             invalid: Vec::new(),
         };
         let mut set = Self {
-            files: BTreeMap::new(),
+            files: Files::new(),
             index,
         };
+
         for case in valid {
-            let (head, encrypted) = (expected::ValidHead::of(&case), case.encrypt()?);
-            let answers = expected::valid(&head, &case, &encrypted)?;
-            set.add(
-                &head.path,
-                [
-                    ("clear.mp4", case.clear),
-                    ("encrypted.mp4", encrypted),
-                    ("keys.toml", case.keys.into()),
-                    ("expected.json", answers),
-                ],
-            );
-            set.index.valid.push(head);
+            set.add_valid(case)?;
         }
         for case in invalid {
-            let head = expected::InvalidHead::of(&case);
-            set.add(
-                &head.path,
-                [
-                    ("encrypted.mp4", case.encrypted),
-                    ("keys.toml", case.keys.into()),
-                    ("expected.json", expected::json(&head)),
-                ],
-            );
-            set.index.invalid.push(head);
+            set.add_invalid(case);
         }
+
         set.files
-            .insert("index.json".into(), expected::json(&set.index));
+            .insert(folder::INDEX.into(), expected::json(&set.index));
         set.files.insert("README.md".into(), set.readme().into());
         Ok(set)
     }
 
-    fn add<const N: usize>(&mut self, folder: &str, files: [(&str, Vec<u8>); N]) {
-        self.files
-            .extend(files.map(|(name, bytes)| (format!("{folder}/{name}"), bytes)));
+    fn add_valid(&mut self, case: Valid) -> Result<()> {
+        let head = ValidHead::of(&case);
+        let encrypted = case.encrypt()?;
+        let answers = expected::valid(&head, &case, &encrypted)?;
+
+        self.add_file(&head.path, folder::CLEAR, case.clear);
+        self.add_file(&head.path, folder::ENCRYPTED, encrypted);
+        self.add_file(&head.path, folder::KEYS, case.keys.into());
+        self.add_file(&head.path, folder::EXPECTED, answers);
+        self.index.valid.push(head);
+        Ok(())
+    }
+
+    fn add_invalid(&mut self, case: Invalid) {
+        let head = InvalidHead::of(&case);
+
+        self.add_file(&head.path, folder::ENCRYPTED, case.encrypted);
+        self.add_file(&head.path, folder::KEYS, case.keys.into());
+        self.add_file(&head.path, folder::EXPECTED, expected::json(&head));
+        self.index.invalid.push(head);
+    }
+
+    fn add_file(&mut self, folder: &str, name: &str, bytes: Vec<u8>) {
+        self.files.insert(format!("{folder}/{name}"), bytes);
     }
 
     fn readme(&self) -> String {
         let mut text = include_str!("../../vectors/text/guide.md").to_owned();
+
         text += "\n## Valid vectors\n\n| Name | What it tests |\n|---|---|\n";
         for head in &self.index.valid {
-            text += &format!(
-                "| `{}` | {}{} |\n",
-                head.name,
-                head.description,
-                if head.decodable { "" } else { " Parse-only." }
-            );
+            let note = if head.decodable { "" } else { " Parse-only." };
+            text += &format!("| `{}` | {}{note} |\n", head.name, head.description);
         }
-        if self.index.invalid.is_empty() {
-            return text
-                + "\nThis set was made from a stream of your own with `cenc-pack vectors \
-                     --source`.\n";
+
+        if self.index.source == Origin::Custom {
+            text += "\nThis set was made from a stream of your own with \
+                `cenc-pack vectors --source`.\n";
+            return text;
         }
+
         text += "\n## Invalid vectors\n\n| Name | Rule | What is wrong |\n|---|---|---|\n";
         for head in &self.index.invalid {
             text += &format!(
@@ -154,10 +163,10 @@ impl VectorSet {
                 head.name, head.rule, head.description
             );
         }
-        text + "\n"
-            + include_str!("../../vectors/text/sources.md")
-            + "\n"
-            + include_str!("../../vectors/text/results.md")
+
+        let sources = include_str!("../../vectors/text/sources.md");
+        let results = include_str!("../../vectors/text/results.md");
+        format!("{text}\n{sources}\n{results}")
     }
 
     /// How many valid vectors it has.
@@ -179,15 +188,19 @@ impl VectorSet {
     /// against what that release wrote.
     pub fn compare(&self, folder: impl AsRef<Path>) -> Result<Vec<Difference>> {
         let folder = folder.as_ref();
-        let released = folder::released_set(folder).filter(|_| self.index.source == "standard");
-        let own = || {
-            self.files
-                .iter()
-                .map(|(path, bytes)| (path.clone(), released::digest(bytes)))
-                .collect()
+        let released = match self.index.source {
+            Origin::Standard => folder::released_set(folder),
+            Origin::Custom => None,
         };
 
-        folder::compare(&released.unwrap_or_else(own), folder)
+        folder::compare(&released.unwrap_or_else(|| self.digests()), folder)
+    }
+
+    fn digests(&self) -> Digests {
+        self.files
+            .iter()
+            .map(|(path, bytes)| (path.clone(), released::digest(bytes)))
+            .collect()
     }
 }
 

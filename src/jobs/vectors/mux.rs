@@ -89,6 +89,20 @@ impl Media {
         packets.map(|packet| bytes_of(packet).to_vec()).collect()
     }
 
+    /// The first sample of the first audio or video track that has any, with that track.
+    pub fn first_media_packet(&self) -> Option<(&Track, &Packet)> {
+        let packets = self
+            .fragments
+            .iter()
+            .flat_map(|fragment| &fragment.runs)
+            .flatten();
+        let first = packets
+            .filter(|packet| self.tracks[packet.track].kind.is_media())
+            .min_by_key(|packet| packet.track)?;
+
+        Some((&self.tracks[first.track], first))
+    }
+
     fn moov(&self) -> Result<Node> {
         self.muxer.moov(&self.tracks, Some(self.duration))
     }
@@ -175,7 +189,7 @@ fn samples_of(fragment: &Fragment) -> impl Iterator<Item = u8> {
     fragment.runs.iter().flatten().flat_map(bytes_of).copied()
 }
 
-fn bytes_of(packet: &Packet) -> &[u8] {
+pub(super) fn bytes_of(packet: &Packet) -> &[u8] {
     match &packet.payload {
         Payload::Owned(bytes) => bytes,
         Payload::Stored { .. } => &[],

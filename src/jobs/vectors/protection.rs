@@ -2,37 +2,52 @@
 
 use std::time::Duration;
 
-use super::bitstream::superframe_stream;
 use super::case::Valid;
-use super::mux::{Extra, Media};
+use super::craft::superframe_stream;
+use super::mux::{Extra, Media, bytes_of};
+use super::streams;
+use crate::codec::TrackParser;
 use crate::diagnostics::Result;
-use crate::jobs::input::Input;
-use crate::jobs::inspect::{InspectOptions, inspect};
 use crate::mp4::protection::aux_info::AuxInfo;
-use crate::plan::protected_ranges;
+use crate::plan::{BLOCK_LEN, protected_len};
 use crate::protect::{Iv, Scheme};
-
-const SECOND: Duration = Duration::from_secs(1);
-
-pub(super) fn with_audio() -> Result<Media> {
-    Media::from_bytes(include_bytes!("../../vectors/streams/with-audio.webm"))
-}
 
 /// The cases that any stream can be put through.
 pub(super) fn common_cases(media: &Media) -> Result<Vec<Valid>> {
-    let (fragmented, runs, progressive) = (
-        media.fragmented(Extra::Sidx)?,
-        media.fragmented(Extra::SeveralRuns)?,
-        media.progressive(true)?,
+    let clear = media.fragmented(Extra::Sidx)?;
+
+    let mut cases = schemes(&clear);
+    cases.extend(ivs(&clear, first_sample_blocks(media)));
+    cases.extend(aux_info_forms(&clear));
+    cases.extend(fragmented_layouts(media)?);
+    cases.extend(progressive_layouts(media)?);
+    Ok(cases)
+}
+
+/// The cases that need streams of a certain kind.
+pub(super) fn further_cases(base: &Media) -> Result<Vec<Valid>> {
+    let superframe = Valid::new(
+        "cbcs-superframe",
+        "Under `cbcs`, each of eight frames restarts the pattern and the IV.",
+        &superframe_stream(8, 1)?,
     );
-    let case = |name, description| Valid::new(name, description, fragmented.clone());
-    let aux = |case: Valid, form| case.with(|options| options.aux_info = form);
-    let wrap = case(
-        "iv-16-wrap",
-        "A 16-byte IV whose low half wraps after the first protected sample, carrying into the \
-         high half.",
+    let hdr = Valid::new(
+        "hdr",
+        "`SmDm` and `CoLL` in the protected sample entry.",
+        &Media::from_bytes(streams::HDR)?.fragmented(Extra::Sidx)?,
     );
-    Ok(vec![
+
+    let mut cases = vec![superframe.scheme(Scheme::Cbcs)];
+    cases.extend(with_audio()?);
+    cases.extend(changes_over_time(&base.fragmented(Extra::Sidx)?));
+    cases.push(hdr);
+    Ok(cases)
+}
+
+fn schemes(clear: &[u8]) -> Vec<Valid> {
+    let case = |name, description| Valid::new(name, description, clear);
+
+    vec![
         case(
             "scheme-cenc",
             "AES-CTR, with one keystream over all the protected runs of a sample, and 8-byte IVs \
@@ -53,6 +68,17 @@ pub(super) fn common_cases(media: &Media) -> Result<Vec<Valid>> {
             "AES-CBC, with one chain over all the protected runs of a sample.",
         )
         .scheme(Scheme::Cbc1),
+    ]
+}
+
+fn ivs(clear: &[u8], first_sample_blocks: usize) -> Vec<Valid> {
+    const HIGH_HALF_AFTER_CARRY: u128 = 0x0123_4567_89ab_cdef;
+
+    let case = |name, description| Valid::new(name, description, clear);
+    let before_wrap = u64::MAX - 1;
+    let before_carry = (HIGH_HALF_AFTER_CARRY << 64) - first_sample_blocks.max(1) as u128;
+
+    vec![
         case(
             "iv-16",
             "16-byte IVs, which go up by the blocks that each sample used.",
@@ -62,168 +88,163 @@ pub(super) fn common_cases(media: &Media) -> Result<Vec<Valid>> {
             "iv-8-wrap",
             "An 8-byte IV that wraps from all ones to zero after the second sample.",
         )
-        .iv(Iv::new(&(u64::MAX - 1).to_be_bytes())),
-        wrap.iv(Iv::new(
-            &((0x0123_4567_89ab_cdef << 64) - first_blocks(media)?).to_be_bytes(),
-        )),
-        aux(case("aux-senc", "`senc` alone."), AuxInfo::Senc),
-        aux(
-            case(
-                "aux-saio",
-                "`saiz` and `saio` alone, with the records at the start of each `mdat`.",
-            ),
-            AuxInfo::Saio,
-        ),
-        aux(
-            case(
-                "aux-both",
-                "`senc`, with `saiz` and `saio` pointing into it.",
-            ),
-            AuxInfo::Both,
-        ),
+        .iv(Iv::new(&before_wrap.to_be_bytes())),
+        case(
+            "iv-16-wrap",
+            "A 16-byte IV whose low half wraps after the first protected sample, carrying into \
+             the high half.",
+        )
+        .iv(Iv::new(&before_carry.to_be_bytes())),
+    ]
+}
+
+/// The counter blocks that the first protected sample uses under `cenc`.
+fn first_sample_blocks(media: &Media) -> usize {
+    let Some((track, packet)) = media.first_media_packet() else {
+        return 0;
+    };
+    let mut sample = bytes_of(packet);
+
+    let mut parser = TrackParser::new(&track.descriptions);
+    let protected = match parser.parse(packet.description, &mut sample) {
+        Ok(Some(layout)) => layout.frames.iter().map(protected_len).sum(),
+        Ok(None) => sample.len(),
+        // Encrypting meets the same fault, and reports it with its place.
+        Err(_) => 0,
+    };
+    protected.div_ceil(BLOCK_LEN)
+}
+
+fn aux_info_forms(clear: &[u8]) -> Vec<Valid> {
+    let case = |name, description| Valid::new(name, description, clear);
+
+    vec![
+        case("aux-senc", "`senc` alone.").aux_info(AuxInfo::Senc),
+        case(
+            "aux-saio",
+            "`saiz` and `saio` alone, with the records at the start of each `mdat`.",
+        )
+        .aux_info(AuxInfo::Saio),
+        case(
+            "aux-both",
+            "`senc`, with `saiz` and `saio` pointing into it.",
+        )
+        .aux_info(AuxInfo::Both),
+    ]
+}
+
+fn fragmented_layouts(media: &Media) -> Result<Vec<Valid>> {
+    let several_runs = media.fragmented(Extra::SeveralRuns)?;
+
+    Ok(vec![
         Valid::new(
             "fragmented-no-index",
             "Fragments without a `sidx`, as on a live stream.",
-            media.fragmented(Extra::Nothing)?,
+            &media.fragmented(Extra::Nothing)?,
         ),
         Valid::new(
             "fragmented-mfra",
             "Fragments with an `mfra` index at the end.",
-            media.fragmented(Extra::Mfra)?,
+            &media.fragmented(Extra::Mfra)?,
         ),
         Valid::new(
             "several-runs",
             "Up to three `trun` boxes in a fragment, under one `senc` and one `saio` offset.",
-            runs.clone(),
+            &several_runs,
         ),
-        aux(
-            Valid::new(
-                "several-runs-saio",
-                "Several `trun` boxes without `senc`: `saio` has an offset for each.",
-                runs,
-            ),
-            AuxInfo::Saio,
-        ),
+        Valid::new(
+            "several-runs-saio",
+            "Several `trun` boxes without `senc`: `saio` has an offset for each.",
+            &several_runs,
+        )
+        .aux_info(AuxInfo::Saio),
+    ])
+}
+
+fn progressive_layouts(media: &Media) -> Result<Vec<Valid>> {
+    let moov_first = media.progressive(true)?;
+    let moov_last = media.progressive(false)?;
+
+    Ok(vec![
         Valid::new(
             "progressive",
             "No fragments: `saiz` and `saio` in `stbl`, and `senc` in `trak`.",
-            progressive.clone(),
+            &moov_first,
         ),
         Valid::new(
             "progressive-moov-last",
             "No fragments, and `moov` after the media.",
-            media.progressive(false)?,
+            &moov_last,
         ),
-        aux(
-            Valid::new(
-                "progressive-senc",
-                "No fragments, and `senc` alone.",
-                progressive.clone(),
-            ),
-            AuxInfo::Senc,
-        ),
-        aux(
-            Valid::new(
-                "progressive-saio",
-                "No fragments, with the records at the start of the `mdat`.",
-                progressive,
-            ),
-            AuxInfo::Saio,
-        ),
+        Valid::new(
+            "progressive-senc",
+            "No fragments, and `senc` alone.",
+            &moov_first,
+        )
+        .aux_info(AuxInfo::Senc),
+        Valid::new(
+            "progressive-saio",
+            "No fragments, with the records at the start of the `mdat`.",
+            &moov_first,
+        )
+        .aux_info(AuxInfo::Saio),
     ])
 }
 
-/// The counter blocks that the first sample uses, and at least one.
-fn first_blocks(media: &Media) -> Result<u128> {
-    let options = InspectOptions {
-        samples: true,
-        ..InspectOptions::default()
-    };
-    let encrypted = Valid::new("", "", media.fragmented(Extra::Sidx)?).encrypt()?;
-    let tracks = inspect(Input::bytes(&encrypted), &options)?.tracks;
-    let first = tracks
-        .iter()
-        .flat_map(|track| track.samples.iter().flatten())
-        .find(|sample| sample.iv.is_some());
-    let protected = first.map_or(0, |sample| {
-        protected_ranges(&sample.map, sample.size)
-            .map(|run| run.len())
-            .sum()
-    });
-    Ok(protected.div_ceil(16).max(1) as u128)
-}
+fn with_audio() -> Result<Vec<Valid>> {
+    let clear = Media::from_bytes(streams::WITH_AUDIO)?.fragmented(Extra::Sidx)?;
+    let case = |name, description| Valid::new(name, description, &clear);
 
-/// The cases that need streams of a certain kind.
-pub(super) fn further_cases(base: &Media) -> Result<Vec<Valid>> {
-    let (video, both) = (
-        base.fragmented(Extra::Sidx)?,
-        with_audio()?.fragmented(Extra::Sidx)?,
-    );
-    let hdr = Media::from_bytes(include_bytes!("../../vectors/streams/hdr.webm"))?
-        .fragmented(Extra::Sidx)?;
-    let rotating = |name, description| {
-        Valid::new(name, description, video.clone())
-            .keys_for(&["period = 0", "period = 1"])
-            .with(|options| options.rotate = Some(SECOND))
-    };
     Ok(vec![
-        Valid::new(
-            "cbcs-superframe",
-            "Under `cbcs`, each of eight frames restarts the pattern and the IV.",
-            superframe_stream(8, 1)?,
-        )
-        .scheme(Scheme::Cbcs),
-        Valid::new(
+        case(
             "audio-cenc",
             "Opus beside the video: whole samples without maps, and an IV range of its own under \
              the same key.",
-            both.clone(),
         ),
-        Valid::new(
+        case(
             "audio-cbcs",
             "Audio under `cbcs`: pattern 0:0, a clear partial block, and a `senc` with only a \
              count.",
-            both.clone(),
         )
         .scheme(Scheme::Cbcs),
-        Valid::new(
+        case(
             "audio-cens",
             "Audio under `cens`: pattern 0:0, and a clear partial block.",
-            both.clone(),
         )
         .scheme(Scheme::Cens),
-        Valid::new(
+        case(
             "audio-cbc1",
             "Audio under `cbc1`: whole blocks, and a clear partial one.",
-            both.clone(),
         )
         .scheme(Scheme::Cbc1),
-        Valid::new(
+        case(
             "two-keys",
             "One key for the video, and another for the audio.",
-            both,
         )
         .keys_for(&["tracks = \"video\"", "tracks = \"audio\""]),
-        Valid::new(
+    ])
+}
+
+fn changes_over_time(clear: &[u8]) -> Vec<Valid> {
+    let case = |name, description| Valid::new(name, description, clear);
+
+    vec![
+        case(
             "clear-lead",
             "The first fragment is clear, and uses a second, clear sample entry.",
-            video.clone(),
         )
-        .with(|options| options.clear_lead = SECOND),
-        rotating(
+        .clear_lead(Duration::from_secs(1)),
+        case(
             "rotation",
             "Each fragment names its key in a `seig` group: the first, the second, and the first \
              again.",
-        ),
-        rotating(
+        )
+        .rotating(),
+        case(
             "rotation-cbcs",
             "Rotation under `cbcs`: each `seig` group has the pattern and a constant IV.",
         )
+        .rotating()
         .scheme(Scheme::Cbcs),
-        Valid::new(
-            "hdr",
-            "`SmDm` and `CoLL` in the protected sample entry.",
-            hdr,
-        ),
-    ])
+    ]
 }

@@ -11,13 +11,14 @@ use crate::io::{Output, Sink, Source};
 use crate::jobs::encrypt::{Encrypting, TablePlan};
 use crate::mp4::protection::aux_info::Records;
 use crate::mp4::rewrite::{Rewrite, Transform};
-use crate::mp4::{Batch, Reader, Sample};
+use crate::mp4::{Batch, Reader, Sample, SampleTable};
 use crate::plan::Subsample;
 
 /// A sample's record, open to change.
 pub(super) struct Record<'a> {
-    /// Counted from 0 within its track, and within its fragment.
+    /// Counted from 0 within its track.
     pub in_track: u64,
+    /// Counted from 0 within its fragment.
     pub in_fragment: u64,
     /// Empty for audio.
     pub layout: &'a Layout,
@@ -27,26 +28,34 @@ pub(super) struct Record<'a> {
 
 impl Record<'_> {
     pub fn set_iv(&mut self, number: u64) {
-        self.iv = u128::from(number).to_be_bytes()[16 - self.iv.len()..].to_vec();
+        let block = u128::from(number).to_be_bytes();
+
+        self.iv = block[block.len() - self.iv.len()..].to_vec();
     }
 }
 
-/// `None` marks the tracks as encrypted, and then encrypts nothing.
-pub(super) type Fault = Option<fn(&mut Record<'_>)>;
+#[derive(Clone, Copy)]
+pub(super) enum Tampering {
+    /// Marks the tracks as encrypted, and then encrypts nothing.
+    MarkOnly,
+    EachRecord(fn(&mut Record<'_>)),
+}
 
 struct Tamperer<'a> {
     honest: Encrypting<'a>,
     parser: Parser,
-    fault: Fault,
+    tampering: Tampering,
 }
 
-pub(super) fn encrypt(case: &Valid, fault: Fault) -> Result<Vec<u8>> {
-    let (keys, log) = (case.key_set()?, Log::new(&Unmonitored));
+pub(super) fn encrypt(case: &Valid, tampering: Tampering) -> Result<Vec<u8>> {
+    let keys = case.key_set()?;
+    let log = Log::new(&Unmonitored);
     let mut tamperer = Tamperer {
         honest: Encrypting::new(&keys, &case.options, &log)?,
         parser: Parser::default(),
-        fault,
+        tampering,
     };
+
     let mut encrypted = Cursor::new(Vec::new());
     Sink::run(Output::seekable(&mut encrypted), |sink| {
         Rewrite {
@@ -61,6 +70,42 @@ pub(super) fn encrypt(case: &Valid, fault: Fault) -> Result<Vec<u8>> {
     Ok(encrypted.into_inner())
 }
 
+impl Tamperer<'_> {
+    fn changed_records(
+        &mut self,
+        plan: &TablePlan,
+        table: &SampleTable,
+        source: &mut Source<'_>,
+        change: fn(&mut Record<'_>),
+    ) -> Result<Records> {
+        let iv_len = plan.run.cipher.protection.iv.stored_len();
+        let mut records = Records::default();
+
+        for sample in table.samples() {
+            let mut map = Vec::new();
+            let iv = plan.run.records.read(sample.index, iv_len, &mut map);
+            let layout = if map.is_empty() {
+                &Layout::default()
+            } else {
+                self.parser.parse(source.peek(sample.offset, sample.len)?)?
+            };
+
+            let mut record = Record {
+                in_track: table.number(sample.index) - 1,
+                in_fragment: sample.index as u64,
+                layout,
+                iv: iv.to_vec(),
+                map,
+            };
+            change(&mut record);
+
+            let has_map = !record.map.is_empty();
+            records.push(&record.iv, has_map.then_some(&record.map))?;
+        }
+        Ok(records)
+    }
+}
+
 impl Transform for Tamperer<'_> {
     type Plan = TablePlan;
 
@@ -70,45 +115,17 @@ impl Transform for Tamperer<'_> {
         source: &mut Source<'_>,
     ) -> Result<Vec<Option<TablePlan>>> {
         let mut plans = self.honest.prepare(batch, source)?;
-        let Some(fault) = self.fault else {
-            return Ok(plans.into_iter().map(|_| None).collect());
-        };
-        for (plan, table) in plans
-            .iter_mut()
-            .zip(&batch.tables)
-            .filter_map(|(plan, table)| Some((plan.as_mut()?, table)))
-        {
-            let mut records = Records::default();
-            for sample in table.samples() {
-                let mut map = Vec::new();
-                let iv = plan
-                    .run
-                    .records
-                    .read(
-                        sample.index,
-                        plan.run.cipher.protection.iv.stored_len(),
-                        &mut map,
-                    )
-                    .to_vec();
-                let layout = if map.is_empty() {
-                    &Layout::default()
-                } else {
-                    self.parser.parse(source.peek(sample.offset, sample.len)?)?
-                };
-                let mut record = Record {
-                    in_track: table.number(sample.index) - 1,
-                    in_fragment: sample.index as u64,
-                    layout,
-                    iv,
-                    map,
-                };
-                fault(&mut record);
-                records.push(
-                    &record.iv,
-                    Some(&record.map[..]).filter(|map| !map.is_empty()),
-                )?;
+        for (slot, table) in plans.iter_mut().zip(&batch.tables) {
+            let Some(plan) = slot else {
+                continue;
+            };
+
+            match self.tampering {
+                Tampering::MarkOnly => *slot = None,
+                Tampering::EachRecord(change) => {
+                    plan.run.records = self.changed_records(plan, table, source, change)?;
+                }
             }
-            plan.run.records = records;
         }
         Ok(plans)
     }

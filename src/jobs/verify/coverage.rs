@@ -1,6 +1,6 @@
 //! Whether the cipher covers enough of a track whose frames are not parsed, such as audio.
 
-use super::findings::{Findings, Place};
+use super::findings::Reporter;
 use super::rule::Rule;
 use crate::codec::is_parsed;
 use crate::diagnostics::text::grouped;
@@ -24,42 +24,44 @@ impl CoverageCheck {
         }
     }
 
-    pub fn covers_nothing(&self) -> bool {
-        self.actual.covered == 0
+    pub fn covers_anything(&self) -> bool {
+        self.actual.covered > 0
     }
 
-    /// A lone segment of video may hold only frames too short to protect.
-    pub fn report(&self, track: &Track, is_segment: bool, place: Place, findings: &mut Findings) {
+    pub fn report(&self, track: &Track, is_segment: bool, report: &mut Reporter<'_>) {
         let Self { actual, possible } = self;
         let share = format!(
             "{} of the {} bytes in its protected samples",
             grouped(actual.covered),
             grouped(actual.bytes)
         );
-        let is_parsed = is_parsed(&track.descriptions);
 
         // A map is free to leave headers clear, which in video may be most of the bytes.
         let maps_expose = match track.kind {
             TrackKind::Audio => 2 * actual.covered < possible.covered,
+            // A lone segment of video may hold only frames too short to protect.
             TrackKind::Video => {
-                !is_parsed && !is_segment && actual.covered == 0 && possible.covered > 0
+                !is_parsed(&track.descriptions)
+                    && !is_segment
+                    && actual.covered == 0
+                    && possible.covered > 0
             }
             _ => false,
         };
 
         if maps_expose {
-            findings.add(Rule::PayloadClear, place, || {
+            report.add(Rule::PayloadClear, || {
                 format!("the track's subsample maps protect only {share}")
             });
         } else if track.is_uncompressed_audio() && actual.exposes_uncompressed_audio() {
-            findings.add(Rule::PayloadClear, place, || {
+            report.add(Rule::PayloadClear, || {
                 format!(
                     "this uncompressed audio can be heard without the key: the scheme covers only \
                      {share}"
                 )
             });
         } else if track.kind == TrackKind::Audio && actual.is_mostly_clear() {
-            findings.add(Rule::TrackClear, place, || {
+            report.add(Rule::TrackClear, || {
                 format!(
                     "this audio track is mostly clear: its samples are so short that the scheme \
                      covers only {share}"

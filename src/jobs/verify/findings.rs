@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use serde::Serialize;
 
 use super::rule::{Rule, Severity};
+use crate::diagnostics::text::printable;
 use crate::id::TrackId;
 
 /// One rule broken in one track of one file, however often.
@@ -27,18 +28,81 @@ pub struct Finding {
     pub message: String,
     /// The clause that the rule rests on.
     pub clause: &'static str,
-    /// The first and last number of each stretch of samples with this fault, if they are being
-    /// kept.
+    /// The samples with this fault, if they are being kept.
     #[serde(skip)]
-    pub(crate) stretches: Vec<(u64, u64)>,
+    pub(crate) stretches: Vec<Stretch>,
 }
 
-/// Where a finding is. `file` is an index into the names.
-#[derive(Clone, Copy, Default)]
+/// The numbers of some consecutive samples.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Stretch {
+    pub first: u64,
+    pub last: u64,
+}
+
+impl Finding {
+    fn add_to_stretches(&mut self, sample: u64) {
+        match self.stretches.last_mut() {
+            Some(stretch) if (stretch.first..=stretch.last + 1).contains(&sample) => {
+                stretch.last = stretch.last.max(sample);
+            }
+            _ => self.stretches.push(Stretch {
+                first: sample,
+                last: sample,
+            }),
+        }
+    }
+}
+
+/// Counts the files from 0, in the order in which they are checked.
+pub(super) type FileIndex = usize;
+
+/// Where a finding is.
+#[derive(Clone, Copy)]
 pub(super) struct Place {
-    pub file: usize,
-    pub track: Option<TrackId>,
-    pub sample: Option<u64>,
+    pub file: FileIndex,
+    track: Option<TrackId>,
+    sample: Option<u64>,
+}
+
+impl Place {
+    pub fn file(file: FileIndex) -> Self {
+        Self {
+            file,
+            track: None,
+            sample: None,
+        }
+    }
+
+    pub fn in_track(mut self, track: TrackId) -> Self {
+        self.track = Some(track);
+        self
+    }
+
+    pub fn in_sample(mut self, number: u64) -> Self {
+        self.sample = Some(number);
+        self
+    }
+}
+
+/// Faults that agree in all this are counted in one finding.
+#[derive(PartialEq, Eq, Hash)]
+struct Identity {
+    rule: Rule,
+    severity: Severity,
+    file: FileIndex,
+    track: Option<TrackId>,
+}
+
+impl Identity {
+    fn new(rule: Rule, severity: Severity, place: Place) -> Self {
+        Self {
+            rule,
+            severity,
+            file: place.file,
+            track: place.track,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -46,7 +110,8 @@ pub(super) struct Findings {
     pub file_names: Vec<String>,
     pub keeps_stretches: bool,
     list: Vec<Finding>,
-    index: HashMap<(Rule, Severity, usize, Option<TrackId>), usize>,
+    /// Where each finding is in the list.
+    positions: HashMap<Identity, usize>,
 }
 
 /// Adds findings in one place.
@@ -56,19 +121,9 @@ pub(super) struct Reporter<'f> {
 }
 
 impl Reporter<'_> {
-    pub fn add(&mut self, rule: Rule, message: impl FnOnce() -> String) {
-        self.findings.add(rule, self.place, message);
-    }
-
-    pub fn add_as(&mut self, severity: Severity, rule: Rule, message: impl FnOnce() -> String) {
-        self.findings.add_as(severity, rule, self.place, message);
-    }
-}
-
-impl Findings {
     /// `message` is called only for the first of its kind.
-    pub fn add<M: Into<String>>(&mut self, rule: Rule, place: Place, message: impl FnOnce() -> M) {
-        self.add_as(rule.facts().1, rule, place, message);
+    pub fn add<M: Into<String>>(&mut self, rule: Rule, message: impl FnOnce() -> M) {
+        self.add_as(rule.facts().severity, rule, message);
     }
 
     /// For a rule whose severity depends on how far it is broken.
@@ -76,43 +131,48 @@ impl Findings {
         &mut self,
         severity: Severity,
         rule: Rule,
-        place: Place,
         message: impl FnOnce() -> M,
     ) {
-        let at = *self
-            .index
-            .entry((rule, severity, place.file, place.track))
-            .or_insert_with(|| {
-                let ((rule, _, clause), file) = (rule.facts(), self.file_names[place.file].clone());
-                let Place { track, sample, .. } = place;
-                self.list.push(Finding {
-                    rule,
-                    severity,
-                    file,
-                    track,
-                    sample,
-                    count: 0,
-                    message: message().into(),
-                    clause,
-                    stretches: Vec::new(),
-                });
-                self.list.len() - 1
+        let findings = &mut *self.findings;
+        let identity = Identity::new(rule, severity, self.place);
+
+        let position = *findings
+            .positions
+            .entry(identity)
+            .or_insert(findings.list.len());
+        if position == findings.list.len() {
+            findings.list.push(Finding {
+                rule: rule.facts().name,
+                severity,
+                file: findings.file_names[self.place.file].clone(),
+                track: self.place.track,
+                sample: self.place.sample,
+                count: 0,
+                message: message().into(),
+                clause: rule.facts().clause,
+                stretches: Vec::new(),
             });
-        let finding = &mut self.list[at];
+        }
+
+        let finding = &mut findings.list[position];
         finding.count += 1;
-        match (
-            place.sample.filter(|_| self.keeps_stretches),
-            finding.stretches.last_mut(),
-        ) {
-            (Some(sample), Some(last)) if (last.0..=last.1 + 1).contains(&sample) => {
-                last.1 = last.1.max(sample)
-            }
-            (Some(sample), _) => finding.stretches.push((sample, sample)),
-            (None, _) => {}
+        if findings.keeps_stretches
+            && let Some(sample) = self.place.sample
+        {
+            finding.add_to_stretches(sample);
         }
     }
+}
 
-    /// The findings about one sample.
+impl Findings {
+    /// Returns the place that stands for the whole file.
+    pub fn add_file(&mut self, name: &str) -> Place {
+        let place = Place::file(self.file_names.len());
+
+        self.file_names.push(printable(name));
+        place
+    }
+
     pub fn at(&mut self, place: Place) -> Reporter<'_> {
         Reporter {
             findings: self,

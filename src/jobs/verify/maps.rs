@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use super::findings::Reporter;
 use super::rule::{Rule, Severity};
-use crate::codec::{Fault, Layout};
-use crate::diagnostics::Result;
+use crate::codec::{Fault, Frame, Layout};
 use crate::diagnostics::text::grouped;
 use crate::jobs::scan::SampleView;
 use crate::plan::{BLOCK_LEN, Subsample, protected_len, protected_ranges};
@@ -17,21 +16,24 @@ pub(super) fn check(
     layout: Result<&Layout, &Fault>,
     report: &mut Reporter<'_>,
 ) {
-    let map = view.map;
+    if view.len == 0 {
+        return;
+    }
+    if view.map.is_empty() {
+        let message = "the sample has no subsample map, so it is encrypted whole, frame headers \
+            included";
+        return report.add(Rule::WholeSampleEncrypted, || message);
+    }
+
     match layout {
-        _ if view.len == 0 => {}
-        _ if map.is_empty() => report.add(Rule::WholeSampleEncrypted, || {
-            "the sample has no subsample map, so it is encrypted whole, frame headers included"
-                .into()
-        }),
-        Ok(layout) if is_as_planned(map, layout) => {}
-        Ok(layout) => check_runs(map, layout, view.plain.is_some(), report),
+        Ok(layout) if is_as_planned(view.map, layout) => {}
+        Ok(layout) => check_runs(view.map, layout, view.plain.is_some(), report),
         Err(Fault::HeaderWithheld(offset)) => header_encrypted(*offset, report),
         Err(Fault::IndexWithheld) => index_encrypted(report),
-        Err(Fault::Damaged(what)) if view.is_damaged_in_clear => report
-            .add(Rule::FrameUnreadable, || {
-                format!("{what}, in bytes that the map calls clear")
-            }),
+        Err(Fault::Damaged(what)) if view.is_damaged_in_clear => {
+            let message = || format!("{what}, in bytes that the map calls clear");
+            report.add(Rule::FrameUnreadable, message);
+        }
         Err(_) => {}
     }
 }
@@ -41,76 +43,85 @@ fn is_as_planned(map: &[Subsample], layout: &Layout) -> bool {
     let planned = layout
         .frames
         .iter()
-        .map(|frame| frame.end() - protected_len(frame)..frame.end());
-    protected_ranges(map, layout.len).eq(planned.filter(|run| !run.is_empty()))
+        .map(|frame| frame.end() - protected_len(frame)..frame.end())
+        .filter(|run| !run.is_empty());
+
+    protected_ranges(map, layout.len).eq(planned)
 }
 
-fn header_encrypted(offset: usize, report: &mut Reporter<'_>) {
+fn header_encrypted(frame_offset: usize, report: &mut Reporter<'_>) {
     report.add(Rule::HeaderEncrypted, || {
         format!(
             "the uncompressed header of the frame at byte {} of the sample is not wholly clear",
-            grouped(offset)
+            grouped(frame_offset)
         )
     });
 }
 
 fn index_encrypted(report: &mut Reporter<'_>) {
-    report.add(Rule::IndexEncrypted, || {
-        "the superframe index is not wholly clear".into()
-    });
+    let message = "the superframe index is not wholly clear";
+    report.add(Rule::IndexEncrypted, || message);
 }
 
-fn check_runs(map: &[Subsample], layout: &Layout, is_decrypted: bool, report: &mut Reporter<'_>) {
-    // Entries without clear bytes between them make one run.
-    let mut runs: Vec<Range<usize>> = Vec::new();
-    for run in protected_ranges(map, layout.len) {
+/// A protected range of a sample.
+type Run = Range<usize>;
+
+/// Entries without clear bytes between them make one run.
+fn merged_runs(map: &[Subsample], sample_len: usize) -> Vec<Run> {
+    let mut runs: Vec<Run> = Vec::new();
+
+    for run in protected_ranges(map, sample_len) {
         match runs.last_mut() {
             Some(last) if last.end == run.start => last.end = run.end,
             _ => runs.push(run),
         }
     }
-    let protected_in = |range: Range<usize>| {
-        runs.iter()
-            .map(|run| {
-                run.end
-                    .min(range.end)
-                    .saturating_sub(run.start.max(range.start))
-            })
-            .sum::<usize>()
-    };
-    if protected_in(layout.len - layout.index_len..layout.len) > 0 {
+    runs
+}
+
+/// How many bytes of `range` lie in `runs`.
+fn protected_in(runs: &[Run], range: Range<usize>) -> usize {
+    let overlap = |run: &Run| (run.start.max(range.start)..run.end.min(range.end)).len();
+
+    runs.iter().map(overlap).sum()
+}
+
+fn check_runs(map: &[Subsample], layout: &Layout, is_decrypted: bool, report: &mut Reporter<'_>) {
+    let runs = merged_runs(map, layout.len);
+
+    if protected_in(&runs, layout.len - layout.index_len..layout.len) > 0 {
         return index_encrypted(report);
     }
-    if !is_decrypted
-        && layout.index_len == 0
-        && runs.len() > 1
-        && runs.last().is_some_and(|run| run.end == layout.len)
-    {
-        return report.add(Rule::IndexEncrypted, || {
-            "the map has several protected runs, as for a superframe, but its end, where the \
-             index would be, is not clear"
-                .into()
-        });
+
+    let ends_protected = runs.last().is_some_and(|run| run.end == layout.len);
+    if !is_decrypted && layout.index_len == 0 && runs.len() > 1 && ends_protected {
+        let message = "the map has several protected runs, as for a superframe, but its end, \
+            where the index would be, is not clear";
+        return report.add(Rule::IndexEncrypted, || message);
     }
-    if let Some(frame) = layout
-        .frames
-        .iter()
-        .find(|frame| protected_in(frame.offset..frame.offset + frame.header_len) > 0)
-    {
-        return header_encrypted(frame.offset, report);
+
+    for frame in &layout.frames {
+        if protected_in(&runs, frame.offset..frame.offset + frame.header_len) > 0 {
+            return header_encrypted(frame.offset, report);
+        }
     }
+
+    check_alignment(&runs, layout, report);
+    for frame in &layout.frames {
+        check_payload(&runs, frame, report);
+    }
+}
+
+fn check_alignment(runs: &[Run], layout: &Layout, report: &mut Reporter<'_>) {
     if let Some(run) = runs.iter().find(|run| run.len() % BLOCK_LEN != 0) {
         report.add(Rule::RunUnaligned, || {
-            format!(
-                "a protected run has {} bytes, which is not a multiple of 16",
-                grouped(run.len())
-            )
+            let len = grouped(run.len());
+            format!("a protected run has {len} bytes, which is not a multiple of 16")
         });
     }
-    if let Some(run) = runs
-        .iter()
-        .find(|run| layout.frames.iter().all(|frame| frame.end() != run.end))
-    {
+
+    let ends_with_frame = |run: &Run| layout.frames.iter().any(|frame| frame.end() == run.end);
+    if let Some(run) = runs.iter().find(|run| !ends_with_frame(run)) {
         report.add(Rule::RunNotAtFrameEnd, || {
             format!(
                 "a protected run ends at byte {} of the sample, not with its frame; alignment \
@@ -119,25 +130,26 @@ fn check_runs(map: &[Subsample], layout: &Layout, is_decrypted: bool, report: &m
             )
         });
     }
-    for frame in &layout.frames {
-        let protected = protected_in(frame.offset..frame.end());
-        let due = protected_len(frame);
-        if protected >= due {
-            continue;
-        }
+}
 
-        // The binding lets a clear run be longer than it need be.
-        let severity = if 2 * protected < due {
-            Severity::Error
-        } else {
-            Severity::Warning
-        };
-        report.add_as(severity, Rule::PayloadClear, || {
-            format!(
-                "a frame has {} bytes protected where {} can be; the rest of its payload is clear",
-                grouped(protected),
-                grouped(due)
-            )
-        });
+fn check_payload(runs: &[Run], frame: &Frame, report: &mut Reporter<'_>) {
+    let protected = protected_in(runs, frame.offset..frame.end());
+    let possible = protected_len(frame);
+    if protected >= possible {
+        return;
     }
+
+    // The binding lets a clear run be longer than it need be.
+    let severity = if 2 * protected < possible {
+        Severity::Error
+    } else {
+        Severity::Warning
+    };
+    report.add_as(severity, Rule::PayloadClear, || {
+        format!(
+            "a frame has {} bytes protected where {} can be; the rest of its payload is clear",
+            grouped(protected),
+            grouped(possible)
+        )
+    });
 }

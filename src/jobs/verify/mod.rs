@@ -1,26 +1,31 @@
 //! The `verify` job: is this file encrypted as the standards and the VP codec binding demand?
 
+mod bitstream;
 mod boxes;
 mod counters;
 mod coverage;
 mod file;
 mod findings;
+mod indexes;
 mod maps;
 mod rule;
+mod shared;
 mod shifts;
 mod sidx_times;
 mod source;
+mod track;
 
 use std::fmt;
 
 use serde::Serialize;
 
 pub(crate) use self::file::FileCheck;
-use self::file::Shared;
 pub use self::findings::Finding;
 use self::findings::Place;
+pub(crate) use self::findings::Stretch;
 pub(crate) use self::rule::Rule;
 pub use self::rule::Severity;
+use self::shared::Shared;
 use self::source::ClearSource;
 pub use self::source::SourceTrack;
 use super::container::Format;
@@ -105,10 +110,8 @@ impl<'a> Verifier<'a> {
     /// at all.
     pub fn check(&mut self, mut input: Input<'_>) -> Result<()> {
         if self.shared.source.is_some() && self.keyring.is_none() {
-            return Err(
-                Error::new(Code::KeysNeeded, "comparing with a source needs the keys")
-                    .advise("Give the verifier the keys too"),
-            );
+            let error = Error::new(Code::KeysNeeded, "comparing with a source needs the keys");
+            return Err(error.advise("Give the verifier the keys too"));
         }
         self.scan(&mut input)
             .map_err(|error| error.in_file(&input.name))
@@ -119,10 +122,10 @@ impl<'a> Verifier<'a> {
         let mut check = FileCheck::new(&mut self.shared, &input.name, self.init.is_some());
         scan_mp4(input, self.init.as_ref(), self.keyring.as_mut(), &mut check)?;
         check.finish()?;
-        self.keyring
-            .as_ref()
-            .and_then(Keyring::missing)
-            .map_or(Ok(()), Err)
+        match self.keyring.as_ref().and_then(Keyring::missing) {
+            Some(error) => Err(error),
+            None => Ok(()),
+        }
     }
 
     /// For a caller that runs the scanner itself, and wants to know every sample that a finding is
@@ -138,35 +141,32 @@ impl<'a> Verifier<'a> {
             mut findings,
             counters,
             source,
-            samples,
-            protected_samples,
-            decrypted_samples,
+            totals,
         } = self.shared;
+
         counters.report(self.keyring.as_ref(), &mut findings);
-        let not_compared = source
-            .map(|source| source.finish(&mut findings))
-            .unwrap_or_default();
-        if self.init.is_some_and(|init| init.movie.is_encrypted())
-            && samples > 0
-            && protected_samples == 0
-        {
-            findings.add(
-                Rule::TrackClear,
-                Place::default(),
-                || "no sample in these segments is protected, as in a clear lead",
-            );
+        let not_compared = match source {
+            Some(source) => source.finish(&mut findings),
+            None => Vec::new(),
+        };
+
+        let has_encrypted_init = self.init.is_some_and(|init| init.movie.is_encrypted());
+        if has_encrypted_init && totals.samples > 0 && totals.protected == 0 {
+            let message = "no sample in these segments is protected, as in a clear lead";
+            findings
+                .at(Place::file(0))
+                .add(Rule::TrackClear, || message);
         }
+
         let files = findings.file_names.clone();
         let findings = findings.into_list();
-        let errors = findings
-            .iter()
-            .filter(|finding| finding.severity == Severity::Error)
-            .count();
+        let errors = findings.partition_point(|finding| finding.severity == Severity::Error);
+
         VerifyReport {
             files,
-            samples,
-            protected_samples,
-            decrypted_samples,
+            samples: totals.samples,
+            protected_samples: totals.protected,
+            decrypted_samples: totals.decrypted,
             errors,
             warnings: findings.len() - errors,
             not_compared,

@@ -16,12 +16,19 @@ pub enum Severity {
 
 impl fmt::Display for Severity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(if *self == Self::Error {
-            "error"
-        } else {
-            "warning"
+        f.pad(match self {
+            Self::Error => "error",
+            Self::Warning => "warning",
         })
     }
+}
+
+/// What is fixed about a rule.
+pub(crate) struct RuleFacts {
+    pub name: &'static str,
+    /// In any but a mild case.
+    pub severity: Severity,
+    pub clause: &'static str,
 }
 
 macro_rules! rules {
@@ -35,10 +42,13 @@ macro_rules! rules {
             #[cfg(test)]
             const ALL: &[Self] = &[$(Self::$rule,)+];
 
-            /// Its name, its severity in any but a mild case, and its clause.
-            pub fn facts(self) -> (&'static str, Severity, &'static str) {
+            pub fn facts(self) -> RuleFacts {
                 match self {
-                    $(Self::$rule => ($name, Severity::$severity, $clause),)+
+                    $(Self::$rule => RuleFacts {
+                        name: $name,
+                        severity: Severity::$severity,
+                        clause: $clause,
+                    },)+
                 }
             }
         }
@@ -72,7 +82,8 @@ rules! {
     BoxMisplaced "box-misplaced" Error "ISO/IEC 14496-12, 6.2.3",
     SidxStale "sidx-stale" Error "ISO/IEC 14496-12, 8.16.3",
     TfraStale "tfra-stale" Error "ISO/IEC 14496-12, 8.8.10",
-    DecryptedFrameMalformed "decrypted-frame-malformed" Error "VP9 Bitstream Specification, 6.4 and 9.2",
+    DecryptedFrameMalformed "decrypted-frame-malformed" Error
+        "VP9 Bitstream Specification, 6.4 and 9.2",
     SourceMismatch "source-mismatch" Error OWN_RULE,
     SourceTiming "source-timing" Error OWN_RULE,
     SidxTimes "sidx-times" Warning "ISO/IEC 14496-12, 8.16.3",
@@ -81,7 +92,8 @@ rules! {
     ClearAfterProtected "clear-after-protected" Warning OWN_RULE,
     FragmentAddressing "fragment-addressing" Warning "Behaviour of Chromium",
     PlayerSupport "player-support" Warning "Behaviour of Chromium, Firefox and Media3",
-    SourceFrameMalformed "source-frame-malformed" Warning "VP9 Bitstream Specification, 6.2, 6.4 and 9.2",
+    SourceFrameMalformed "source-frame-malformed" Warning
+        "VP9 Bitstream Specification, 6.2, 6.4 and 9.2",
     VpccForm "vpcc-form" Warning CONFIGURATION,
     VpccMismatch "vpcc-mismatch" Warning CONFIGURATION,
     VpccLevel "vpcc-level" Warning CONFIGURATION,
@@ -96,13 +108,14 @@ rules! {
 
 #[cfg(test)]
 mod tests {
-    use super::Rule;
+    use super::{Rule, RuleFacts};
 
     #[test]
     fn every_rule_is_in_the_docs_with_its_severity() {
         let docs = include_str!("../../../docs/verify.md");
 
-        for (name, severity, _) in Rule::ALL.iter().map(|rule| rule.facts()) {
+        for rule in Rule::ALL {
+            let RuleFacts { name, severity, .. } = rule.facts();
             assert!(
                 docs.contains(&format!("| `{name}` | {severity}")),
                 "{name} is not documented"

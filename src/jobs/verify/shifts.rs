@@ -18,13 +18,23 @@ struct Shift {
 
 /// The least and the greatest shift, over all tracks of all files.
 #[derive(Default)]
-pub(super) struct Shifts(Option<[Shift; 2]>);
+pub(super) struct Shifts {
+    extremes: Option<Extremes>,
+}
+
+struct Extremes {
+    least: Shift,
+    greatest: Shift,
+}
 
 impl Shifts {
     #[inline]
     pub fn add(&mut self, seconds: f64, place: Place) {
         let shift = Shift { seconds, place };
-        let [least, greatest] = self.0.get_or_insert([shift; 2]);
+        let Extremes { least, greatest } = self.extremes.get_or_insert(Extremes {
+            least: shift,
+            greatest: shift,
+        });
 
         // Among shifts that differ only by rounding, the first is named.
         if seconds < least.seconds - ROUNDING {
@@ -35,7 +45,7 @@ impl Shifts {
     }
 
     pub fn report(self, findings: &mut Findings) {
-        let Some([least, greatest]) = self.0 else {
+        let Some(Extremes { least, greatest }) = self.extremes else {
             return;
         };
         let worst = if least.seconds.abs() > greatest.seconds.abs() {
@@ -58,12 +68,13 @@ impl Shifts {
         );
         let spread = greatest.seconds - least.seconds;
 
+        let mut report = findings.at(worst.place);
         if spread > NOTICEABLE {
-            findings.add(Rule::SourceTiming, worst.place, || {
+            report.add(Rule::SourceTiming, || {
                 format!("{what}, and is {spread:.3} s out of step with others")
             });
         } else {
-            findings.add_as(Severity::Warning, Rule::SourceTiming, worst.place, || what);
+            report.add_as(Severity::Warning, Rule::SourceTiming, || what);
         }
     }
 }

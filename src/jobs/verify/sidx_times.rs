@@ -1,12 +1,13 @@
 //! Holds the track and the times that each `sidx` states against the fragments that it lists.
 
 use std::collections::HashMap;
+use std::ops::RangeInclusive;
 
-use super::findings::{Findings, Place};
+use super::findings::Reporter;
 use super::rule::Rule;
 use crate::diagnostics::text::grouped;
 use crate::id::TrackId;
-use crate::media::Track;
+use crate::media::{Ticks, Track};
 use crate::mp4::boxes::index::Sidx;
 use crate::mp4::{Batch, Movie, SampleTable, TableCursor};
 
@@ -19,7 +20,7 @@ struct Readings {
 }
 
 impl Readings {
-    fn of(decode_time: u64, composition_time: f64, track: &Track) -> Self {
+    fn of(decode_time: Ticks, composition_time: f64, track: &Track) -> Self {
         let edited = composition_time + track.shift as f64;
         let ticks = [decode_time as f64, composition_time, edited.max(0.0)];
         let seconds = ticks.map(|ticks| ticks / f64::from(track.timescale.0));
@@ -40,6 +41,7 @@ impl Readings {
 
 /// One track's samples in one fragment.
 struct Span {
+    /// Where the fragment starts in the file.
     moof: u64,
     start: Readings,
     end: Readings,
@@ -63,24 +65,22 @@ impl SidxTimes {
             return;
         }
 
-        for table in batch
-            .tables
-            .iter()
-            .filter(|table| table.is_fragment() && table.len() > 0)
-        {
+        for table in &batch.tables {
+            if !table.is_fragment() || table.len() == 0 {
+                continue;
+            }
+
             let track = &batch.movie.tracks[table.track];
             let moof = batch.boxes[batch.headers[table.header].slot].start;
-            self.spans
-                .entry(track.id)
-                .or_default()
-                .push(span(table, track, moof));
+            let spans = self.spans.entry(track.id).or_default();
+            spans.push(span(table, track, moof));
         }
     }
 
-    pub fn report(&self, movie: &Movie, place: Place, findings: &mut Findings) {
+    pub fn report(&self, movie: &Movie, report: &mut Reporter<'_>) {
         for sidx in &self.indexes {
             if let Some(flaw) = self.flaw(sidx, movie) {
-                findings.add(Rule::SidxTimes, place, || flaw);
+                report.add(Rule::SidxTimes, || flaw);
             }
         }
     }
@@ -98,31 +98,55 @@ impl SidxTimes {
 
         let track = &movie.tracks[index];
         let spans = self.spans.get(&track.id)?;
+        let edit_ends_track = movie.traks[index].edits.has_end;
+
         for (&position, &ticks) in sidx.boundaries.iter().zip(&sidx.times) {
-            let later = spans.partition_point(|span| span.moof < position);
-            let before = later.checked_sub(1).map(|index| &spans[index]);
-
-            // A gap in time may be counted towards either side.
-            let (mut actual, slack) = match (before, spans.get(later)) {
-                (Some(before), Some(next)) => (before.end.joined(next.start), next.slack),
-                (Some(last), None) => (last.end, last.slack),
-                (None, next) => (next?.start, next?.slack),
-            };
-            if later == spans.len() && movie.traks[index].edits.has_end {
-                actual.earliest = before?.start.earliest;
-            }
-
             let stated = ticks as f64 / f64::from(sidx.timescale);
-            if stated < actual.earliest - slack || stated > actual.latest + slack {
+            let actual = Boundary::at(position, spans, edit_ends_track)?;
+
+            if !actual.allowed.contains(&stated) {
                 return Some(format!(
                     "sidx gives byte {} the time {stated:.3} s, but track {} is at {:.3} s there",
                     grouped(position),
                     track.id,
-                    actual.latest
+                    actual.time.latest
                 ));
             }
         }
         None
+    }
+}
+
+/// The time of a track between two of its fragments, or at either end.
+struct Boundary {
+    time: Readings,
+    /// The seconds that an index may give for it.
+    allowed: RangeInclusive<f64>,
+}
+
+impl Boundary {
+    /// `None` if there are no spans.
+    fn at(position: u64, spans: &[Span], edit_ends_track: bool) -> Option<Self> {
+        let (before, after) = spans.split_at(spans.partition_point(|span| span.moof < position));
+
+        // A gap in time may be counted towards either side.
+        let (time, slack) = match (before.last(), after.first()) {
+            (Some(previous), Some(next)) => (previous.end.joined(next.start), next.slack),
+            (Some(last), None) => (last.end, last.slack),
+            (None, Some(first)) => (first.start, first.slack),
+            (None, None) => return None,
+        };
+
+        // An edit may end the track anywhere in its last fragment.
+        let earliest = match before.last() {
+            Some(last) if edit_ends_track && after.is_empty() => last.start.earliest,
+            _ => time.earliest,
+        };
+
+        Some(Self {
+            time,
+            allowed: earliest - slack..=time.latest + slack,
+        })
     }
 }
 
@@ -139,14 +163,11 @@ fn span(table: &SampleTable, track: &Track, moof: u64) -> Span {
         longest = longest.max(timing.duration);
     }
 
+    let end_time = table.decode_time.saturating_add(table.duration());
     Span {
         moof,
         start: Readings::of(table.decode_time, first_shown, track),
-        end: Readings::of(
-            table.decode_time.saturating_add(table.duration()),
-            last_shown_until,
-            track,
-        ),
+        end: Readings::of(end_time, last_shown_until, track),
         slack: track.timescale.seconds(longest.into()),
     }
 }

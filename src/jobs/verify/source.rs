@@ -12,7 +12,9 @@ use crate::id::TrackId;
 use crate::jobs::input::Input;
 use crate::jobs::remux::PacketReader;
 use crate::jobs::scan::SampleView;
-use crate::media::{DroppedTrack, Payload, PresentationTime, Selection, Ticks, Track, TrackKind};
+use crate::media::{
+    Payload, PresentationTime, Selection, Ticks, Timescale, Track, TrackIndex, TrackKind,
+};
 
 /// A track of the source.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -31,99 +33,91 @@ struct SourceSample {
     data: Payload,
 }
 
-fn seconds(track: &Track, time: PresentationTime) -> f64 {
-    time as f64 / f64::from(track.timescale.0)
+/// How a sample compares with its counterpart in the source.
+pub(super) enum Comparison {
+    Same,
+    Differs(String),
+}
+
+/// The samples of one of the source's tracks that have been read.
+#[derive(Clone, Default)]
+struct Queue {
+    samples: VecDeque<SourceSample>,
+    /// The sample to compare next. Segments come in any order, so for them this moves and the
+    /// samples are kept. For a whole file it stays 0, and samples leave as they are compared.
+    next: usize,
 }
 
 pub(super) struct ClearSource<'a> {
-    /// The tracks that some file has had.
-    compared: HashSet<TrackId>,
-    shifts: Shifts,
     input: Input<'a>,
-    ingest: Option<PacketReader>,
-    /// For each of its tracks, the samples read but not yet compared.
-    queues: Vec<VecDeque<SourceSample>>,
-    /// Segments come in any order, so for them the queues are kept, and these are the places in
-    /// them.
-    places: Vec<usize>,
-    /// For each track of the file in hand, its counterpart here.
-    pairs: Vec<Option<usize>>,
+    reader: Option<PacketReader>,
+    /// One for each track of the source.
+    queues: Vec<Queue>,
+    /// For each track of the current file, that of the source.
+    counterparts: Vec<Option<TrackIndex>>,
     /// Whether the file is a media segment, whose samples are found by their time.
     is_segment: bool,
+    /// The tracks of the source that some file has had.
+    compared: HashSet<TrackId>,
+    shifts: Shifts,
 }
 
 impl<'a> ClearSource<'a> {
     pub fn new(input: Input<'a>) -> Self {
         Self {
+            input,
+            reader: None,
+            queues: Vec::new(),
+            counterparts: Vec::new(),
+            is_segment: false,
             compared: HashSet::new(),
             shifts: Shifts::default(),
-            input,
-            ingest: None,
-            queues: Vec::new(),
-            places: Vec::new(),
-            pairs: Vec::new(),
-            is_segment: false,
         }
     }
 
-    /// Starts on another file. Tracks are paired by ID, or else by their order within their kind,
-    /// since other packagers renumber them.
-    pub fn start(&mut self, tracks: &[Track], is_segment: bool) -> Result<()> {
+    /// Reads the source from its start again, unless one segment follows another.
+    pub fn start_file(&mut self, tracks: &[Track], is_segment: bool) -> Result<()> {
         if is_segment && self.is_segment {
             return Ok(());
         }
-        let ingest = PacketReader::open(
-            &mut self.input,
-            Selection::whatever_fits(),
-            &Log::new(&Unmonitored),
-        )
-        .map_err(|error| error.in_file(&self.input.name))?;
-        let own = &ingest.container;
-        let pair = |(index, track): (usize, &Track)| {
-            let same_id = own
-                .tracks
-                .iter()
-                .position(|own| own.id == track.id && own.kind == track.kind);
-            let place = || {
-                tracks[..index]
-                    .iter()
-                    .filter(|other| other.kind == track.kind)
-                    .count()
-            };
-            same_id.or_else(|| {
-                (0..own.tracks.len())
-                    .filter(|&index| own.tracks[index].kind == track.kind)
-                    .nth(place())
-            })
-        };
-        self.pairs = tracks.iter().enumerate().map(pair).collect();
-        self.compared.extend(
-            self.pairs
-                .iter()
-                .flatten()
-                .map(|&index| own.tracks[index].id),
-        );
-        self.queues = own.tracks.iter().map(|_| VecDeque::new()).collect();
-        self.places = vec![0; own.tracks.len()];
-        (self.ingest, self.is_segment) = (Some(ingest), is_segment);
+
+        let log = Log::new(&Unmonitored);
+        let reader = PacketReader::open(&mut self.input, Selection::whatever_fits(), &log)
+            .map_err(|error| error.in_file(&self.input.name))?;
+        let source_tracks = &reader.container.tracks;
+
+        self.counterparts = (0..tracks.len())
+            .map(|index| counterpart(tracks, index, source_tracks))
+            .collect();
+        for &index in self.counterparts.iter().flatten() {
+            self.compared.insert(source_tracks[index].id);
+        }
+
+        self.queues = vec![Queue::default(); source_tracks.len()];
+        self.reader = Some(reader);
+        self.is_segment = is_segment;
         Ok(())
     }
 
-    /// Reads until the queue of `track` is `enough`, or the source ends.
+    /// Reads until the samples of the source's `track` are enough, or the source ends.
     fn fill(
         &mut self,
-        track: usize,
-        enough: impl Fn(&VecDeque<SourceSample>) -> bool,
+        track: TrackIndex,
+        are_enough: impl Fn(&VecDeque<SourceSample>) -> bool,
     ) -> Result<()> {
+        let Some(reader) = &mut self.reader else {
+            return Ok(());
+        };
         let log = Log::new(&Unmonitored);
-        while !enough(&self.queues[track])
-            && let Some(ingest) = &mut self.ingest
-            && let Some(packet) = ingest
-                .next(&mut self.input.source, &log)
-                .map_err(|error| error.in_file(&self.input.name))?
-        {
-            if packet.track == track || self.pairs.contains(&Some(packet.track)) {
-                self.queues[packet.track].push_back(SourceSample {
+
+        while !are_enough(&self.queues[track].samples) {
+            let read = reader.next(&mut self.input.source, &log);
+            let Some(packet) = read.map_err(|error| error.in_file(&self.input.name))? else {
+                break;
+            };
+
+            if self.counterparts.contains(&Some(packet.track)) {
+                self.queues[packet.track].samples.push_back(SourceSample {
                     decode_time: packet.decode_time,
                     presentation_time: packet.presentation_time,
                     data: packet.payload,
@@ -133,129 +127,160 @@ impl<'a> ClearSource<'a> {
         Ok(())
     }
 
-    fn next(&mut self, track: usize) -> Result<Option<SourceSample>> {
-        let place = self.places[track];
-        self.fill(track, |queue| queue.len() > place)?;
-        self.places[track] += usize::from(self.is_segment);
+    fn next_sample(&mut self, track: TrackIndex) -> Result<Option<SourceSample>> {
+        let next = self.queues[track].next;
+        self.fill(track, |samples| samples.len() > next)?;
+
         let queue = &mut self.queues[track];
-        Ok(if self.is_segment {
-            queue.get(place).cloned()
-        } else {
-            queue.pop_front()
-        })
+        if !self.is_segment {
+            return Ok(queue.samples.pop_front());
+        }
+
+        queue.next += 1;
+        Ok(queue.samples.get(next).cloned())
     }
 
     /// Goes to the sample of `track` whose time is nearest to that of `view`, since the two may
     /// round differently.
-    fn seek(&mut self, track: usize, timescale: u32, view: &SampleView<'_>) -> Result<()> {
+    fn seek(
+        &mut self,
+        track: TrackIndex,
+        timescale: Timescale,
+        view: &SampleView<'_>,
+    ) -> Result<()> {
         // Both as multiples of one unit.
-        let wanted = u128::from(view.timing.decode_time) * u128::from(timescale);
+        let wanted = u128::from(view.timing.decode_time) * u128::from(timescale.0);
         let time = |sample: &SourceSample| {
             u128::from(sample.decode_time) * u128::from(view.track.timescale.0)
         };
-        self.fill(track, |queue| {
-            queue.back().is_some_and(|last| time(last) > wanted)
+        self.fill(track, |samples| {
+            samples.back().is_some_and(|last| time(last) > wanted)
         })?;
 
         // Samples that last no time share theirs with the next, and then the size tells.
-        let queue = &self.queues[track];
-        let later = queue.partition_point(|sample| time(sample) <= wanted);
-        let previous_time = later.checked_sub(1).map_or(0, |index| time(&queue[index]));
-        let candidates = queue.partition_point(|sample| time(sample) < previous_time)
-            ..queue.len().min(later + 1);
+        let Queue { samples, next } = &mut self.queues[track];
+        let later = samples.partition_point(|sample| time(sample) <= wanted);
+        let previous_time = later
+            .checked_sub(1)
+            .map_or(0, |index| time(&samples[index]));
+        let first = samples.partition_point(|sample| time(sample) < previous_time);
 
-        let distance = |&index: &usize| {
-            (
-                time(&queue[index]).abs_diff(wanted),
-                queue[index].data.len() != view.len,
-            )
-        };
-        self.places[track] = candidates.min_by_key(distance).unwrap_or(0);
+        let nearest = (first..samples.len().min(later + 1)).min_by_key(|&index| {
+            let sample = &samples[index];
+            (time(sample).abs_diff(wanted), sample.data.len() != view.len)
+        });
+        *next = nearest.unwrap_or(0);
         Ok(())
     }
 
     /// Takes the counterpart of a sample, and says how they differ.
-    pub fn compare(&mut self, view: &SampleView<'_>, place: Place) -> Result<Option<String>> {
-        let Some((track, ingest)) = self.pairs[view.track_index].zip(self.ingest.as_ref()) else {
-            return Ok(Some("the source has no such track".into()));
+    pub fn compare(&mut self, view: &SampleView<'_>, place: Place) -> Result<Comparison> {
+        let (Some(track), Some(reader)) = (self.counterparts[view.track_index], &self.reader)
+        else {
+            return Ok(Comparison::Differs("the source has no such track".into()));
         };
-        let timescale = ingest.container.tracks[track].timescale;
+        let timescale = reader.container.tracks[track].timescale;
         if self.is_segment && view.number == 1 {
-            self.seek(track, timescale.0, view)?;
+            self.seek(track, timescale, view)?;
         }
 
-        let Some(SourceSample {
-            presentation_time,
-            data,
-            ..
-        }) = self.next(track)?
-        else {
-            return Ok(Some("the source has no more samples in this track".into()));
+        let Some(expected) = self.next_sample(track)? else {
+            let how = "the source has no more samples in this track";
+            return Ok(Comparison::Differs(how.into()));
         };
-        if data.len() != view.len {
-            return Ok(Some(format!(
+        if expected.data.len() != view.len {
+            return Ok(Comparison::Differs(format!(
                 "the sample has {} bytes, and the source's has {}",
                 grouped(view.len),
-                grouped(data.len())
+                grouped(expected.data.len())
             )));
         }
-        let shown = view
-            .track
-            .presentation_time(view.timing.decode_time, view.timing.composition_offset);
-        self.shifts.add(
-            seconds(view.track, shown) - presentation_time as f64 / f64::from(timescale.0),
-            place,
-        );
 
-        let Some(plain) = view.plain else {
-            return Ok(None);
-        };
-        let expected = data
+        let shift = seconds_shown(view) - seconds(expected.presentation_time, timescale);
+        self.shifts.add(shift, place);
+
+        match view.plain {
+            Some(plain) => self.compare_bytes(plain, &expected.data),
+            None => Ok(Comparison::Same),
+        }
+    }
+
+    fn compare_bytes(&mut self, plain: &[u8], expected: &Payload) -> Result<Comparison> {
+        let expected = expected
             .bytes(&mut self.input.source, 0..plain.len())
             .map_err(|error| error.in_file(&self.input.name))?;
-        let differs_at = (plain != expected).then(|| {
-            plain
-                .iter()
-                .zip(expected)
-                .take_while(|(a, b)| a == b)
-                .count()
-        });
-        Ok(differs_at.map(|at| {
-            format!(
-                "the sample differs from the source's, from its byte {}",
-                grouped(at)
-            )
-        }))
+        if plain == expected {
+            return Ok(Comparison::Same);
+        }
+
+        let equal_len = plain
+            .iter()
+            .zip(expected)
+            .take_while(|(a, b)| a == b)
+            .count();
+        Ok(Comparison::Differs(format!(
+            "the sample differs from the source's, from its byte {}",
+            grouped(equal_len)
+        )))
+    }
+
+    /// Whether the source has samples left for this track of the file.
+    pub fn has_more(&mut self, track: TrackIndex) -> Result<bool> {
+        match self.counterparts[track] {
+            Some(counterpart) if !self.is_segment => Ok(self.next_sample(counterpart)?.is_some()),
+            _ => Ok(false),
+        }
     }
 
     /// Reports samples that were out of time, and returns the tracks that no file had.
     pub fn finish(self, findings: &mut Findings) -> Vec<SourceTrack> {
         self.shifts.report(findings);
 
-        let Some(ingest) = self.ingest else {
+        let Some(reader) = self.reader else {
             return Vec::new();
         };
-        let readable = ingest.container.tracks.iter().map(|track| SourceTrack {
-            id: track.id,
-            kind: track.kind,
-        });
-        let unreadable = ingest
+        let readable = reader
+            .container
+            .tracks
+            .iter()
+            .map(|track| (track.id, track.kind));
+        let unreadable = reader
             .selection
             .dropped
             .iter()
-            .map(|&DroppedTrack { id, kind, .. }| SourceTrack { id, kind });
+            .map(|track| (track.id, track.kind));
 
         readable
             .chain(unreadable)
+            .map(|(id, kind)| SourceTrack { id, kind })
             .filter(|track| !self.compared.contains(&track.id))
             .collect()
     }
+}
 
-    /// Whether the source has samples left for the track with this index.
-    pub fn has_more(&mut self, track: usize) -> Result<bool> {
-        match self.pairs[track].filter(|_| !self.is_segment) {
-            Some(track) => Ok(self.next(track)?.is_some()),
-            None => Ok(false),
-        }
+/// Tracks are paired by ID, or else by their order within their kind, since other packagers
+/// renumber them.
+fn counterpart(tracks: &[Track], index: TrackIndex, source: &[Track]) -> Option<TrackIndex> {
+    let Track { id, kind, .. } = tracks[index];
+    let mut of_kind = (0..source.len()).filter(|&other| source[other].kind == kind);
+
+    if let Some(same_id) = of_kind.clone().find(|&other| source[other].id == id) {
+        return Some(same_id);
     }
+
+    let earlier_of_kind = tracks[..index].iter().filter(|other| other.kind == kind);
+    of_kind.nth(earlier_of_kind.count())
+}
+
+fn seconds_shown(view: &SampleView<'_>) -> f64 {
+    let timing = &view.timing;
+    let shown = view
+        .track
+        .presentation_time(timing.decode_time, timing.composition_offset);
+
+    seconds(shown, view.track.timescale)
+}
+
+fn seconds(time: PresentationTime, timescale: Timescale) -> f64 {
+    time as f64 / f64::from(timescale.0)
 }
