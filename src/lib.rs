@@ -72,7 +72,7 @@ pub mod reports {
     pub use crate::jobs::package::{PackageReport, RenditionReport};
     pub use crate::jobs::report::{FileLayout, Outcome, Report, TrackReport};
     pub use crate::jobs::verify::{Finding, Severity, SourceTrack, VerifyReport};
-    pub use crate::keys::drm::PsshInfo;
+    pub use crate::keys::PsshInfo;
     pub use crate::media::{LightLevel, MasteringDisplay};
     pub use crate::rtp::{RtpLayer, RtpStream};
 }

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::KeySet;
-use super::choice::Subject;
+use super::scope::{Pixels, Subject};
+use super::set::KeySet;
 use crate::codec::Layout;
 use crate::diagnostics::{Code, Error, Result};
 use crate::id::KeyId;
@@ -11,21 +11,19 @@ use crate::id::KeyId;
 /// The pictures that a track's keys may protect.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct SizeClass {
-    max_pixels: u64,
+    max_pixels: Pixels,
 }
 
 impl SizeClass {
     pub const ANY: Self = Self {
-        max_pixels: u64::MAX,
+        max_pixels: Pixels::MAX,
     };
 
     /// Smaller pictures pass: a stream's key is that of its largest.
     #[inline]
     pub fn check_frames(self, layout: &Layout) -> Result<()> {
-        let Some(size) = layout
-            .stated_sizes()
-            .find(|size| size.pixels() > self.max_pixels)
-        else {
+        let mut sizes = layout.stated_sizes();
+        let Some(size) = sizes.find(|size| size.pixels() > self.max_pixels) else {
             return Ok(());
         };
 
@@ -43,37 +41,45 @@ impl KeySet {
     pub(crate) fn has_size_classes(&self) -> bool {
         self.entries
             .iter()
-            .any(|entry| entry.scope.pixels != (0..=u64::MAX))
+            .any(|entry| entry.scope.depends_on_size())
     }
 
     /// The class that `kids` are meant for in `subject`: the one that its size is in, or else the
     /// nearest.
     pub(crate) fn size_class(&self, subject: Subject, kids: &[KeyId]) -> SizeClass {
-        // The choice can change only where a scope starts or has just ended.
-        let scopes = self.entries.iter().map(|entry| &entry.scope.pixels);
-        let edges = scopes.flat_map(|pixels| [Some(*pixels.start()), pixels.end().checked_add(1)]);
-        let starts: Vec<u64> = edges
-            .flatten()
-            .chain([0])
-            .collect::<BTreeSet<_>>()
-            .into_iter()
-            .collect();
-
-        let is_meant = |&step: &usize| {
-            let best: BTreeSet<KeyId> = self
-                .best_matches(subject, starts[step])
-                .map(|entry| entry.kid)
-                .collect();
+        let starts = self.size_band_starts();
+        let bands = 0..starts.len();
+        let has_kids = |&band: &usize| {
+            let best = self.best_matches(subject, starts[band]);
+            let best: BTreeSet<KeyId> = best.map(|entry| entry.kid).collect();
             kids.iter().all(|kid| best.contains(kid))
         };
 
         let own = starts.partition_point(|&start| start <= subject.size.pixels()) - 1;
-        let nearest = (own..starts.len()).chain((0..own).rev()).find(is_meant);
-        let beyond =
-            nearest.and_then(|nearest| (nearest..starts.len()).find(|step| !is_meant(step)));
+        let mut upwards_then_downwards = (own..bands.end).chain((bands.start..own).rev());
+        let Some(nearest) = upwards_then_downwards.find(has_kids) else {
+            return SizeClass::ANY;
+        };
 
-        beyond.map_or(SizeClass::ANY, |step| SizeClass {
-            max_pixels: starts[step] - 1,
-        })
+        match (nearest..bands.end).find(|band| !has_kids(band)) {
+            Some(beyond) => SizeClass {
+                max_pixels: starts[beyond] - 1,
+            },
+            None => SizeClass::ANY,
+        }
+    }
+
+    /// Splits picture sizes into bands within which the choice of key cannot change. It can only
+    /// where a scope starts or has just ended.
+    fn size_band_starts(&self) -> Vec<Pixels> {
+        let mut starts = BTreeSet::from([0]);
+
+        for entry in &self.entries {
+            starts.insert(*entry.scope.pixels.start());
+            if let Some(after) = entry.scope.pixels.end().checked_add(1) {
+                starts.insert(after);
+            }
+        }
+        starts.into_iter().collect()
     }
 }

@@ -1,8 +1,8 @@
-//! Key schedules by KID, each made once.
+//! A cipher for each KID, made when it is first needed.
 
 use std::collections::HashMap;
 
-use super::KeySet;
+use super::set::KeySet;
 use crate::diagnostics::Error;
 use crate::id::KeyId;
 use crate::protect::SampleCipher;
@@ -23,11 +23,14 @@ impl<'a> Keyring<'a> {
         }
     }
 
+    /// `None` if there is no key for `kid`, which is then remembered as [missing](Self::missing).
     pub fn get(&mut self, kid: KeyId) -> Option<&SampleCipher> {
         let cipher = self.ciphers.entry(kid).or_insert_with(|| {
-            let entry = self.keys.by_kid(kid);
-            self.missing.extend(entry.is_none().then_some(kid));
-            entry.map(|entry| SampleCipher::new(&entry.key))
+            let Some(entry) = self.keys.by_kid(kid) else {
+                self.missing.push(kid);
+                return None;
+            };
+            Some(SampleCipher::new(&entry.key))
         });
         cipher.as_ref()
     }

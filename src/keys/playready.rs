@@ -4,8 +4,9 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use roxmltree::Node;
 
-use super::drm::PsshInfo;
-use super::{KeyEntry, xml};
+use super::entry::KeyEntry;
+use super::pssh_info::PsshInfo;
+use super::xml;
 use crate::diagnostics::text::printable;
 use crate::diagnostics::{Error, Result};
 use crate::id::KeyId;

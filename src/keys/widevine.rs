@@ -1,6 +1,6 @@
 //! Widevine's `pssh` payload: a protocol buffer, of which four fields matter here.
 
-use super::drm::PsshInfo;
+use super::pssh_info::PsshInfo;
 use crate::codec::leb128;
 use crate::diagnostics::text::field_text;
 use crate::id::KeyId;

@@ -5,6 +5,7 @@
 //! its kind).
 
 use crate::codec::{Frame, leb128};
+use crate::diagnostics::Result;
 use crate::jobs::scan::SampleView;
 use crate::media::{SampleTicks, TrackIndex};
 use crate::plan::{BLOCK_LEN, protected_ranges};

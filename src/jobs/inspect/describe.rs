@@ -11,7 +11,7 @@ use crate::id::KeyId;
 use crate::io::Source;
 use crate::jobs::report::LayoutTally;
 use crate::jobs::scan::{SampleView, Visitor};
-use crate::keys::drm::PsshInfo;
+use crate::keys::PsshInfo;
 use crate::keys::pssh::Pssh;
 use crate::media::{Description, Ticks, Timescale, Track, TrackIndex};
 use crate::mp4::boxes::brands;

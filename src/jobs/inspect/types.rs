@@ -4,12 +4,12 @@ use serde::Serialize;
 
 use crate::codec::vc1::Vc1Config;
 use crate::codec::{Frame, VpConfig, codecs_string, short_codecs_string};
-use crate::diagnostics::Warning;
 use crate::diagnostics::text::printable;
+use crate::diagnostics::{Result, Warning};
 use crate::id::{KeyId, TrackId};
 use crate::jobs::report::FileLayout;
 use crate::jobs::scan::SampleView;
-use crate::keys::drm::PsshInfo;
+use crate::keys::PsshInfo;
 use crate::media::{Description, LightLevel, MasteringDisplay, Track, TrackKind};
 use crate::mp4::Entry;
 use crate::plan::Subsample;

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::findings::Reporter;
 use super::rule::{Rule, Severity};
 use crate::codec::{Fault, Frame, Layout};
+use crate::diagnostics::Result;
 use crate::diagnostics::text::grouped;
 use crate::jobs::scan::SampleView;
 use crate::plan::{BLOCK_LEN, Subsample, protected_len, protected_ranges};

@@ -6,6 +6,7 @@ use super::findings::Reporter;
 use super::maps;
 use super::rule::Rule;
 use crate::codec::{Fault, Layout};
+use crate::diagnostics::Result;
 use crate::diagnostics::text::grouped;
 use crate::jobs::scan::SampleView;
 use crate::media::Track;

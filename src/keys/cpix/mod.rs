@@ -7,8 +7,10 @@ mod rules;
 use roxmltree::Node;
 
 use self::element::{attribute, children, error_at, kid, list_items, locate};
-use super::drm::{self, Request};
-use super::{KeyEntry, KeySet, xml};
+use super::entry::KeyEntry;
+use super::request::Request;
+use super::set::{DeferredError, KeySet};
+use super::{drm, xml};
 use crate::diagnostics::{Error, Result};
 use crate::protect::{Iv, decode};
 
@@ -43,7 +45,7 @@ pub(super) fn parse(text: &str) -> Result<KeySet> {
         // Decrypting goes by KID, so only encrypting fails on rules that cannot be applied.
         Err(error) => {
             keys.entries = content_keys;
-            keys.obstacle = Some(error.to_string());
+            keys.rules_error = Some(DeferredError::new(&error));
         }
     }
     Ok(keys)

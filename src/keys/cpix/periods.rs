@@ -7,13 +7,10 @@ use roxmltree::Node;
 
 use super::element::{attribute, error_at, list_items};
 use crate::diagnostics::Result;
-use crate::keys::choice::Period;
+use crate::keys::entry::{Period, PeriodNumber};
 
 /// The end of a period that states none.
 const NO_END: Duration = Duration::MAX;
-
-/// A period's place in the order, from 0.
-pub(super) type PeriodNumber = u32;
 
 #[derive(Default)]
 pub(super) struct PeriodList<'a> {

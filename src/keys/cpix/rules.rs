@@ -5,18 +5,17 @@ use std::collections::HashMap;
 use roxmltree::Node;
 
 use super::element::{attribute, children, error_at, kid, list_items};
-use super::periods::{self, PeriodList, PeriodNumber};
+use super::periods::{self, PeriodList};
 use crate::diagnostics::{Error, Result};
-use crate::keys::KeyEntry;
-use crate::keys::choice::{Period, Scope};
+use crate::keys::entry::{KeyEntry, Period, PeriodNumber};
+use crate::keys::scope::{MAX_HD_PIXELS, Pixels, Rank, Scope};
 use crate::media::TrackKind;
 
 /// Filters multiply within a rule, so a short document could otherwise ask for any number of
 /// entries.
 const MAX_ENTRIES: usize = 1 << 20;
 
-const MAX_HD_PIXELS: u64 = 1920 * 1080;
-const MAX_UHD1_PIXELS: u64 = 4096 * 2160;
+const MAX_UHD1_PIXELS: Pixels = 4096 * 2160;
 
 /// Attributes of filters that CPIX defines, so that an error may name them.
 const UNSUPPORTED_ATTRIBUTES: &[&str] = &[
@@ -79,7 +78,7 @@ fn add_entries(
 
     for mut scope in scopes(rule)? {
         // CPIX ranks no rule above another.
-        scope.rank = 0;
+        scope.rank = Rank::Any;
         for &period in &numbers {
             entries.push(KeyEntry {
                 scope: scope.clone(),

@@ -5,9 +5,11 @@ mod table;
 use zeroize::Zeroizing;
 
 use self::table::{Document, Table, items};
-use super::choice::Scope;
-use super::drm::{self, Request};
-use super::{KeyEntry, KeySet};
+use super::drm;
+use super::entry::KeyEntry;
+use super::request::Request;
+use super::scope::Scope;
+use super::set::KeySet;
 use crate::diagnostics::{Code, Error, Result};
 use crate::protect::{Iv, decode};
 
