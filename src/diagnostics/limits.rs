@@ -17,48 +17,59 @@ pub(crate) const BOX_DEPTH: Limit = Limit {
     max: 16,
     what: "levels of nested boxes",
 };
+
 pub(crate) const BOX_COUNT: Limit = Limit {
     max: 1 << 20,
     what: "boxes in one moov, fragment or progressive file",
 };
+
 pub(crate) const MOOV_BYTES: Limit = Limit {
     max: 512 * MIB,
     what: "bytes in a moov box",
 };
+
 pub(crate) const HEADER_BYTES: Limit = Limit {
     max: 64 * MIB,
     what: "bytes in a moof, index or metadata box",
 };
+
 pub(crate) const FRAGMENT_BYTES: Limit = Limit {
     max: i32::MAX as u64,
     what: "bytes between a moof and its samples",
 };
+
 pub(crate) const SAMPLE_BYTES: Limit = Limit {
     max: 256 * MIB,
     what: "bytes in a sample",
 };
+
 pub(crate) const SAMPLE_COUNT: Limit = Limit {
     max: 1 << 25,
     what: "samples in one moov or fragment",
 };
+
 pub(crate) const EMPTY_SAMPLES: Limit = Limit {
     max: 4096,
     what: "empty samples that fragments only count",
 };
+
 pub(crate) const TRACKS: Limit = Limit {
     max: 4096,
     what: "tracks",
 };
+
 pub(crate) const SAMPLE_ENTRIES: Limit = Limit {
     max: 1024,
     what: "sample entries in a track",
 };
+
 pub(crate) const KEY_FILE_BYTES: Limit = Limit {
     max: 16 * MIB,
     what: "bytes in a key file",
 };
 
 impl Limit {
+    /// Fails if `value` is past the limit.
     #[inline]
     pub fn check(self, value: u64) -> Result<()> {
         if value <= self.max {

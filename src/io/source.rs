@@ -28,7 +28,9 @@ enum Backing<'a> {
 #[derive(Default)]
 struct Window {
     bytes: Vec<u8>,
+    /// Where `bytes` starts in the input.
     start: u64,
+    /// How many of `bytes` hold input.
     len: usize,
     read_ahead: usize,
 }
@@ -76,11 +78,13 @@ impl<'a> Source<'a> {
     /// no others.
     #[inline]
     pub fn reach(&mut self, end: u64) -> Result<u64> {
-        Ok(end.min(match &mut self.backing {
+        let held = match &mut self.backing {
             Backing::File { len, .. } => *len,
             Backing::Bytes(bytes) => bytes.len() as u64,
             Backing::Stream(spool) => spool.fill(end, self.monitor)?,
-        }))
+        };
+
+        Ok(end.min(held))
     }
 
     /// Whether the input is at least `end` bytes long.
@@ -92,10 +96,12 @@ impl<'a> Source<'a> {
     #[inline]
     pub fn require(&mut self, at: u64, len: u64) -> Result<u64> {
         let end = at.saturating_add(len);
-        match self.reach(end)? {
-            reached if reached == end => Ok(end),
-            reached => Err(cut_short(reached, end).at(at)),
+        let reached = self.reach(end)?;
+        if reached < end {
+            return Err(cut_short(reached, end).at(at));
         }
+
+        Ok(end)
     }
 
     /// Promises that nothing before `position` will be read again, so that a stream can forget it.
@@ -127,24 +133,26 @@ impl<'a> Source<'a> {
     /// `len` bytes from `at`, through the cache.
     #[inline]
     pub fn peek(&mut self, at: u64, len: usize) -> Result<&[u8]> {
+        // A position before the window wraps to one far beyond it.
         let skip = at.wrapping_sub(self.window.start);
         if skip < self.window.len as u64 && len <= self.window.len - skip as usize {
             return Ok(&self.window.bytes[skip as usize..][..len]);
         }
+
         self.load(at, len)
     }
 
     /// Like [`peek`](Self::peek), but shorter at the end of the input.
     pub fn peek_up_to(&mut self, at: u64, len: usize) -> Result<&[u8]> {
-        match self
-            .reach(at.saturating_add(len as u64))?
-            .saturating_sub(at)
-        {
-            0 => Ok(&[]),
-            held => self.peek(at, held as usize),
+        let end = self.reach(at.saturating_add(len as u64))?;
+        if end <= at {
+            return Ok(&[]);
         }
+
+        self.peek(at, (end - at) as usize)
     }
 
+    /// Moves the window to `at`, and returns its first `len` bytes.
     fn load(&mut self, at: u64, len: usize) -> Result<&[u8]> {
         check_cancelled(self.monitor)?;
         let end = self.require(at, len as u64)?;
@@ -154,21 +162,39 @@ impl<'a> Source<'a> {
             Backing::Stream(spool) => spool.end(),
         };
         let window = &mut self.window;
-        let near = at >= window.start && at - window.start < window.len as u64 + NEAR;
-        let wanted = if near {
-            window.read_ahead * 2
-        } else {
-            window.read_ahead / 4
-        };
-        window.read_ahead = wanted.clamp(MIN_READ_AHEAD, MAX_READ_AHEAD);
-        let count = len.max((held - at).min(window.read_ahead as u64) as usize);
-        if window.bytes.len() < count {
-            window.bytes.resize(count, 0);
-        }
-        window.len = 0;
-        self.backing.read_at(at, &mut window.bytes[..count])?;
-        (window.start, window.len) = (at, count);
+        window.adapt_read_ahead(at);
+        let ahead = (held - at).min(window.read_ahead as u64) as usize;
+        window.fill(&mut self.backing, at, len.max(ahead))?;
+
         Ok(&window.bytes[..len])
+    }
+}
+
+impl Window {
+    /// Sets how far to read ahead, given that the next read is at `at`.
+    fn adapt_read_ahead(&mut self, at: u64) {
+        let is_near = at >= self.start && at - self.start < self.len as u64 + NEAR;
+        let wanted = if is_near {
+            self.read_ahead * 2
+        } else {
+            self.read_ahead / 4
+        };
+
+        self.read_ahead = wanted.clamp(MIN_READ_AHEAD, MAX_READ_AHEAD);
+    }
+
+    fn fill(&mut self, backing: &mut Backing<'_>, at: u64, len: usize) -> Result<()> {
+        if self.bytes.len() < len {
+            self.bytes.resize(len, 0);
+        }
+
+        // A read that fails must leave it empty.
+        self.len = 0;
+        backing.read_at(at, &mut self.bytes[..len])?;
+
+        self.start = at;
+        self.len = len;
+        Ok(())
     }
 }
 
@@ -181,16 +207,18 @@ impl Backing<'_> {
                 Ok(())
             }
             Self::Stream(spool) => spool.read_at(at, buffer),
-
-            Self::File { file, .. } => read_file_at(file, at, buffer).map_err(|error| match error
-                .kind()
-            {
-                io::ErrorKind::UnexpectedEof => Error::invalid("the file shrank while it was read")
-                    .advise("Run again once nothing is writing to it")
-                    .at(at),
-                _ => Error::io("read it", error).at(at),
-            }),
+            Self::File { file, .. } => {
+                read_file_at(file, at, buffer).map_err(|error| read_failure(error).at(at))
+            }
         }
+    }
+}
+
+fn read_failure(error: io::Error) -> Error {
+    match error.kind() {
+        io::ErrorKind::UnexpectedEof => Error::invalid("the file shrank while it was read")
+            .advise("Run again once nothing is writing to it"),
+        _ => Error::io("read it", error),
     }
 }
 

@@ -42,23 +42,17 @@ impl<'a> Input<'a> {
         let file = pipe::open(path.as_ref()).map_err(failed)?;
         let metadata = file.metadata().map_err(failed)?;
         if metadata.is_dir() {
-            return Err(Error::usage("this is a folder")
-                .advise("Name a media file")
-                .in_file(&name));
+            let error = Error::usage("this is a folder").advise("Name a media file");
+            return Err(error.in_file(&name));
         }
-        let handle = file
-            .try_clone()
-            .and_then(Handle::from_file)
-            .ok()
-            .filter(|_| metadata.is_file());
-        let source = if metadata.is_file() {
-            Source::file(file, metadata.len())
-        } else {
-            Source::stream(Pipe(file))
-        };
+        if !metadata.is_file() {
+            return Ok(Self::reader(Pipe(file)).name(name));
+        }
+
+        let handle = file.try_clone().and_then(Handle::from_file).ok();
         Ok(Self {
             file: handle.map(Arc::new),
-            ..Self::new(source).name(name)
+            ..Self::new(Source::file(file, metadata.len())).name(name)
         })
     }
 

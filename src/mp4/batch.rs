@@ -13,11 +13,27 @@ use super::tables::table::{Run, SampleTable};
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Code, Error, Result};
 
+/// The index of a top-level box among those of its batch.
+pub(crate) type Slot = usize;
+
 /// A `moov` or `moof`.
 pub(crate) struct Header {
-    /// Its index among the batch's boxes.
-    pub slot: usize,
+    pub slot: Slot,
     pub node: Node,
+}
+
+/// One run of one table. The indexes are narrow, since a file may have a run for every sample.
+#[derive(Clone, Copy)]
+pub(crate) struct RunId {
+    table: u32,
+    run: u32,
+}
+
+impl RunId {
+    /// The index of its table in the batch.
+    pub fn table(self) -> usize {
+        self.table as usize
+    }
 }
 
 pub(crate) struct Batch {
@@ -27,8 +43,8 @@ pub(crate) struct Batch {
     pub boxes: Vec<TopBox>,
     pub headers: Vec<Header>,
     pub tables: Vec<SampleTable>,
-    /// The table and run indexes of all runs that have bytes, in file order. No two overlap.
-    pub order: Vec<(u32, u32)>,
+    /// All runs that have bytes, in file order. No two overlap.
+    pub order: Vec<RunId>,
 }
 
 /// Says that there are `bytes` of media data outside all samples, unless they are few enough to be
@@ -44,53 +60,38 @@ pub(crate) fn describe_unlisted(bytes: u64) -> Option<String> {
     })
 }
 
+/// Its headers and tables.
 impl Batch {
-    /// The bytes of media data that no sample covers.
-    pub fn unlisted_bytes(&self) -> u64 {
-        let media = self.boxes.iter().filter(|top| top.is_media_data());
-        let held: u64 = media.map(|top| top.end - top.payload).sum();
-
-        let runs = self.order.iter().map(|&run| self.run(run));
-        held - runs
-            .filter(|run| self.is_media_data(run.offset..run.end()))
-            .map(|run| run.len)
-            .sum::<u64>()
-    }
-
-    /// How many bytes of `ranges` lie in media data.
-    pub fn media_bytes_in(&self, ranges: &[Range<u64>]) -> u64 {
-        ranges
-            .iter()
-            .filter(|&range| self.is_media_data(range.clone()))
-            .map(|range| range.end - range.start)
-            .sum()
-    }
-
-    fn is_media_data(&self, range: Range<u64>) -> bool {
-        self.box_holding(range.start, range.end)
-            .is_some_and(|slot| self.boxes[slot].is_media_data())
-    }
     pub fn moov(&self) -> Option<&Node> {
-        self.headers
-            .iter()
-            .map(|header| &header.node)
-            .find(|node| node.is(b"moov"))
+        self.header_nodes().find(|node| node.is(b"moov"))
     }
 
     pub fn moof_count(&self) -> u64 {
-        self.headers
-            .iter()
-            .filter(|header| header.node.is(b"moof"))
-            .count() as u64
+        self.header_nodes().filter(|node| node.is(b"moof")).count() as u64
+    }
+
+    fn header_nodes(&self) -> impl Iterator<Item = &Node> {
+        self.headers.iter().map(|header| &header.node)
     }
 
     /// Whether `moov` itself lists samples, or promises no fragments.
     pub fn is_progressive(&self) -> bool {
-        !self.movie.has_mvex
-            || self
-                .tables
-                .iter()
-                .any(|table| !table.is_fragment() && table.len() > 0)
+        let is_filled_stbl = |table: &SampleTable| !table.is_fragment() && table.len() > 0;
+
+        !self.movie.has_mvex || self.tables.iter().any(is_filled_stbl)
+    }
+
+    /// The boxes among which a table may have its encryption data. FFmpeg puts the `senc` of a
+    /// progressive track in `stbl`, and the standard in `trak`.
+    pub fn boxes_around(
+        &self,
+        table: &SampleTable,
+    ) -> Result<impl Iterator<Item = &Node> + Clone + use<'_>> {
+        let header = &self.headers[table.header].node;
+        let container = table.container(header)?;
+        let parent = &header.children[table.child];
+
+        Ok(container.children.iter().chain(&parent.children))
     }
 
     /// Finds each table's `trak` or `traf` again, after boxes were added or removed beside them.
@@ -101,17 +102,11 @@ impl Batch {
             } else {
                 b"trak"
             };
-            let children = self.headers[tables[0].header]
-                .node
-                .children
-                .iter()
-                .enumerate();
+            let children = &self.headers[tables[0].header].node.children;
+            let indexes = (0..children.len()).filter(|&index| children[index].is(kind));
 
-            for (table, (child, _)) in tables
-                .iter_mut()
-                .zip(children.filter(|(_, node)| node.is(kind)))
-            {
-                table.child = child;
+            for (table, index) in tables.iter_mut().zip(indexes) {
+                table.child = index;
             }
         }
     }
@@ -119,134 +114,173 @@ impl Batch {
     /// A box inside a `moov` or `moof` where ISO/IEC 14496-12 (Table 1) does not allow it, as
     /// happens when a size of 0 swallows what follows.
     pub fn misplaced_box(&self) -> Option<String> {
-        fn search(parent: &Node) -> Option<String> {
-            parent.children.iter().find_map(|child| {
-                let is_misplaced = match &child.kind().0 {
-                    b"moov" | b"moof" | b"mdat" | b"sidx" | b"mfra" => true,
-                    b"trak" | b"mvex" => !parent.is(b"moov"),
-                    b"traf" => !parent.is(b"moof"),
-                    _ => false,
-                };
-                if is_misplaced {
-                    return Some(format!(
-                        "a {} box lies inside {}, where no player looks for it",
-                        child.kind(),
-                        parent.kind()
-                    ));
-                }
-                search(child)
-            })
-        }
-
-        self.headers.iter().find_map(|header| search(&header.node))
+        self.header_nodes().find_map(misplaced_descendant)
     }
 
     /// Fails if there is any sign of encryption, or damage that the output would inherit.
     pub fn require_clear(&self) -> Result<()> {
-        let pssh_flaw = self
-            .headers
-            .iter()
-            .flat_map(|header| pssh_flaws(&header.node))
-            .next();
+        let pssh_flaw = self.header_nodes().flat_map(pssh_flaws).next();
         if let Some(flaw) = pssh_flaw.or_else(|| self.misplaced_box()) {
             return Err(Error::damaged(flaw));
         }
+
         for table in &self.tables {
-            let (track, header) = (
-                &self.movie.tracks[table.track],
-                &self.headers[table.header].node,
-            );
-            let mut beside = table
-                .container(header)?
-                .children
-                .iter()
-                .chain(&header.children[table.child].children);
-            if !table.is_fragment() && self.movie.traks[table.track].is_encrypted()
-                || beside.clone().any(|node| is_senc(node) || is_seig(node))
-            {
-                return Err(
-                    Error::new(Code::AlreadyEncrypted, "it is encrypted already")
-                        .advise("Give the clear source, or decrypt it first")
-                        .in_track(track.id),
-                );
-            }
-            if track.kind.is_media() && beside.any(is_encryption_aux) {
-                return Err(Error::new(
-                    Code::AlreadyEncrypted,
-                    "it has saiz and saio boxes that players would take for IVs, so it seems to \
-                     be encrypted already",
-                )
-                .advise("Give the clear source")
-                .in_track(track.id));
-            }
+            self.require_clear_table(table)?;
         }
         Ok(())
     }
 
-    pub fn run(&self, (table, run): (u32, u32)) -> &Run {
-        &self.tables[table as usize].runs[run as usize]
+    fn require_clear_table(&self, table: &SampleTable) -> Result<()> {
+        let track = &self.movie.tracks[table.track];
+        let mut boxes = self.boxes_around(table)?;
+
+        let has_sinf = !table.is_fragment() && self.movie.traks[table.track].is_encrypted();
+        if has_sinf || boxes.clone().any(|node| is_senc(node) || is_seig(node)) {
+            return Err(
+                Error::new(Code::AlreadyEncrypted, "it is encrypted already")
+                    .advise("Give the clear source, or decrypt it first")
+                    .in_track(track.id),
+            );
+        }
+
+        if track.kind.is_media() && boxes.any(is_encryption_aux) {
+            let message = "it has saiz and saio boxes that players would take for IVs, so it \
+                           seems to be encrypted already";
+            return Err(Error::new(Code::AlreadyEncrypted, message)
+                .advise("Give the clear source")
+                .in_track(track.id));
+        }
+        Ok(())
+    }
+}
+
+fn misplaced_descendant(parent: &Node) -> Option<String> {
+    parent.children.iter().find_map(|child| {
+        let is_misplaced = match &child.kind().0 {
+            b"moov" | b"moof" | b"mdat" | b"sidx" | b"mfra" => true,
+            b"trak" | b"mvex" => !parent.is(b"moov"),
+            b"traf" => !parent.is(b"moof"),
+            _ => false,
+        };
+        if !is_misplaced {
+            return misplaced_descendant(child);
+        }
+
+        Some(format!(
+            "a {} box lies inside {}, where no player looks for it",
+            child.kind(),
+            parent.kind()
+        ))
+    })
+}
+
+/// Where its samples lie.
+impl Batch {
+    pub fn run(&self, id: RunId) -> &Run {
+        &self.tables[id.table()].runs[id.run as usize]
     }
 
-    /// The index of the box whose payload holds all of `start..end`.
-    pub fn box_holding(&self, start: u64, end: u64) -> Option<usize> {
-        let slot = self.boxes.partition_point(|top| top.end <= start);
-        self.boxes
-            .get(slot)
-            .filter(|top| top.payload <= start && end <= top.end)
-            .map(|_| slot)
+    /// The box whose payload holds all of `range`.
+    pub fn box_holding(&self, range: &Range<u64>) -> Option<Slot> {
+        let slot = self.boxes.partition_point(|top| top.end <= range.start);
+        let top = self.boxes.get(slot)?;
+
+        (top.payload <= range.start && range.end <= top.end).then_some(slot)
     }
 
-    /// Whether any sample has a byte in `start..end`.
-    pub fn has_samples_in(&self, start: u64, end: u64) -> bool {
+    pub fn box_holding_run(&self, run: &Run) -> Option<Slot> {
+        self.box_holding(&(run.offset..run.end()))
+    }
+
+    /// Whether any sample has a byte in `range`.
+    pub fn has_samples_in(&self, range: &Range<u64>) -> bool {
         let next = self
             .order
-            .partition_point(|&run| self.run(run).end() <= start);
+            .partition_point(|&id| self.run(id).end() <= range.start);
+
         self.order
             .get(next)
-            .is_some_and(|&run| self.run(run).offset < end)
+            .is_some_and(|&id| self.run(id).offset < range.end)
+    }
+
+    /// The bytes of media data that no sample covers.
+    pub fn unlisted_bytes(&self) -> u64 {
+        let media = self.boxes.iter().filter(|top| top.is_media_data());
+        let held: u64 = media.map(|top| top.end - top.payload).sum();
+
+        let runs = self.order.iter().map(|&id| self.run(id));
+        let listed: u64 = runs
+            .filter(|run| self.is_media_data(&(run.offset..run.end())))
+            .map(|run| run.len)
+            .sum();
+
+        held - listed
+    }
+
+    /// How many bytes of `ranges` lie in media data.
+    pub fn media_bytes_in(&self, ranges: &[Range<u64>]) -> u64 {
+        ranges
+            .iter()
+            .filter(|range| self.is_media_data(range))
+            .map(|range| range.end - range.start)
+            .sum()
+    }
+
+    fn is_media_data(&self, range: &Range<u64>) -> bool {
+        self.box_holding(range)
+            .is_some_and(|slot| self.boxes[slot].is_media_data())
     }
 
     /// Fills `order`, and checks that each sample has bytes of its own inside a box of this batch.
     pub(crate) fn order_runs(&mut self) -> Result<()> {
         let mut order = Vec::new();
-        for (index, table) in (0..).zip(&self.tables) {
-            order.extend(
-                (0..)
-                    .zip(&table.runs)
-                    .filter(|(_, run)| run.len > 0)
-                    .map(|(run, _)| (index, run)),
-            );
+        for (table, SampleTable { runs, .. }) in (0..).zip(&self.tables) {
+            let ids = (0..runs.len() as u32).map(|run| RunId { table, run });
+            order.extend(ids.filter(|&id| self.run(id).len > 0));
         }
-        order.sort_by_key(|&run| self.run(run).offset);
-        let mut covered = 0;
-        for &(index, run) in &order {
-            let (table, run) = (&self.tables[index as usize], self.run((index, run)));
-            let error = match self.box_holding(run.offset, run.end()) {
-                _ if run.offset < covered => {
-                    Error::damaged("its bytes overlap those of another sample")
-                }
-                Some(slot) if !self.boxes[slot].is_structure() => {
-                    covered = run.end();
-                    continue;
-                }
-                None if run.end() > self.end => Error::truncated(format!(
+        order.sort_by_key(|&id| self.run(id).offset);
+
+        let mut previous_end = 0;
+        for &id in &order {
+            let table = &self.tables[id.table()];
+            let run = self.run(id);
+
+            self.check_run(run, previous_end).map_err(|error| {
+                error
+                    .in_track(self.movie.tracks[table.track].id)
+                    .in_sample(table.number(run.first as usize))
+                    .at(run.offset)
+            })?;
+            previous_end = run.end();
+        }
+
+        self.order = order;
+        Ok(())
+    }
+
+    fn check_run(&self, run: &Run, previous_end: u64) -> Result<()> {
+        if run.offset < previous_end {
+            return Err(Error::damaged("its bytes overlap those of another sample"));
+        }
+
+        match self.box_holding_run(run) {
+            Some(slot) if !self.boxes[slot].is_structure() => Ok(()),
+            None if run.end() > self.end => {
+                let message = format!(
                     "the tables put samples up to byte {}, but the input ends after {}",
                     grouped(run.end()),
                     grouped(self.end)
-                ))
-                .advise("It is truncated or damaged; copy or encode it again"),
-                None if run.offset < self.start => {
-                    Error::unsupported("its bytes lie in an earlier fragment")
-                        .advise("Remux the file first")
-                }
-                _ => Error::damaged("its bytes overlap a box header or the file's own tables"),
-            };
-            return Err(error
-                .in_track(self.movie.tracks[table.track].id)
-                .in_sample(table.number(run.first as usize))
-                .at(run.offset));
+                );
+                let hint = "It is truncated or damaged; copy or encode it again";
+                Err(Error::truncated(message).advise(hint))
+            }
+            None if run.offset < self.start => {
+                let message = "its bytes lie in an earlier fragment";
+                Err(Error::unsupported(message).advise("Remux the file first"))
+            }
+            _ => Err(Error::damaged(
+                "its bytes overlap a box header or the file's own tables",
+            )),
         }
-        self.order = order;
-        Ok(())
     }
 }

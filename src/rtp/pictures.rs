@@ -1,6 +1,8 @@
 //! Packets in order to whole, decodable pictures.
 
 use std::collections::VecDeque;
+use std::mem;
+use std::ops::Range;
 
 use super::descriptor::{Descriptor, PictureId};
 use super::packet::RtpPacket;
@@ -8,6 +10,11 @@ use super::stream::RtpStream;
 use crate::codec::vp9::{Parser, superframe};
 use crate::diagnostics::limits;
 use crate::media::Ticks;
+
+/// A picture that has reached this size gets no more packets.
+const MAX_PICTURE_BYTES: u64 = limits::SAMPLE_BYTES.max / 2;
+/// The steps of `TL0PICIDX` that leave out a base-layer picture. Larger ones are steps back.
+const SKIPPING_TL0_STEPS: Range<u8> = 2..128;
 
 /// The frames with one timestamp, as one sample.
 pub(super) struct Picture {
@@ -20,70 +27,58 @@ pub(super) struct Assembler {
     pub stream: RtpStream,
     pub ready: VecDeque<Picture>,
     parser: Parser,
-    /// The timestamp in hand, and the same without wrap.
-    timestamp: Option<(u32, i64)>,
-    /// The time of the first picture written.
+    /// That of the current picture.
+    timestamp: Option<Timestamp>,
+    /// The unwrapped timestamp of the first picture written.
     origin: Option<i64>,
-    /// Its whole frames so far with their spatial layers, and how many of them a marker bit has
-    /// closed.
-    frames: Vec<(u8, Vec<u8>)>,
-    closed: usize,
+    /// The whole frames of the current picture so far.
+    frames: Vec<LayerFrame>,
+    /// How many of them a marker bit has closed.
+    closed_frames: usize,
+    /// A frame that has started, but not ended.
     partial: Option<Vec<u8>>,
     /// Whether pictures can be decoded: there was a key frame, and no loss since.
     in_sync: bool,
-    chain: Chain,
+    references: References,
     /// Packets missing since the last one that had a payload.
     gap: u64,
 }
 
-/// Follows picture IDs and base-layer indexes, to notice a picture that a middlebox left out though
-/// it is needed.
-#[derive(Default)]
-struct Chain {
-    id: Option<PictureId>,
-    /// Bit n: the picture n before the current one is missing.
-    missing: u128,
-    tl0_index: Option<u8>,
+#[derive(Clone, Copy)]
+struct Timestamp {
+    sent: u32,
+    /// Ticks since the first packet.
+    unwrapped: i64,
 }
 
-impl Chain {
-    /// Moves on to the frame that `descriptor` starts; returns whether its references arrived.
-    fn advance(&mut self, descriptor: &Descriptor) -> bool {
-        let step = descriptor
-            .picture_id
-            .zip(self.id)
-            .map_or(0, |(id, before)| u32::from(id.since(before)));
-        self.id = descriptor.picture_id;
-        if step > 0 {
-            let skipped = 1u128.checked_shl(step).map_or(u128::MAX, |bit| bit - 1) & !1;
-            self.missing = self.missing.checked_shl(step).unwrap_or(0) | skipped;
-        }
-        let index = descriptor.layer.and_then(|layer| layer.tl0_index);
-        let base_skipped = index
-            .zip(std::mem::replace(&mut self.tl0_index, index))
-            .is_some_and(|(index, before)| (2..128).contains(&index.wrapping_sub(before)));
-        !base_skipped
-            && descriptor
-                .references
-                .iter()
-                .all(|&back| self.missing >> back & 1 == 0)
+struct LayerFrame {
+    spatial_layer: u8,
+    bytes: Vec<u8>,
+}
+
+impl LayerFrame {
+    /// Some senders send a whole superframe as one frame. Alone it passes as it is; beside others
+    /// it is opened.
+    fn vp9_frame_count(&self) -> usize {
+        let index = superframe::Index::find(&self.bytes, self.bytes.len());
+
+        index.map_or(1, |index| index.frame_lens().len())
     }
 }
 
 impl Assembler {
     pub fn new(stream: RtpStream) -> Self {
-        let (ready, parser, chain) = Default::default();
         Self {
             stream,
-            ready,
-            parser,
+            ready: VecDeque::new(),
+            parser: Parser::default(),
             timestamp: None,
             origin: None,
             frames: Vec::new(),
-            closed: 0,
+            closed_frames: 0,
             partial: None,
             in_sync: false,
-            chain,
+            references: References::default(),
             gap: 0,
         }
     }
@@ -91,146 +86,222 @@ impl Assembler {
     pub fn push(&mut self, packet: &RtpPacket, lost_before: u64) {
         self.stream.lost_packets += lost_before;
         self.gap += lost_before;
+
         // Padding, and other formats such as FEC, use up sequence numbers too.
         if packet.payload.is_empty() || packet.payload_type != self.stream.payload_type {
             return;
         }
         let Some(descriptor) = Descriptor::parse(&packet.payload) else {
-            return self.lose();
+            self.lose();
+            return;
         };
         self.stream.note(&descriptor);
-        if std::mem::take(&mut self.gap) > 0 && !self.is_seamless(&descriptor) {
+
+        let gap = mem::take(&mut self.gap);
+        if gap > 0 && !self.is_seamless(&descriptor) {
             self.lose();
         }
+
         if self
             .timestamp
-            .is_none_or(|(stamp, _)| stamp != packet.timestamp)
+            .is_none_or(|current| current.sent != packet.timestamp)
         {
-            if self.partial.is_some() {
-                self.lose();
-            }
-            self.emit();
-            let time = self.timestamp.map_or(0, |(stamp, time)| {
-                time + i64::from(packet.timestamp.wrapping_sub(stamp) as i32)
-            });
-            self.timestamp = Some((packet.timestamp, time));
-            self.stream.dropped_pictures += 1;
+            self.start_picture(packet.timestamp);
         }
         if descriptor.starts_frame {
-            let has_references = self.chain.advance(&descriptor);
-            if descriptor.starts_key_frame(&packet.payload) {
-                self.chain.missing = 0;
-            } else if !has_references {
-                self.lose();
-            }
-            if self.partial.is_some() {
-                self.lose();
-            }
-            self.partial = Some(Vec::new());
+            self.start_frame(&descriptor, packet);
         }
-        let held: usize = self.frames.iter().map(|frame| frame.1.len()).sum();
-        let Some(frame) = self
-            .partial
-            .as_mut()
-            .filter(|frame| ((held + frame.len()) as u64) < limits::SAMPLE_BYTES.max / 2)
-        else {
-            return self.lose();
-        };
-        frame.extend_from_slice(&packet.payload[descriptor.len..]);
-        if descriptor.ends_frame {
-            let frame = self.partial.take().unwrap_or_default();
-            self.add_frame(
-                descriptor.layer.map_or(0, |layer| layer.spatial),
-                frame,
-                packet.marker,
-            );
-        }
+        self.extend_frame(&descriptor, packet);
     }
 
     /// Whether missing packets held no video: the picture before is whole, and this starts the very
     /// next.
     fn is_seamless(&self, descriptor: &Descriptor) -> bool {
-        let is_next = descriptor
-            .picture_id
-            .zip(self.chain.id)
-            .is_some_and(|(id, before)| id.since(before) == 1);
-        let is_lowest = descriptor
-            .layer
-            .map_or(self.frames.len() == 1, |layer| layer.spatial == 0);
-        is_next
-            && is_lowest
-            && descriptor.starts_frame
-            && self.partial.is_none()
-            && self.closed > 0
-            && self.closed == self.frames.len()
+        let is_next = self.references.pictures_until(descriptor) == 1;
+        let is_lowest_layer = match descriptor.layer {
+            Some(layer) => layer.spatial == 0,
+            None => self.frames.len() == 1,
+        };
+        let previous_is_whole = self.partial.is_none()
+            && self.closed_frames > 0
+            && self.closed_frames == self.frames.len();
+
+        previous_is_whole && is_next && is_lowest_layer && descriptor.starts_frame
     }
 
-    fn add_frame(&mut self, layer: u8, frame: Vec<u8>, ends_picture: bool) {
-        // Some senders send a whole superframe as one frame. Alone it passes as it is; beside
-        // others it is opened.
-        let count = |bytes: &[u8]| {
-            superframe::Index::find(bytes, bytes.len()).map_or(1, |index| index.frame_lens().len())
+    fn start_picture(&mut self, sent: u32) {
+        if self.partial.is_some() {
+            self.lose();
+        }
+        self.emit();
+
+        let unwrapped = self.timestamp.map_or(0, |previous| {
+            let step = sent.wrapping_sub(previous.sent).cast_signed();
+            previous.unwrapped + i64::from(step)
+        });
+        self.timestamp = Some(Timestamp { sent, unwrapped });
+
+        // It counts as dropped until it is written.
+        self.stream.dropped_pictures += 1;
+    }
+
+    fn start_frame(&mut self, descriptor: &Descriptor, packet: &RtpPacket) {
+        let has_references = self.references.advance(descriptor);
+        if descriptor.starts_key_frame(&packet.payload) {
+            self.references.forget_missing();
+        } else if !has_references {
+            self.lose();
+        }
+
+        if self.partial.is_some() {
+            self.lose();
+        }
+        self.partial = Some(Vec::new());
+    }
+
+    fn extend_frame(&mut self, descriptor: &Descriptor, packet: &RtpPacket) {
+        let Some(mut bytes) = self.partial.take() else {
+            self.lose();
+            return;
         };
-        if self
-            .frames
-            .iter()
-            .map(|frame| count(&frame.1))
-            .sum::<usize>()
-            + count(&frame)
-            > superframe::MAX_FRAMES
-        {
+
+        let held: usize = self.frames.iter().map(|frame| frame.bytes.len()).sum();
+        if (held + bytes.len()) as u64 >= MAX_PICTURE_BYTES {
+            self.lose();
+            return;
+        }
+
+        bytes.extend_from_slice(&packet.payload[descriptor.len..]);
+        if descriptor.ends_frame {
+            let spatial_layer = descriptor.layer.map_or(0, |layer| layer.spatial);
+            self.add_frame(
+                LayerFrame {
+                    spatial_layer,
+                    bytes,
+                },
+                packet.marker,
+            );
+        } else {
+            self.partial = Some(bytes);
+        }
+    }
+
+    fn add_frame(&mut self, frame: LayerFrame, ends_picture: bool) {
+        let held: usize = self.frames.iter().map(LayerFrame::vp9_frame_count).sum();
+        if held + frame.vp9_frame_count() > superframe::MAX_FRAMES {
             self.emit();
         }
-        self.frames.push((layer, frame));
+
+        self.frames.push(frame);
         if ends_picture {
-            self.closed = self.frames.len();
+            self.closed_frames = self.frames.len();
         }
     }
 
     /// Keeps the pictures that are whole, and waits for the next key frame.
     pub fn lose(&mut self) {
         self.partial = None;
-        self.frames.truncate(self.closed);
+        self.frames.truncate(self.closed_frames);
         self.emit();
         self.in_sync = false;
     }
 
-    /// Sends the frames in hand on as one sample, if they can be decoded.
+    /// Sends the whole frames on as one sample, if they can be decoded.
     fn emit(&mut self) {
-        let frames = std::mem::take(&mut self.frames);
-        self.closed = 0;
-        let Some((_, time)) = self.timestamp.filter(|_| !frames.is_empty()) else {
+        let frames = mem::take(&mut self.frames);
+        self.closed_frames = 0;
+        let Some(timestamp) = self.timestamp else {
             return;
         };
+        if frames.is_empty() {
+            return;
+        }
+
         let follows_loss = !self.in_sync;
         let mut parts = Vec::new();
-        let mut found = Vec::new();
-        for (layer, bytes) in &frames {
-            let layout = self
-                .parser
-                .parse(bytes)
-                .ok()
-                .filter(|layout| layout.is_key() || self.in_sync && !layout.frames.is_empty());
-            self.in_sync = layout.is_some();
-            let Some(layout) = layout else { return };
-            parts.extend(
-                layout
-                    .frames
-                    .iter()
-                    .map(|frame| &bytes[frame.offset..frame.end()]),
-            );
-            found.extend(layout.frames.iter().map(|&frame| (*layer, frame)));
+        let mut headers = Vec::new();
+        for LayerFrame {
+            spatial_layer,
+            bytes,
+        } in &frames
+        {
+            let Ok(layout) = self.parser.parse(bytes) else {
+                self.in_sync = false;
+                return;
+            };
+            self.in_sync = layout.is_key() || (self.in_sync && !layout.frames.is_empty());
+            if !self.in_sync {
+                return;
+            }
+
+            for &frame in layout.frames.iter() {
+                parts.push(&bytes[frame.offset..frame.end()]);
+                headers.push((*spatial_layer, frame));
+            }
         }
+
         let bytes = match &frames[..] {
-            [(_, only)] => only.clone(),
+            [only] => only.bytes.clone(),
             _ => superframe::join(&parts),
         };
-        let time = (time - *self.origin.get_or_insert(time)).max(0) as u64;
-        self.stream.add_picture(time, &found);
+        let origin = *self.origin.get_or_insert(timestamp.unwrapped);
+        let time = (timestamp.unwrapped - origin).max(0) as Ticks;
+
+        self.stream.add_picture(time, &headers);
         self.ready.push_back(Picture {
             bytes,
             time,
             follows_loss,
         });
+    }
+}
+
+/// Follows picture IDs and base-layer indexes, to notice a picture that a middlebox left out though
+/// it is needed.
+#[derive(Default)]
+struct References {
+    picture_id: Option<PictureId>,
+    /// Bit n: the picture n before the current one is missing.
+    missing: u128,
+    tl0_index: Option<u8>,
+}
+
+impl References {
+    /// Moves on to the frame that `descriptor` starts; returns whether its references arrived.
+    fn advance(&mut self, descriptor: &Descriptor) -> bool {
+        self.move_on(self.pictures_until(descriptor));
+        self.picture_id = descriptor.picture_id;
+
+        let tl0_index = descriptor.layer.and_then(|layer| layer.tl0_index);
+        let skips_base_layer = match (tl0_index, self.tl0_index) {
+            (Some(index), Some(before)) => SKIPPING_TL0_STEPS.contains(&index.wrapping_sub(before)),
+            _ => false,
+        };
+        self.tl0_index = tl0_index;
+
+        let has_arrived = |&back| (self.missing >> back) & 1 == 0;
+        !skips_base_layer && descriptor.references.iter().all(has_arrived)
+    }
+
+    /// How far the picture of `descriptor` is from the current one; 0 if either has no ID.
+    fn pictures_until(&self, descriptor: &Descriptor) -> u32 {
+        match (descriptor.picture_id, self.picture_id) {
+            (Some(id), Some(current)) => id.since(current).into(),
+            _ => 0,
+        }
+    }
+
+    /// Goes `step` pictures on, and marks those in between as missing.
+    fn move_on(&mut self, step: u32) {
+        const CURRENT: u128 = 1;
+
+        let since_previous = !u128::MAX.checked_shl(step).unwrap_or(0);
+        let earlier = self.missing.checked_shl(step).unwrap_or(0);
+
+        self.missing = earlier | (since_previous & !CURRENT);
+    }
+
+    fn forget_missing(&mut self) {
+        self.missing = 0;
     }
 }

@@ -1,9 +1,21 @@
 //! Reading and writing the big-endian fields of a box.
 
-use super::tree::Node;
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Error, Result};
 use crate::id::FourCc;
+
+/// The version and flags that start a full box (14496-12, 4.2).
+pub(crate) const VERSION_AND_FLAGS_LEN: usize = 4;
+/// The count of entries that precedes a table.
+pub(crate) const COUNT_LEN: usize = 4;
+
+const FLAGS_BITS: u32 = 24;
+const FLAGS_MASK: u32 = (1 << FLAGS_BITS) - 1;
+
+/// The length of a field that has 32 bits in version 0 of its box, and 64 in any other.
+pub(crate) fn versioned_len(version: u8) -> usize {
+    if version == 0 { 4 } else { 8 }
+}
 
 /// Reads fields, and cannot leave its box.
 #[derive(Clone)]
@@ -53,17 +65,20 @@ impl<'a> Cursor<'a> {
         self.array().map(u32::from_be_bytes)
     }
 
+    pub fn u64(&mut self) -> Result<u64> {
+        self.array().map(u64::from_be_bytes)
+    }
+
     /// An integer of 0 to 8 bytes.
     pub fn uint(&mut self, len: usize) -> Result<u64> {
-        Ok(self
-            .bytes(len)?
-            .iter()
-            .fold(0, |value, &byte| value << 8 | u64::from(byte)))
+        let bytes = self.bytes(len)?.iter();
+
+        Ok(bytes.fold(0, |value, &byte| (value << 8) | u64::from(byte)))
     }
 
     /// 32 bits in version 0, 64 in any other.
     pub fn versioned(&mut self, version: u8) -> Result<u64> {
-        self.uint(if version == 0 { 4 } else { 8 })
+        self.uint(versioned_len(version))
     }
 
     /// 32 bits, if `present`.
@@ -79,7 +94,9 @@ impl<'a> Cursor<'a> {
     /// The version and flags of a full box.
     pub fn full(&mut self) -> Result<(u8, u32)> {
         let word = self.u32()?;
-        Ok(((word >> 24) as u8, word & 0xff_ffff))
+        let version = (word >> FLAGS_BITS) as u8;
+
+        Ok((version, word & FLAGS_MASK))
     }
 
     /// A 32-bit count of entries of `entry_len` bytes, which the box must really hold.
@@ -88,12 +105,15 @@ impl<'a> Cursor<'a> {
         self.check_count(count, 8 * entry_len as u64)
     }
 
+    /// Fails unless the rest of the box has room for `count` entries.
     pub fn check_count(&self, count: u32, entry_bits: u64) -> Result<usize> {
-        if u64::from(count) * entry_bits > 8 * self.rest.len() as u64 {
+        let bits_left = 8 * self.rest.len() as u64;
+
+        if u64::from(count) * entry_bits > bits_left {
             return Err(Error::damaged(format!(
                 "it counts {} entries, but has room for {}",
                 grouped(count),
-                grouped(8 * self.rest.len() as u64 / entry_bits)
+                grouped(bits_left / entry_bits)
             )));
         }
         Ok(count as usize)
@@ -109,8 +129,9 @@ impl Fields {
         Self::default()
     }
 
+    /// Starts a full box.
     pub fn full(version: u8, flags: u32) -> Self {
-        Self::new().u32(u32::from(version) << 24 | flags)
+        Self::new().u32((u32::from(version) << FLAGS_BITS) | flags)
     }
 
     #[inline]
@@ -137,17 +158,28 @@ impl Fields {
         self.bytes(&value.to_be_bytes())
     }
 
+    pub fn u64(self, value: u64) -> Self {
+        self.bytes(&value.to_be_bytes())
+    }
+
     /// 32 bits in version 0, 64 in any other.
     pub fn versioned(self, version: u8, value: u64) -> Self {
-        self.bytes(&value.to_be_bytes()[if version == 0 { 4 } else { 0 }..])
+        match version {
+            0 => self.u32(value as u32),
+            _ => self.u64(value),
+        }
     }
 
     /// 32 bits, if there is a value.
     #[inline]
     pub fn u32_if(self, value: Option<u32>) -> Self {
-        value.into_iter().fold(self, Self::u32)
+        match value {
+            Some(value) => self.u32(value),
+            None => self,
+        }
     }
 
+    /// Adds the fields that `put` gives each item.
     pub fn each<T>(
         self,
         items: impl IntoIterator<Item = T>,
@@ -156,12 +188,8 @@ impl Fields {
         items.into_iter().fold(self, put)
     }
 
-    pub fn into_box(self, kind: &[u8; 4]) -> Node {
-        Node::new(FourCc(*kind), self.0, Vec::new())
-    }
-
-    pub fn with_children(self, kind: &[u8; 4], children: impl IntoIterator<Item = Node>) -> Node {
-        Node::new(FourCc(*kind), self.0, children.into_iter().collect())
+    pub fn into_bytes(self) -> Vec<u8> {
+        self.0
     }
 
     /// The lowest version whose fields hold `value`.

@@ -1,22 +1,28 @@
 //! The boxes at the top level of a file, which may be far too large to hold in memory.
 
-use super::tree::{BoxHeader, Node};
+use super::box_header::BoxHeader;
+use super::tree::Node;
 use crate::diagnostics::{Error, Result, limits};
 use crate::io::Source;
 
+/// The boxes that files begin with.
+const FIRST_BOXES: &[&[u8; 4]] = &[
+    b"ftyp", b"styp", b"moov", b"moof", b"mdat", b"free", b"skip", b"wide", b"sidx", b"emsg",
+    b"prft", b"uuid", b"pdin", b"meta", b"pnot", b"jP  ",
+];
+
 /// Whether these first eight bytes start a box that files begin with.
 pub(crate) fn looks_like_mp4(start: &[u8]) -> bool {
-    const FIRST: &[u8] = b"ftypstypmoovmoofmdatfreeskipwidesidxemsgprftuuidpdinmetapnotjP  ";
-    start
-        .get(4..8)
-        .is_some_and(|kind| FIRST.chunks(4).any(|first| first == kind))
+    BoxHeader::kind_from_start(start).is_some_and(|kind| kind.is_any(FIRST_BOXES))
 }
 
 /// A top-level box, or bytes at the end of a progressive file that are no box.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct TopBox {
+    /// `None` for bytes that are no box.
     pub header: Option<BoxHeader>,
     pub start: u64,
+    /// Where its payload starts.
     pub payload: u64,
     pub end: u64,
 }
@@ -48,60 +54,76 @@ impl TopBox {
         start: u64,
         allow_junk: bool,
     ) -> Result<Option<Self>> {
-        let first = source.peek_up_to(start, 8)?;
+        let first = source.peek_up_to(start, BoxHeader::COMPACT_LEN as usize)?;
         if first.is_empty() {
             return Ok(None);
         }
+
         // A live stream must not be asked for bytes that the header does not have.
-        let header_len = if first.starts_with(&[0, 0, 0, 1]) {
-            16
-        } else {
-            8
-        };
-        let payload = start + header_len;
+        let header_len = BoxHeader::len_from_start(first);
         let parsed = BoxHeader::parse(source.peek_up_to(start, header_len as usize)?);
-        let (header, size) = match parsed {
-            Some((header, size))
-                if header.kind.is_printable() && size.is_none_or(|size| size >= header_len) =>
-            {
-                (header, size)
-            }
-            _ if allow_junk => {
-                return Ok(Some(Self {
-                    header: None,
-                    start,
-                    payload: start,
-                    end: source.reach(u64::MAX)?,
-                }));
-            }
-            Some(_) => {
-                return Err(
-                    Error::damaged("there is no box where the next one should start").at(start),
-                );
-            }
-            None => return source.require(start, header_len).map(|_| None),
-        };
+
+        if let Some((header, size)) = parsed
+            && header.kind.is_printable()
+            && size.is_none_or(|size| size >= header_len)
+        {
+            let top = Self::measure(source, start, header, size);
+            return top
+                .map(Some)
+                .map_err(|error| error.in_box(header.kind).at(start));
+        }
+
+        if allow_junk {
+            return Self::junk(source, start).map(Some);
+        }
+        if parsed.is_some() {
+            let message = "there is no box where the next one should start";
+            return Err(Error::damaged(message).at(start));
+        }
+
+        // The input ends inside the header, and this says so.
+        source.require(start, header_len)?;
+        Ok(None)
+    }
+
+    /// Finds the end of a box. A stated size is checked first, so that a stream is not read far
+    /// for a box that is then refused.
+    fn measure(
+        source: &mut Source<'_>,
+        start: u64,
+        header: BoxHeader,
+        size: Option<u64>,
+    ) -> Result<Self> {
         let mut top = Self {
             header: Some(header),
             start,
-            payload,
-            end: 0,
+            payload: start + header.parsed_len(),
+            end: start,
         };
-        let mut measure = || {
-            top.check_size(size.unwrap_or(0))?;
-            top.end = match size {
-                Some(size) => source.require(start, size)?,
-                None => source.reach(u64::MAX)?,
-            };
-            top.check_size(top.end - start)
-        };
-        measure().map_err(|error| error.in_box(header.kind).at(start))?;
-        Ok(Some(top))
+
+        if let Some(size) = size {
+            top.check_size(size)?;
+            top.end = source.require(start, size)?;
+        } else {
+            top.end = source.reach(u64::MAX)?;
+            top.check_size(top.end - start)?;
+        }
+        Ok(top)
+    }
+
+    /// All from `start` to the end of the input.
+    fn junk(source: &mut Source<'_>, start: u64) -> Result<Self> {
+        Ok(Self {
+            header: None,
+            start,
+            payload: start,
+            end: source.reach(u64::MAX)?,
+        })
     }
 
     /// What there is of the box at `start`, which the input ends in, if it is an `mdat`.
     pub(crate) fn read_cut(source: &mut Source<'_>, start: u64) -> Result<Option<Self>> {
-        let parsed = BoxHeader::parse(source.peek_up_to(start, 16)?);
+        let parsed = BoxHeader::parse(source.peek_up_to(start, BoxHeader::LARGE_LEN as usize)?);
         let Some((header, _)) = parsed.filter(|(header, _)| header.kind == b"mdat") else {
             return Ok(None);
         };
@@ -109,26 +131,26 @@ impl TopBox {
         Ok(Some(Self {
             header: Some(header),
             start,
-            payload: start + header.len(0),
+            payload: start + header.parsed_len(),
             end: source.reach(u64::MAX)?,
         }))
     }
 
     fn check_size(&self, size: u64) -> Result<()> {
-        match (self.is(b"moov"), self.is_structure()) {
-            (true, _) => limits::MOOV_BYTES.check(size),
-            (false, true) => limits::HEADER_BYTES.check(size),
-            (false, false) => Ok(()),
+        if self.is(b"moov") {
+            limits::MOOV_BYTES.check(size)
+        } else if self.is_structure() {
+            limits::HEADER_BYTES.check(size)
+        } else {
+            Ok(())
         }
     }
 
     /// Reads it into memory. Only for boxes that describe the file, whose size is limited.
     pub fn load(&self, source: &mut Source<'_>) -> Result<Node> {
+        let header = self.header.unwrap_or(BoxHeader::new(b"free"));
         let payload = source.read_vec(self.payload, (self.end - self.payload) as usize)?;
-        Node::parse(
-            self.header.unwrap_or(BoxHeader::new(b"free")),
-            &payload,
-            self.payload,
-        )
+
+        Node::parse(header, &payload, self.payload)
     }
 }

@@ -4,15 +4,27 @@ use std::str::FromStr;
 
 use crate::diagnostics::{Code, Error, Result, limits};
 use crate::id::FourCc;
-use crate::mp4::boxes::fields::{Cursor, Fields};
+use crate::mp4::boxes::fields::{COUNT_LEN, Cursor, Fields, VERSION_AND_FLAGS_LEN, versioned_len};
 use crate::mp4::boxes::tree::Node;
 use crate::plan::Subsample;
 use crate::protect::Scheme;
 
 const PIFF_SENC: u128 = 0xa2394f52_5a9b_4f14_a244_6c427c648df4;
+/// The flag of PIFF's `senc` that says it overrides `tenc`.
+pub(super) const OVERRIDES_TENC: u32 = 0x1;
 /// The flag of `senc` that says each record has a map.
-pub(crate) const HAS_MAPS: u32 = 0x2;
-pub(crate) const MAP_ENTRY_LEN: usize = 6;
+pub(super) const HAS_MAPS: u32 = 0x2;
+
+/// A map is a `subsample_count`, then a clear and a protected length for each entry.
+const MAP_COUNT_LEN: usize = size_of::<u16>();
+const MAP_ENTRY_LEN: usize = size_of::<u16>() + size_of::<u32>();
+
+/// The flag of `saiz` and `saio` that says they state an `aux_info_type`.
+const HAS_TYPE: u32 = 0x1;
+/// The `default_sample_info_size` of a `saiz` that lists each size.
+const SIZES_DIFFER: u8 = 0;
+/// Beyond any file, and low enough for lengths to be added without overflow.
+const MAX_POSITION: u64 = (1 << 62) - 1;
 
 /// Which boxes carry each sample's IV and subsample map. It parses from `both`, `senc` or `saio`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -44,11 +56,15 @@ impl FromStr for AuxInfo {
 #[derive(Clone, Default, PartialEq)]
 pub(crate) struct Records {
     bytes: Vec<u8>,
+    /// Where each record ends in `bytes`.
     ends: Vec<u32>,
     has_maps: bool,
 }
 
 impl Records {
+    /// Where the first record is in the fields of a `senc`.
+    pub const SENC_HEADER_LEN: u64 = (VERSION_AND_FLAGS_LEN + COUNT_LEN) as u64;
+
     pub fn with_capacity(samples: usize) -> Self {
         Self {
             ends: Vec::with_capacity(samples),
@@ -69,11 +85,17 @@ impl Records {
                 self.bytes.extend_from_slice(&entry.protected.to_be_bytes());
             }
         }
-        self.push_raw(&[])
+        self.end_record()
     }
 
+    /// Adds a record as a file holds it.
     pub(crate) fn push_raw(&mut self, record: &[u8]) -> Result<()> {
         self.bytes.extend_from_slice(record);
+        self.end_record()
+    }
+
+    #[inline]
+    fn end_record(&mut self) -> Result<()> {
         self.ends.push(self.bytes.len() as u32);
         limits::MOOV_BYTES.check(self.bytes.len() as u64)
     }
@@ -89,11 +111,13 @@ impl Records {
     /// Where the record of the sample at `index` starts.
     #[inline]
     pub fn start(&self, index: usize) -> usize {
-        index.checked_sub(1).map_or(0, |before| {
-            self.ends
-                .get(before)
-                .map_or(self.bytes.len(), |&end| end as usize)
-        })
+        let Some(previous) = index.checked_sub(1) else {
+            return 0;
+        };
+
+        self.ends
+            .get(previous)
+            .map_or(self.bytes.len(), |&end| end as usize)
     }
 
     /// The record of the sample at `index`, which is empty if it has none.
@@ -107,26 +131,17 @@ impl Records {
     pub fn read(&self, index: usize, iv_len: u8, map: &mut Vec<Subsample>) -> &[u8] {
         let record = self.get(index);
         let (iv, rest) = record.split_at(record.len().min(iv_len.into()));
+        let (entries, _) = rest.get(MAP_COUNT_LEN..).unwrap_or_default().as_chunks();
+
         map.clear();
-        map.extend(
-            rest.get(2..)
-                .unwrap_or_default()
-                .as_chunks::<MAP_ENTRY_LEN>()
-                .0
-                .iter()
-                .map(|&[a, b, c, d, e, f]| Subsample {
-                    clear: u16::from_be_bytes([a, b]),
-                    protected: u32::from_be_bytes([c, d, e, f]),
-                }),
-        );
+        map.extend(entries.iter().map(parse_map_entry));
         iv
     }
 
-    /// Where the first record is in the fields of a `senc`.
-    pub const SENC_HEADER_LEN: u64 = 8;
-
     pub fn encode_senc(&self) -> Node {
-        Fields::full(0, if self.has_maps { HAS_MAPS } else { 0 })
+        let flags = if self.has_maps { HAS_MAPS } else { 0 };
+
+        Fields::full(0, flags)
             .u32(self.len() as u32)
             .bytes(&self.bytes)
             .into_box(b"senc")
@@ -157,59 +172,109 @@ impl Records {
             sizes.push(size);
         }
 
-        let common = sizes
-            .first()
-            .copied()
-            .filter(|&first| first > 0 && sizes.iter().all(|&size| size == first));
-        let fields = Fields::full(0, 0)
-            .u8(common.unwrap_or(0))
-            .u32(sizes.len() as u32);
-        Ok(if common.is_some() {
-            fields
-        } else {
-            fields.bytes(&sizes)
+        let first = sizes.first().copied().unwrap_or(SIZES_DIFFER);
+        let are_alike = sizes.iter().all(|&size| size == first);
+        let default_size = if are_alike { first } else { SIZES_DIFFER };
+
+        let mut fields = Fields::full(0, 0).u8(default_size).u32(sizes.len() as u32);
+        if default_size == SIZES_DIFFER {
+            fields = fields.bytes(&sizes);
         }
-        .into_box(b"saiz"))
+        Ok(fields.into_box(b"saiz"))
     }
+}
+
+#[inline]
+fn parse_map_entry(entry: &[u8; MAP_ENTRY_LEN]) -> Subsample {
+    let [clear_high, clear_low, protected @ ..] = *entry;
+
+    Subsample {
+        clear: u16::from_be_bytes([clear_high, clear_low]),
+        protected: u32::from_be_bytes(protected),
+    }
+}
+
+/// The length of the record at the start of `bytes`, by its own account.
+#[inline]
+pub(super) fn record_len(bytes: &[u8], iv_len: usize, has_map: bool) -> Option<usize> {
+    if !has_map {
+        return Some(iv_len);
+    }
+
+    let entries = u16::from_be_bytes(*bytes.get(iv_len..)?.first_chunk()?);
+    Some(iv_len + MAP_COUNT_LEN + MAP_ENTRY_LEN * usize::from(entries))
 }
 
 pub(crate) fn is_senc(node: &Node) -> bool {
     node.is(b"senc") || node.is_uuid(PIFF_SENC)
 }
 
-/// Reads the version, and the `aux_info_type` if one is stated, that start `saiz` and `saio`.
-fn read_type(fields: &mut Cursor<'_>) -> Result<(u8, Option<FourCc>)> {
-    let (version, flags) = fields.full()?;
-    let kind = (flags & 1 == 1).then(|| fields.array::<8>()).transpose()?;
-    Ok((version, kind.map(|[a, b, c, d, ..]| FourCc([a, b, c, d]))))
+pub(crate) fn is_saiz_or_saio(node: &Node) -> bool {
+    node.kind().is_any(&[b"saiz", b"saio"])
+}
+
+/// The fields that start both `saiz` and `saio`.
+struct AuxHead {
+    version: u8,
+    flags: u32,
+    aux_info_type: Option<FourCc>,
+    aux_info_type_parameter: Option<u32>,
+}
+
+impl AuxHead {
+    fn parse(fields: &mut Cursor<'_>) -> Result<Self> {
+        let (version, flags) = fields.full()?;
+        let has_type = flags & HAS_TYPE != 0;
+
+        Ok(Self {
+            version,
+            flags,
+            aux_info_type: has_type.then(|| fields.fourcc()).transpose()?,
+            aux_info_type_parameter: fields.u32_if(has_type)?,
+        })
+    }
+
+    fn encode(&self) -> Fields {
+        let mut fields = Fields::full(self.version, self.flags);
+        if let Some(FourCc(code)) = self.aux_info_type {
+            fields = fields.bytes(&code);
+        }
+
+        fields.u32_if(self.aux_info_type_parameter)
+    }
 }
 
 /// Whether this is a `saiz` or `saio` that, in a protected track, carries encryption records: one
 /// that names a scheme, or names nothing (14496-12, 8.7.8.3).
 pub(crate) fn is_encryption_aux(node: &Node) -> bool {
-    node.kind().is_any(&[b"saiz", b"saio"])
-        && node
-            .read(read_type)
-            .ok()
-            .and_then(|(_, kind)| kind)
-            .is_none_or(|kind| kind == b"piff" || Scheme::from_code(&kind.0).is_some())
+    if !is_saiz_or_saio(node) {
+        return false;
+    }
+
+    let stated = node
+        .read(AuxHead::parse)
+        .ok()
+        .and_then(|head| head.aux_info_type);
+    stated.is_none_or(|kind| kind == b"piff" || Scheme::from_code(&kind.0).is_some())
 }
 
-/// A `saiz`.
+/// The sizes of records, as a `saiz` gives them.
 pub(crate) struct Saiz<'a> {
     pub count: usize,
-    common: u8,
+    default_size: u8,
     sizes: &'a [u8],
 }
 
 impl<'a> Saiz<'a> {
     pub fn parse(node: &'a Node) -> Result<Self> {
         node.read(|fields| {
-            read_type(fields)?;
-            let common = fields.u8()?;
+            AuxHead::parse(fields)?;
+            let default_size = fields.u8()?;
+            let entry_len = if default_size == SIZES_DIFFER { 1 } else { 0 };
+
             Ok(Self {
-                count: fields.count(usize::from(common == 0))?,
-                common,
+                count: fields.count(entry_len)?,
+                default_size,
                 sizes: fields.rest(),
             })
         })
@@ -219,7 +284,7 @@ impl<'a> Saiz<'a> {
     pub fn constant(size: u8, count: usize) -> Self {
         Self {
             count,
-            common: size,
+            default_size: size,
             sizes: &[],
         }
     }
@@ -228,15 +293,17 @@ impl<'a> Saiz<'a> {
     pub fn common_size(stbl: &Node) -> Option<u8> {
         let saiz = stbl.all(b"saiz").find(|node| is_encryption_aux(node))?;
 
-        Some(Saiz::parse(saiz).ok()?.common).filter(|&size| size > 0)
+        let size = Saiz::parse(saiz).ok()?.default_size;
+
+        (size != SIZES_DIFFER).then_some(size)
     }
 
     /// Samples past the count have no record (8.7.8.3).
     pub fn size(&self, index: usize) -> usize {
-        match self.common {
+        match self.default_size {
             _ if index >= self.count => 0,
-            0 => self.sizes[index].into(),
-            common => common.into(),
+            SIZES_DIFFER => self.sizes[index].into(),
+            size => size.into(),
         }
     }
 }
@@ -253,18 +320,18 @@ impl Saio {
     /// Its offsets as positions in the file. `base` is that of the `traf` it is in.
     pub fn positions(node: &Node, base: Option<u64>) -> Result<Vec<u64>> {
         node.read(|fields| {
-            let (version, _) = read_type(fields)?;
-            let count = fields.count(if version == 0 { 4 } else { 8 })?;
-            let outside = || Error::damaged("an offset lies outside the file");
-            let position = |offset: u64| {
-                offset
-                    .checked_add(base.unwrap_or(0))
-                    .filter(|&at| at < 1 << 62)
-                    .ok_or_else(outside)
-            };
-            (0..count)
-                .map(|_| position(fields.versioned(version)?))
-                .collect()
+            let AuxHead { version, .. } = AuxHead::parse(fields)?;
+            let count = fields.count(versioned_len(version))?;
+
+            let mut positions = Vec::with_capacity(count);
+            for _ in 0..count {
+                let position = fields.versioned(version)?.saturating_add(base.unwrap_or(0));
+                if position > MAX_POSITION {
+                    return Err(Error::damaged("an offset lies outside the file"));
+                }
+                positions.push(position);
+            }
+            Ok(positions)
         })
     }
 
@@ -279,19 +346,18 @@ impl Saio {
 
     /// Replaces the offsets, widening the box if one needs that.
     pub fn set_offsets(node: &mut Node, offsets: &[u64]) -> Result<()> {
-        let (version, kind) = node.read(read_type)?;
-        let version = offsets
-            .iter()
-            .map(|&offset| Fields::version_for(offset))
-            .fold(version, u8::max);
-        let kept = &node.fields[1..if kind.is_some() { 12 } else { 4 }];
-        let fields = Fields::new()
-            .u8(version)
-            .bytes(kept)
-            .u32(offsets.len() as u32);
-        node.fields = fields
-            .each(offsets, |fields, &offset| fields.versioned(version, offset))
-            .0;
+        let mut head = node.read(AuxHead::parse)?;
+        for &offset in offsets {
+            head.version = head.version.max(Fields::version_for(offset));
+        }
+
+        node.fields = head
+            .encode()
+            .u32(offsets.len() as u32)
+            .each(offsets, |fields, &offset| {
+                fields.versioned(head.version, offset)
+            })
+            .into_bytes();
         Ok(())
     }
 }

@@ -3,156 +3,121 @@
 
 use std::ops::Range;
 
-use super::aux_info::{HAS_MAPS, MAP_ENTRY_LEN, Records, Saio, Saiz, is_encryption_aux, is_senc};
-use super::sinf::{SeigGroups, is_seig};
+use super::aux_info::{Records, Saiz, is_encryption_aux, is_senc};
+use super::flaw::DescribedFlaw;
+pub(crate) use super::flaw::Flaw;
+use super::protections::{self, Protections};
+use super::record_reader::{RecordReader, SaioRecords};
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Error, Result};
 use crate::io::Source;
 use crate::mp4::batch::Batch;
-use crate::mp4::boxes::groups::{FRAGMENT_LOCAL, SampleToGroup};
 use crate::mp4::boxes::tree::Node;
-use crate::mp4::movie::Trak;
-use crate::mp4::tables::rle::Rle;
 use crate::mp4::tables::table::SampleTable;
 use crate::plan::Subsample;
-use crate::protect::{Iv, Mode, Protection};
-
-/// The flag of PIFF's `senc` that says it overrides `tenc`.
-const OVERRIDES_TENC: u32 = 0x1;
-
-/// What can be wrong with a table's encryption data.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Flaw {
-    Sinf,
-    Groups,
-    Missing,
-    Senc,
-    SaizSaio,
-    Disagreement,
-}
+use crate::protect::{Iv, Protection};
 
 /// How each sample of one table is encrypted.
 #[derive(Default)]
 pub(crate) struct Encryption {
-    /// `None`, or `is_protected` false, for clear samples.
-    pub protections: Rle<Option<Protection>>,
+    pub protections: Protections,
     pub records: Records,
     /// The bytes of the file that `saio` points at.
     pub stored_at: Vec<Range<u64>>,
     pub has_senc: bool,
     pub has_saio: bool,
-    pub flaws: Vec<(Flaw, String)>,
+    pub flaws: Vec<DescribedFlaw>,
     /// Whether every protected sample has its IV and map, despite any flaws.
     pub is_usable: bool,
-}
-
-/// What `saiz` and `saio` point at.
-#[derive(Default)]
-struct Pointed {
-    /// Beside a `senc` these stay empty, and are only compared; a second copy would double the
-    /// memory.
-    records: Records,
-    /// The first sample whose record is not that of `senc`.
-    first_difference: Option<usize>,
-    stored_at: Vec<Range<u64>>,
 }
 
 impl Encryption {
     /// Fails only if the input cannot be read; anything wrong with it is among the flaws.
     pub fn read(batch: &Batch, table: &SampleTable, source: &mut Source<'_>) -> Result<Self> {
         let trak = &batch.movie.traks[table.track];
-        let header = &batch.headers[table.header].node;
-        let container = table.container(header)?;
-        let mut this = Self::default();
-        // FFmpeg puts the senc of a progressive track in stbl, and the standard in trak.
-        let beside = || {
-            container
-                .children
-                .iter()
-                .chain(&header.children[table.child].children)
-        };
-        let senc = beside()
-            .find(|node| node.is(b"senc"))
-            .or_else(|| beside().find(|node| is_senc(node)));
-        match protections(trak, table, container, senc) {
-            Ok(protections) => this.protections = protections,
-            Err(flaw) => {
-                return Ok(Self {
-                    flaws: vec![flaw],
-                    ..this
-                });
-            }
-        }
-        if this.protected().next().is_none() {
-            return Ok(Self {
-                is_usable: true,
-                ..this
-            });
-        }
-        let from_senc = senc
-            .map(|senc| this.read_senc(senc, table))
-            .and_then(|read| this.noting(Flaw::Senc, read));
-        let aux = |kind: &[u8; 4]| {
-            container
-                .children
-                .iter()
-                .find(|node| node.is(kind) && is_encryption_aux(node))
-        };
-        let saio = aux(b"saio");
-        let saiz = aux(b"saiz").map(Saiz::parse).or_else(|| {
-            let size = trak
-                .common_record_len
-                .filter(|_| table.is_fragment() && saio.is_some())?;
-            Some(Ok(Saiz::constant(size, table.len())))
-        });
+        let container = table.container(&batch.headers[table.header].node)?;
+        let senc = find_senc(batch, table)?;
 
-        let pointed = match (saiz, saio) {
-            (None, None) => None,
-            (Some(Ok(saiz)), Some(saio)) => {
-                this.follow_saio(&saiz, saio, from_senc.as_ref(), batch, table, source)?
+        let mut encryption = Self::default();
+        match protections::read(trak, table, container, senc) {
+            Ok(protections) => encryption.protections = protections,
+            Err(flaw) => {
+                encryption.flaws.push(flaw);
+                return Ok(encryption);
             }
-            (Some(Err(error)), Some(_)) => this.noting(Flaw::SaizSaio, Err(error)),
-            _ => this.noting(
-                Flaw::SaizSaio,
-                Err(Error::invalid("saiz and saio must come as a pair")),
-            ),
+        }
+        if encryption.protected().next().is_none() {
+            encryption.is_usable = true;
+            return Ok(encryption);
+        }
+
+        let boxes = RecordBoxes {
+            senc,
+            saiz: find_aux(container, b"saiz"),
+            saio: find_aux(container, b"saio"),
         };
-        this.has_senc = senc.is_some();
-        this.has_saio = saio.is_some();
-        if let Some(index) = pointed
-            .as_ref()
-            .and_then(|pointed| pointed.first_difference)
-        {
-            let number = grouped(table.number(index));
-            this.flaws.push((
-                Flaw::Disagreement,
-                format!("senc and saiz/saio give different records for sample {number}"),
-            ));
+        encryption.has_senc = boxes.senc.is_some();
+        encryption.has_saio = boxes.saio.is_some();
+
+        match encryption.read_records(&boxes, batch, table, source)? {
+            Some(records) => {
+                encryption.records = records;
+                encryption.is_usable = true;
+            }
+            None => encryption.do_without_records(),
         }
-        let from_saio = pointed.map(|pointed| {
-            this.stored_at = pointed.stored_at;
-            pointed.records
-        });
-        let needs_records = this
-            .protected()
-            .any(|protection| protection.iv.stored_len() > 0);
-        match from_senc.or(from_saio) {
-            Some(records) => (this.records, this.is_usable) = (records, true),
-            None if !this.flaws.is_empty() => {}
-            None if needs_records => this.flaws.push((
-                Flaw::Missing,
-                "the samples are marked as protected, but have no senc and no saiz/saio, so no \
-                 IVs"
-                .into(),
-            )),
-            None => this.is_usable = true,
-        }
-        Ok(this)
+        Ok(encryption)
     }
 
-    fn noting<T>(&mut self, flaw: Flaw, read: Result<T>) -> Option<T> {
-        read.map_err(|error| self.flaws.push((flaw, error.message().into())))
-            .ok()
+    /// The records of `senc`, or else those that `saio` points at. Notes the flaws of both.
+    fn read_records(
+        &mut self,
+        boxes: &RecordBoxes<'_>,
+        batch: &Batch,
+        table: &SampleTable,
+        source: &mut Source<'_>,
+    ) -> Result<Option<Records>> {
+        let mut search = RecordSearch {
+            batch,
+            reader: RecordReader {
+                table,
+                protections: &self.protections,
+                bounds: batch.start..batch.end,
+            },
+            flaws: &mut self.flaws,
+        };
+
+        let from_senc = search.in_senc(boxes);
+        let Some(from_saio) = search.through_saio(boxes, from_senc.as_ref(), source)? else {
+            return Ok(from_senc);
+        };
+
+        if let Some(index) = from_saio.first_difference {
+            let number = grouped(table.number(index));
+            let why = format!("senc and saiz/saio give different records for sample {number}");
+            self.flaws.push((Flaw::Disagreement, why));
+        }
+
+        self.stored_at = from_saio.stored_at;
+        Ok(Some(from_senc.unwrap_or(from_saio.records)))
+    }
+
+    /// Whole samples under a constant IV need no records. Others do.
+    fn do_without_records(&mut self) {
+        if !self.flaws.is_empty() {
+            return;
+        }
+
+        if self
+            .protected()
+            .any(|protection| protection.iv.stored_len() > 0)
+        {
+            let why = "the samples are marked as protected, but have no senc and no saiz/saio, so \
+                       no IVs";
+            self.flaws.push((Flaw::Missing, why.into()));
+        } else {
+            self.is_usable = true;
+        }
     }
 
     /// The bytes of the file that are known to hold nothing but its records.
@@ -177,58 +142,86 @@ impl Encryption {
     /// clear.
     #[inline]
     pub fn sample(&self, index: usize, map: &mut Vec<Subsample>) -> Option<(&Protection, Iv)> {
-        let protection = self
-            .protections
-            .get(index)?
-            .as_ref()
-            .filter(|protection| protection.is_protected)?;
-        let own = self.records.read(index, protection.iv.stored_len(), map);
-        Some((protection, protection.iv.resolve(own)?))
+        let protection = self.protections.get(index)?.as_ref()?;
+        if !protection.is_protected {
+            return None;
+        }
+
+        let own_iv = self.records.read(index, protection.iv.stored_len(), map);
+        Some((protection, protection.iv.resolve(own_iv)?))
+    }
+}
+
+/// The boxes of a table that hold its records or lead to them.
+struct RecordBoxes<'a> {
+    senc: Option<&'a Node>,
+    saiz: Option<&'a Node>,
+    saio: Option<&'a Node>,
+}
+
+/// The standard's box goes before PIFF's.
+fn find_senc<'a>(batch: &'a Batch, table: &SampleTable) -> Result<Option<&'a Node>> {
+    let mut boxes = batch.boxes_around(table)?;
+    let standard = boxes.clone().find(|node| node.is(b"senc"));
+
+    Ok(standard.or_else(|| boxes.find(|node| is_senc(node))))
+}
+
+fn find_aux<'a>(container: &'a Node, kind: &'a [u8; 4]) -> Option<&'a Node> {
+    container.all(kind).find(|node| is_encryption_aux(node))
+}
+
+/// Looks for records in each place where they can be. What is wrong there becomes a flaw.
+struct RecordSearch<'a> {
+    batch: &'a Batch,
+    reader: RecordReader<'a>,
+    flaws: &'a mut Vec<DescribedFlaw>,
+}
+
+impl RecordSearch<'_> {
+    fn in_senc(&mut self, boxes: &RecordBoxes<'_>) -> Option<Records> {
+        match self.reader.read_senc(boxes.senc?) {
+            Ok(records) => Some(records),
+            Err(error) => {
+                self.note(Flaw::Senc, error.message());
+                None
+            }
+        }
     }
 
-    fn iv_lens(&self) -> impl Iterator<Item = usize> {
-        self.protections.iter().map(|protection| {
-            protection
-                .filter(|protection| protection.is_protected)
-                .map_or(0, |protection| protection.iv.stored_len().into())
-        })
+    fn through_saio(
+        &mut self,
+        boxes: &RecordBoxes<'_>,
+        senc: Option<&Records>,
+        source: &mut Source<'_>,
+    ) -> Result<Option<SaioRecords>> {
+        let unpaired = || Error::invalid("saiz and saio must come as a pair");
+
+        let error = match (boxes.saiz, boxes.saio) {
+            (None, None) => return Ok(None),
+            (Some(_), None) => unpaired(),
+            (Some(saiz), Some(saio)) => match Saiz::parse(saiz) {
+                Ok(saiz) => return self.follow_saio(&saiz, saio, senc, source),
+                Err(error) => error,
+            },
+            (None, Some(saio)) => match self.inherited_saiz() {
+                Some(saiz) => return self.follow_saio(&saiz, saio, senc, source),
+                None => unpaired(),
+            },
+        };
+
+        self.note(Flaw::SaizSaio, error.message());
+        Ok(None)
     }
 
-    fn read_senc(&self, senc: &Node, table: &SampleTable) -> Result<Records> {
-        senc.read(|fields| {
-            let (_, flags) = fields.full()?;
-            let count = fields
-                .skip(if flags & OVERRIDES_TENC != 0 { 20 } else { 0 })?
-                .u32()? as usize;
-            // Where no sample needs a record, the count may be 0.
-            if count != table.len() + table.lost && (count > 0 || self.iv_lens().any(|len| len > 0))
-            {
-                return Err(Error::invalid(format!(
-                    "senc lists {} samples, but there are {}",
-                    grouped(count),
-                    grouped(table.len())
-                )));
-            }
-            let mut records = Records::with_capacity(count.min(table.len()));
-            let mut rest = fields.rest();
-            for (index, iv_len) in self.iv_lens().take(count).enumerate() {
-                let record = record_len(rest, iv_len, flags & HAS_MAPS != 0)
-                    .and_then(|len| rest.split_off(..len));
-                records.push_raw(record.ok_or_else(|| {
-                    Error::invalid(format!(
-                        "senc ends inside the record of sample {}",
-                        grouped(table.number(index))
-                    ))
-                })?)?;
-            }
-            match rest.len() {
-                left if left == 0 || table.lost > 0 => Ok(records),
-                left => Err(Error::invalid(format!(
-                    "senc has {} bytes after its last record, so its IV size is not that of tenc",
-                    grouped(left)
-                ))),
-            }
-        })
+    /// The sizes that a fragment takes from `moov`.
+    fn inherited_saiz(&self) -> Option<Saiz<'static>> {
+        let table = self.reader.table;
+        let size = self.batch.movie.traks[table.track].common_record_len?;
+
+        table
+            .is_fragment()
+            .then(|| Saiz::constant(size, table.len()))
     }
 
     /// `None`, with a flaw, if there are no records where `saio` points.
@@ -237,220 +230,34 @@ impl Encryption {
         saiz: &Saiz<'_>,
         saio: &Node,
         senc: Option<&Records>,
-        batch: &Batch,
-        table: &SampleTable,
         source: &mut Source<'_>,
-    ) -> Result<Option<Pointed>> {
-        let mut read_from = |base: Option<u64>| {
-            let read = Saio::positions(saio, base).and_then(|positions| {
-                self.read_records(saiz, positions, senc, table, batch.start..batch.end, source)
-            });
-
-            match read {
-                Err(error) if error.is_external() => Err(error),
-                read => Ok(read),
-            }
-        };
-
-        let error = match read_from(table.base)? {
-            Ok(pointed) => return Ok(Some(pointed)),
+    ) -> Result<Option<SaioRecords>> {
+        let table = self.reader.table;
+        let error = match self.reader.read_saio(saiz, saio, table.base, senc, source) {
+            Ok(found) => return Ok(Some(found)),
+            Err(error) if error.is_external() => return Err(error),
             Err(error) => error,
         };
 
         // GPAC counts from the moof, even where the fragment has another base.
-        let moof = batch.boxes[batch.headers[table.header].slot].start;
-        let has_other_base = table.base.is_some_and(|base| base != moof);
-        let from_moof = if has_other_base {
-            read_from(Some(moof))?.ok()
-        } else {
-            None
-        };
-
-        let flaw = match from_moof {
-            Some(_) => "saio counts from the moof, not from the fragment's base data offset",
-            None => error.message(),
-        };
-        self.flaws.push((Flaw::SaizSaio, flaw.into()));
-        Ok(from_moof)
-    }
-
-    fn read_records(
-        &self,
-        sizes: &Saiz<'_>,
-        positions: Vec<u64>,
-        senc: Option<&Records>,
-        table: &SampleTable,
-        bounds: Range<u64>,
-        source: &mut Source<'_>,
-    ) -> Result<Pointed> {
-        if sizes.count > table.len() + table.lost {
-            return Err(Error::invalid(format!(
-                "saiz lists {} samples, but there are {}",
-                grouped(sizes.count),
-                grouped(table.len())
-            )));
-        }
-        let counts: Vec<usize> = match positions.len() {
-            0 if (0..table.len()).all(|index| sizes.size(index) == 0)
-                && self.iv_lens().all(|len| len == 0) =>
-            {
-                Vec::new()
-            }
-            1 => vec![table.len()],
-            count if count == table.runs.len() || table.lost > 0 && count > table.runs.len() => {
-                table.runs.iter().map(|run| run.count as usize).collect()
-            }
-            count => {
-                return Err(Error::invalid(format!(
-                    "saio has {count} offsets for {} runs of samples",
-                    table.runs.len()
-                )));
-            }
-        };
-        let mut pointed = Pointed::default();
-        let mut iv_lens = self.iv_lens().enumerate();
-        for (start, count) in positions.into_iter().zip(counts) {
-            let mut at = start;
-            for (index, iv_len) in iv_lens.by_ref().take(count) {
-                let (len, number) = (sizes.size(index), || grouped(table.number(index)));
-                if len > 0 && (at < bounds.start || at + len as u64 > bounds.end) {
-                    return Err(Error::invalid(format!(
-                        "saio puts the record of sample {} outside its fragment or file",
-                        number()
-                    )));
+        let moof = self.batch.boxes[self.batch.headers[table.header].slot].start;
+        if table.base.is_some_and(|base| base != moof) {
+            match self.reader.read_saio(saiz, saio, Some(moof), senc, source) {
+                Ok(found) => {
+                    let why = "saio counts from the moof, not from the fragment's base data offset";
+                    self.note(Flaw::SaizSaio, why);
+                    return Ok(Some(found));
                 }
-                let record = if len > 0 { source.peek(at, len)? } else { &[] };
-                if record_len(record, iv_len, len > iv_len) != Some(len) {
-                    return Err(Error::invalid(format!(
-                        "saiz and saio do not frame a whole record for sample {}",
-                        number()
-                    )));
-                }
-                match senc {
-                    None => pointed.records.push_raw(record)?,
-                    Some(senc) if senc.get(index) != record => {
-                        _ = pointed.first_difference.get_or_insert(index)
-                    }
-                    Some(_) => {}
-                }
-                at += len as u64;
+                Err(error) if error.is_external() => return Err(error),
+                Err(_) => {}
             }
-            pointed.stored_at.push(start..at);
         }
 
-        // The records of lost samples follow, and nothing will refer to them either.
-        if let Some(last) = pointed.stored_at.last_mut() {
-            let unused: usize = (table.len()..sizes.count)
-                .map(|index| sizes.size(index))
-                .sum();
-            last.end = (last.end + unused as u64).min(bounds.end).max(last.start);
-        }
-        Ok(pointed)
+        self.note(Flaw::SaizSaio, error.message());
+        Ok(None)
     }
-}
 
-/// The length of the record at the start of `bytes`, by its own account.
-fn record_len(bytes: &[u8], iv_len: usize, has_map: bool) -> Option<usize> {
-    if !has_map {
-        return Some(iv_len);
+    fn note(&mut self, flaw: Flaw, why: &str) {
+        self.flaws.push((flaw, why.into()));
     }
-    let entries = u16::from_be_bytes(*bytes.get(iv_len..)?.first_chunk()?);
-    Some(iv_len + 2 + MAP_ENTRY_LEN * usize::from(entries))
-}
-
-/// Each sample's protection: that of its `seig` group, or else of its sample entry.
-fn protections(
-    trak: &Trak,
-    table: &SampleTable,
-    container: &Node,
-    senc: Option<&Node>,
-) -> Result<Rle<Option<Protection>>, (Flaw, String)> {
-    let mut protections = Rle::default();
-    if !trak.is_encrypted() || table.len() == 0 {
-        return Ok(protections);
-    }
-    let bad_group = |error: Error| {
-        (
-            Flaw::Groups,
-            format!("the seig group cannot be read: {}", error.message()),
-        )
-    };
-    let global = trak
-        .seig
-        .as_ref()
-        .map_err(|why| (Flaw::Groups, why.clone()))?;
-    let local = if table.is_fragment() {
-        SeigGroups::parse(container).map_err(bad_group)?
-    } else {
-        SeigGroups::default()
-    };
-    let sbgp = container
-        .all(b"sbgp")
-        .find(|node| is_seig(node))
-        .map(SampleToGroup::parse)
-        .transpose()
-        .map_err(bad_group)?;
-    let default_group = if local.default_index > 0 {
-        local.default_index | FRAGMENT_LOCAL
-    } else {
-        global.default_index
-    };
-    for run in table.runs.iter().filter(|run| run.count > 0) {
-        let Some(sinf) = trak.entries[run.entry as usize]
-            .sinf
-            .clone()
-            .transpose()
-            .map_err(|why| (Flaw::Sinf, why))?
-        else {
-            protections.push(run.count as usize, None);
-            continue;
-        };
-        let overridden = senc.and_then(|senc| {
-            senc.read(|fields| {
-                (fields.full()?.1 & OVERRIDES_TENC != 0)
-                    .then(|| Protection::parse(fields, sinf.default.mode.scheme))
-                    .transpose()
-            })
-            .ok()?
-        });
-        let default = overridden.unwrap_or(sinf.default);
-        if sbgp.is_none() && default_group == 0 {
-            protections.push(run.count as usize, Some(default));
-            continue;
-        }
-        for index in run.first as usize..(run.first + run.count) as usize {
-            let group = sbgp
-                .as_ref()
-                .and_then(|sbgp| sbgp.indexes.get(index))
-                .copied()
-                .unwrap_or(default_group);
-            let described = match group {
-                0 => Some(&default),
-                _ if table.is_fragment() && group > FRAGMENT_LOCAL => local
-                    .descriptions
-                    .get((group - FRAGMENT_LOCAL - 1) as usize),
-                _ => global.descriptions.get(group as usize - 1),
-            };
-            let described = described.ok_or_else(|| {
-                (
-                    Flaw::Groups,
-                    format!(
-                        "sample {} is in seig group {group}, which no sgpd describes",
-                        grouped(table.number(index))
-                    ),
-                )
-            })?;
-            protections.push(
-                1,
-                Some(Protection {
-                    mode: Mode {
-                        scheme: default.mode.scheme,
-                        ..described.mode
-                    },
-                    ..*described
-                }),
-            );
-        }
-    }
-    Ok(protections)
 }

@@ -2,6 +2,9 @@
 
 pub(crate) mod aux_info;
 pub(crate) mod encryption;
+pub(crate) mod flaw;
 pub(crate) mod marking;
+mod protections;
 pub(crate) mod pssh;
+mod record_reader;
 pub(crate) mod sinf;

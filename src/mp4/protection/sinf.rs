@@ -13,75 +13,84 @@ use crate::protect::{Iv, IvKind, Mode, Pattern, Protection, Scheme};
 const PIFF_TENC: u128 = 0x8974dbce_7be7_4c51_84f9_7148f9882554;
 /// PIFF's `AlgorithmID` for AES-CBC, which stands where `isProtected` does.
 const PIFF_CBC: u8 = 2;
+/// Version 1.0.
 const SCHEME_VERSION: u32 = 0x1_0000;
+/// A `seig` description without a constant IV.
+const MIN_DESCRIPTION_LEN: usize = 20;
+/// The `default_length` of a `sgpd` whose descriptions each state their own.
+const LENGTHS_DIFFER: u32 = 0;
 
+/// The fields that `tenc` and a `seig` description share.
 impl Protection {
-    pub(crate) fn parse(fields: &mut Cursor<'_>, scheme: Scheme) -> Result<Self> {
-        let [_, pattern, state, iv_len] = fields.array()?;
-        let scheme = if (scheme, state) == (Scheme::Cenc, PIFF_CBC) {
-            Scheme::Cbc1
-        } else {
-            scheme
-        };
-        let mode = Mode::new(
-            scheme,
-            Pattern {
-                crypt: pattern >> 4,
-                skip: pattern & 15,
-            },
-        );
-        let is_protected = state != 0;
+    pub(crate) fn parse(fields: &mut Cursor<'_>, mut scheme: Scheme) -> Result<Self> {
+        let [_reserved, pattern, algorithm, iv_len] = fields.array()?;
         let kid = KeyId(fields.array()?);
 
-        let bad_len = |len: u8| Error::invalid(format!("its IV size is {len}, not 8 or 16"));
+        let is_protected = algorithm != 0;
+        if scheme == Scheme::Cenc && algorithm == PIFF_CBC {
+            scheme = Scheme::Cbc1;
+        }
+        let pattern = Pattern {
+            crypt: pattern >> 4,
+            skip: pattern & 0xf,
+        };
+
         let iv = match iv_len {
             8 | 16 => IvKind::PerSample(iv_len),
-            0 if is_protected => {
-                let len = fields.u8()?;
-                IvKind::Constant(Iv::new(fields.bytes(len.into())?).ok_or_else(|| bad_len(len))?)
-            }
+            0 if is_protected => IvKind::Constant(parse_constant_iv(fields)?),
             0 => IvKind::Absent,
-            _ => return Err(bad_len(iv_len)),
+            _ => return Err(bad_iv_len(iv_len)),
         };
+
         Ok(Self {
             is_protected,
-            mode,
+            mode: Mode::new(scheme, pattern),
             kid,
             iv,
         })
     }
 
     fn encode(&self, fields: Fields) -> Fields {
+        let reserved = 0;
         let Pattern { crypt, skip } = self.mode.pattern;
         let fields = fields
-            .bytes(&[
-                0,
-                crypt << 4 | skip,
-                self.is_protected.into(),
-                self.iv.stored_len(),
-            ])
+            .u8(reserved)
+            .u8((crypt << 4) | skip)
+            .u8(self.is_protected.into())
+            .u8(self.iv.stored_len())
             .bytes(&self.kid.0);
-        fields.each(self.iv.constant(), |fields, iv| {
-            fields.u8(iv.len()).bytes(iv.as_bytes())
-        })
+
+        match self.iv.constant() {
+            Some(iv) => fields.u8(iv.len()).bytes(iv.as_bytes()),
+            None => fields,
+        }
     }
 
     /// The `sbgp` and `sgpd` that give all `count` samples of a `traf` this protection.
     pub fn encode_group(&self, count: usize) -> [Node; 2] {
         let mut indexes = Rle::default();
         indexes.push(count, FRAGMENT_LOCAL + 1);
-        let sbgp = SampleToGroup {
-            grouping: Grouping {
-                kind: FourCc(*b"seig"),
-                parameter: None,
-            },
-            indexes,
+        let grouping = Grouping {
+            kind: FourCc(*b"seig"),
+            parameter: None,
         };
-        [
-            sbgp.encode(),
-            groups::encode_description(b"seig", &self.encode(Fields::new()).0),
-        ]
+        let sbgp = SampleToGroup { grouping, indexes }.encode();
+
+        let description = self.encode(Fields::new()).into_bytes();
+        let sgpd = groups::encode_description(b"seig", &description);
+
+        [sbgp, sgpd]
     }
+}
+
+fn parse_constant_iv(fields: &mut Cursor<'_>) -> Result<Iv> {
+    let len = fields.u8()?;
+
+    Iv::new(fields.bytes(len.into())?).ok_or_else(|| bad_iv_len(len))
+}
+
+fn bad_iv_len(len: u8) -> Error {
+    Error::invalid(format!("its IV size is {len}, not 8 or 16"))
 }
 
 /// The `sinf` of a protected sample entry.
@@ -95,12 +104,11 @@ pub(crate) struct Sinf {
 
 impl Sinf {
     pub fn new(default: Protection) -> Self {
-        let mut scheme_type = FourCc([0; 4]);
-        scheme_type
-            .0
-            .copy_from_slice(default.mode.scheme.name().as_bytes());
+        let mut code = [0; 4];
+        code.copy_from_slice(default.mode.scheme.name().as_bytes());
+
         Self {
-            scheme_type,
+            scheme_type: FourCc(code),
             scheme_version: SCHEME_VERSION,
             default,
         }
@@ -108,56 +116,43 @@ impl Sinf {
 
     /// The first `sinf` of `entry` that can be used, or what is wrong with the last.
     pub(crate) fn parse(entry: &Node) -> Result<Self, String> {
-        let mut result = Err("the protected sample entry has no sinf box".to_owned());
+        let mut flaw = "the protected sample entry has no sinf box".to_owned();
+
         for sinf in entry.all(b"sinf") {
-            result = result.or_else(|_| Self::parse_one(&sinf.opened(0)));
+            match Self::parse_one(&sinf.opened(0)) {
+                Ok(sinf) => return Ok(sinf),
+                Err(why) => flaw = why,
+            }
         }
-        result
+        Err(flaw)
     }
 
     fn parse_one(sinf: &Node) -> Result<Self, String> {
-        let lacks = |kind: &str| format!("sinf has no {kind} box");
-        let unreadable =
-            |kind: &str, error: Error| format!("{kind} cannot be read: {}", error.message());
-        sinf.find("frma")
-            .filter(|frma| frma.fields.len() >= 4)
-            .ok_or_else(|| lacks("frma"))?;
+        if data_format(sinf).is_none() {
+            return Err(lacks("frma"));
+        }
+
         let schm = sinf.find("schm").ok_or_else(|| lacks("schm"))?;
-        let (scheme_type, scheme_version) = schm
-            .read(|fields| Ok((fields.skip(4)?.fourcc()?, fields.u32()?)))
-            .map_err(|error| unreadable("schm", error))?;
-        let scheme =
-            Scheme::from_code(&scheme_type.0).or((scheme_type == b"piff").then_some(Scheme::Cenc));
-        let scheme =
-            scheme.ok_or_else(|| format!("the scheme '{scheme_type}' is not Common Encryption"))?;
+        let schm = Schm::parse(schm).map_err(|error| unreadable("schm", &error))?;
+        let scheme = schm.scheme()?;
+
         let schi = sinf.find("schi").ok_or_else(|| lacks("schi"))?.opened(0);
+        let piff_tenc = schi.children.iter().find(|child| child.is_uuid(PIFF_TENC));
         let tenc = schi
             .find("tenc")
-            .or(schi.children.iter().find(|child| child.is_uuid(PIFF_TENC)))
+            .or(piff_tenc)
             .ok_or_else(|| lacks("tenc"))?;
-        let default = tenc.read(|fields| {
-            let (version, _) = fields.full()?;
-            let mut default = Protection::parse(fields, scheme)?;
-            // In version 0 the pattern's byte is reserved.
-            if version == 0 {
-                default.mode.pattern = Pattern::default();
-            }
-            Ok(default)
-        });
+
         Ok(Self {
-            scheme_type,
-            scheme_version,
-            default: default.map_err(|error| unreadable("tenc", error))?,
+            scheme_type: schm.scheme_type,
+            scheme_version: schm.scheme_version,
+            default: parse_tenc(tenc, scheme).map_err(|error| unreadable("tenc", &error))?,
         })
     }
 
+    /// The type that a protected sample entry had when it was clear.
     pub(crate) fn original_format(entry: &Node) -> Option<FourCc> {
-        entry
-            .find("sinf")?
-            .opened(0)
-            .find("frma")?
-            .read(Cursor::fourcc)
-            .ok()
+        data_format(&entry.find("sinf")?.opened(0))
     }
 
     pub(crate) fn has_usual_version(&self) -> bool {
@@ -170,15 +165,67 @@ impl Sinf {
             .bytes(&self.scheme_type.0)
             .u32(self.scheme_version)
             .into_box(b"schm");
-        let tenc = self
-            .default
-            .encode(Fields::full(
-                self.default.mode.scheme.has_pattern().into(),
-                0,
-            ))
-            .into_box(b"tenc");
-        Node::container(b"sinf", [frma, schm, Node::container(b"schi", [tenc])])
+
+        let tenc_version = u8::from(self.default.mode.scheme.has_pattern());
+        let tenc = self.default.encode(Fields::full(tenc_version, 0));
+        let schi = Node::container(b"schi", [tenc.into_box(b"tenc")]);
+
+        Node::container(b"sinf", [frma, schm, schi])
     }
+}
+
+/// What the `frma` of an opened `sinf` says.
+fn data_format(sinf: &Node) -> Option<FourCc> {
+    sinf.find("frma")?.read(Cursor::fourcc).ok()
+}
+
+struct Schm {
+    scheme_type: FourCc,
+    scheme_version: u32,
+}
+
+impl Schm {
+    fn parse(schm: &Node) -> Result<Self> {
+        schm.read(|fields| {
+            fields.full()?;
+
+            Ok(Self {
+                scheme_type: fields.fourcc()?,
+                scheme_version: fields.u32()?,
+            })
+        })
+    }
+
+    fn scheme(&self) -> Result<Scheme, String> {
+        let kind = self.scheme_type;
+        if kind == b"piff" {
+            return Ok(Scheme::Cenc);
+        }
+
+        Scheme::from_code(&kind.0)
+            .ok_or_else(|| format!("the scheme '{kind}' is not Common Encryption"))
+    }
+}
+
+fn parse_tenc(tenc: &Node, scheme: Scheme) -> Result<Protection> {
+    tenc.read(|fields| {
+        let (version, _) = fields.full()?;
+        let mut default = Protection::parse(fields, scheme)?;
+
+        // In version 0 the pattern's byte is reserved.
+        if version == 0 {
+            default.mode.pattern = Pattern::default();
+        }
+        Ok(default)
+    })
+}
+
+fn lacks(kind: &str) -> String {
+    format!("sinf has no {kind} box")
+}
+
+fn unreadable(kind: &str, error: &Error) -> String {
+    format!("{kind} cannot be read: {}", error.message())
 }
 
 /// The `seig` descriptions of a `stbl` or `traf`. Their scheme is that of whichever entry a sample
@@ -191,31 +238,48 @@ pub(crate) struct SeigGroups {
 }
 
 impl SeigGroups {
+    /// Stands in for the entry's scheme. It is one that keeps a pattern.
+    const ANY_SCHEME: Scheme = Scheme::Cens;
+
     pub fn parse(container: &Node) -> Result<Self> {
         let Some(sgpd) = container.all(b"sgpd").find(|node| is_seig(node)) else {
             return Ok(Self::default());
         };
+
         sgpd.read(|fields| {
             let (version, _) = fields.full()?;
-            let default_len = fields.skip(4)?.u32_if(version >= 1)?;
+            let _grouping_type = fields.fourcc()?;
+            let default_len = fields.u32_if(version >= 1)?;
             let default_index = fields.u32_if(version >= 2)?.unwrap_or(0);
+
             let mut descriptions = Vec::new();
-            for _ in 0..fields.count(20)? {
-                descriptions.push(
-                    match fields.u32_if(default_len == Some(0))?.or(default_len) {
-                        Some(len) => Protection::parse(
-                            &mut Cursor::new(fields.bytes(len as usize)?),
-                            Scheme::Cens,
-                        )?,
-                        None => Protection::parse(fields, Scheme::Cens)?,
-                    },
-                );
+            for _ in 0..fields.count(MIN_DESCRIPTION_LEN)? {
+                descriptions.push(Self::parse_description(fields, default_len)?);
             }
+
             Ok(Self {
                 descriptions,
                 default_index,
             })
         })
+    }
+
+    fn parse_description(fields: &mut Cursor<'_>, default_len: Option<u32>) -> Result<Protection> {
+        let len = match default_len {
+            None => return Protection::parse(fields, Self::ANY_SCHEME),
+            Some(LENGTHS_DIFFER) => fields.u32()?,
+            Some(len) => len,
+        };
+
+        let mut description = Cursor::new(fields.bytes(len as usize)?);
+        Protection::parse(&mut description, Self::ANY_SCHEME)
+    }
+
+    /// The description with this number, counted from 1.
+    pub fn description(&self, number: u32) -> Option<Protection> {
+        self.descriptions
+            .get(number.checked_sub(1)? as usize)
+            .copied()
     }
 }
 

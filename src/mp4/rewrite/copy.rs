@@ -1,115 +1,160 @@
-//! Streams a laid-out batch to the output. Bytes are read straight into the output's buffers and
+//! Streams an arranged batch to the output. Bytes are read straight into the output's buffers and
 //! changed there.
 
 use std::iter::Peekable;
 use std::ops::Range;
 
-use super::layout::{Content, Layout, kept_ranges, new_header};
-use super::{Rewrite, Transform};
-use crate::diagnostics::Result;
-use crate::io::Sink;
+use super::arrangement::{Arrangement, Content, kept_ranges, new_mdat_header, resized_header};
+use super::offsets::InputPos;
+use super::transform::Transform;
+use crate::diagnostics::{Monitor, Result};
+use crate::io::{Sink, Source};
 use crate::mp4::batch::Batch;
-use crate::mp4::tables::table::Sample;
+use crate::mp4::tables::table::{Sample, SampleTable};
 use crate::protect::wipe;
 
-pub(super) fn write<T: Transform>(
-    batch: &Batch,
-    layout: &Layout,
-    plans: &[Option<T::Plan>],
-    transform: &mut T,
-    job: &mut Rewrite<'_, '_>,
-) -> Result<()> {
-    let runs = batch
-        .order
-        .iter()
-        .filter(|(table, _)| plans[*table as usize].is_some());
-    let samples = runs.flat_map(|&run| {
-        batch.tables[run.0 as usize]
-            .run_samples(batch.run(run))
-            .map(move |sample| (run.0 as usize, sample))
-    });
-    let mut copier = Copier {
-        batch,
-        plans,
-        transform,
-        samples: samples.filter(|(_, sample)| sample.len > 0).peekable(),
-        in_hand: Vec::new(),
-    };
-    for (piece, top) in layout.pieces.iter().zip(&batch.boxes) {
-        match &piece.content {
-            Content::Copy { prefix, cuts } => {
-                job.sink.write(&new_header(top, prefix, cuts))?;
-                job.sink.write(&prefix.bytes)?;
-                kept_ranges(top, cuts).try_for_each(|range| copier.copy(range, job))?;
+pub(super) struct Copier<'a, 's, T: Transform> {
+    pub batch: &'a Batch,
+    /// One for each table.
+    pub plans: &'a [Option<T::Plan>],
+    pub transform: &'a mut T,
+    pub source: &'a mut Source<'s>,
+    pub sink: &'a mut Sink,
+    pub progress: &'a dyn Monitor,
+}
+
+impl<'a, T: Transform> Copier<'a, '_, T> {
+    pub fn write(mut self, arrangement: &Arrangement) -> Result<()> {
+        let batch = self.batch;
+        let mut queue = SampleQueue {
+            upcoming: planned_samples(batch, self.plans).peekable(),
+            in_buffer: Vec::new(),
+        };
+
+        for (piece, top) in arrangement.pieces.iter().zip(&batch.boxes) {
+            match &piece.content {
+                Content::Copied { cuts } => {
+                    self.sink.write(&resized_header(top, &piece.added, cuts))?;
+                    self.sink.write(&piece.added)?;
+                    for range in kept_ranges(top, cuts) {
+                        self.copy(range, &mut queue)?;
+                    }
+                }
+                Content::Header { index } => {
+                    let node = &batch.headers[*index].node;
+                    node.write(&mut |bytes| self.sink.write(bytes))?;
+                    self.sink.write(&new_mdat_header(&piece.added))?;
+                    self.sink.write(&piece.added)?;
+                }
+                Content::Replaced(node) => node.write(&mut |bytes| self.sink.write(bytes))?,
+                Content::Dropped => {}
             }
-            Content::Header { index, mdat } => {
-                batch.headers[*index]
-                    .node
-                    .write(&mut |bytes| job.sink.write(bytes))?;
-                job.sink.write(&mdat.own_header())?;
-                job.sink.write(&mdat.bytes)?;
-            }
-            Content::Replaced(node) => node.write(&mut |bytes| job.sink.write(bytes))?,
-            Content::Dropped => {}
         }
+        Ok(())
+    }
+
+    /// Copies `range` a buffer at a time, and changes the samples in it.
+    fn copy(
+        &mut self,
+        range: Range<InputPos>,
+        queue: &mut SampleQueue<impl Iterator<Item = PlannedSample<'a, T::Plan>>>,
+    ) -> Result<()> {
+        let mut start = range.start;
+
+        while start < range.end {
+            let limit = range.end.min(start + Sink::BUFFER_LEN as u64);
+            let end = queue.next_buffer(start, limit);
+
+            let buffer = self.sink.space((end - start) as usize)?;
+            self.source.read_at(start.0, buffer)?;
+            wipe::after_cipher(|| {
+                change_samples(self.transform, self.batch, &queue.in_buffer, start, buffer)
+            })?;
+
+            self.progress.progress(end.0, self.source.len());
+            start = end;
+        }
+        Ok(())
+    }
+}
+
+/// A sample that the transform changes.
+struct PlannedSample<'a, P> {
+    table: &'a SampleTable,
+    plan: &'a P,
+    sample: Sample,
+}
+
+/// The samples that have a plan and any bytes, in file order.
+fn planned_samples<'a, P>(
+    batch: &'a Batch,
+    plans: &'a [Option<P>],
+) -> impl Iterator<Item = PlannedSample<'a, P>> {
+    let runs = batch.order.iter().filter_map(|&id| {
+        let table = &batch.tables[id.table()];
+        let plan = plans[id.table()].as_ref()?;
+        let samples = table.run_samples(batch.run(id));
+
+        Some(samples.map(move |sample| PlannedSample {
+            table,
+            plan,
+            sample,
+        }))
+    });
+
+    runs.flatten().filter(|planned| planned.sample.len > 0)
+}
+
+/// `buffer` holds the input from `start` on.
+fn change_samples<T: Transform>(
+    transform: &mut T,
+    batch: &Batch,
+    samples: &[PlannedSample<'_, T::Plan>],
+    start: InputPos,
+    buffer: &mut [u8],
+) -> Result<()> {
+    for PlannedSample {
+        table,
+        plan,
+        sample,
+    } in samples
+    {
+        let offset = InputPos(sample.offset) - start;
+        let bytes = &mut buffer[offset as usize..][..sample.len];
+
+        transform
+            .apply(plan, sample, bytes)
+            .map_err(|error| table.locate(error, batch.movie.tracks[table.track].id, sample))?;
     }
     Ok(())
 }
 
-struct Copier<'a, T: Transform, S: Iterator> {
-    batch: &'a Batch,
-    plans: &'a [Option<T::Plan>],
-    transform: &'a mut T,
-    /// The samples still to change, in file order, each with the index of its table.
-    samples: Peekable<S>,
-    in_hand: Vec<(usize, Sample)>,
+/// Shares the samples out among the buffers.
+struct SampleQueue<I: Iterator> {
+    upcoming: Peekable<I>,
+    in_buffer: Vec<I::Item>,
 }
 
-impl<T: Transform, S: Iterator<Item = (usize, Sample)>> Copier<'_, T, S> {
-    fn copy(&mut self, range: Range<u64>, job: &mut Rewrite<'_, '_>) -> Result<()> {
-        let mut at = range.start;
-        while at < range.end {
-            let end = self.take_samples(at, range.end.min(at + Sink::BUFFER_LEN as u64));
-            let buffer = job.sink.space((end - at) as usize)?;
-            job.source.read_at(at, buffer)?;
-            wipe::after_cipher(|| self.change_samples(at, buffer))?;
-            at = end;
-            job.progress.progress(at, job.source.len());
-        }
-        Ok(())
-    }
+impl<'a, P: 'a, I: Iterator<Item = PlannedSample<'a, P>>> SampleQueue<I> {
+    /// Fills `in_buffer` for a buffer from `start` to about `limit`. Returns an end for it that
+    /// splits no sample.
+    fn next_buffer(&mut self, start: InputPos, limit: InputPos) -> InputPos {
+        self.in_buffer.clear();
 
-    /// `buffer` holds the input from `start` on.
-    fn change_samples(&mut self, start: u64, buffer: &mut [u8]) -> Result<()> {
-        for (index, sample) in &self.in_hand {
-            let (table, Some(plan)) = (&self.batch.tables[*index], &self.plans[*index]) else {
-                continue;
-            };
-            let bytes = &mut buffer[(sample.offset - start) as usize..][..sample.len];
-            self.transform.apply(plan, sample, bytes).map_err(|error| {
-                table.locate(error, self.batch.movie.tracks[table.track].id, sample)
-            })?;
-        }
-        Ok(())
-    }
-
-    /// Takes in hand the samples from `start` to about `limit`; returns an end that splits none of
-    /// them.
-    fn take_samples(&mut self, start: u64, limit: u64) -> u64 {
-        self.in_hand.clear();
-        while let Some(&(table, sample)) = self
-            .samples
-            .peek()
-            .filter(|(_, sample)| sample.offset < limit)
-        {
-            let end = sample.offset + sample.len as u64;
-            if end > limit && sample.offset > start {
-                return sample.offset;
+        while let Some(next) = self.upcoming.peek() {
+            let sample_start = InputPos(next.sample.offset);
+            let sample_end = sample_start + next.sample.len as u64;
+            if sample_start >= limit {
+                break;
             }
-            self.in_hand.push((table, sample));
-            self.samples.next();
-            if end > limit {
-                return end;
+            if sample_end > limit && sample_start > start {
+                return sample_start;
+            }
+
+            self.in_buffer.extend(self.upcoming.next());
+            // A sample larger than a buffer gets one of its own size.
+            if sample_end > limit {
+                return sample_end;
             }
         }
         limit

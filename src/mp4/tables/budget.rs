@@ -5,6 +5,11 @@ use crate::diagnostics::{Error, Result, limits};
 use crate::io::Source;
 use crate::mp4::boxes::tree::Node;
 
+/// Each track of a cut file may claim all that is left of it, up to this many tracks.
+const MAX_CUT_TRACKS: u64 = 64;
+/// The least that listing a sample takes in a `trun`.
+const MIN_ROW_LEN: u64 = 4;
+
 /// What the tables read so far have claimed. One account runs through a whole batch, so that many
 /// small boxes cannot each claim the same bytes.
 #[derive(Clone, Default)]
@@ -52,39 +57,49 @@ impl Budget<'_, '_> {
     /// Samples of one size that have no rows. Returns how many to take: all, unless the input may
     /// be cut.
     pub fn counted(&mut self, count: u32, size: u32) -> Result<u32> {
-        let wanted = u64::from(count) * u64::from(size);
-        let held = if self.may_be_cut {
-            self.source
-                .reach(self.claims.start.saturating_add(wanted))?
-        } else {
-            u64::MAX
-        };
-        let count = held
-            .checked_div(size.into())
-            .map_or(count, |fitting| fitting.min(count.into()) as u32);
+        let count = self.fitting(count, size)?;
         self.listed(count as usize)?;
 
         if size == 0 {
-            // A long stream may have more, as long as it has as many bytes as their rows would
-            // take.
-            self.claims.empty_samples += u64::from(count);
-            return limits::EMPTY_SAMPLES
-                .check(
-                    self.claims
-                        .empty_samples
-                        .saturating_sub(self.claims.start / 4),
-                )
-                .map(|()| count);
+            self.claim_empty_samples(count)?;
+        } else {
+            self.claim_bytes(u64::from(count) * u64::from(size))?;
+        }
+        Ok(count)
+    }
+
+    /// `count`, or as many samples of `size` as a cut input has room for.
+    fn fitting(&mut self, count: u32, size: u32) -> Result<u32> {
+        if !self.may_be_cut {
+            return Ok(count);
         }
 
-        // Each track of a cut file may claim all that is left of it.
-        let tracks = if self.may_be_cut { 64 } else { 1 };
-        self.claims.bytes += u64::from(count) * u64::from(size);
-        if self
+        let wanted = u64::from(count) * u64::from(size);
+        let held = self
             .source
-            .holds(self.claims.start + self.claims.bytes / tracks)?
-        {
-            return Ok(count);
+            .reach(self.claims.start.saturating_add(wanted))?;
+
+        Ok(match held.checked_div(size.into()) {
+            Some(room) => room.min(count.into()) as u32,
+            None => count,
+        })
+    }
+
+    fn claim_empty_samples(&mut self, count: u32) -> Result<()> {
+        self.claims.empty_samples += u64::from(count);
+
+        // A long stream may have more, as long as it has as many bytes as their rows would take.
+        let allowance = self.claims.start / MIN_ROW_LEN;
+        limits::EMPTY_SAMPLES.check(self.claims.empty_samples.saturating_sub(allowance))
+    }
+
+    fn claim_bytes(&mut self, len: u64) -> Result<()> {
+        self.claims.bytes += len;
+
+        let claimants = if self.may_be_cut { MAX_CUT_TRACKS } else { 1 };
+        let end = self.claims.start + self.claims.bytes / claimants;
+        if self.source.holds(end)? {
+            return Ok(());
         }
 
         let message = format!(

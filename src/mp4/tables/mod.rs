@@ -1,6 +1,7 @@
 //! Where and when each sample is, from `stbl` or `traf`.
 
 pub(crate) mod budget;
+pub(crate) mod chunks;
 pub(crate) mod defaults;
 mod flags;
 pub(crate) mod quicktime;

@@ -1,10 +1,18 @@
 //! A value for each sample, stored as runs.
 
+use std::iter;
+
 /// Run-length coded values that can be looked up by index.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Rle<T> {
-    /// The index after each run, and its value.
-    runs: Vec<(usize, T)>,
+    runs: Vec<ValueRun<T>>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+struct ValueRun<T> {
+    /// The index just after it.
+    end: usize,
+    value: T,
 }
 
 impl<T> Default for Rle<T> {
@@ -15,16 +23,20 @@ impl<T> Default for Rle<T> {
 
 impl<T: PartialEq> Rle<T> {
     pub fn len(&self) -> usize {
-        self.runs.last().map_or(0, |run| run.0)
+        self.runs.last().map_or(0, |run| run.end)
     }
 
+    /// Adds `value`, `count` times.
     #[inline]
     pub fn push(&mut self, count: usize, value: T) {
+        if count == 0 {
+            return;
+        }
+
         let end = self.len().saturating_add(count);
         match self.runs.last_mut() {
-            _ if count == 0 => {}
-            Some(last) if last.1 == value => last.0 = end,
-            _ => self.runs.push((end, value)),
+            Some(last) if last.value == value => last.end = end,
+            _ => self.runs.push(ValueRun { end, value }),
         }
     }
 
@@ -35,38 +47,42 @@ impl<T: PartialEq> Rle<T> {
 
     #[inline]
     pub fn get(&self, index: usize) -> Option<&T> {
-        self.runs
-            .get(self.runs.partition_point(|run| run.0 <= index))
-            .map(|run| &run.1)
+        let run = self.runs.partition_point(|run| run.end <= index);
+
+        Some(&self.runs.get(run)?.value)
     }
 
     /// Each run as its length and value.
     pub fn runs(&self) -> impl Iterator<Item = (usize, &T)> + Clone {
-        self.runs.iter().scan(0, |start, (end, value)| {
-            Some((end - std::mem::replace(start, *end), value))
+        self.runs.iter().scan(0, |start, run| {
+            let len = run.end - *start;
+            *start = run.end;
+            Some((len, &run.value))
         })
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &T> {
         self.runs()
-            .flat_map(|(count, value)| std::iter::repeat_n(value, count))
+            .flat_map(|(count, value)| iter::repeat_n(value, count))
     }
 
-    /// The value at `index`, for indexes that only grow. `run` remembers the place, and starts at
-    /// 0.
+    /// The value at `index`, for indexes that only grow. `run` starts at 0 and remembers the place.
     #[inline]
     pub fn advance(&self, run: &mut usize, index: usize) -> Option<&T> {
-        while self.runs.get(*run)?.0 <= index {
+        while self.runs.get(*run)?.end <= index {
             *run += 1;
         }
-        Some(&self.runs[*run].1)
+
+        Some(&self.runs[*run].value)
     }
 }
 
 impl<T: PartialEq> FromIterator<T> for Rle<T> {
     fn from_iter<I: IntoIterator<Item = T>>(values: I) -> Self {
         let mut rle = Self::default();
-        values.into_iter().for_each(|value| rle.push(1, value));
+        for value in values {
+            rle.push(1, value);
+        }
         rle
     }
 }
