@@ -1,4 +1,5 @@
-//! Encrypts VP9 samples one by one, as an encoder with its own muxer would, and prints what goes in `senc`:
+//! Encrypts VP9 samples one by one, as an encoder with its own muxer would, and prints what goes in
+//! `senc`:
 //!
 //! ```sh
 //! cargo run --example encrypt_samples tests/data/streams/altref.ivf

@@ -17,7 +17,9 @@
 //!
 //! let keys = KeySet::load("keys-example/single.toml")?;
 //! let mut encrypted = Vec::new();
-//! cenc_pack::encrypt(Input::open("examples/sample.mp4")?, Output::writer(&mut encrypted), &keys, &EncryptOptions::default())?;
+//! let input = Input::open("examples/sample.mp4")?;
+//! let options = EncryptOptions::default();
+//! cenc_pack::encrypt(input, Output::writer(&mut encrypted), &keys, &options)?;
 //!
 //! let mut verifier = Verifier::new().keys(&keys).source(Input::open("examples/sample.mp4")?);
 //! verifier.check(Input::bytes(&encrypted))?;

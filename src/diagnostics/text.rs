@@ -21,7 +21,10 @@ pub(crate) fn printable(text: &str) -> String {
     let mut safe = String::new();
 
     for c in text.chars() {
-        let sets_direction = matches!(c, '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+        let sets_direction = matches!(
+            c,
+            '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}'
+        );
         if c.is_control() || sets_direction {
             safe.extend(c.escape_default());
         } else {

@@ -74,11 +74,18 @@ fn padding_after_a_show_existing_header_stays_clear() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig {
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
 
     #[test]
     fn every_map_protects_exactly_the_whole_block_tail_of_each_frame(
-        frames in prop::collection::vec((1..64usize, prop_oneof![0..40usize, 0..200_000usize]), 1..=8),
+        frames in prop::collection::vec(
+            (1..64usize, prop_oneof![0..40usize, 0..200_000usize]),
+            1..=8,
+        ),
         rest in prop_oneof![0..35usize, 60_000..140_000usize],
     ) {
         let layout = layout(&frames, rest);
@@ -90,10 +97,13 @@ proptest! {
             let run = runs.next().unwrap();
             prop_assert_eq!(run.end, frame.end());
             prop_assert_eq!(run.len() % 16, 0);
-            prop_assert!((0..16).contains(&(run.start as i64 - (frame.offset + frame.header_len) as i64)));
+            let header_end = frame.offset + frame.header_len;
+            prop_assert!((header_end..header_end + 16).contains(&run.start));
         }
         prop_assert_eq!(runs.next(), None);
         // Only the last entry, or a full one, protects nothing.
-        prop_assert!(map[..map.len() - 1].iter().all(|entry| entry.protected > 0 || entry.clear == u16::MAX));
+        for entry in &map[..map.len() - 1] {
+            prop_assert!(entry.protected > 0 || entry.clear == u16::MAX);
+        }
     }
 }

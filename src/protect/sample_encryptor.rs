@@ -21,7 +21,8 @@ use crate::plan::Subsample;
 /// use cenc_pack::{Key, SampleEncryptor, Scheme};
 ///
 /// # let ivf = std::fs::read("tests/data/streams/tiny-odd.ivf").unwrap();
-/// # let mut sample = ivf[44..][..u32::from_le_bytes(ivf[32..36].try_into().unwrap()) as usize].to_vec();
+/// # let len = u32::from_le_bytes(ivf[32..36].try_into().unwrap());
+/// # let mut sample = ivf[44..][..len as usize].to_vec();
 /// let key: Key = "0f1e2d3c4b5a69788796a5b4c3d2e1f0".parse()?;
 /// let mut encryptor = SampleEncryptor::new(&key, Scheme::Cenc)?;
 ///
