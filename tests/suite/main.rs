@@ -1,6 +1,7 @@
 //! Tests of the library and the command that need nothing but Rust. They are one program, which
 //! links once.
 
+mod architecture;
 mod boxes;
 mod decrypt;
 mod decryptor;
