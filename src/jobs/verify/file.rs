@@ -61,7 +61,12 @@ impl<'v, 'a> FileCheck<'v, 'a> {
                 .findings
                 .at(self.file)
                 .add(Rule::NothingProtected, || message);
+
+            if self.is_marked_encrypted() {
+                self.shared.renditions.add_clear(self.file, &self.tracks);
+            }
         }
+        self.shared.renditions.has_ciphertext |= self.tracks.iter().any(TrackCheck::has_ciphertext);
 
         self.finish_tracks()
     }

@@ -180,8 +180,25 @@ impl Findings {
         }
     }
 
+    pub fn has(&self, rule: Rule, place: Place) -> bool {
+        let identity = Identity::new(rule, rule.facts().severity, place);
+
+        self.positions.contains_key(&identity)
+    }
+
+    /// Takes back a finding that other files have shown to be no fault.
+    pub fn withdraw(&mut self, rule: Rule, place: Place) {
+        let identity = Identity::new(rule, rule.facts().severity, place);
+
+        // It stays in the list until the end, so that the positions of the others hold.
+        if let Some(position) = self.positions.remove(&identity) {
+            self.list[position].count = 0;
+        }
+    }
+
     /// Errors first, and otherwise in the order found.
     pub fn into_list(mut self) -> Vec<Finding> {
+        self.list.retain(|finding| finding.count > 0);
         self.list.sort_by_key(|finding| finding.severity);
         self.list
     }

@@ -8,6 +8,7 @@ mod file;
 mod findings;
 mod indexes;
 mod maps;
+mod renditions;
 mod rule;
 mod shared;
 mod shifts;
@@ -140,10 +141,12 @@ impl<'a> Verifier<'a> {
         let Shared {
             mut findings,
             counters,
+            renditions,
             source,
             totals,
         } = self.shared;
 
+        renditions.report(&mut findings);
         counters.report(self.keyring.as_ref(), &mut findings);
         let not_compared = match source {
             Some(source) => source.finish(&mut findings),

@@ -2,6 +2,7 @@
 
 use super::counters::Counters;
 use super::findings::Findings;
+use super::renditions::Renditions;
 use super::source::ClearSource;
 use crate::jobs::scan::SampleView;
 
@@ -9,6 +10,7 @@ use crate::jobs::scan::SampleView;
 pub(super) struct Shared<'a> {
     pub findings: Findings,
     pub counters: Counters,
+    pub renditions: Renditions,
     pub source: Option<ClearSource<'a>>,
     pub totals: Totals,
 }

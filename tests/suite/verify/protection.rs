@@ -203,3 +203,37 @@ fn a_longer_clear_run_is_a_warning_until_most_of_the_frame_is_clear() {
         assert_has(finding.clause, "No clause");
     }
 }
+
+#[test]
+fn a_rendition_without_ciphertext_is_a_warning_only_beside_one_that_has_some() {
+    let video = one_fragment();
+    let entry = sound_entry("mp4a", 2, 16, &[]);
+
+    // Under cbcs, samples shorter than a block stay clear. The last is cut to that afterwards,
+    // since encrypting refuses a file with nothing to protect.
+    let silence = progressive("soun", &entry, &[vec![1; 3], vec![1; 16]], &[]);
+    let one_block = encrypted(&silence, |options| options.scheme = Some(Scheme::Cbcs));
+    let too_short = patched(&one_block, &format!("{STBL}/stsz"), 16, &words(&[15]));
+
+    let lead = encrypted(&read("examples/sample.mp4"), |options| {
+        options.drop = vec![Tracks::Video];
+        options.fragment = Some(seconds(1.0));
+        options.clear_lead = seconds(1.0);
+    });
+    let lead = patched(&lead, "sidx", -4, b"free");
+    let all_lead = &lead[..root(&lead).all("moof")[1].start];
+
+    for audio in [&too_short[..], all_lead] {
+        assert_eq!(found(audio)[0], "nothing-protected");
+        assert_eq!(verified(Verifier::new(), &[audio, audio]).errors, 2);
+
+        for files in [[&video[..], audio], [audio, &video[..]]] {
+            let report = verified(Verifier::new(), &files);
+            assert_eq!(rules(&report), ["track-clear"]);
+            assert_eq!(report.findings[0].count, 1);
+        }
+    }
+
+    let unmarked = verified(Verifier::new(), &[&video, &silence]);
+    assert_eq!(rules(&unmarked), ["nothing-protected"]);
+}
