@@ -69,7 +69,8 @@ impl IndexCheck {
     }
 
     pub fn report(&self, movie: &Movie, report: &mut Reporter<'_>) {
-        self.times.report(movie, report);
+        let is_boundary = |position| self.is_boundary(position);
+        self.times.report(movie, &is_boundary, report);
 
         for &pointer in &self.pointers {
             match pointer {

@@ -31,6 +31,10 @@ impl Readings {
         }
     }
 
+    fn nearest_to(self, seconds: f64) -> f64 {
+        seconds.max(self.earliest).min(self.latest)
+    }
+
     fn joined(self, other: Self) -> Self {
         Self {
             earliest: self.earliest.min(other.earliest),
@@ -77,15 +81,26 @@ impl SidxTimes {
         }
     }
 
-    pub fn report(&self, movie: &Movie, report: &mut Reporter<'_>) {
+    /// Only where `is_boundary` holds has the track a time. Other positions break `sidx-stale`.
+    pub fn report(
+        &self,
+        movie: &Movie,
+        is_boundary: &impl Fn(u64) -> bool,
+        report: &mut Reporter<'_>,
+    ) {
         for sidx in &self.indexes {
-            if let Some(flaw) = self.flaw(sidx, movie) {
+            if let Some(flaw) = self.flaw(sidx, movie, is_boundary) {
                 report.add(Rule::SidxTimes, || flaw);
             }
         }
     }
 
-    fn flaw(&self, sidx: &Sidx, movie: &Movie) -> Option<String> {
+    fn flaw(
+        &self,
+        sidx: &Sidx,
+        movie: &Movie,
+        is_boundary: &impl Fn(u64) -> bool,
+    ) -> Option<String> {
         let Some(index) = movie.index_of(sidx.track) else {
             return Some(format!(
                 "sidx is for track {}, which the file does not have",
@@ -101,6 +116,10 @@ impl SidxTimes {
         let edit_ends_track = movie.traks[index].edits.has_end;
 
         for (&position, &ticks) in sidx.boundaries.iter().zip(&sidx.times) {
+            if !is_boundary(position) {
+                continue;
+            }
+
             let stated = ticks as f64 / f64::from(sidx.timescale);
             let actual = Boundary::at(position, spans, edit_ends_track)?;
 
@@ -109,7 +128,7 @@ impl SidxTimes {
                     "sidx gives byte {} the time {stated:.3} s, but track {} is at {:.3} s there",
                     grouped(position),
                     track.id,
-                    actual.time.latest
+                    actual.time.nearest_to(stated)
                 ));
             }
         }
