@@ -112,8 +112,11 @@ fn write_finding(out: &mut dyn Write, finding: &Finding) -> io::Result<()> {
     if let Some(sample) = finding.sample {
         write!(out, ", sample {}", HumanCount(sample))?;
     }
-    if finding.count > 1 {
-        write!(out, " and {} more", HumanCount(finding.count - 1))?;
+    match finding.sample {
+        _ if finding.count <= 1 => {}
+        Some(_) => write!(out, " and {} more", HumanCount(finding.count - 1))?,
+        // After a file or a track, "and 3 more" would seem to count files or tracks.
+        None => write!(out, ", {} times", HumanCount(finding.count))?,
     }
 
     writeln!(out, ": {}\n    ({})", finding.message, finding.clause)

@@ -229,3 +229,24 @@ fn every_documented_rule_is_tripped() {
 
     assert_eq!(tripped, documented);
 }
+
+#[cfg(feature = "cli")]
+#[test]
+fn repeats_without_a_sample_are_not_worded_as_more_files() {
+    let file = encrypted(&read("examples/sample.mp4"), |options| {
+        options.fragment = Some(seconds(2.0))
+    });
+    let references = root(&file).all("moof").len();
+
+    // A first offset of 1 moves every boundary.
+    let shell = Shell::new();
+    shell.write("o.mp4", patched(&file, "sidx", 27, &[1]));
+    shell.write(
+        "whole.mp4",
+        data("encrypted/faulty/ffmpeg-whole-sample.mp4"),
+    );
+    let text = String::from_utf8(shell.run("verify o.mp4 whole.mp4").stdout).unwrap();
+
+    assert_has(&text, &format!("o.mp4, {} times: sidx", references + 1));
+    assert_has(&text, "whole.mp4: track 1, sample 1 and 119 more: ");
+}
