@@ -126,16 +126,31 @@ fn similar_command(word: &str) -> Option<String> {
     const MIN_WORD_LEN: usize = 4;
     const MAX_TYPOS: usize = 2;
 
-    if word.len() < MIN_WORD_LEN {
+    let names = command_names();
+    if word.len() < MIN_WORD_LEN || names.iter().any(|name| name == word) {
         return None;
     }
 
-    command_names()
+    names
         .into_iter()
-        .find(|name| (1..=MAX_TYPOS).contains(&strsim::damerau_levenshtein(name, word)))
+        .find(|name| strsim::damerau_levenshtein(name, word) <= MAX_TYPOS)
 }
 
 fn is_number(word: &OsString) -> bool {
     word.to_str()
         .is_some_and(|word| word.parse::<f64>().is_ok())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{command_names, similar_command};
+
+    #[test]
+    fn only_a_misspelt_command_has_a_similar_one() {
+        assert_eq!(similar_command("verfy").as_deref(), Some("verify"));
+
+        for name in command_names() {
+            assert_eq!(similar_command(&name), None, "{name}");
+        }
+    }
 }
