@@ -18,11 +18,11 @@ impl<'a> BitReader<'a> {
     pub fn f(&mut self, count: usize) -> u32 {
         let rest = self.bytes.get(self.position / 8..).unwrap_or_default();
         let word = match rest.first_chunk() {
-            Some(word) => *word,
+            Some(&word) => u64::from_be_bytes(word),
             None => padded(rest),
         };
 
-        let value = (u64::from_be_bytes(word) << (self.position % 8)) >> (64 - count);
+        let value = (word << (self.position % 8)) >> (64 - count);
         self.position += count;
         value as u32
     }
@@ -55,10 +55,14 @@ impl<'a> BitReader<'a> {
     }
 }
 
-fn padded(rest: &[u8]) -> [u8; 8] {
-    let mut word = [0; 8];
-    word[..rest.len()].copy_from_slice(rest);
-    word
+/// Fewer than eight bytes, with zeros after them.
+#[inline]
+fn padded(rest: &[u8]) -> u64 {
+    let shifts = [56, 48, 40, 32, 24, 16, 8];
+
+    rest.iter()
+        .zip(shifts)
+        .fold(0, |word, (&byte, shift)| word | u64::from(byte) << shift)
 }
 
 #[cfg(test)]

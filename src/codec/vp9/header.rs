@@ -37,29 +37,22 @@ impl References {
     }
 }
 
-pub(super) struct Header {
-    /// Without its place in the sample.
-    pub frame: Frame,
-    pub refresh_frame_flags: u8,
-}
-
-/// `fallback` is the size of a reference that was never seen.
+/// Fills in `frame`, and returns `refresh_frame_flags`. `fallback` is the size of a reference that
+/// was never seen.
 #[inline]
 pub(super) fn parse(
     bits: &mut BitReader<'_>,
     references: &References,
     fallback: Size,
-) -> Result<Header, Flaw> {
-    let mut frame = Frame::new(0, 0, FrameKind::ShowExisting);
+    frame: &mut Frame,
+) -> Result<u8, Flaw> {
     frame.profile = marker_and_profile(bits)?;
 
     let show_existing_frame = bits.flag();
     if show_existing_frame {
-        references.copy_size(bits.f(3), fallback, &mut frame);
-        return Ok(Header {
-            frame,
-            refresh_frame_flags: 0,
-        });
+        frame.kind = FrameKind::ShowExisting;
+        references.copy_size(bits.f(3), fallback, frame);
+        return Ok(0);
     }
 
     let is_key = !bits.flag();
@@ -67,7 +60,7 @@ pub(super) fn parse(
     let error_resilient_mode = bits.flag();
 
     let refresh_frame_flags = if is_key {
-        key_frame(bits, &mut frame)?
+        key_frame(bits, frame)?
     } else {
         let intra_only = !frame.shown && bits.flag();
         if !error_resilient_mode {
@@ -75,9 +68,9 @@ pub(super) fn parse(
         }
 
         if intra_only {
-            intra_only_frame(bits, &mut frame)?
+            intra_only_frame(bits, frame)?
         } else {
-            inter_frame(bits, references, fallback, &mut frame)
+            inter_frame(bits, references, fallback, frame)
         }
     };
 
@@ -95,10 +88,7 @@ pub(super) fn parse(
     if frame.compressed_header_len == 0 {
         return Err("states a compressed header of 0 bytes");
     }
-    Ok(Header {
-        frame,
-        refresh_frame_flags,
-    })
+    Ok(refresh_frame_flags)
 }
 
 fn marker_and_profile(bits: &mut BitReader<'_>) -> Result<u8, Flaw> {

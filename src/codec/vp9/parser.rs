@@ -1,8 +1,6 @@
 //! Finds the frames of a VP9 sample, and the length of each one's header.
 
-use std::ops::Range;
-
-use super::header::{self, Header, MAX_HEADER_LEN, References};
+use super::header::{self, MAX_HEADER_LEN, References};
 use super::superframe::{Index, MAX_INDEX_LEN};
 use super::tiles;
 use crate::codec::bits::BitReader;
@@ -73,8 +71,13 @@ impl FrameParser for Vp9Parser {
                 _ => sample.head(offset..offset + frame_len.min(MAX_HEADER_LEN))?,
             };
 
-            let frame = self.parse_frame(head, offset..offset + frame_len, layout)?;
-            layout.frames.push(frame);
+            // A frame is filled in where it lies, since copying it costs as much as parsing it.
+            let number = layout.frames.len();
+            layout
+                .frames
+                .push(Frame::new(offset, frame_len, FrameKind::Inter));
+            self.parse_frame(head, &mut layout.frames[number])
+                .map_err(|fault| named(fault, number, index.len > 0))?;
             offset += frame_len;
         }
         Ok(())
@@ -86,63 +89,50 @@ impl FrameParser for Vp9Parser {
 }
 
 impl Vp9Parser {
-    /// `head` is the visible start of the frame that lies at `place` in its sample.
+    /// `head` is the visible start of `frame`. Damage is told without its subject.
     #[inline]
-    fn parse_frame(
-        &mut self,
-        head: &[u8],
-        place: Range<usize>,
-        layout: &Layout,
-    ) -> Result<Frame, Fault> {
-        let len = place.len();
+    fn parse_frame(&mut self, head: &[u8], frame: &mut Frame) -> Result<(), Fault> {
+        let len = frame.len;
         let mut bits = BitReader::new(head);
-        let parsed = header::parse(&mut bits, &self.references, self.container_size);
+        let parsed = header::parse(&mut bits, &self.references, self.container_size, frame);
 
         if bits.is_overrun() || bits.bytes_read() > len {
             if head.len() < len.min(MAX_HEADER_LEN) {
-                return Err(Fault::HeaderWithheld(place.start));
+                return Err(Fault::HeaderWithheld(frame.offset));
             }
-            return Err(damaged(
-                layout,
-                &format!("ends inside its uncompressed header, after {len} bytes"),
-            ));
+            let what = format!("ends inside its uncompressed header, after {len} bytes");
+            return Err(Fault::Damaged(what));
         }
 
-        let Header {
-            mut frame,
-            refresh_frame_flags,
-        } = parsed.map_err(|what| damaged(layout, what))?;
-        frame.offset = place.start;
-        frame.len = len;
+        let refresh_frame_flags = parsed.map_err(|what| Fault::Damaged(what.into()))?;
         frame.header_len = bits.bytes_read();
 
         if frame.width == 0 && frame.kind == FrameKind::Inter {
             let what = "takes its size from a frame before the stream's start, and the container \
                 states none";
-            return Err(damaged(layout, what));
+            return Err(Fault::Damaged(what.into()));
         }
         if frame.compressed_header_len > len - frame.header_len {
-            let what = format!(
+            return Err(Fault::Damaged(format!(
                 "states a compressed header of {} bytes, but only {} follow the uncompressed one",
                 grouped(frame.compressed_header_len),
                 grouped(len - frame.header_len)
-            );
-            return Err(damaged(layout, &what));
+            )));
         }
 
-        self.references.refresh(refresh_frame_flags, &frame);
-        Ok(frame)
+        self.references.refresh(refresh_frame_flags, frame);
+        Ok(())
     }
 }
 
-/// A fault in the frame that comes after those in `layout`.
+/// Says which frame is damaged. `index` counts from 0.
 #[cold]
-fn damaged(layout: &Layout, what: &str) -> Fault {
-    Fault::Damaged(match layout.index_len {
-        0 => format!("the VP9 frame {what}"),
-        _ => format!(
-            "VP9 frame {} of the superframe {what}",
-            layout.frames.len() + 1
-        ),
-    })
+fn named(fault: Fault, index: usize, is_in_superframe: bool) -> Fault {
+    match fault {
+        Fault::Damaged(what) if is_in_superframe => {
+            Fault::Damaged(format!("VP9 frame {} of the superframe {what}", index + 1))
+        }
+        Fault::Damaged(what) => Fault::Damaged(format!("the VP9 frame {what}")),
+        other => other,
+    }
 }
