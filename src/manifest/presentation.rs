@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use crate::keys::pssh::Signalling;
-use crate::media::{Colour, Description, Ratio, Ticks, Track, TrackKind};
+use crate::media::{Colour, Description, Ratio, Ticks, Track, TrackKind, make_contiguous};
 
 pub(crate) const INIT_NAME: &str = "init.mp4";
 
@@ -29,7 +29,8 @@ pub(crate) struct Rendition {
     /// The name of its folder, and its ID in the manifests.
     pub id: String,
     pub track: Track,
-    pub samples: u64,
+    /// Samples a second, on average.
+    pub packet_rate: f64,
     /// There is at least one.
     pub segments: Vec<Segment>,
     /// What its init segment says; `None` if it is clear.
@@ -37,6 +38,7 @@ pub(crate) struct Rendition {
 }
 
 pub(crate) struct Segment {
+    /// In presentation time.
     pub start: Ticks,
     pub duration: Ticks,
     pub bytes: u64,
@@ -48,6 +50,17 @@ pub(crate) struct Segment {
 impl Segment {
     pub fn end(&self) -> Ticks {
         self.start.saturating_add(self.duration)
+    }
+
+    /// Makes each last until the next starts. dash.js stops at a hole in a timeline.
+    pub fn join_up(segments: &mut [Self]) {
+        let mut spans: Vec<_> = segments.iter().map(|own| own.start..own.end()).collect();
+        make_contiguous(&mut spans);
+
+        for (segment, span) in segments.iter_mut().zip(spans) {
+            segment.start = span.start;
+            segment.duration = span.end - span.start;
+        }
     }
 }
 
@@ -83,7 +96,9 @@ impl Rendition {
     }
 
     pub fn end_seconds(&self) -> f64 {
-        self.seconds(self.segments.last().map_or(0, Segment::end))
+        let end = self.segments.last().map_or(0, Segment::end);
+
+        self.seconds(end.min(self.track.end.unwrap_or(end)))
     }
 
     fn longest_ticks(&self) -> Ticks {
@@ -160,7 +175,7 @@ impl Rendition {
 
     /// The average frame rate. Millisecond timestamps blur it, so a usual rate within 0.05 % wins.
     pub fn frame_rate(&self) -> Ratio {
-        let rate = self.samples as f64 / self.seconds(total_ticks(&self.segments).max(1));
+        let rate = self.packet_rate;
         let error = |candidate: &Ratio| (candidate.value() / rate - 1.0).abs();
 
         let whole = Ratio::new(rate.round() as u32, 1);

@@ -1,6 +1,8 @@
 //! What a container must do to be an input.
 
 use super::packet::Packet;
+use super::time::Ticks;
+use super::track::TrackIndex;
 use crate::diagnostics::{Log, Result};
 use crate::io::Source;
 
@@ -14,4 +16,10 @@ pub(crate) trait Demuxer: Send {
 
     /// The first byte of the input that it may still read or point at.
     fn position(&self) -> u64;
+
+    /// After the last packet: the decoding time up to which the container says that a track lasts,
+    /// if it says so apart from its packets.
+    fn stated_end(&self, _track: TrackIndex) -> Option<Ticks> {
+        None
+    }
 }

@@ -19,6 +19,6 @@ pub(crate) use self::ratio::Ratio;
 pub use self::selection::Tracks;
 pub(crate) use self::selection::{DroppedTrack, Selection};
 pub(crate) use self::size::Size;
-pub(crate) use self::time::{PresentationTime, SampleTicks, Ticks, Timescale};
+pub(crate) use self::time::{PresentationTime, SampleTicks, Ticks, Timescale, make_contiguous};
 pub use self::track::TrackKind;
 pub(crate) use self::track::{Track, TrackIndex};

@@ -81,11 +81,21 @@ impl Packet {
             .ok()
     }
 
-    /// The ticks from the start of the first to the end of the last.
-    pub fn span(packets: &[Self]) -> Ticks {
-        match (packets.first(), packets.last()) {
-            (Some(first), Some(last)) => last.end().saturating_sub(first.decode_time),
-            _ => 0,
+    /// From when the earliest of `packets` is presented to when the latest ends, less what the
+    /// track's edit hides at either end.
+    pub fn presented(packets: &[Self], track: &Track) -> Range<Ticks> {
+        let mut earliest = PresentationTime::MAX;
+        let mut latest = 0;
+        for packet in packets {
+            let duration = packet.duration.unwrap_or(0).into();
+            earliest = earliest.min(packet.presentation_time);
+            latest = latest.max(packet.presentation_time.saturating_add(duration));
+        }
+
+        let start = earliest.clamp(0, latest) as Ticks;
+        match track.end {
+            Some(end) if end > start => start..end.min(latest as Ticks),
+            _ => start..latest as Ticks,
         }
     }
 }

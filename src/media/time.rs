@@ -1,6 +1,7 @@
 //! Times and lengths, counted in a track's own ticks.
 
 use std::fmt;
+use std::ops::Range;
 use std::time::Duration;
 
 const NANOS_A_SECOND: u64 = 1_000_000_000;
@@ -43,6 +44,16 @@ impl Timescale {
         ticks.clamp(0, 1 << 62) as Ticks
     }
 
+    /// Rounded to the nearest.
+    pub fn ticks(self, duration: Duration) -> Ticks {
+        self.ticks_from_nanos(duration.as_nanos() as i128)
+    }
+
+    /// Where a presentation time is on a player's clock, which starts at 0.
+    pub fn clock_time(self, time: PresentationTime) -> Duration {
+        self.duration(time.max(0) as Ticks)
+    }
+
     /// The fewest ticks that last as long as `duration`.
     pub fn ticks_covering(self, duration: Duration) -> Ticks {
         let ticks = (duration.as_nanos() * u128::from(self.0)).div_ceil(NANOS_A_SECOND.into());
@@ -54,5 +65,25 @@ impl Timescale {
 impl fmt::Display for Timescale {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)
+    }
+}
+
+/// Makes each span last until the next starts, and for a tick at least. An index or a manifest may
+/// have neither holes nor overlaps, whatever the media has.
+pub(crate) fn make_contiguous(spans: &mut [Range<Ticks>]) {
+    let mut latest_start = Ticks::MAX;
+    for span in spans.iter_mut().rev() {
+        span.start = span.start.min(latest_start);
+        latest_start = span.start.saturating_sub(1);
+    }
+
+    for index in 1..spans.len() {
+        let start = spans[index].start.max(spans[index - 1].start + 1);
+        spans[index].start = start;
+        spans[index - 1].end = start;
+    }
+
+    if let Some(last) = spans.last_mut() {
+        last.end = last.end.max(last.start.saturating_add(1));
     }
 }

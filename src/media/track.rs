@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde::Serialize;
 
@@ -57,6 +58,8 @@ pub(crate) struct Track {
     pub timescale: Timescale,
     /// What edits and priming add to the time of each sample, to give its presentation time.
     pub shift: PresentationTime,
+    /// The presentation time at which an edit ends it.
+    pub end: Option<Ticks>,
     /// Each sample names one of these. An audio or video track has at least one.
     pub descriptions: Arc<[Description]>,
 }
@@ -78,6 +81,7 @@ impl Track {
             language: Self::UNDETERMINED_LANGUAGE.into(),
             timescale,
             shift: 0,
+            end: None,
             descriptions: Arc::new([description]),
         }
     }
@@ -95,6 +99,12 @@ impl Track {
                 .descriptions
                 .iter()
                 .any(|description| description.codec == Codec::Pcm)
+    }
+
+    /// Where a decoding time is on the clock that all tracks share.
+    pub fn clock_time_of_decoding(&self, decode_time: Ticks) -> Duration {
+        self.timescale
+            .clock_time(self.presentation_time(decode_time, 0))
     }
 
     // These two wrap, so that each undoes the other for any time that a file can state.

@@ -12,11 +12,12 @@ use super::boxes::iloc;
 use super::boxes::tree::Node;
 use super::movie::Movie;
 use super::reader::Reader;
-use super::tables::table::{Sample, TableCursor, Timing};
+use super::tables::table::{Sample, TableCursor, TimeSource, Timing};
+use super::timing;
 use crate::codec::track_codecs;
 use crate::diagnostics::{Error, Log, Result, Warn};
 use crate::io::Source;
-use crate::media::{Demuxer, Group, Packet, Selection, Track, TrackIndex};
+use crate::media::{Demuxer, Group, Packet, Selection, Ticks, Track, TrackIndex};
 
 /// Real tracks have one or two kinds of group.
 const MAX_GROUPINGS: usize = 16;
@@ -38,6 +39,8 @@ pub(crate) struct SourceMovie {
 
 pub(crate) struct Mp4Demuxer {
     pub source_movie: Arc<SourceMovie>,
+    /// Those that are delivered.
+    tracks: Vec<Track>,
     reader: Reader,
     batch: Option<Batch>,
     /// One for each track of the input.
@@ -52,6 +55,10 @@ pub(crate) struct Mp4Demuxer {
 struct TrackCursor {
     /// The track's index among those delivered; `None` if it is left out.
     delivered_as: Option<TrackIndex>,
+    /// What is added to its decoding times.
+    offset: Ticks,
+    /// The time that its latest `traf` states, if that has no samples.
+    stated_end: Option<Ticks>,
     tables: VecDeque<PendingTable>,
     cursor: TableCursor,
     next: Option<(Sample, Timing)>,
@@ -74,22 +81,28 @@ impl Mp4Demuxer {
         let mut reader = Reader::default().salvaging(selection.salvages);
         let batch = reader.next(source)?.ok_or_else(no_moov)?;
 
+        let negative_starts = timing::negative_starts(&batch, &reader, source);
+
         let mut tracks = Vec::new();
         let mut cursors = Vec::new();
         for (index, track) in batch.movie.tracks.iter().enumerate() {
             let admitted = selection.admit(track.id, track.kind, track_codecs(track), || {
-                Ok(track.clone())
-            })?;
-            if admitted.is_some() {
                 batch.movie.warn_of_wrong_handler(index, log);
-            }
+                Ok(timing::place(
+                    &batch.movie,
+                    index,
+                    negative_starts[index],
+                    log,
+                ))
+            })?;
 
-            let delivered_as = admitted.is_some().then_some(tracks.len());
-            cursors.push(TrackCursor {
-                delivered_as,
-                ..TrackCursor::default()
-            });
-            tracks.extend(admitted);
+            let mut cursor = TrackCursor::default();
+            if let Some(placed) = admitted {
+                cursor.delivered_as = Some(tracks.len());
+                cursor.offset = placed.offset;
+                tracks.push(placed.track);
+            }
+            cursors.push(cursor);
         }
 
         let moov = without_samples(batch.moov().ok_or_else(no_moov)?, log);
@@ -98,6 +111,7 @@ impl Mp4Demuxer {
                 moov,
                 movie: batch.movie.clone(),
             }),
+            tracks: tracks.clone(),
             reader,
             batch: None,
             cursors,
@@ -118,8 +132,13 @@ impl Mp4Demuxer {
             }
         }
 
-        for (index, table) in batch.tables.iter().enumerate() {
+        for (index, table) in batch.tables.iter_mut().enumerate() {
             let cursor = &mut self.cursors[table.track];
+            table.decode_time = table.decode_time.wrapping_add(cursor.offset);
+
+            // An empty last fragment says how long the sample before it lasts (14496-12, 8.8.12).
+            let states_end = table.len() == 0 && table.time_source != TimeSource::Sum;
+            cursor.stated_end = states_end.then_some(table.decode_time);
             if cursor.delivered_as.is_some() {
                 let container = table.container(&batch.headers[table.header].node)?;
                 let groupings = read_groupings(container, table.is_fragment(), log)?;
@@ -130,7 +149,7 @@ impl Mp4Demuxer {
         for table in &batch.tables {
             let cursor = &mut self.cursors[table.track];
             if cursor.next.is_none()
-                && let Some(time) = cursor.advance(&batch)
+                && let Some(time) = cursor.advance(&batch, &self.tracks)
             {
                 self.queue.push(Reverse((time, table.track)));
             }
@@ -165,8 +184,8 @@ impl Demuxer for Mp4Demuxer {
             };
 
             let cursor = &mut self.cursors[index];
-            let packet = cursor.take(&batch.movie.tracks[index]);
-            if let Some(time) = cursor.advance(batch) {
+            let packet = cursor.take(&self.tracks);
+            if let Some(time) = cursor.advance(batch, &self.tracks) {
                 self.queue.push(Reverse((time, index)));
             }
             return Ok(packet);
@@ -184,20 +203,25 @@ impl Demuxer for Mp4Demuxer {
             .as_ref()
             .map_or(self.reader.position(), |batch| batch.start)
     }
+
+    fn stated_end(&self, track: TrackIndex) -> Option<Ticks> {
+        let mut cursors = self.cursors.iter();
+
+        cursors
+            .find(|cursor| cursor.delivered_as == Some(track))?
+            .stated_end
+    }
 }
 
 impl TrackCursor {
     /// Finds the next sample, and returns its time.
-    fn advance(&mut self, batch: &Batch) -> Option<Duration> {
+    fn advance(&mut self, batch: &Batch, tracks: &[Track]) -> Option<Duration> {
+        let track = &tracks[self.delivered_as?];
         loop {
             let table = &batch.tables[self.tables.front()?.index];
             self.next = table.next(&mut self.cursor);
             if let Some((_, timing)) = &self.next {
-                return Some(
-                    batch.movie.tracks[table.track]
-                        .timescale
-                        .duration(timing.decode_time),
-                );
+                return Some(track.clock_time_of_decoding(timing.decode_time));
             }
 
             self.tables.pop_front();
@@ -206,7 +230,8 @@ impl TrackCursor {
     }
 
     /// The sample that [`advance`](Self::advance) found.
-    fn take(&mut self, track: &Track) -> Option<Packet> {
+    fn take(&mut self, tracks: &[Track]) -> Option<Packet> {
+        let track = &tracks[self.delivered_as?];
         let (sample, timing) = self.next.take()?;
 
         Some(Packet {

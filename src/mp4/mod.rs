@@ -12,6 +12,7 @@ mod reader;
 pub(crate) mod rewrite;
 mod salvage;
 pub(crate) mod tables;
+mod timing;
 
 pub(crate) use self::batch::{Batch, describe_unlisted};
 pub(crate) use self::boxes::fields::Fields;
@@ -22,4 +23,4 @@ pub(crate) use self::entries::entry::Entry;
 pub(crate) use self::movie::{Movie, Trak};
 pub(crate) use self::reader::Reader;
 pub(crate) use self::tables::rle::Rle;
-pub(crate) use self::tables::table::{Sample, SampleTable, TableCursor, Timing};
+pub(crate) use self::tables::table::{Sample, SampleTable, TableCursor, TimeSource, Timing};

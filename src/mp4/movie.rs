@@ -22,6 +22,8 @@ pub(crate) struct Movie {
     pub traks: Vec<Trak>,
     /// Whether fragments may follow.
     pub has_mvex: bool,
+    /// Whether its writer knew how long it would be: it has no fragments, or a `mehd`.
+    pub knows_its_length: bool,
     by_id: HashMap<TrackId, TrackIndex>,
 }
 
@@ -53,6 +55,7 @@ impl Movie {
             tracks: Vec::new(),
             traks: Vec::new(),
             has_mvex: mvex.is_some(),
+            knows_its_length: mvex.is_none_or(|mvex| mvex.find("mehd").is_some()),
             by_id: HashMap::new(),
         };
 
@@ -138,7 +141,7 @@ fn parse_trak(
         check_self_contained(node, entry)?;
     }
 
-    let edits = Edits::parse(node, movie_timescale, timescale.0);
+    let edits = Edits::parse(node, movie_timescale, timescale);
     let descriptions = entries
         .iter()
         .map(|entry| entry.description.clone())
@@ -149,7 +152,8 @@ fn parse_trak(
         name,
         language,
         timescale,
-        shift: edits.shift,
+        shift: edits.shift(),
+        end: edits.end(),
         descriptions,
     };
 

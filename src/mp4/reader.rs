@@ -12,7 +12,7 @@ use super::protection::aux_info::Saio;
 use super::salvage;
 use super::tables::budget::{Budget, Claims};
 use super::tables::stbl;
-use super::tables::table::{Run, SampleTable};
+use super::tables::table::{Run, SampleTable, TimeSource};
 use super::tables::traf_read::TrafReader;
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Code, Error, Log, Result, Warn};
@@ -343,11 +343,14 @@ impl Reader {
     fn follow_on(&mut self, table: &mut SampleTable) {
         let progress = &mut self.progress[table.track];
         table.samples_before = progress.samples;
-        if !table.has_tfdt {
+        if table.time_source == TimeSource::Sum {
             table.decode_time = progress.decode_time;
         }
 
         progress.samples += table.len() as u64;
-        progress.decode_time = table.decode_time.saturating_add(table.duration());
+        progress.decode_time = table
+            .decode_time
+            .saturating_add(table.duration())
+            .saturating_add(table.empty_duration.into());
     }
 }

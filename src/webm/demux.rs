@@ -5,9 +5,9 @@ use std::collections::{HashMap, VecDeque};
 
 use super::block::Block;
 use super::ebml::{Element, Header};
-use super::ids;
 use super::timing::{FrameTime, Nanos, TrackClock};
 use super::tracks::TrackEntry;
+use super::{ids, probe};
 use crate::codec::audio::Framing;
 use crate::diagnostics::{Error, Log, Result, Warn, limits};
 use crate::io::Source;
@@ -53,7 +53,8 @@ impl WebmDemuxer {
         };
 
         let entries = demuxer.read_head(source, log)?;
-        let tracks = demuxer.add_tracks(Element(&entries), selection, log)?;
+        let mut tracks = demuxer.add_tracks(Element(&entries), selection, log)?;
+        demuxer.allow_for_negative_times(&mut tracks, source, log);
         Ok((demuxer, tracks))
     }
 
@@ -61,19 +62,53 @@ impl WebmDemuxer {
     fn read_head(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Vec<u8>> {
         let mut tracks = None;
 
-        while let Some(header) = self.next_element(source, log)? {
-            match header.id {
-                ids::CLUSTER => break,
-                ids::INFO => self.read_info(&header, source)?,
-                ids::TRACKS if tracks.is_none() => tracks = Some(load(&header, source)?),
-                _ => {}
-            }
+        while let Some(header) = self.next_element(source, log)?
+            && header.id != ids::CLUSTER
+        {
+            self.read_head_element(&header, &mut tracks, source)?;
         }
 
-        tracks.ok_or_else(|| {
-            Error::invalid("the Matroska file lists no tracks before its first cluster")
-                .advise("Remux it with mkvmerge first")
-        })
+        if tracks.is_none() {
+            for header in probe::late_head(source, self.position)? {
+                self.read_head_element(&header, &mut tracks, source)?;
+            }
+        }
+        tracks.ok_or_else(|| Error::damaged("the Matroska file lists no tracks"))
+    }
+
+    fn read_head_element(
+        &mut self,
+        header: &Header,
+        tracks: &mut Option<Vec<u8>>,
+        source: &mut Source<'_>,
+    ) -> Result<()> {
+        match header.id {
+            ids::INFO => self.read_info(header, source)?,
+            ids::TRACKS if tracks.is_none() => *tracks = Some(load(header, source)?),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn allow_for_negative_times(
+        &mut self,
+        tracks: &mut [Track],
+        source: &mut Source<'_>,
+        log: &Log<'_>,
+    ) {
+        let first_timestamps = probe::first_timestamps(source, self.position, self.clocks.len());
+
+        for track in tracks {
+            let number = track.id.0.into();
+            let time = self.nanos(first_timestamps.get(&number).copied().unwrap_or(0));
+
+            if time < 0
+                && let Some(Some(clock)) = self.clocks.get_mut(&number)
+            {
+                clock.start_at(time, log);
+                track.shift = clock.described.track.shift;
+            }
+        }
     }
 
     fn read_info(&mut self, header: &Header, source: &mut Source<'_>) -> Result<()> {

@@ -4,6 +4,7 @@ mod block;
 mod demux;
 mod ebml;
 mod ids;
+mod probe;
 mod timing;
 mod tracks;
 mod video;

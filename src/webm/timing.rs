@@ -3,10 +3,14 @@
 use std::ops::Range;
 
 use super::tracks::DescribedTrack;
-use crate::media::{Packet, Payload, SampleTicks, Ticks, TrackIndex};
+use crate::diagnostics::{Log, Warn};
+use crate::media::{Packet, Payload, PresentationTime, SampleTicks, Ticks, TrackIndex};
 
 /// A time or a length in nanoseconds.
 pub(super) type Nanos = i128;
+
+/// Priming, and a recorder's clock, move timestamps by less than this.
+const MAX_JITTER: Nanos = 50_000_000;
 
 /// When one frame of a block is, by the block's own account.
 pub(super) struct FrameTime {
@@ -28,6 +32,8 @@ pub(super) struct TrackClock {
     pub described: DescribedTrack,
     /// When the last audio packet started and ended.
     last_audio: Option<Range<Ticks>>,
+    /// How far its first block is before time 0.
+    before_zero: Nanos,
 }
 
 impl TrackClock {
@@ -36,6 +42,26 @@ impl TrackClock {
             index,
             described,
             last_audio: None,
+            before_zero: 0,
+        }
+    }
+
+    /// Makes room for blocks from the negative `time` on. They are decoded and not presented (RFC
+    /// 9559, 11.2).
+    pub fn start_at(&mut self, time: Nanos, log: &Log<'_>) {
+        let hidden = self.ticks(-time);
+        self.before_zero = -time;
+
+        let track = &mut self.described.track;
+        track.shift -= hidden as PresentationTime;
+        if self.before_zero > MAX_JITTER {
+            let message = format!(
+                "track {}: it starts {:.3} s before time 0. Those samples are kept, and an edit \
+                 list hides them",
+                track.id,
+                track.timescale.seconds(hidden)
+            );
+            log.warn(Warn::NegativeTimes, message);
         }
     }
 
@@ -44,7 +70,9 @@ impl TrackClock {
     }
 
     fn stated_time(&self, time: &FrameTime) -> Ticks {
-        self.ticks(time.block + time.index as Nanos * Nanos::from(self.described.default_nanos))
+        let into_block = time.index as Nanos * Nanos::from(self.described.default_nanos);
+
+        self.ticks(time.block + into_block + self.before_zero)
     }
 
     pub fn video_packet(&self, payload: Payload, time: &FrameTime) -> Packet {
@@ -72,12 +100,10 @@ impl TrackClock {
         let tolerance = Ticks::from(instants / 4).max(2 * self.ticks(time.precision));
 
         let start = match &self.last_audio {
-            Some(last)
-                if time.index > 0
-                    || stated.abs_diff(last.end) <= tolerance
-                    || stated <= last.start =>
-            {
-                last.end
+            Some(last) if time.index > 0 || stated.abs_diff(last.end) <= tolerance => last.end,
+            // The packet before is cut short, and those that follow catch up.
+            Some(last) if stated <= last.start && last.start - stated < self.ticks(MAX_JITTER) => {
+                last.start + 1
             }
             _ => stated,
         };

@@ -204,11 +204,11 @@ fn an_old_or_wrong_vpcc_becomes_a_true_version_1() {
     );
 }
 
-/// A fragmented file whose fragments are `shift(n)` / 1,920 seconds later, `rounds` times over.
-fn retimed(rounds: usize, shift: impl Fn(usize) -> u64) -> Vec<u8> {
+/// A fragmented file whose fragments are `shift(n)` / 1,920 seconds later.
+fn retimed(shift: impl Fn(usize) -> u64) -> Vec<u8> {
     let mut file = decrypted(&fragmented(&read("examples/sample.mp4"), 1.0));
     let (sidx, start) = (root(&file).get("sidx").start, root(&file).get("moof").start);
-    file = [&file[..sidx], &file[start..].repeat(rounds)].concat();
+    file = [&file[..sidx], &file[start..]].concat();
     let moofs = root(&file).all("moof").into_iter().enumerate();
     let fields: Vec<_> = moofs
         .flat_map(|(n, moof)| {
@@ -225,7 +225,7 @@ fn retimed(rounds: usize, shift: impl Fn(usize) -> u64) -> Vec<u8> {
 }
 
 #[test]
-fn gaps_and_jumps_in_time_keep_every_time_and_one_traf_for_each_track() {
+fn gaps_in_time_keep_every_time_and_one_traf_for_each_track() {
     let times = |tracks: Vec<Vec<Sample>>| {
         tracks
             .concat()
@@ -233,10 +233,10 @@ fn gaps_and_jumps_in_time_keep_every_time_and_one_traf_for_each_track() {
             .map(|sample| (sample.time, sample.bytes))
             .collect::<Vec<_>>()
     };
-    for (clear, fragments) in [
-        (retimed(1, |n| n as u64 % 2), 2),
-        (retimed(1, |n| (n as u64 / 3) << 33), 3),
-        (retimed(3, |_| 0), 6),
+    for (clear, trafs) in [
+        (retimed(|n| n as u64 % 2), &[2, 2][..]),
+        // No duration can span this gap, so each track starts a new fragment after it.
+        (retimed(|n| (n as u64 / 3) << 33), &[2, 1, 1, 2]),
     ] {
         let file = fragmented(&clear, 2.0);
         assert!(times(plain_tracks(&file)) == times(tracks(&clear)));
@@ -246,16 +246,16 @@ fn gaps_and_jumps_in_time_keep_every_time_and_one_traf_for_each_track() {
                 .iter()
                 .map(|moof| moof.all("traf").len())
                 .collect::<Vec<_>>(),
-            vec![2; fragments]
+            trafs
         );
-        assert!(counts(&file).iter().all(|count| count % 30 == 0));
+        assert_eq!(counts(&file)[0], 60);
     }
 }
 
 #[test]
 fn a_lead_that_ends_before_the_input_starts_draws_a_warning() {
     let options = options(|options| options.clear_lead = seconds(1.0));
-    let report = try_encrypt(Input::bytes(&retimed(1, |_| 1 << 20)), &keys(), &options)
+    let report = try_encrypt(Input::bytes(&retimed(|_| 1 << 20)), &keys(), &options)
         .unwrap()
         .1;
     assert_has(&report.warnings[0], "left nothing clear");

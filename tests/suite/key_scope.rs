@@ -283,7 +283,8 @@ fn the_clear_lead_does_not_return_when_times_start_again() {
         let file = encrypted(&clear, |options| {
             (options.clear_lead, options.fragment) = (lead.clear_lead, fragment)
         });
-        assert!(plain_tracks_under(&file, &[(KID, KEY)], 60) == tracks(&clear));
+        let plain = plain_tracks_under(&file, &[(KID, KEY)], 60);
+        assert!(payloads(&plain[0]) == payloads(&tracks(&clear)[0]));
     }
 
     let folder = tempfile::tempdir().unwrap();

@@ -193,3 +193,22 @@ fn the_bindings_rules_are_warnings() {
         assert_eq!(warnings(&clear), [rule]);
     }
 }
+
+#[test]
+fn fragments_start_at_true_random_access_points_where_every_sample_is_flagged_sync() {
+    let sample = |index: usize| match index % 45 {
+        0 => units(&[0x0f, 0x0e, 0x0d]),
+        _ => units(&[0x0d]),
+    };
+    let samples: Vec<_> = (0..120).map(sample).collect();
+    let entry = video_entry("vc-1", &[&atom("dvc1", &[ADVANCED])]);
+
+    let clear = progressive("vide", &entry, &samples, &[]);
+    let file = encrypted(&clear, |options| options.fragment = Some(seconds(1.0)));
+
+    let truns = root(&file).all("moof/traf/trun");
+    assert_eq!(
+        truns.iter().map(|trun| trun.int(4, 4)).collect::<Vec<_>>(),
+        [45, 45, 30]
+    );
+}

@@ -148,11 +148,10 @@ impl FileWriter<'_> {
 
         if self.sink.is_seekable() {
             let size = self.sink.position() - start;
-            self.index.add(
-                size,
-                &self.tracks[self.main_track],
-                fragment.track(self.main_track),
-            );
+            let packets = fragment.leading_run(self.main_track);
+            let track = &self.tracks[packets[0].track];
+            self.index
+                .add(size, &self.tracks[self.main_track], track, packets);
         }
         if self.flushes {
             self.sink.flush()?;

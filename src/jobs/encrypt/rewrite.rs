@@ -18,10 +18,9 @@ use crate::mp4::entries::vpcc;
 use crate::mp4::protection::aux_info::{AuxInfo, Records};
 use crate::mp4::protection::marking::{EncryptedRun, RunProtection};
 use crate::mp4::protection::pssh::pssh_box;
-use crate::mp4::rewrite::Plan;
-use crate::mp4::rewrite::{Rewrite, Transform};
+use crate::mp4::rewrite::{Plan, Rewrite, Transform};
 use crate::mp4::tables::traf;
-use crate::mp4::{Batch, Movie, Node, Sample, SampleTable, describe_unlisted};
+use crate::mp4::{Batch, Movie, Node, Sample, SampleTable, TimeSource, describe_unlisted};
 use crate::plan::Subsample;
 use crate::protect::IvRanges;
 
@@ -182,7 +181,7 @@ impl<'a> Encrypting<'a> {
         }
 
         match self.protector.deciding_run(runs) {
-            Some((_, table)) if !table.has_tfdt => {
+            Some((_, table)) if table.time_source == TimeSource::Sum => {
                 let error = Error::usage("the segment has no tfdt box, so its time is unknown");
                 Err(error.advise("A clear lead or rotation needs the whole stream in one run"))
             }

@@ -7,6 +7,7 @@ mod options;
 mod publish;
 mod report;
 mod segmenter;
+mod tally;
 
 pub use self::job::package;
 pub use self::options::PackageOptions;

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::options::PackageOptions;
+use super::tally::Tally;
 use crate::codec::track_codecs;
 use crate::diagnostics::{Code, Error, Log, Result, Warn, limits};
 use crate::id::TrackId;
@@ -131,6 +132,7 @@ struct TrackWriter<'a> {
     muxer: Muxer,
     protector: Protector<'a>,
     segments: Vec<Segment>,
+    tally: Tally,
 }
 
 impl<'a> TrackWriter<'a> {
@@ -162,6 +164,7 @@ impl<'a> TrackWriter<'a> {
             muxer,
             protector,
             segments: Vec::new(),
+            tally: Tally::default(),
         })
     }
 
@@ -188,9 +191,11 @@ impl<'a> TrackWriter<'a> {
         self.muxer
             .write_fragment(number, &[run], &plan.pssh, source, sink)?;
 
+        self.tally.add(packets);
+        let presented = Packet::presented(packets, &self.track);
         self.segments.push(Segment {
-            start: first.decode_time,
-            duration: Packet::span(packets),
+            start: presented.start,
+            duration: presented.end - presented.start,
             bytes: sink.position() - start,
             starts_with_key: first.is_key,
             signalling: self.current_signalling()?,
@@ -229,12 +234,13 @@ impl<'a> TrackWriter<'a> {
         write_file(&self.folder.join(INIT_NAME), &init)
             .map_err(|error| Error::io("write its init segment", error))?;
 
+        Segment::join_up(&mut self.segments);
         let signalling = self.protector.initial_signalling(ONLY_TRACK)?;
         let report = self.protector.reports.remove(ONLY_TRACK);
         let rendition = Rendition {
             id: String::new(),
             track,
-            samples: report.samples,
+            packet_rate: self.tally.packet_rate(self.track.timescale),
             segments: self.segments,
             signalling,
         };

@@ -1,32 +1,56 @@
-//! Decides where fragments end.
+//! Decides where fragments end. All times here are clock times, which all tracks share.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::fragment::Fragment;
+use super::queue::Queue;
 use crate::diagnostics::{Log, Warn};
-use crate::media::{Packet, SampleTicks, Ticks, Track, TrackIndex, TrackKind};
+use crate::media::{Packet, Ticks, Track, TrackIndex, TrackKind};
 
-/// How far the input may run past a cut while another track has not reached it; that track may have
-/// ended.
-const PATIENCE: Duration = Duration::from_secs(4);
-/// The same in cuts, for very short fragments.
+/// For very short fragments, patience ends after this many cuts.
 const MAX_PENDING_CUTS: usize = 1024;
 /// A stream without key frames is cut at these sizes, so that memory and offsets stay bounded.
 const MAX_BYTES: usize = 256 << 20;
 const MAX_PACKETS: usize = 1 << 17;
 
+/// How far the input may run on while a track is silent, before that is taken to have ended.
+#[derive(Clone, Copy)]
+pub(super) struct Patience {
+    /// With the main track. A screen recording has no frames while nothing moves.
+    main: Duration,
+    others: Duration,
+}
+
+impl Patience {
+    /// Someone is waiting for each fragment.
+    pub const LIVE: Self = Self {
+        main: Duration::from_secs(30),
+        others: Duration::from_secs(4),
+    };
+    pub const FILE: Self = Self {
+        main: Duration::from_secs(300),
+        others: Duration::from_secs(60),
+    };
+}
+
 pub(super) struct Cutter {
     length: Duration,
+    patience: Patience,
     /// The track whose key frames decide the cuts: the first video track, or else the first audio
     /// track.
     pub main_track: TrackIndex,
     queues: Vec<Queue>,
-    grid: Option<Grid>,
+    /// Counted from the main track's first packet.
+    main_grid: Option<Grid>,
+    /// For the time before the main track starts and after it ends.
+    spare_grid: Grid,
+    /// The lines of the spare grid that other tracks have passed, and the main track has not.
+    spare_cuts: VecDeque<Duration>,
     cuts: VecDeque<Cut>,
     /// How many audio and video tracks have not reached the first cut.
     lagging: usize,
-    /// The furthest time that any track has reached.
+    /// The furthest time that any audio or video has reached.
     latest: Duration,
     queued_bytes: usize,
     queued_packets: usize,
@@ -35,44 +59,42 @@ pub(super) struct Cutter {
 /// Cuts fall on the first key frame in each multiple of the length, so renditions with the same key
 /// frames are cut alike and no drift builds up.
 struct Grid {
-    /// The time of the main track's first packet.
     origin: Duration,
-    /// Which multiple of the length the last cut passed.
-    line: u128,
+    length: Duration,
+    /// The first line that no cut has passed.
+    next_line: Duration,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 enum Cut {
-    /// Before a key frame of the main track, which has this many packets before it.
-    AtKeyFrame { packets_before: u64, time: Duration },
+    /// Before a packet of the main track, and at its time in the others.
+    Main { packets_before: u64, time: Duration },
+    /// In one other track, before a packet that cannot be in one run with those before it. FFmpeg
+    /// cannot decrypt a moof with two traf boxes of one track.
+    NewRun {
+        track: TrackIndex,
+        packets_before: u64,
+    },
+    /// At a time at which the main track has no packets.
+    Spare(Duration),
     /// After all that is ready.
     Everything,
 }
 
-/// The packets of one track that wait for a cut.
-struct Queue {
-    track: Track,
-    packets: VecDeque<Packet>,
-    /// How many have left it.
-    taken: u64,
-    /// The time of its newest packet.
-    reached: Option<Duration>,
-    previous_duration: SampleTicks,
-    /// When the last packet that left it ends.
-    end: Ticks,
-}
-
 impl Cutter {
-    pub fn new(tracks: &[Track], length: Duration) -> Self {
+    pub fn new(tracks: &[Track], length: Duration, patience: Patience) -> Self {
         let first = |kind: TrackKind| tracks.iter().position(|track| track.kind == kind);
 
         Self {
             length,
+            patience,
             main_track: first(TrackKind::Video)
                 .or(first(TrackKind::Audio))
                 .unwrap_or(0),
             queues: tracks.iter().map(Queue::new).collect(),
-            grid: None,
+            main_grid: None,
+            spare_grid: Grid::new(Duration::ZERO, length),
+            spare_cuts: VecDeque::new(),
             cuts: VecDeque::new(),
             lagging: 0,
             latest: Duration::ZERO,
@@ -82,76 +104,119 @@ impl Cutter {
     }
 
     pub fn push(&mut self, packet: Packet, log: &Log<'_>) {
-        let index = packet.track;
-        let is_key = packet.is_key;
         self.queued_bytes += packet.payload.len();
         self.queued_packets += 1;
 
-        let queue = &mut self.queues[index];
-        let time = queue.track.timescale.duration(packet.decode_time);
-        let packets_before = queue.taken + queue.packets.len() as u64;
-        let continues_run = queue.push(packet);
-        self.move_track(index, time, log);
+        let track = &self.queues[packet.track].track;
+        let time = track.clock_time_of_decoding(packet.decode_time);
+        if packet.track == self.main_track {
+            self.push_main(packet, time, log);
+        } else {
+            self.push_other(packet, time);
+        }
 
-        let is_due = index == self.main_track && self.passes_grid_line(time, is_key);
-        if !continues_run {
-            // FFmpeg cannot decrypt a moof with two traf boxes of one track, so a new run gets a
-            // new fragment.
+        if self.queued_bytes > MAX_BYTES || self.queued_packets > MAX_PACKETS {
+            warn_of_cut_without_key_frame(log);
             self.cut(Cut::Everything);
-        } else if is_due {
-            self.cut(Cut::AtKeyFrame {
+        }
+    }
+
+    fn push_main(&mut self, packet: Packet, time: Duration, log: &Log<'_>) {
+        let packets_before = self.queues[self.main_track].count();
+        if packets_before == 0 {
+            self.make_spare_cuts(time);
+        }
+
+        let queue = &mut self.queues[self.main_track];
+        let is_key = packet.is_key;
+        let key_time = is_key.then(|| queue.time_of(&packet));
+        if !is_key && packets_before > 0 && queue.is_empty() {
+            warn_of_cut_without_key_frame(log);
+        }
+
+        let continues_run = queue.push(packet);
+
+        self.move_track(self.main_track, time);
+
+        self.spare_cuts.retain(|&line| line > time);
+        if !is_key && continues_run && packets_before > 0 {
+            return;
+        }
+
+        let time = key_time.unwrap_or(time);
+        let grid = self
+            .main_grid
+            .get_or_insert_with(|| Grid::new(time, self.length));
+        if (is_key && grid.pass(time).is_some()) || !continues_run {
+            self.cut(Cut::Main {
                 packets_before,
                 time,
             });
-        } else if self.queued_bytes > MAX_BYTES || self.queued_packets > MAX_PACKETS {
-            let message = "key frames, or the times of the tracks, are so far apart that some \
-                fragments cannot start with a key frame";
-            log.warn(Warn::CutWithoutKeyFrame, message);
-            self.cut(Cut::Everything);
+        }
+    }
+
+    fn push_other(&mut self, packet: Packet, time: Duration) {
+        let track = packet.track;
+        let packets_before = self.queues[track].count();
+        if !self.queues[track].push(packet) {
+            self.cut(Cut::NewRun {
+                track,
+                packets_before,
+            });
+        }
+        if !self.queues[track].track.kind.is_media() {
+            return;
+        }
+
+        self.move_track(track, time);
+        match (self.spare_grid.pass(time), &self.main_grid) {
+            (Some(line), Some(main)) if line <= main.origin => self.cut_before_main(line),
+            (Some(line), _) => self.spare_cuts.push_back(line),
+            (None, _) => {}
+        }
+
+        if self.is_crowded() || self.spare_cuts.len() > MAX_PENDING_CUTS {
+            self.make_spare_cuts(self.latest);
+        } else {
+            self.make_spare_cuts(self.latest.saturating_sub(self.patience.main));
+        }
+    }
+
+    /// For a main track that starts late, though its packets came first.
+    fn cut_before_main(&mut self, time: Duration) {
+        let is_earlier = |cut: &&Cut| !matches!(cut, Cut::Main { .. });
+        let place = self.cuts.iter().take_while(is_earlier).count();
+
+        self.cuts.insert(place, Cut::Spare(time));
+        self.count_lagging();
+    }
+
+    /// Takes the main track to have no more packets up to `time`.
+    fn make_spare_cuts(&mut self, time: Duration) {
+        while let Some(&line) = self.spare_cuts.front()
+            && line < time
+        {
+            self.spare_cuts.pop_front();
+
+            // A cut among the main track's packets would come before one that is no key frame.
+            let main = &self.queues[self.main_track];
+            let lasts_long_after = main.end_time().saturating_sub(line) > self.length / 2;
+            if main.reached < Some(line) && !lasts_long_after {
+                self.cut(Cut::Spare(line));
+            }
         }
     }
 
     /// Notes that a track has reached `time`.
-    fn move_track(&mut self, index: TrackIndex, time: Duration, log: &Log<'_>) {
-        let next_cut = self.next_cut_time();
+    #[inline]
+    fn move_track(&mut self, index: TrackIndex, time: Duration) {
+        let next_cut = self.next_cut_time().filter(|_| index != self.main_track);
         let queue = &mut self.queues[index];
-        let was_lagging = queue.lags_behind(next_cut);
-        let went_back = queue.reached > Some(time);
+
+        self.lagging -= usize::from(queue.lags_behind(next_cut));
         queue.reached = Some(time);
-
-        if !went_back {
-            self.lagging -= usize::from(was_lagging && !queue.lags_behind(next_cut));
-            self.latest = self.latest.max(time);
-            return;
-        }
-
-        let message = format!(
-            "track {}: its decoding times go backwards; they are kept, and a new fragment starts \
-             there",
-            queue.track.id
-        );
-        log.warn(Warn::TimesGoBack, message);
-
-        self.latest = time;
-        if index == self.main_track {
-            self.grid = None;
-        }
-        self.count_lagging();
-    }
-
-    fn passes_grid_line(&mut self, time: Duration, is_key: bool) -> bool {
-        let grid = self.grid.get_or_insert(Grid {
-            origin: time,
-            line: 0,
-        });
-        if !is_key {
-            return false;
-        }
-
-        // Both times were rounded down to nanoseconds.
-        let elapsed = time.saturating_sub(grid.origin).as_nanos() + 1;
-        let line = elapsed / self.length.as_nanos();
-        std::mem::replace(&mut grid.line, line) != line
+        self.lagging += usize::from(queue.lags_behind(next_cut));
+        self.latest = self.latest.max(time);
     }
 
     fn cut(&mut self, cut: Cut) {
@@ -162,170 +227,133 @@ impl Cutter {
         }
     }
 
+    /// The time that all tracks should reach before the first cut is made.
     fn next_cut_time(&self) -> Option<Duration> {
         match *self.cuts.front()? {
-            Cut::AtKeyFrame { time, .. } => Some(time),
-            Cut::Everything => None,
+            Cut::Main { time, .. } | Cut::Spare(time) => Some(time),
+            _ => None,
         }
     }
 
     fn count_lagging(&mut self) {
         let next_cut = self.next_cut_time();
+        let others = (0..self.queues.len()).filter(|&index| index != self.main_track);
 
-        self.lagging = self
-            .queues
-            .iter()
-            .filter(|queue| queue.lags_behind(next_cut))
+        self.lagging = others
+            .filter(|&index| self.queues[index].lags_behind(next_cut))
             .count();
+    }
+
+    /// Whether so much is queued that no track should be waited for.
+    fn is_crowded(&self) -> bool {
+        self.queued_bytes > MAX_BYTES / 2 || self.queued_packets > MAX_PACKETS / 2
     }
 
     /// Whether a fragment can be taken.
     pub fn is_ready(&self) -> bool {
-        match self.cuts.front() {
-            None => false,
-            Some(Cut::Everything) => true,
-            Some(&Cut::AtKeyFrame { time, .. }) => {
-                self.lagging == 0
-                    || self.latest.saturating_sub(time) > PATIENCE
-                    || self.cuts.back() == Some(&Cut::Everything)
-                    || self.cuts.len() > MAX_PENDING_CUTS
-            }
-        }
+        let Some(time) = self.next_cut_time() else {
+            return !self.cuts.is_empty();
+        };
+
+        self.lagging == 0
+            || self.latest.saturating_sub(time) > self.patience.others
+            || self.cuts.back() == Some(&Cut::Everything)
+            || self.cuts.len() > MAX_PENDING_CUTS
+            || self.is_crowded()
     }
 
-    /// The input has ended.
-    pub fn finish(&mut self) {
-        for queue in &mut self.queues {
+    /// The input has ended. `stated_ends` has one for each track.
+    pub fn finish(&mut self, stated_ends: &[Option<Ticks>]) {
+        for (queue, stated_end) in self.queues.iter_mut().zip(stated_ends) {
             queue.time_last_packet();
+            queue.extend_to(stated_end.unwrap_or(0));
         }
 
+        // Sound that outlasts the pictures by a moment gets no fragment of its own.
+        self.make_spare_cuts(self.latest.saturating_sub(self.length / 2));
         self.cut(Cut::Everything);
     }
 
-    /// The fragment before the first cut.
+    /// The fragment before the first cut. It is `None` if that has nothing before it.
     pub fn take(&mut self) -> Option<Fragment> {
-        while let Some(cut) = self.cuts.pop_front() {
-            let mut runs = Vec::new();
-            for (index, queue) in self.queues.iter_mut().enumerate() {
-                let packets = queue.take(cut, index == self.main_track);
-                self.queued_packets -= packets.len();
-                self.queued_bytes -= packets
-                    .iter()
-                    .map(|packet| packet.payload.len())
-                    .sum::<usize>();
+        let cut = self.cuts.pop_front()?;
+        let mut runs = Vec::new();
 
-                if !packets.is_empty() {
-                    runs.push(packets);
-                }
-            }
+        for index in 0..self.queues.len() {
+            let packets = self.take_run(index, cut);
+            let bytes: usize = packets.iter().map(|packet| packet.payload.len()).sum();
+            self.queued_packets -= packets.len();
+            self.queued_bytes -= bytes;
 
-            self.count_lagging();
-            if !runs.is_empty() {
-                return Some(Fragment { runs });
+            if !packets.is_empty() {
+                runs.push(packets);
             }
         }
-        None
+
+        self.count_lagging();
+        (!runs.is_empty()).then_some(Fragment { runs })
     }
 
-    /// When the last packet taken ends.
-    pub fn end_time(&self) -> Duration {
-        let ends = self
-            .queues
-            .iter()
-            .map(|queue| queue.track.timescale.duration(queue.end));
+    fn take_run(&mut self, index: TrackIndex, cut: Cut) -> Vec<Packet> {
+        let is_main = index == self.main_track;
+        let queue = &mut self.queues[index];
 
-        ends.max().unwrap_or_default()
+        match cut {
+            Cut::Main { packets_before, .. } if is_main => queue.take_first(packets_before),
+            Cut::Main { time, .. } => queue.take_before(time),
+            Cut::NewRun {
+                track,
+                packets_before,
+            } if track == index => queue.take_first(packets_before),
+            Cut::NewRun { .. } => Vec::new(),
+            Cut::Spare(time) => {
+                if is_main && queue.reached < Some(time) {
+                    queue.time_last_packet();
+                }
+                queue.take_before(time)
+            }
+            Cut::Everything => queue.take_first_run(),
+        }
     }
 
     /// The first byte of the input that a waiting packet points at.
     pub fn position(&self) -> u64 {
-        let packets = self.queues.iter().flat_map(|queue| &queue.packets);
-
-        packets
-            .filter_map(|packet| packet.payload.offset())
+        self.queues
+            .iter()
+            .filter_map(Queue::position)
             .min()
             .unwrap_or(u64::MAX)
     }
 }
 
-impl Queue {
-    fn new(track: &Track) -> Self {
+impl Grid {
+    fn new(origin: Duration, length: Duration) -> Self {
         Self {
-            track: track.clone(),
-            packets: VecDeque::new(),
-            taken: 0,
-            reached: None,
-            previous_duration: 0,
-            end: 0,
+            origin,
+            length,
+            next_line: origin.saturating_add(length),
         }
     }
 
-    /// Returns whether `packet` can be in one run with the packet before.
-    fn push(&mut self, packet: Packet) -> bool {
-        let mut continues_run = true;
-
-        if let Some(before) = self.packets.back_mut() {
-            continues_run = before.ticks_until(&packet).is_some();
-            if before.duration.is_none() {
-                let step = packet.decode_time.saturating_sub(before.decode_time);
-                self.previous_duration = step.try_into().unwrap_or(SampleTicks::MAX);
-                before.duration = Some(self.previous_duration);
-            }
+    /// The last line at or before `time`, unless that has been passed before.
+    #[inline]
+    fn pass(&mut self, time: Duration) -> Option<Duration> {
+        // Both the time and the origin were rounded down to nanoseconds.
+        let time = time.saturating_add(Duration::from_nanos(1));
+        if time < self.next_line {
+            return None;
         }
 
-        self.packets.push_back(packet);
-        continues_run
+        let beyond = (time - self.origin).as_nanos() % self.length.as_nanos();
+        let line = time - Duration::from_nanos(beyond.try_into().unwrap_or(0));
+        self.next_line = line.saturating_add(self.length);
+        Some(line)
     }
+}
 
-    fn lags_behind(&self, cut: Option<Duration>) -> bool {
-        self.track.kind.is_media() && self.reached < cut
-    }
+fn warn_of_cut_without_key_frame(log: &Log<'_>) {
+    let message = "key frames, or the times of the tracks, are so far apart that some fragments \
+        cannot start with a key frame";
 
-    /// The last packet lasts as long as it says, or as the one before, or a thirtieth of a second.
-    fn time_last_packet(&mut self) {
-        let Some(last) = self.packets.back_mut() else {
-            return;
-        };
-
-        let guesses = [
-            last.last_duration,
-            self.previous_duration,
-            self.track.timescale.0 / 30,
-        ];
-        let guess = guesses.into_iter().find(|&ticks| ticks > 0);
-        last.duration.get_or_insert(guess.unwrap_or(1));
-    }
-
-    /// The first packets that make one run, as far as their durations are known.
-    fn first_run(&self) -> impl Iterator<Item = &Packet> {
-        let pairs = self.packets.iter().zip(self.packets.iter().skip(1));
-        let followers = pairs.map_while(|(before, next)| before.ticks_until(next).and(Some(next)));
-
-        self.packets
-            .front()
-            .into_iter()
-            .chain(followers)
-            .take_while(|packet| packet.duration.is_some())
-    }
-
-    fn take(&mut self, cut: Cut, is_main: bool) -> Vec<Packet> {
-        let count = match cut {
-            Cut::AtKeyFrame { packets_before, .. } if is_main => {
-                packets_before.saturating_sub(self.taken) as usize
-            }
-            Cut::AtKeyFrame { time, .. } => {
-                let is_before =
-                    |packet: &&Packet| self.track.timescale.duration(packet.decode_time) < time;
-                self.first_run().take_while(is_before).count()
-            }
-            Cut::Everything => self.first_run().count(),
-        };
-
-        let packets: Vec<Packet> = self.packets.drain(..count).collect();
-        self.taken += count as u64;
-        if let Some(last) = packets.last() {
-            self.end = last.end();
-        }
-        packets
-    }
+    log.warn(Warn::CutWithoutKeyFrame, message);
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::media::{Packet, Track, TrackIndex};
 
 pub(crate) struct Fragment {
-    /// Those of each track that has any, all with one description.
+    /// Those of each track that has any, all with one description. There is at least one run.
     pub runs: Vec<Vec<Packet>>,
 }
 
@@ -17,15 +17,26 @@ impl Fragment {
         run.map_or(&[], Vec::as_slice)
     }
 
+    /// The packets that give it its time: those of the main track, if it has any.
+    pub fn leading_run(&self, main_track: TrackIndex) -> &[Packet] {
+        match self.track(main_track) {
+            [] => &self.runs[0],
+            packets => packets,
+        }
+    }
+
     fn last_packets(&self) -> impl Iterator<Item = &Packet> {
         self.runs.iter().filter_map(|packets| packets.last())
     }
 
-    /// When its last sample ends.
+    /// When the presentation of its last sample ends.
     pub fn end_time(&self, tracks: &[Track]) -> Duration {
-        let ends = self
-            .last_packets()
-            .map(|last| tracks[last.track].timescale.duration(last.end()));
+        let ends = self.runs.iter().map(|packets| {
+            let track = &tracks[packets[0].track];
+            let end = Packet::presented(packets, track).end;
+
+            track.timescale.duration(end.min(track.end.unwrap_or(end)))
+        });
 
         ends.max().unwrap_or_default()
     }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use super::cutter::Cutter;
+use super::cutter::{Cutter, Patience};
 use super::fragment::Fragment;
 use super::packets::PacketReader;
 use crate::diagnostics::{Code, Error, Log, Result};
@@ -49,48 +49,50 @@ impl Fragmenter {
         log: &Log<'_>,
     ) -> Result<Self> {
         let is_live = input.source.is_stream() || Format::detect(&mut input.source)? == Format::Sdp;
-        let mut fragmenter = Self::start(input, selection.clone(), length, log)?;
+        let patience = if is_live {
+            Patience::LIVE
+        } else {
+            Patience::FILE
+        };
+        let reader = PacketReader::open(input, selection.clone(), log)?;
+        let mut fragmenter = Self::new(reader, length, patience);
         if is_live {
             fragmenter.first = fragmenter.next(&mut input.source, log)?;
             return Ok(fragmenter);
         }
 
         let survey = fragmenter.into_survey(&mut input.source, log)?;
-        let mut fragmenter = Self::start(input, selection, length, log)?;
+        let mut fragmenter =
+            Self::new(PacketReader::open(input, selection, log)?, length, patience);
         fragmenter.survey = Some(survey);
         Ok(fragmenter)
     }
 
-    fn start(
-        input: &mut Input<'_>,
-        selection: Selection,
-        length: Duration,
-        log: &Log<'_>,
-    ) -> Result<Self> {
-        let reader = PacketReader::open(input, selection, log)?;
-
-        Ok(Self {
-            cutter: Cutter::new(&reader.container.tracks, length),
+    fn new(reader: PacketReader, length: Duration, patience: Patience) -> Self {
+        Self {
+            cutter: Cutter::new(&reader.container.tracks, length, patience),
             reader,
             survey: None,
             first: None,
             ended: false,
             end_time: Duration::ZERO,
             stopped_by: None,
-        })
+        }
     }
 
     fn into_survey(mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Survey> {
         let mut fragments = 0;
-        while self.next(source, log)?.is_some() {
+        let mut duration = Duration::ZERO;
+        while let Some(fragment) = self.next(source, log)? {
             fragments += 1;
+            duration = duration.max(fragment.end_time(&self.reader.container.tracks));
         }
 
         Ok(Survey {
             tracks: self.reader.tracks()?,
             pictures: self.reader.largest_pictures(),
             fragments,
-            duration: self.cutter.end_time(),
+            duration,
         })
     }
 
@@ -129,8 +131,7 @@ impl Fragmenter {
     pub fn duration(&self) -> Duration {
         match &self.survey {
             Some(survey) => survey.duration,
-            None if self.stopped_by.is_some() => self.end_time,
-            None => self.cutter.end_time(),
+            None => self.end_time,
         }
     }
 
@@ -192,7 +193,16 @@ impl Fragmenter {
         }
         source.release(self.cutter.position().min(self.reader.position()))?;
 
-        while !self.ended && !self.cutter.is_ready() {
+        loop {
+            while self.cutter.is_ready() {
+                if let Some(fragment) = self.cutter.take() {
+                    return Ok(Some(fragment));
+                }
+            }
+            if self.ended {
+                return Ok(None);
+            }
+
             match self.reader.next(source, log) {
                 Ok(Some(packet)) => self.cutter.push(packet, log),
                 Ok(None) => self.finish(),
@@ -202,11 +212,10 @@ impl Fragmenter {
                 }
             }
         }
-        Ok(self.cutter.take())
     }
 
     fn finish(&mut self) {
         self.ended = true;
-        self.cutter.finish();
+        self.cutter.finish(&self.reader.stated_ends());
     }
 }

@@ -6,7 +6,9 @@ mod fragment;
 mod fragmenter;
 mod packets;
 mod parsed;
+mod queue;
 mod regroup;
+mod timeline;
 
 pub(crate) use self::fragment::Fragment;
 pub(crate) use self::fragmenter::Fragmenter;

@@ -3,19 +3,24 @@
 use std::collections::{HashMap, VecDeque};
 
 use super::parsed::ParsedTrack;
+use super::timeline::Timeline;
+use crate::codec::vc1::Vc1Config;
 use crate::diagnostics::{Code, Error, Log, Result, Warn};
 use crate::id::TrackId;
 use crate::io::Source;
 use crate::jobs::container::Container;
 use crate::jobs::input::Input;
 use crate::keys::SizeClass;
-use crate::media::{Packet, Selection, Size, Track, TrackIndex, Tracks};
+use crate::media::{Packet, Selection, Size, Ticks, Track, TrackIndex, Tracks};
 
 pub(crate) struct PacketReader {
     pub container: Container,
     pub selection: Selection,
     /// For each track; `None` where its codec is not parsed.
     parsed: Vec<Option<ParsedTrack>>,
+    /// For each track; `Some` where it is VC-1.
+    vc1_configs: Vec<Option<Vc1Config>>,
+    timeline: Timeline,
     ready: VecDeque<Packet>,
     ended: bool,
 }
@@ -34,7 +39,10 @@ impl PacketReader {
             .iter()
             .map(|track| ParsedTrack::new(track, is_from_mp4))
             .collect();
+        let vc1_config = |track: &Track| Vc1Config::of(track.descriptions.first()?);
         let reader = Self {
+            vc1_configs: container.tracks.iter().map(vc1_config).collect(),
+            timeline: Timeline::new(&container.tracks),
             container,
             selection,
             parsed,
@@ -84,13 +92,47 @@ impl PacketReader {
         }
     }
 
+    /// How far the latest packet of a track is from the time that the input gives it.
+    pub fn moved_by(&self, track: TrackIndex) -> Ticks {
+        self.timeline.offset(track)
+    }
+
+    /// For each track, the decoding time up to which the container says that it lasts.
+    pub fn stated_ends(&mut self) -> Vec<Option<Ticks>> {
+        let mut ends = Vec::new();
+
+        for track in 0..self.container.tracks.len() {
+            let end = self.container.demuxer().stated_end(track);
+            ends.push(end.map(|end| end.saturating_add(self.moved_by(track))));
+        }
+        ends
+    }
+
     /// The next packet. Those of each track come in decoding order.
     pub fn next(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Packet>> {
+        let mut next = self.next_as_stated(source, log)?;
+
+        if let Some(packet) = &mut next {
+            self.timeline.place(packet, log);
+        }
+        Ok(next)
+    }
+
+    #[inline]
+    fn next_as_stated(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Packet>> {
         while self.ready.is_empty() && !self.ended {
-            let Some(packet) = self.demux(source, log)? else {
+            let Some(mut packet) = self.demux(source, log)? else {
                 self.finish();
                 break;
             };
+
+            // Smooth Streaming muxers flag every sample as a sync sample.
+            if packet.is_key
+                && let Some(config) = &self.vc1_configs[packet.track]
+            {
+                let bytes = packet.payload.bytes(source, 0..packet.payload.len())?;
+                packet.is_key = config.is_random_access(bytes).unwrap_or(true);
+            }
 
             let track = &self.container.tracks[packet.track];
             match &mut self.parsed[packet.track] {

@@ -74,7 +74,7 @@ impl ParsedTrack {
             return Ok(());
         };
 
-        if regrouper.admit(track, &mut packet, layout, log)? {
+        if regrouper.admit(track, &packet, layout)? {
             facts.add(layout, packet.decode_time);
             regrouper.push(track, packet, layout, source, log, ready)?;
         }

@@ -1,5 +1,5 @@
 //! Makes the packets of VP8 and VP9 what the VP codec binding asks of samples: each shows one
-//! picture, with the hidden frames before it in one superframe, and their times go forwards.
+//! picture, with the hidden frames before it in one superframe.
 
 use std::collections::VecDeque;
 
@@ -12,7 +12,9 @@ use crate::media::{Codec, Packet, Payload, Ticks, Track};
 #[derive(Default)]
 pub(super) struct Regrouper {
     waiting: Option<Waiting>,
-    clock: Clock,
+    /// The time of the last shown frame, and how far that is from the one before.
+    shown_at: Option<Ticks>,
+    step: Ticks,
 }
 
 /// Hidden frames that wait for the next shown one.
@@ -23,14 +25,8 @@ struct Waiting {
 }
 
 impl Regrouper {
-    /// Gives `packet` its time. Returns whether it is to be [pushed](Self::push).
-    pub fn admit(
-        &mut self,
-        track: &Track,
-        packet: &mut Packet,
-        layout: &Layout,
-        log: &Log<'_>,
-    ) -> Result<bool> {
+    /// Returns whether `packet` is to be [pushed](Self::push).
+    pub fn admit(&mut self, track: &Track, packet: &Packet, layout: &Layout) -> Result<bool> {
         // Hidden frames before a loss lead nowhere.
         if packet.follows_loss {
             self.waiting = None;
@@ -42,26 +38,14 @@ impl Regrouper {
         }
 
         if !layout.is_hidden() {
-            self.keep_time_forwards(track, packet, log);
+            let before = self.shown_at.replace(packet.decode_time);
+            self.step = before.map_or(0, |before| packet.decode_time.saturating_sub(before));
         } else if track.descriptions[packet.description].codec == Codec::Vp8 {
             let message = "this VP8 frame is hidden, and MP4 cannot carry hidden VP8 frames";
             return Err(Error::new(Code::HiddenVp8Frame, message)
                 .advise("Encode it without alternate reference frames"));
         }
         Ok(true)
-    }
-
-    fn keep_time_forwards(&mut self, track: &Track, packet: &mut Packet, log: &Log<'_>) {
-        if self.clock.would_go_back(packet.decode_time) {
-            let message = format!(
-                "track {}: timestamps go backwards; the frames after each jump are moved to \
-                 follow on",
-                track.id
-            );
-            log.warn(Warn::TimesGoBack, message);
-        }
-
-        packet.move_to(self.clock.advance(packet.decode_time));
     }
 
     pub fn push(
@@ -120,16 +104,13 @@ impl Regrouper {
     pub fn finish(&mut self, ready: &mut VecDeque<Packet>) {
         if let Some(waiting) = &mut self.waiting {
             waiting.packet.duration = Some(0);
-            self.clock.last = self
-                .clock
-                .last
-                .map(|last| last.saturating_add(self.clock.step));
+            self.shown_at = self.shown_at.map(|last| last.saturating_add(self.step));
         }
 
         self.release(ready);
     }
 
-    /// Sends the waiting frames on as one sample, at the clock's latest time.
+    /// Sends the waiting frames on as one sample, at the time of the last shown frame.
     fn release(&mut self, ready: &mut VecDeque<Packet>) {
         let Some(Waiting {
             mut packet,
@@ -145,41 +126,7 @@ impl Regrouper {
             superframe::join(&frames)
         };
         packet.payload = Payload::Owned(bytes);
-        packet.move_to(self.clock.last.unwrap_or(0));
+        packet.move_to(self.shown_at.unwrap_or(0));
         ready.push_back(packet);
-    }
-}
-
-/// Keeps timestamps from going backwards.
-#[derive(Default)]
-struct Clock {
-    last: Option<Ticks>,
-    /// From the time before the last to the last.
-    step: Ticks,
-    /// What the jumps so far add to each stated time.
-    shift: Ticks,
-}
-
-impl Clock {
-    fn would_go_back(&self, stated: Ticks) -> bool {
-        self.last
-            .is_some_and(|last| stated.saturating_add(self.shift) < last)
-    }
-
-    /// The time to use.
-    fn advance(&mut self, stated: Ticks) -> Ticks {
-        let mut time = stated.saturating_add(self.shift);
-
-        match self.last {
-            Some(last) if time < last => {
-                time = last.saturating_add(self.step.max(1));
-                self.shift = time - stated;
-            }
-            Some(last) => self.step = time - last,
-            None => {}
-        }
-
-        self.last = Some(time);
-        time
     }
 }

@@ -70,11 +70,12 @@ impl Media {
             return Err(Error::usage("it has no samples to make vectors from"));
         }
 
+        let tracks = fragmenter.tracks()?;
         Ok(Self {
             muxer: fragmenter.muxer(AuxInfo::default()),
-            tracks: fragmenter.tracks()?,
             main_track: fragmenter.main_track(),
-            duration: fragmenter.duration(),
+            duration: decoding_end(&fragments, &tracks),
+            tracks,
             fragments,
         })
     }
@@ -135,15 +136,20 @@ impl Media {
             .u32(self.fragments.len() as u32);
         for (number, fragment) in (1..).zip(&self.fragments) {
             let bytes = self.fragment(number, fragment, extra)?;
-            let packets = fragment.track(self.main_track);
-            let time = packets.first().map_or(0, |first| first.decode_time);
+            let packets = fragment.leading_run(self.main_track);
+            let time = packets[0].decode_time;
 
             // Each entry names the first sample of the first run of the first traf.
             tfra = tfra
                 .versioned(1, time)
                 .versioned(1, file.len() as u64)
                 .bytes(&[1, 1, 1]);
-            index.add(bytes.len() as u64, track, packets);
+            index.add(
+                bytes.len() as u64,
+                track,
+                &self.tracks[packets[0].track],
+                packets,
+            );
             file.extend(bytes);
         }
 
@@ -194,4 +200,15 @@ pub(super) fn bytes_of(packet: &Packet) -> &[u8] {
         Payload::Owned(bytes) => bytes,
         Payload::Stored { .. } => &[],
     }
+}
+
+/// The length that `mehd` states in a set of format 1, which counts priming samples.
+fn decoding_end(fragments: &[Fragment], tracks: &[Track]) -> Duration {
+    let runs = fragments.iter().flat_map(|fragment| &fragment.runs);
+    let last_packets = runs.filter_map(|packets| packets.last());
+
+    last_packets
+        .map(|last| tracks[last.track].timescale.duration(last.end()))
+        .max()
+        .unwrap_or_default()
 }

@@ -57,6 +57,8 @@ struct Span {
 pub(super) struct SidxTimes {
     indexes: Vec<Sidx>,
     spans: HashMap<TrackId, Vec<Span>>,
+    /// Where each fragment with samples starts, whatever its tracks.
+    moofs: Vec<u64>,
 }
 
 impl SidxTimes {
@@ -78,6 +80,7 @@ impl SidxTimes {
             let moof = batch.boxes[batch.headers[table.header].slot].start;
             let spans = self.spans.entry(track.id).or_default();
             spans.push(span(table, track, moof));
+            self.moofs.push(moof);
         }
     }
 
@@ -93,6 +96,21 @@ impl SidxTimes {
                 report.add(Rule::SidxTimes, || flaw);
             }
         }
+    }
+
+    /// Whether `position` is among fragments before the track starts or after it ends. Its time is
+    /// not defined there.
+    fn is_among_other_tracks(&self, position: u64, spans: &[Span]) -> bool {
+        let between = match (spans.first(), spans.last()) {
+            (Some(first), _) if position < first.moof => position..first.moof,
+            (_, Some(last)) => last.moof + 1..position.saturating_add(1),
+            _ => return false,
+        };
+
+        let next = self.moofs.partition_point(|&moof| moof < between.start);
+        self.moofs
+            .get(next)
+            .is_some_and(|moof| between.contains(moof))
     }
 
     fn flaw(
@@ -113,10 +131,10 @@ impl SidxTimes {
 
         let track = &movie.tracks[index];
         let spans = self.spans.get(&track.id)?;
-        let edit_ends_track = movie.traks[index].edits.has_end;
+        let edit_ends_track = movie.traks[index].edits.length.is_some();
 
         for (&position, &ticks) in sidx.boundaries.iter().zip(&sidx.times) {
-            if !is_boundary(position) {
+            if !is_boundary(position) || self.is_among_other_tracks(position, spans) {
                 continue;
             }
 

@@ -30,6 +30,8 @@ pub struct SourceTrack {
 struct SourceSample {
     decode_time: Ticks,
     presentation_time: PresentationTime,
+    /// How far it was moved because the source's times start again.
+    moved_by: Ticks,
     data: Payload,
 }
 
@@ -120,6 +122,7 @@ impl<'a> ClearSource<'a> {
                 self.queues[packet.track].samples.push_back(SourceSample {
                     decode_time: packet.decode_time,
                     presentation_time: packet.presentation_time,
+                    moved_by: reader.moved_by(packet.track),
                     data: packet.payload,
                 });
             }
@@ -197,7 +200,11 @@ impl<'a> ClearSource<'a> {
         }
 
         let shift = seconds_shown(view) - seconds(expected.presentation_time, timescale);
-        self.shifts.add(shift, place);
+        // New fragments follow on where times start again, and a kept layout does not.
+        let unmoved_shift = shift + timescale.seconds(expected.moved_by);
+        let is_unmoved = unmoved_shift.abs() < shift.abs();
+        self.shifts
+            .add(if is_unmoved { unmoved_shift } else { shift }, place);
 
         match view.plain {
             Some(plain) => self.compare_bytes(plain, &expected.data),

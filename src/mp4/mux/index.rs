@@ -1,16 +1,17 @@
-//! The `sidx` of newly cut fragments.
+//! The `sidx` of newly cut fragments, in presentation time (14496-12, 8.16.3).
+
+use std::ops::Range;
 
 use crate::diagnostics::Result;
-use crate::media::{Packet, Ticks, Track};
+use crate::media::{Packet, Ticks, Track, make_contiguous};
 use crate::mp4::boxes::index::{Reference, Sidx};
 use crate::mp4::boxes::tree::Node;
 
 #[derive(Default)]
 pub(crate) struct IndexBuilder {
+    /// Their durations follow from `spans`.
     references: Vec<Reference>,
-    earliest_time: Ticks,
-    /// The decoding time at which the last reference starts.
-    last_start: Ticks,
+    spans: Vec<Range<Ticks>>,
 }
 
 impl IndexBuilder {
@@ -18,63 +19,57 @@ impl IndexBuilder {
     pub fn placeholder(fragments: usize) -> Self {
         Self {
             references: vec![Reference::default(); fragments],
-            ..Self::default()
+            spans: vec![0..0; fragments],
         }
     }
 
-    /// Adds a fragment of `size` bytes, with its packets of the indexed track.
-    pub fn add(&mut self, size: u64, track: &Track, packets: &[Packet]) {
-        let mut reference = Reference {
+    /// Adds a fragment of `size` bytes, with its packets of `track`. That is the indexed track,
+    /// or where this has none, another: players can then seek in all of the file.
+    pub fn add(&mut self, size: u64, indexed: &Track, track: &Track, packets: &[Packet]) {
+        let is_own = track.id == indexed.id;
+        let mut span = Packet::presented(packets, track);
+
+        if !is_own {
+            let reached = self.spans.last().map_or(0, |before| before.end);
+            let converted = |ticks: Ticks| indexed.timescale.ticks(track.timescale.duration(ticks));
+            span = converted(span.start).max(reached)..converted(span.end).max(reached);
+        }
+
+        self.spans.push(span);
+        self.references.push(Reference {
             size,
-            ..Reference::default()
-        };
-
-        if let Some(first) = packets.first() {
-            self.end_previous_at(track, first);
-            reference.duration = Packet::span(packets);
-            reference.starts_with_sap = first.is_key;
-        }
-        self.references.push(reference);
-    }
-
-    fn end_previous_at(&mut self, track: &Track, next: &Packet) {
-        let elapsed = next.decode_time.saturating_sub(self.last_start);
-        self.last_start = next.decode_time;
-
-        let Some(previous) = self
-            .references
-            .iter_mut()
-            .rfind(|reference| reference.duration > 0)
-        else {
-            let offset = track.composition_offset(next.decode_time, next.presentation_time);
-            self.earliest_time = next.decode_time.saturating_add_signed(offset.into());
-            return;
-        };
-
-        // A gap in time counts towards the fragment before it, if the field can hold it.
-        if (1..=u32::MAX.into()).contains(&elapsed) {
-            previous.duration = elapsed;
-        }
+            duration: 0,
+            starts_with_sap: is_own && packets[0].is_key,
+        });
     }
 
     /// `None` without fragments. Beyond what one box can list, each reference covers several.
     pub fn encode(&self, track: &Track) -> Result<Option<Node>> {
-        if self.references.is_empty() {
+        let mut spans = self.spans.clone();
+        make_contiguous(&mut spans);
+        let Some(earliest_time) = spans.first().map(|span| span.start) else {
             return Ok(None);
-        }
+        };
 
-        let group_len = self.references.len().div_ceil(Sidx::MAX_REFERENCES);
-        let references: Vec<Reference> = self.references.chunks(group_len).map(joined).collect();
-        Sidx::encode(track.id, track.timescale.0, self.earliest_time, &references).map(Some)
+        let group_len = spans.len().div_ceil(Sidx::MAX_REFERENCES);
+        let groups = self
+            .references
+            .chunks(group_len)
+            .zip(spans.chunks(group_len));
+        let references: Vec<Reference> = groups
+            .map(|(references, spans)| joined(references, spans))
+            .collect();
+        Sidx::encode(track.id, track.timescale.0, earliest_time, &references).map(Some)
     }
 }
 
-fn joined(references: &[Reference]) -> Reference {
-    let durations = references.iter().map(|reference| reference.duration);
+fn joined(references: &[Reference], spans: &[Range<Ticks>]) -> Reference {
+    let duration = spans[spans.len() - 1].end - spans[0].start;
 
     Reference {
         size: references.iter().map(|reference| reference.size).sum(),
-        duration: durations.fold(0, Ticks::saturating_add),
+        // A gap in time may be more than the field can hold.
+        duration: duration.min(u32::MAX.into()),
         starts_with_sap: references[0].starts_with_sap,
     }
 }

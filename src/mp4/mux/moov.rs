@@ -8,6 +8,7 @@ use crate::codec::audio::roll_distance;
 use crate::diagnostics::Result;
 use crate::id::TrackId;
 use crate::media::{Description, Ratio, Size, Timescale, Track, TrackKind};
+use crate::mp4::boxes::edits::{self, EditForm, Edits};
 use crate::mp4::boxes::fields::Fields;
 use crate::mp4::boxes::groups;
 use crate::mp4::boxes::headers::{self, MediaHeader};
@@ -34,6 +35,7 @@ pub(super) fn from_source(source: &SourceMovie, tracks: &[Track]) -> Result<Node
         .moov
         .filtered(&|parent, child| !(parent.is(b"moov") && child.is(b"trak")) || is_wanted(child));
     headers::set_duration(moov.require_mut("mvhd")?, 0);
+    let movie_timescale = Timescale(headers::movie_timescale(&moov)?);
 
     for trak in moov.all_mut(b"trak") {
         let id = headers::track_id(trak)?;
@@ -44,6 +46,12 @@ pub(super) fn from_source(source: &SourceMovie, tracks: &[Track]) -> Result<Node
         headers::set_duration(trak.require_mut("tkhd")?, 0);
         headers::set_duration(trak.require_mut("mdia/mdhd")?, 0);
         retain_references(trak, |id| wanted.contains_key(&id));
+        restate_edits(
+            trak,
+            &source.movie.traks[index].edits,
+            wanted[&id],
+            movie_timescale,
+        );
 
         let stbl = trak.require_mut("mdia/minf/stbl")?;
         stbl.children.sort_by_key(|child| !child.is(b"stsd"));
@@ -52,6 +60,33 @@ pub(super) fn from_source(source: &SourceMovie, tracks: &[Track]) -> Result<Node
             restated_entries(&source.movie.traks[index], wanted[&id]);
     }
     Ok(moov)
+}
+
+/// Leaves at most one edit, which is the source's own if that says the same.
+fn restate_edits(trak: &mut Node, stated: &Edits, track: &Track, movie_timescale: Timescale) {
+    if stated.form == EditForm::Plain && stated.shift() == track.shift && stated.end() == track.end
+    {
+        return;
+    }
+
+    trak.children.retain(|child| !child.is(b"edts"));
+    if let Some(edts) = edts(track, movie_timescale) {
+        let mdia = trak.children.iter().position(|child| child.is(b"mdia"));
+        trak.children.insert(mdia.unwrap_or(0), edts);
+    }
+}
+
+/// `None` if the track needs no edit.
+fn edts(track: &Track, movie_timescale: Timescale) -> Option<Node> {
+    if track.shift == 0 && track.end.is_none() {
+        return None;
+    }
+
+    let end = track.timescale.duration(track.end.unwrap_or(0));
+    Some(edits::encode(
+        track.shift.unsigned_abs(),
+        movie_timescale.ticks_covering(end),
+    ))
 }
 
 /// The source's sample entries, saying what the track's descriptions now do.
@@ -114,16 +149,7 @@ pub(super) fn from_tracks(tracks: &[Track]) -> Result<Node> {
 fn trak(track: &Track) -> Result<Node> {
     let mut children = vec![tkhd(track)];
 
-    if track.shift < 0 {
-        // A duration of 0 covers however many fragments follow (14496-12, 8.6.6.1).
-        let media_time = track.shift.unsigned_abs() as u32;
-        let elst = Fields::full(0, 0)
-            .u32(1)
-            .u32(0)
-            .u32(media_time)
-            .u32(NORMAL_RATE);
-        children.push(Node::container(b"edts", [elst.into_box(b"elst")]));
-    }
+    children.extend(edts(track, Timescale(MOVIE_TIMESCALE)));
 
     let mdhd = MediaHeader {
         timescale: track.timescale,

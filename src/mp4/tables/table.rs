@@ -24,6 +24,17 @@ impl Run {
     }
 }
 
+/// Where the decoding time of a table comes from.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum TimeSource {
+    /// From adding up what came before.
+    #[default]
+    Sum,
+    Tfdt,
+    /// From Smooth Streaming's box for it.
+    Tfxd,
+}
+
 #[derive(Default)]
 pub(crate) struct SampleTable {
     /// The index of its track in the movie.
@@ -37,8 +48,9 @@ pub(crate) struct SampleTable {
     /// How many samples of the track came before.
     pub samples_before: u64,
     pub decode_time: Ticks,
-    /// Whether `decode_time` is from `tfdt`, not from adding up what came before.
-    pub has_tfdt: bool,
+    pub time_source: TimeSource,
+    /// The time that a `traf` without samples says that it takes (14496-12, 8.8.7.1).
+    pub empty_duration: SampleTicks,
     pub sizes: Vec<u32>,
     /// Whether the sizes come from a QuickTime sound description, and `stsz` says otherwise.
     pub has_implied_sizes: bool,

@@ -7,13 +7,16 @@ use super::flags::{
     DEFAULT_FLAGS, DEFAULT_SIZE, DESCRIPTION_INDEX, DURATION_IS_EMPTY, FIRST_SAMPLE_FLAGS,
     SAMPLE_DURATION, SAMPLE_FLAGS, SAMPLE_SIZE, row_fields,
 };
-use super::table::SampleTable;
+use super::table::{SampleTable, TimeSource};
 use crate::diagnostics::{Error, Result, limits};
 use crate::id::TrackId;
 use crate::media::{SampleFlags, TrackIndex};
 use crate::mp4::boxes::fields::Cursor;
 use crate::mp4::boxes::tree::Node;
 use crate::mp4::movie::Movie;
+
+/// The box with a fragment's time in Smooth Streaming (MS-SSTR, 2.2.4.4).
+pub(crate) const TFXD: u128 = 0x6d1d9b05_42d5_44e6_80e2_141daff757b2;
 
 /// A `tfhd`, with the gaps filled from `trex`.
 struct Tfhd {
@@ -52,12 +55,15 @@ impl<'m> TrafReader<'m> {
         };
         self.data_end = tfhd.base;
 
-        if let Some(tfdt) = traf.find("tfdt") {
-            table.has_tfdt = true;
-            table.decode_time = tfdt.read(|fields| {
+        if let Some((time_source, node)) = time_box(traf) {
+            table.time_source = time_source;
+            table.decode_time = node.read(|fields| {
                 let (version, _) = fields.full()?;
                 fields.versioned(version)
             })?;
+        }
+        if tfhd.is_empty {
+            table.empty_duration = tfhd.defaults.duration;
         }
 
         let id = self.movie.tracks[tfhd.track].id;
@@ -139,6 +145,16 @@ impl<'m> TrafReader<'m> {
         self.data_end = run.end();
         limits::FRAGMENT_BYTES.check(run.offset.abs_diff(self.moof_start))
     }
+}
+
+/// The box that states when a `traf` starts. Both kinds have the time as their first field.
+fn time_box(traf: &Node) -> Option<(TimeSource, &Node)> {
+    if let Some(tfdt) = traf.find("tfdt") {
+        return Some((TimeSource::Tfdt, tfdt));
+    }
+
+    let tfxd = traf.children.iter().find(|child| child.is_uuid(TFXD))?;
+    Some((TimeSource::Tfxd, tfxd))
 }
 
 /// Adds the rows of a `trun` to `table`, and returns its data offset.

@@ -1,0 +1,222 @@
+//! Keeps the times of all tracks going forwards, and in step with each other.
+//!
+//! Times start again where recordings were joined, and then all tracks move alike. Sound that steps
+//! back a little beside video that does not is a sender's correction, and stays where it is put.
+
+use std::time::Duration;
+
+use crate::diagnostics::{Log, Warn};
+use crate::media::{Packet, Ticks, Track, TrackIndex, TrackKind};
+
+/// The furthest that sound or text may step back without being taken for a new start.
+const MAX_OVERLAP: Duration = Duration::from_secs(1);
+/// Padding reaches less than this past the end of an edit.
+const MAX_PADDING: Duration = Duration::from_millis(100);
+
+pub(super) struct Timeline {
+    clocks: Vec<Clock>,
+    has_video: bool,
+    restart: Option<Restart>,
+}
+
+/// The latest new start of any track.
+#[derive(Clone, Copy)]
+struct Restart {
+    number: u64,
+    /// What it adds to stated times.
+    offset: Duration,
+}
+
+/// The decoding times of one track.
+struct Clock {
+    track: Track,
+    /// The time that its last packet stated.
+    stated: Option<Ticks>,
+    /// When that packet starts and ends now.
+    last: Ticks,
+    end: Ticks,
+    /// What is added to stated times.
+    offset: Ticks,
+    /// The number of the last restart that it has made.
+    restart_number: u64,
+    before_restart: Option<BeforeRestart>,
+    /// A packet that is presented after this deserves a warning.
+    hidden_from: Option<Ticks>,
+}
+
+/// How to go back, if a restart turns out to have been a few wrong timestamps.
+#[derive(Clone, Copy)]
+struct BeforeRestart {
+    offset: Ticks,
+    stated: Ticks,
+}
+
+impl Timeline {
+    pub fn new(tracks: &[Track]) -> Self {
+        Self {
+            clocks: tracks.iter().map(Clock::new).collect(),
+            has_video: tracks.iter().any(|track| track.kind == TrackKind::Video),
+            restart: None,
+        }
+    }
+
+    /// How far the latest packet of a track has been moved.
+    pub fn offset(&self, track: TrackIndex) -> Ticks {
+        self.clocks[track].offset
+    }
+
+    #[inline]
+    pub fn place(&mut self, packet: &mut Packet, log: &Log<'_>) {
+        let index = packet.track;
+        let stated = packet.decode_time;
+
+        match self.clocks[index].stated.replace(stated) {
+            Some(before) if stated < before => self.go_back(index, before, stated, log),
+            Some(before) if self.clocks[index].takes_back_restart(before, stated) => {
+                self.restart = None;
+            }
+            _ => {}
+        }
+
+        let clock = &mut self.clocks[index];
+        clock.advance(packet);
+        clock.warn_if_hidden(packet, log);
+    }
+
+    fn go_back(&mut self, index: TrackIndex, before: Ticks, stated: Ticks, log: &Log<'_>) {
+        let clock = &self.clocks[index];
+        let Track {
+            id,
+            kind,
+            timescale,
+            ..
+        } = clock.track;
+        let may_overlap = |ticks: Ticks| {
+            self.has_video && kind != TrackKind::Video && timescale.duration(ticks) <= MAX_OVERLAP
+        };
+
+        let joined = self
+            .restart
+            .filter(|restart| restart.number > clock.restart_number);
+        if joined.is_none() && may_overlap(before - stated) {
+            let message = format!(
+                "track {id}: its timestamps go backwards by {:.3} s. Its samples keep their \
+                 times, so some overlap, and players keep the later ones",
+                timescale.seconds(before - stated)
+            );
+            log.warn(Warn::TimesGoBack, message);
+            return;
+        }
+
+        let restart = joined.unwrap_or_else(|| self.next_restart(timescale.duration(stated)));
+        let mut offset = timescale.ticks(restart.offset);
+        let overlap = clock.end.saturating_sub(stated.saturating_add(offset));
+        if !may_overlap(overlap) {
+            offset = offset.saturating_add(overlap);
+        }
+
+        let clock = &mut self.clocks[index];
+        clock.before_restart = Some(BeforeRestart {
+            offset: std::mem::replace(&mut clock.offset, offset),
+            stated: before,
+        });
+        clock.restart_number = restart.number;
+        self.restart = Some(restart);
+
+        let message = format!(
+            "track {id}: timestamps go backwards; the samples after each jump are moved to follow on"
+        );
+        log.warn(Warn::TimesGoBack, message);
+    }
+
+    /// One that puts `stated` after the end of all audio and video.
+    fn next_restart(&self, stated: Duration) -> Restart {
+        let media = self
+            .clocks
+            .iter()
+            .filter(|clock| clock.track.kind.is_media());
+        let end = media
+            .map(|clock| clock.track.timescale.duration(clock.end))
+            .max();
+        let latest = self.clocks.iter().map(|clock| clock.restart_number).max();
+
+        Restart {
+            number: latest.unwrap_or(0) + 1,
+            offset: end.unwrap_or_default().saturating_sub(stated),
+        }
+    }
+}
+
+impl Clock {
+    fn new(track: &Track) -> Self {
+        let padding = track.timescale.ticks(MAX_PADDING);
+
+        Self {
+            track: track.clone(),
+            stated: None,
+            last: 0,
+            end: 0,
+            offset: 0,
+            restart_number: 0,
+            before_restart: None,
+            hidden_from: track
+                .end
+                .filter(|_| track.kind.is_media())
+                .map(|end| end + padding),
+        }
+    }
+
+    /// Undoes the last restart if the times jump back to where they were before it.
+    #[inline]
+    fn takes_back_restart(&mut self, before: Ticks, stated: Ticks) -> bool {
+        let Some(old) = self.before_restart else {
+            return false;
+        };
+
+        let moved = self.offset.saturating_sub(old.offset);
+        let returns = stated > old.stated && stated - before > moved / 2;
+        if stated > old.stated {
+            self.before_restart = None;
+        }
+        if returns {
+            self.offset = old.offset;
+        }
+        returns
+    }
+
+    #[inline]
+    fn advance(&mut self, packet: &mut Packet) {
+        let mut time = packet.decode_time.saturating_add(self.offset);
+        if self.track.kind == TrackKind::Video {
+            time = time.max(self.last);
+        }
+        packet.move_to(time);
+
+        let duration = match (packet.duration, packet.last_duration) {
+            (Some(ticks), _) | (None, ticks @ 1..) => ticks.into(),
+            (None, 0) => time.saturating_sub(self.last).max(1),
+        };
+        self.last = time;
+        self.end = time.saturating_add(duration);
+    }
+
+    #[inline]
+    fn warn_if_hidden(&mut self, packet: &Packet, log: &Log<'_>) {
+        let time = packet.presentation_time.max(0) as Ticks;
+        if self.hidden_from.take_if(|from| time > *from).is_none() {
+            return;
+        }
+
+        let message = format!(
+            "track {}: its edit list ends it at {:.3} s. The later samples are kept, and players \
+             that ignore where an edit ends will present them",
+            self.track.id,
+            self.track.timescale.seconds(self.track.end.unwrap_or(0))
+        );
+        log.advise(
+            Warn::Edits,
+            message,
+            "Apply the edits in an editor or an encoder first",
+        );
+    }
+}
