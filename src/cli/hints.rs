@@ -74,7 +74,7 @@ fn error_hint(error: &Error) -> Option<String> {
 
 fn warning_hint(code: &str) -> Option<&'static str> {
     Some(match code {
-        "codec-config" => "--fragment writes a true one",
+        "codec-config" => "From a file, --fragment writes a true one",
         "disputed-tail" => "If it comes out damaged, decrypt it with --alt-tail",
         "fairplay-scheme" => "Pass --scheme cbcs",
         "faulty-records" => "`cenc-pack verify` tells more",

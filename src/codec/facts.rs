@@ -1,10 +1,39 @@
 //! What the frames of a stream show about it, which its container may misstate.
 
-use super::layout::{ColorConfig, FrameKind, Layout};
+use super::layout::{ColorConfig, FrameKind, Layout, Subsampling};
 use super::vp_config::VpConfig;
 use super::vp9::level::{self, Level};
 use crate::diagnostics::Result;
 use crate::media::{Description, Size, Ticks, Timescale};
+
+/// What one configuration record must be true of, for all the samples that it describes.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct StreamFormat {
+    profile: u8,
+    bit_depth: u8,
+    subsampling: Subsampling,
+}
+
+impl StreamFormat {
+    /// That of the frames from this sample on, if it is a key frame.
+    #[inline]
+    pub fn starting_at(layout: &Layout) -> Option<Self> {
+        let frame = layout
+            .frames
+            .first()
+            .filter(|frame| frame.kind == FrameKind::Key)?;
+
+        Some(Self::new(frame.profile, frame.colour?))
+    }
+
+    fn new(profile: u8, colour: ColorConfig) -> Self {
+        Self {
+            profile,
+            bit_depth: colour.bit_depth,
+            subsampling: colour.subsampling,
+        }
+    }
+}
 
 /// What the samples of one description have shown so far.
 #[derive(Clone, Default)]
@@ -49,6 +78,17 @@ impl StreamFacts {
                 .saturating_add(decode_time.saturating_sub(before));
         }
         self.last_time = Some(decode_time);
+    }
+
+    /// Whether frames of `format` can be among those so far.
+    pub fn allows(&self, format: StreamFormat) -> bool {
+        self.format
+            .is_none_or(|(profile, colour)| StreamFormat::new(profile, colour) == format)
+    }
+
+    /// The frames that come next do not follow directly on the last.
+    pub fn interrupt(&mut self) {
+        self.last_time = None;
     }
 
     /// The size of the frame with the most pixels, if any has stated one.

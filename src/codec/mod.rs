@@ -15,7 +15,7 @@ mod vp8;
 pub(crate) mod vp9;
 mod vp_config;
 
-pub(crate) use self::facts::StreamFacts;
+pub(crate) use self::facts::{StreamFacts, StreamFormat};
 pub(crate) use self::layout::Subsampling;
 pub use self::layout::{Frame, FrameKind, Layout};
 pub(crate) use self::parser::{Fault, PayloadCheck};

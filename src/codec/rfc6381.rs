@@ -4,13 +4,20 @@ use super::audio::AudioSpecificConfig;
 use super::vp_config::VpConfig;
 use crate::media::{Codec, Description, Track};
 
-/// That of a track's first description.
+/// That of a track's first description, raised to what its others ask of a decoder.
 pub(crate) fn track_codecs(track: &Track) -> String {
-    track
+    let Some(first) = track.descriptions.first() else {
+        return String::new();
+    };
+
+    let configs = track
         .descriptions
-        .first()
-        .map(codecs_string)
-        .unwrap_or_default()
+        .iter()
+        .filter(|own| own.codec == first.codec);
+    match configs.filter_map(VpConfig::of).reduce(VpConfig::covering) {
+        Some(config) => format!("{}.{}", first.name, config.codecs_suffix()),
+        None => codecs_string(first),
+    }
 }
 
 /// The string in full. Without a configuration that can be read, it is the coding name.

@@ -262,6 +262,18 @@ impl VpConfig {
         }
     }
 
+    /// With a profile, level and format whose decoder takes the streams of both.
+    pub(super) fn covering(self, other: Self) -> Self {
+        Self {
+            // One bit of the profile allows other chroma formats, and one more bits a sample.
+            profile: self.profile | other.profile,
+            level: self.level.max(other.level),
+            bit_depth: self.bit_depth.max(other.bit_depth),
+            chroma_subsampling: self.chroma_subsampling.max(other.chroma_subsampling),
+            ..self
+        }
+    }
+
     /// What follows the coding name in the codecs string: double-digit decimals.
     pub(super) fn codecs_suffix(&self) -> String {
         // Level 0 is not allowed there, and players reject it; the lowest level turns none away.

@@ -34,6 +34,8 @@ pub(crate) struct Description {
     /// The codec's own configuration record, such as an `AudioSpecificConfig`. Empty if there is
     /// none.
     pub config: Vec<u8>,
+    /// The index, among its container's descriptions of the track, of the one that it comes from.
+    pub origin: usize,
 
     pub size: Size,
     /// The width of a pixel to its height.
@@ -53,6 +55,7 @@ impl Description {
             codec,
             name: FourCc(*name),
             config: Vec::new(),
+            origin: 0,
             size: Size::default(),
             pixel_aspect: None,
             colour: Colour::default(),

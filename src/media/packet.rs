@@ -187,9 +187,16 @@ pub(crate) struct Grouping {
 }
 
 /// One group of a grouping.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Group {
     pub grouping: Grouping,
-    /// Counted from 1.
-    pub number: u32,
+    pub description: GroupDescription,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum GroupDescription {
+    /// One of the track's, counted from 1. 0 keeps a sample out of the default group.
+    OfTrack(u32),
+    /// One that comes with the samples.
+    Local(Arc<[u8]>),
 }

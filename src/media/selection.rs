@@ -89,6 +89,14 @@ impl Selection {
         }
     }
 
+    /// The same wishes, for another pass over the input.
+    pub fn anew(&self) -> Self {
+        Self {
+            dropped: Vec::new(),
+            ..self.clone()
+        }
+    }
+
     /// What `describe` makes of the track, or `None` if it is left out.
     pub fn admit<T>(
         &mut self,

@@ -51,6 +51,8 @@ pub(crate) type TrackIndex = usize;
 pub(crate) struct Track {
     pub id: TrackId,
     pub kind: TrackKind,
+    /// Whether it holds the titles or pictures of chapters. Its kind is then text.
+    pub is_chapters: bool,
     /// As the input has it: not yet safe to print.
     pub name: String,
     /// An ISO 639-2 code.
@@ -77,6 +79,7 @@ impl Track {
         Self {
             id,
             kind,
+            is_chapters: false,
             name: String::new(),
             language: Self::UNDETERMINED_LANGUAGE.into(),
             timescale,

@@ -2,14 +2,16 @@
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
-use std::fmt::Display;
+
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::batch::{Batch, describe_unlisted};
-use super::boxes::groups::{FRAGMENT_LOCAL, SampleToGroup};
+
 use super::boxes::iloc;
 use super::boxes::tree::Node;
+use super::losses::{self, warn_not_carried};
+use super::membership::{DefaultGroup, Membership};
 use super::movie::Movie;
 use super::reader::Reader;
 use super::tables::table::{Sample, TableCursor, TimeSource, Timing};
@@ -18,18 +20,6 @@ use crate::codec::track_codecs;
 use crate::diagnostics::{Error, Log, Result, Warn};
 use crate::io::Source;
 use crate::media::{Demuxer, Group, Packet, Selection, Ticks, Track, TrackIndex};
-
-/// Real tracks have one or two kinds of group.
-const MAX_GROUPINGS: usize = 16;
-
-/// The top-level boxes whose meaning a muxer gives anew.
-const REBUILT: &[&[u8; 4]] = &[
-    b"ftyp", b"styp", b"moov", b"moof", b"mdat", b"free", b"skip", b"wide", b"sidx", b"ssix",
-    b"mfra",
-];
-
-/// Tables about samples that packets have no place for.
-const LOST_TABLES: &[&[u8; 4]] = &[b"saio", b"subs", b"stsh", b"stdp", b"padb"];
 
 /// The input's `moov`, from which an MP4 muxer takes all that a [`Track`] does not say.
 pub(crate) struct SourceMovie {
@@ -62,13 +52,14 @@ struct TrackCursor {
     tables: VecDeque<PendingTable>,
     cursor: TableCursor,
     next: Option<(Sample, Timing)>,
+    default_groups: Vec<DefaultGroup>,
     groups: Option<Arc<[Group]>>,
 }
 
 struct PendingTable {
     /// Its index in the batch.
     index: usize,
-    groupings: Vec<SampleToGroup>,
+    groupings: Vec<Membership>,
 }
 
 impl Mp4Demuxer {
@@ -126,11 +117,7 @@ impl Mp4Demuxer {
         batch.require_clear()?;
         self.unlisted_bytes += batch.unlisted_bytes();
 
-        for header in batch.boxes.iter().filter_map(|top| top.header) {
-            if !header.kind.is_any(REBUILT) {
-                warn_not_carried(header.kind, log);
-            }
-        }
+        losses::warn_of_batch(&batch, log);
 
         for (index, table) in batch.tables.iter_mut().enumerate() {
             let cursor = &mut self.cursors[table.track];
@@ -141,7 +128,17 @@ impl Mp4Demuxer {
             cursor.stated_end = states_end.then_some(table.decode_time);
             if cursor.delivered_as.is_some() {
                 let container = table.container(&batch.headers[table.header].node)?;
-                let groupings = read_groupings(container, table.is_fragment(), log)?;
+                losses::warn_of_table(container, log);
+                if !table.is_fragment() {
+                    cursor.default_groups = DefaultGroup::all_in(container);
+                }
+
+                let groupings = Membership::all_in(
+                    container,
+                    table.is_fragment(),
+                    &cursor.default_groups,
+                    log,
+                )?;
                 cursor.tables.push_back(PendingTable { index, groupings });
             }
         }
@@ -261,44 +258,11 @@ impl TrackCursor {
             .filter_map(|table| table.group_of(index));
 
         let before = self.groups.as_deref().unwrap_or_default();
-        if !groups.clone().eq(before.iter().copied()) {
+        if !groups.clone().eq(before.iter().cloned()) {
             self.groups = Some(groups.collect());
         }
         self.groups.clone()
     }
-}
-
-/// The groupings of a `stbl` or `traf` that packets can carry. Whatever else it says of its samples
-/// draws a warning.
-fn read_groupings(
-    container: &Node,
-    is_fragment: bool,
-    log: &Log<'_>,
-) -> Result<Vec<SampleToGroup>> {
-    for child in container
-        .children
-        .iter()
-        .filter(|child| child.kind().is_any(LOST_TABLES))
-    {
-        warn_not_carried(child.kind(), log);
-    }
-
-    let mut groupings = Vec::new();
-    for sbgp in container.all(b"sbgp") {
-        let grouping = SampleToGroup::parse(sbgp)?;
-        let is_local = is_fragment
-            && grouping
-                .indexes
-                .runs()
-                .any(|(_, &index)| index > FRAGMENT_LOCAL);
-
-        if is_local || groupings.len() == MAX_GROUPINGS {
-            warn_not_carried("sbgp", log);
-        } else {
-            groupings.push(grouping);
-        }
-    }
-    Ok(groupings)
 }
 
 /// A copy of `moov` without what speaks of its samples, or points at other bytes of the input.
@@ -319,11 +283,4 @@ fn without_samples(moov: &Node, log: &Log<'_>) -> Node {
         }
     }
     moov
-}
-
-fn warn_not_carried(kind: impl Display, log: &Log<'_>) {
-    log.warn(
-        Warn::NotCarried,
-        format!("the input's '{kind}' data is not carried into the new fragments"),
-    );
 }

@@ -5,6 +5,8 @@ mod batch;
 pub(crate) mod boxes;
 mod demux;
 pub(crate) mod entries;
+mod losses;
+mod membership;
 mod movie;
 pub(crate) mod mux;
 pub(crate) mod protection;

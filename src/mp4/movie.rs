@@ -1,6 +1,6 @@
 //! What `moov` says about each track, apart from its samples.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::boxes::edits::Edits;
 use super::boxes::fields::Cursor;
@@ -51,6 +51,7 @@ impl Movie {
 
         let mvex = moov.find("mvex");
         let movie_timescale = headers::movie_timescale(moov).unwrap_or(1);
+        let chapter_tracks = chapter_tracks(moov);
         let mut movie = Self {
             tracks: Vec::new(),
             traks: Vec::new(),
@@ -70,8 +71,12 @@ impl Movie {
                 return Err(Error::damaged(format!("two tracks have the ID {id}")));
             }
 
-            let (track, trak) =
+            let (mut track, trak) =
                 parse_trak(node, id, child, movie_timescale).map_err(|error| error.in_track(id))?;
+            if chapter_tracks.contains(&id) && formats::may_be_chapters(&track) {
+                track.kind = TrackKind::Text;
+                track.is_chapters = true;
+            }
             movie.tracks.push(track);
             movie.traks.push(trak);
         }
@@ -95,10 +100,15 @@ impl Movie {
 
     /// Warns if a track's handler names another kind of track than its sample entries do.
     pub fn warn_of_wrong_handler(&self, index: TrackIndex, log: &Log<'_>) {
-        let Track { id, kind, .. } = self.tracks[index];
+        let Track {
+            id,
+            kind,
+            is_chapters,
+            ..
+        } = self.tracks[index];
         let handler = self.traks[index].handler;
 
-        if formats::kind_of_handler(handler) != kind {
+        if formats::kind_of_handler(handler) != kind && !is_chapters {
             let message = format!(
                 "track {id}: its handler is '{handler}', but its sample entry is {kind}, and it is \
                  treated as that"
@@ -106,6 +116,19 @@ impl Movie {
             log.warn(Warn::WrongHandler, message);
         }
     }
+}
+
+/// The tracks that others name as their chapter list.
+fn chapter_tracks(moov: &Node) -> HashSet<TrackId> {
+    let mut ids = HashSet::new();
+
+    for tref in moov.all(b"trak").filter_map(|trak| trak.find("tref")) {
+        for chap in tref.opened(0).all(b"chap") {
+            let (listed, _) = chap.fields.as_chunks();
+            ids.extend(listed.iter().map(|&id| TrackId(u32::from_be_bytes(id))));
+        }
+    }
+    ids
 }
 
 fn parse_trak(
@@ -149,6 +172,7 @@ fn parse_trak(
     let track = Track {
         id,
         kind,
+        is_chapters: false,
         name,
         language,
         timescale,

@@ -11,9 +11,9 @@ use super::movie::Movie;
 use super::protection::aux_info::Saio;
 use super::salvage;
 use super::tables::budget::{Budget, Claims};
-use super::tables::stbl;
 use super::tables::table::{Run, SampleTable, TimeSource};
 use super::tables::traf_read::TrafReader;
+use super::tables::{stbl, traf};
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Code, Error, Log, Result, Warn};
 use crate::io::Source;
@@ -35,6 +35,9 @@ struct Gathered {
     /// How far its tables put samples, and auxiliary data.
     samples_end: u64,
     aux_end: u64,
+    /// The bytes in its media data boxes, and in its samples.
+    media_len: u64,
+    samples_len: u64,
 }
 
 #[derive(Clone, Default)]
@@ -179,8 +182,30 @@ impl Reader {
         }
 
         // Auxiliary data may lie in an mdat of its own; a wild offset must not swallow the file.
-        Ok(self.position >= gathered.aux_end
-            || !source.peek_up_to(self.position, 8)?.ends_with(b"mdat"))
+        if self.position < gathered.aux_end
+            && source.peek_up_to(self.position, 8)?.ends_with(b"mdat")
+        {
+            return Ok(false);
+        }
+
+        Ok(!self.next_moof_points_back(gathered, source))
+    }
+
+    /// Whether the next fragment has samples in the batch's media data. What cannot be read here is
+    /// reported with the next batch.
+    fn next_moof_points_back(&self, gathered: &Gathered, source: &mut Source<'_>) -> bool {
+        // A live stream is not held up for the usual order of boxes.
+        let ends_in_media = gathered.boxes.last().is_some_and(TopBox::is_media_data);
+        if gathered.samples_len >= gathered.media_len || (ends_in_media && source.is_stream()) {
+            return false;
+        }
+
+        match TopBox::read(source, self.position, false) {
+            Ok(Some(top)) if top.is(b"moof") => top
+                .load(source)
+                .is_ok_and(|moof| traf::points_back(&moof, top.start)),
+            _ => false,
+        }
     }
 
     fn add_box(
@@ -202,6 +227,9 @@ impl Reader {
             self.promised_end = self.promised_end.max(sidx.end());
         }
 
+        if top.is_media_data() {
+            gathered.media_len += top.end - top.payload;
+        }
         gathered.boxes.push(top);
         self.position = top.end;
         Ok(())
@@ -229,6 +257,7 @@ impl Reader {
             let aux_end = Saio::furthest(table.container(&node)?, table.base);
             gathered.samples_end = ends.fold(gathered.samples_end, u64::max);
             gathered.aux_end = gathered.aux_end.max(aux_end);
+            gathered.samples_len += table.payload_len();
             gathered.tables.push(table);
         }
 

@@ -3,6 +3,7 @@
 
 mod architecture;
 mod boxes;
+mod carried;
 mod decrypt;
 mod decryptor;
 mod drm;

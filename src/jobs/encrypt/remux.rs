@@ -14,7 +14,7 @@ use crate::jobs::remux::{Fragment, Fragmenter, PacketReader};
 use crate::jobs::report::{LayoutTally, Report, TrackReport};
 use crate::keys::KeySet;
 use crate::media::{Packet, Track, TrackIndex, Tracks};
-use crate::mp4::mux::{IndexBuilder, Muxer, TrackRun, file_type};
+use crate::mp4::mux::{IndexBuilder, Muxer, TrackRun};
 use crate::mp4::{Fields, Node};
 use crate::protect::IvRanges;
 
@@ -111,7 +111,7 @@ impl FileWriter<'_> {
     ) -> Result<Vec<u8>> {
         let mut moov = self.muxer.moov(tracks, duration)?;
         self.protector.mark(&mut moov, tracks)?;
-        let mut boxes = vec![file_type(tracks.len()), moov];
+        let mut boxes = vec![self.muxer.file_type(tracks.len()), moov];
 
         // The padding goes before sidx, which its fragments follow directly.
         let len: u64 = boxes.iter().chain(&sidx).map(Node::len).sum();

@@ -323,5 +323,9 @@ impl Doubts {
 pub(super) fn warn_of_kept_config(track: TrackId, flaw: &str, log: &Log<'_>) {
     let message = format!("track {track}: {flaw}. It is kept as it is");
 
-    log.advise(Warn::CodecConfig, message, "Fragmenting writes a true one");
+    log.advise(
+        Warn::CodecConfig,
+        message,
+        "Fragmenting a file writes a true one",
+    );
 }

@@ -18,7 +18,7 @@ use crate::keys::KeySet;
 use crate::keys::pssh::Signalling;
 use crate::manifest::{INIT_NAME, Rendition, Segment, segment_name};
 use crate::media::{Packet, Track, TrackIndex};
-use crate::mp4::mux::{Muxer, TrackRun, file_type, segment_type};
+use crate::mp4::mux::{Muxer, TrackRun};
 use crate::protect::IvRanges;
 
 /// What the tracks of one input share.
@@ -187,7 +187,7 @@ impl<'a> TrackWriter<'a> {
         let number = self.segments.len() as u64 + 1;
         let start = sink.position();
         sink.switch_to(self.folder.join(segment_name(number)))?;
-        sink.write(&segment_type().to_bytes())?;
+        sink.write(&self.muxer.segment_type().to_bytes())?;
         self.muxer
             .write_fragment(number, &[run], &plan.pssh, source, sink)?;
 
@@ -230,7 +230,7 @@ impl<'a> TrackWriter<'a> {
         let tracks = std::slice::from_ref(&track);
         let mut moov = self.muxer.moov(tracks, None)?;
         self.protector.mark(&mut moov, tracks)?;
-        let init = [file_type(1).to_bytes(), moov.to_bytes()].concat();
+        let init = [self.muxer.file_type(1).to_bytes(), moov.to_bytes()].concat();
         write_file(&self.folder.join(INIT_NAME), &init)
             .map_err(|error| Error::io("write its init segment", error))?;
 

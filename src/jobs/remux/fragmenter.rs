@@ -9,9 +9,9 @@ use super::packets::PacketReader;
 use crate::diagnostics::{Code, Error, Log, Result};
 use crate::id::TrackId;
 use crate::io::Source;
-use crate::jobs::container::Format;
+
 use crate::jobs::input::Input;
-use crate::media::{Selection, Size, Track, TrackIndex};
+use crate::media::{Packet, Selection, Size, Track, TrackIndex};
 use crate::mp4::mux::Muxer;
 use crate::mp4::protection::aux_info::AuxInfo;
 
@@ -39,36 +39,46 @@ struct Survey {
 impl Fragmenter {
     pub const DEFAULT_LENGTH: Duration = Duration::from_secs(2);
 
-    /// A description must state the largest picture and the level before any fragment is written.
-    /// So the frame headers of a file are read once beforehand; of a stream, only those of the
-    /// first fragment.
     pub fn open(
         input: &mut Input<'_>,
         selection: Selection,
         length: Duration,
         log: &Log<'_>,
     ) -> Result<Self> {
-        let is_live = input.source.is_stream() || Format::detect(&mut input.source)? == Format::Sdp;
-        let patience = if is_live {
-            Patience::LIVE
-        } else {
-            Patience::FILE
-        };
-        let reader = PacketReader::open(input, selection.clone(), log)?;
-        let mut fragmenter = Self::new(reader, length, patience);
-        if is_live {
+        let reader = PacketReader::open(input, selection, log)?;
+
+        Self::with_reader(reader, input, length, log)
+    }
+
+    /// A description must state the largest picture and the level before any fragment is written.
+    /// So the frame headers of a file are read once beforehand; of a stream, only those of the
+    /// first fragment.
+    pub fn with_reader(
+        reader: PacketReader,
+        input: &mut Input<'_>,
+        length: Duration,
+        log: &Log<'_>,
+    ) -> Result<Self> {
+        let mut fragmenter = Self::new(reader, length);
+        if fragmenter.reader.is_live {
             fragmenter.first = fragmenter.next(&mut input.source, log)?;
             return Ok(fragmenter);
         }
 
+        let selection = fragmenter.reader.selection.anew();
         let survey = fragmenter.into_survey(&mut input.source, log)?;
-        let mut fragmenter =
-            Self::new(PacketReader::open(input, selection, log)?, length, patience);
+
+        let mut fragmenter = Self::new(PacketReader::open(input, selection, log)?, length);
         fragmenter.survey = Some(survey);
         Ok(fragmenter)
     }
 
-    fn new(reader: PacketReader, length: Duration, patience: Patience) -> Self {
+    fn new(reader: PacketReader, length: Duration) -> Self {
+        let patience = if reader.is_live {
+            Patience::LIVE
+        } else {
+            Patience::FILE
+        };
         Self {
             cutter: Cutter::new(&reader.container.tracks, length, patience),
             reader,
@@ -158,6 +168,7 @@ impl Fragmenter {
         let mut count = 0;
 
         while let Some(fragment) = self.next(&mut input.source, log)? {
+            self.check_descriptions(&fragment)?;
             let end_time = fragment.end_time(&self.reader.container.tracks);
             let done = fragment.input_end().max(self.reader.position());
 
@@ -171,10 +182,25 @@ impl Fragmenter {
         }
 
         if self.expected().is_some_and(|expected| expected != count) {
-            let error = Error::invalid("the file changed while it was read");
-            return Err(error.advise("Run again once nothing is writing to it"));
+            return Err(file_changed());
         }
         Ok(())
+    }
+
+    /// Fails if the fragment has a description that the survey did not find.
+    fn check_descriptions(&self, fragment: &Fragment) -> Result<()> {
+        let Some(survey) = &self.survey else {
+            return Ok(());
+        };
+
+        let is_known = |first: &Packet| {
+            let track = survey.tracks.get(first.track);
+            track.is_some_and(|track| first.description < track.descriptions.len().max(1))
+        };
+        match fragment.runs.iter().all(|packets| is_known(&packets[0])) {
+            true => Ok(()),
+            false => Err(file_changed()),
+        }
     }
 
     /// Fails with `error`, unless what came before it is to be kept.
@@ -218,4 +244,9 @@ impl Fragmenter {
         self.ended = true;
         self.cutter.finish(&self.reader.stated_ends());
     }
+}
+
+fn file_changed() -> Error {
+    Error::invalid("the file changed while it was read")
+        .advise("Run again once nothing is writing to it")
 }

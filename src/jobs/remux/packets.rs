@@ -8,7 +8,7 @@ use crate::codec::vc1::Vc1Config;
 use crate::diagnostics::{Code, Error, Log, Result, Warn};
 use crate::id::TrackId;
 use crate::io::Source;
-use crate::jobs::container::Container;
+use crate::jobs::container::{Container, Format};
 use crate::jobs::input::Input;
 use crate::keys::SizeClass;
 use crate::media::{Packet, Selection, Size, Ticks, Track, TrackIndex, Tracks};
@@ -16,6 +16,8 @@ use crate::media::{Packet, Selection, Size, Ticks, Track, TrackIndex, Tracks};
 pub(crate) struct PacketReader {
     pub container: Container,
     pub selection: Selection,
+    /// Whether the input can be read only once.
+    pub is_live: bool,
     /// For each track; `None` where its codec is not parsed.
     parsed: Vec<Option<ParsedTrack>>,
     /// For each track; `Some` where it is VC-1.
@@ -27,6 +29,7 @@ pub(crate) struct PacketReader {
 
 impl PacketReader {
     pub fn open(input: &mut Input<'_>, mut selection: Selection, log: &Log<'_>) -> Result<Self> {
+        let is_live = input.source.is_stream() || Format::detect(&mut input.source)? == Format::Sdp;
         let container = Container::open(input, &mut selection, log)?;
         if container.tracks.is_empty() && !selection.is_lenient {
             let message = "nothing would be encrypted: there is no track, or all are dropped";
@@ -37,7 +40,7 @@ impl PacketReader {
         let parsed = container
             .tracks
             .iter()
-            .map(|track| ParsedTrack::new(track, is_from_mp4))
+            .map(|track| ParsedTrack::new(track, is_from_mp4, !is_live))
             .collect();
         let vc1_config = |track: &Track| Vc1Config::of(track.descriptions.first()?);
         let reader = Self {
@@ -45,6 +48,7 @@ impl PacketReader {
             timeline: Timeline::new(&container.tracks),
             container,
             selection,
+            is_live,
             parsed,
             ready: VecDeque::new(),
             ended: false,
@@ -69,7 +73,7 @@ impl PacketReader {
         for (track, parsed) in tracks.iter_mut().zip(&self.parsed) {
             if let Some(parsed) = parsed {
                 track.descriptions = parsed
-                    .true_descriptions(track)
+                    .true_descriptions(track, self.selection.is_lenient)
                     .map_err(|error| error.in_track(track.id))?;
             }
         }

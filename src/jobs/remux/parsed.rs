@@ -5,27 +5,48 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::regroup::Regrouper;
-use crate::codec::{PayloadBytes, StreamFacts, TrackParser, is_parsed};
-use crate::diagnostics::{Log, Result};
+use crate::codec::{PayloadBytes, StreamFacts, StreamFormat, TrackParser, is_parsed};
+use crate::diagnostics::{Log, Result, limits};
 use crate::io::Source;
 use crate::keys::SizeClass;
 use crate::media::{Description, Packet, Size, Track};
 
 pub(super) struct ParsedTrack {
     parser: TrackParser,
-    /// For each description.
-    facts: Vec<StreamFacts>,
+    /// The track's own descriptions, and one more for each further format that their frames have.
+    variants: Vec<Variant>,
+    /// The index of the variant of the latest packet.
+    current: usize,
+    /// Whether variants can be added. Of a stream, the descriptions are fixed at its start.
+    may_grow: bool,
     pub class: SizeClass,
     /// `None` for samples from an MP4, which keep their grouping, and their sample entry's size.
     regrouper: Option<Regrouper>,
     packets: u64,
 }
 
+struct Variant {
+    /// The index of the track's description that it starts from.
+    origin: usize,
+    facts: StreamFacts,
+}
+
+impl Variant {
+    fn new(origin: usize) -> Self {
+        Self {
+            origin,
+            facts: StreamFacts::default(),
+        }
+    }
+}
+
 impl ParsedTrack {
-    pub fn new(track: &Track, is_from_mp4: bool) -> Option<Self> {
+    pub fn new(track: &Track, is_from_mp4: bool, may_grow: bool) -> Option<Self> {
         is_parsed(&track.descriptions).then(|| Self {
             parser: TrackParser::new(&track.descriptions),
-            facts: vec![StreamFacts::default(); track.descriptions.len()],
+            variants: (0..track.descriptions.len()).map(Variant::new).collect(),
+            current: 0,
+            may_grow,
             class: SizeClass::ANY,
             regrouper: (!is_from_mp4).then(Regrouper::default),
             packets: 0,
@@ -67,7 +88,15 @@ impl ParsedTrack {
         self.class.check_frames(layout)?;
         packet.is_key = layout.is_key();
 
-        let facts = &mut self.facts[packet.description];
+        if self.variants[self.current].origin != packet.description {
+            self.current = packet.description;
+        }
+        if let Some(format) = StreamFormat::starting_at(layout).filter(|_| self.may_grow) {
+            self.current = variant_for(&mut self.variants, self.current, format)?;
+        }
+        packet.description = self.current;
+
+        let facts = &mut self.variants[self.current].facts;
         let Some(regrouper) = &mut self.regrouper else {
             facts.add(layout, packet.decode_time);
             ready.push_back(packet);
@@ -89,21 +118,45 @@ impl ParsedTrack {
 
     /// The size of the largest frame so far.
     pub fn largest(&self) -> Option<Size> {
-        self.facts
+        self.variants
             .iter()
-            .filter_map(StreamFacts::largest)
+            .filter_map(|variant| variant.facts.largest())
             .max_by_key(|size| size.pixels())
     }
 
-    pub fn true_descriptions(&self, track: &Track) -> Result<Arc<[Description]>> {
-        let mut descriptions = track.descriptions.to_vec();
+    /// Unless `is_lenient`, it fails for a stream that MP4 cannot describe.
+    pub fn true_descriptions(&self, track: &Track, is_lenient: bool) -> Result<Arc<[Description]>> {
+        let mut descriptions = Vec::new();
 
-        for (description, facts) in descriptions.iter_mut().zip(&self.facts) {
-            facts.correct(description, track.timescale)?;
+        for Variant { origin, facts } in &self.variants {
+            let mut description = track.descriptions[*origin].clone();
+            match facts.correct(&mut description, track.timescale) {
+                Err(error) if !is_lenient => return Err(error),
+                _ => {}
+            }
             if self.regrouper.is_some() && facts.largest().is_some() {
                 description.size = facts.bounds;
             }
+            descriptions.push(description);
         }
         Ok(descriptions.into())
     }
+}
+
+/// The index of the variant for frames of `format` that follow those of the variant `current`.
+fn variant_for(variants: &mut Vec<Variant>, current: usize, format: StreamFormat) -> Result<usize> {
+    if variants[current].facts.allows(format) {
+        return Ok(current);
+    }
+    variants[current].facts.interrupt();
+
+    let origin = variants[current].origin;
+    let fits = |variant: &Variant| variant.origin == origin && variant.facts.allows(format);
+    if let Some(index) = variants.iter().position(fits) {
+        return Ok(index);
+    }
+
+    variants.push(Variant::new(origin));
+    limits::SAMPLE_ENTRIES.check(variants.len() as u64)?;
+    Ok(variants.len() - 1)
 }

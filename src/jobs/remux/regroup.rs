@@ -40,7 +40,7 @@ impl Regrouper {
         if !layout.is_hidden() {
             let before = self.shown_at.replace(packet.decode_time);
             self.step = before.map_or(0, |before| packet.decode_time.saturating_sub(before));
-        } else if track.descriptions[packet.description].codec == Codec::Vp8 {
+        } else if track.descriptions[0].codec == Codec::Vp8 {
             let message = "this VP8 frame is hidden, and MP4 cannot carry hidden VP8 frames";
             return Err(Error::new(Code::HiddenVp8Frame, message)
                 .advise("Encode it without alternate reference frames"));
@@ -57,6 +57,12 @@ impl Regrouper {
         log: &Log<'_>,
         ready: &mut VecDeque<Packet>,
     ) -> Result<()> {
+        // Hidden frames of another format cannot share a sample with this one.
+        let has_changed = |waiting: &Waiting| waiting.packet.description != packet.description;
+        if self.waiting.as_ref().is_some_and(has_changed) {
+            self.release(ready);
+        }
+
         if let Some(waiting) = &self.waiting
             && waiting.frames.len() + layout.frames.len() > superframe::MAX_FRAMES
         {

@@ -8,7 +8,7 @@ use crate::diagnostics::{Code, Error, Log, Result};
 use crate::jobs::input::Input;
 use crate::jobs::remux::{Fragment, Fragmenter};
 use crate::media::{Packet, Payload, Selection, Track, TrackIndex};
-use crate::mp4::mux::{IndexBuilder, Muxer, TrackRun, file_type};
+use crate::mp4::mux::{IndexBuilder, Muxer, TrackRun};
 use crate::mp4::protection::aux_info::AuxInfo;
 use crate::mp4::protection::marking::RunProtection;
 use crate::mp4::{Fields, Node};
@@ -122,7 +122,7 @@ impl Media {
 
     pub fn fragmented(&self, extra: Extra) -> Result<Vec<u8>> {
         let mut file = [
-            file_type(self.tracks.len()).to_bytes(),
+            self.muxer.file_type(self.tracks.len()).to_bytes(),
             self.moov()?.to_bytes(),
         ]
         .concat();

@@ -28,10 +28,13 @@ impl Entry {
     pub fn parse_all(stsd: &Node, kind: TrackKind) -> Result<Vec<Self>> {
         let (stsd_version, _) = stsd.read(Cursor::full)?;
 
-        stsd.children
-            .iter()
-            .map(|node| Self::parse(node, kind, stsd_version))
-            .collect()
+        let mut entries = Vec::new();
+        for node in &stsd.children {
+            let mut entry = Self::parse(node, kind, stsd_version)?;
+            entry.description.origin = entries.len();
+            entries.push(entry);
+        }
+        Ok(entries)
     }
 
     fn parse(node: &Node, kind: TrackKind, stsd_version: u8) -> Result<Self> {

@@ -1,7 +1,7 @@
 //! What the type of a sample entry, or of a handler, says about a track.
 
 use crate::id::FourCc;
-use crate::media::{Codec, TrackKind};
+use crate::media::{Codec, Track, TrackKind};
 
 const VIDEO: &[&[u8; 4]] = &[
     b"encv", b"vp08", b"vp09", b"vp10", b"vc-1", b"avc1", b"avc3", b"hvc1", b"hev1", b"dva1",
@@ -27,6 +27,15 @@ pub(crate) fn kind_of(format: FourCc) -> Option<TrackKind> {
     } else {
         None
     }
+}
+
+/// Whether a track is text or still pictures. Naming any other as a chapter list must not get it
+/// left clear.
+pub(crate) fn may_be_chapters(track: &Track) -> bool {
+    const STILL_PICTURES: &[&[u8; 4]] = &[b"jpeg", b"png ", b"tiff", b"gif "];
+    let mut descriptions = track.descriptions.iter();
+
+    track.kind == TrackKind::Text || descriptions.all(|own| own.name.is_any(STILL_PICTURES))
 }
 
 pub(crate) fn kind_of_handler(handler: FourCc) -> TrackKind {

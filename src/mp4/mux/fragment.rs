@@ -1,24 +1,18 @@
 //! The `moof` of a new fragment, and the start of its `mdat`.
 
-use crate::codec::audio::roll_distance;
+use super::groups;
 use crate::diagnostics::Result;
-use crate::id::FourCc;
 use crate::keys::pssh::Pssh;
-use crate::media::{Group, Grouping, Packet, Track};
+use crate::media::{Packet, Track};
 use crate::mp4::boxes::box_header::BoxHeader;
 use crate::mp4::boxes::fields::Fields;
-use crate::mp4::boxes::groups::SampleToGroup;
+
 use crate::mp4::boxes::tree::Node;
 use crate::mp4::protection::aux_info::{AuxInfo, Saio};
 use crate::mp4::protection::marking::RunProtection;
 use crate::mp4::protection::pssh::pssh_box;
 use crate::mp4::tables::table::SampleTable;
 use crate::mp4::tables::traf;
-
-const ROLL: Grouping = Grouping {
-    kind: FourCc(*b"roll"),
-    parameter: None,
-};
 
 /// The samples of one track in a fragment. There is at least one, and all have one description.
 pub(crate) struct TrackRun<'a> {
@@ -104,48 +98,11 @@ fn clear_traf(run: &TrackRun<'_>, adds_roll_groups: bool) -> Node {
     };
     let mut traf = traf::encode(track.id, first.description as u32, &table);
 
-    if adds_roll_groups && roll_distance(track.descriptions[0].codec).is_some() {
-        let indexes = packets.iter().map(|_| 1).collect();
-        traf.push(
-            SampleToGroup {
-                grouping: ROLL,
-                indexes,
-            }
-            .encode(),
-        );
+    if adds_roll_groups {
+        traf.children.extend(groups::roll(track, packets));
     }
-    for grouping in groupings(packets) {
-        let indexes = packets
-            .iter()
-            .map(|packet| group_number(packet, grouping))
-            .collect();
-        traf.push(SampleToGroup { grouping, indexes }.encode());
-    }
+    traf.children.extend(groups::boxes(packets));
     traf
-}
-
-fn groups(packet: &Packet) -> &[Group] {
-    packet.groups.as_deref().unwrap_or_default()
-}
-
-/// In order of first use.
-fn groupings(packets: &[Packet]) -> Vec<Grouping> {
-    let mut groupings = Vec::new();
-
-    for group in packets.iter().flat_map(groups) {
-        if !groupings.contains(&group.grouping) {
-            groupings.push(group.grouping);
-        }
-    }
-    groupings
-}
-
-fn group_number(packet: &Packet, grouping: Grouping) -> u32 {
-    let group = groups(packet)
-        .iter()
-        .find(|group| group.grouping == grouping);
-
-    group.map_or(0, |group| group.number)
 }
 
 fn add_records(traf: &mut Node, run: &TrackRun<'_>, aux_info: AuxInfo) -> Result<()> {

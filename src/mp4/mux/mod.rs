@@ -1,6 +1,7 @@
 //! The muxer: tracks and packets to fragmented MP4.
 
 mod fragment;
+mod groups;
 mod index;
 mod moov;
 mod muxer;
@@ -8,4 +9,4 @@ mod samples;
 
 pub(crate) use self::fragment::TrackRun;
 pub(crate) use self::index::IndexBuilder;
-pub(crate) use self::muxer::{Muxer, file_type, segment_type};
+pub(crate) use self::muxer::Muxer;

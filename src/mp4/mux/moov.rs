@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::codec::audio::roll_distance;
 use crate::diagnostics::Result;
-use crate::id::TrackId;
+use crate::id::{FourCc, TrackId};
 use crate::media::{Description, Ratio, Size, Timescale, Track, TrackKind};
 use crate::mp4::boxes::edits::{self, EditForm, Edits};
 use crate::mp4::boxes::fields::Fields;
@@ -93,7 +93,8 @@ fn edts(track: &Track, movie_timescale: Timescale) -> Option<Node> {
 fn restated_entries(trak: &Trak, track: &Track) -> Vec<Node> {
     let mut nodes = Vec::new();
 
-    for (entry, description) in trak.entries.iter().zip(track.descriptions.iter()) {
+    for description in track.descriptions.iter() {
+        let entry = &trak.entries[description.origin];
         let mut node = entry.node.clone();
         node.header = node.header.sized();
         vpcc::restate(&mut node, &entry.description, description);
@@ -237,7 +238,10 @@ fn minf(track: &Track) -> Result<Node> {
     ];
     tables.extend(stbl::empty_tables());
     if let Some(distance) = roll_distance(track.descriptions[0].codec) {
-        tables.push(groups::encode_description(b"roll", &distance.to_be_bytes()));
+        tables.push(groups::encode_descriptions(
+            FourCc(*b"roll"),
+            &[&distance.to_be_bytes()],
+        ));
     }
 
     let children = [

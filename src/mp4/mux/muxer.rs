@@ -34,6 +34,29 @@ impl Muxer {
         Ok(moov)
     }
 
+    /// The `ftyp` for a file of this many tracks. Only one of a single track is a CMAF track.
+    pub fn file_type(&self, tracks: usize) -> Node {
+        let mut names = vec![b"iso6", b"iso8", b"mp41", b"dash"];
+        if tracks == 1 && self.is_cmaf() {
+            names.push(b"cmfc");
+        }
+
+        brands::encode(b"ftyp", &names)
+    }
+
+    /// The `styp` of a media segment.
+    pub fn segment_type(&self) -> Node {
+        match self.is_cmaf() {
+            true => brands::encode(b"styp", &[b"cmfs", b"msdh"]),
+            false => brands::encode(b"styp", &[b"msdh"]),
+        }
+    }
+
+    /// CMAF demands `saio` (ISO/IEC 23000-19, 8.2.2).
+    fn is_cmaf(&self) -> bool {
+        self.aux_info != AuxInfo::Senc
+    }
+
     /// All of a fragment that comes before its samples. Fragments are numbered from 1.
     pub fn fragment_head(
         &self,
@@ -63,19 +86,4 @@ impl Muxer {
         }
         Ok(())
     }
-}
-
-/// The `ftyp` for a file of this many tracks. Only one of a single track is a CMAF track.
-pub(crate) fn file_type(tracks: usize) -> Node {
-    let mut names = vec![b"iso6", b"iso8", b"mp41", b"dash"];
-    if tracks == 1 {
-        names.push(b"cmfc");
-    }
-
-    brands::encode(b"ftyp", &names)
-}
-
-/// The `styp` of a CMAF segment.
-pub(crate) fn segment_type() -> Node {
-    brands::encode(b"styp", &[b"cmfs", b"msdh"])
 }

@@ -77,7 +77,7 @@ impl Protection {
         let sbgp = SampleToGroup { grouping, indexes }.encode();
 
         let description = self.encode(Fields::new()).into_bytes();
-        let sgpd = groups::encode_description(b"seig", &description);
+        let sgpd = groups::encode_descriptions(FourCc(*b"seig"), &[&description]);
 
         [sbgp, sgpd]
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::flags::{
     BASE_DATA_OFFSET, COMPOSITION_OFFSET, DATA_OFFSET, DEFAULT_BASE_IS_MOOF, DEFAULT_DURATION,
     DEFAULT_FLAGS, DESCRIPTION_INDEX, FIRST_SAMPLE_FLAGS, SAMPLE_DURATION, SAMPLE_FLAGS,
-    SAMPLE_SIZE, row_fields,
+    SAMPLE_SIZE, UndefinedFields, head_fields, row_fields,
 };
 use super::table::SampleTable;
 use crate::diagnostics::{Result, limits};
@@ -109,11 +109,33 @@ fn set_flags(node: &mut Node, flags: u32) {
     node.overwrite(1, &flags.to_be_bytes()[1..]);
 }
 
+pub(crate) fn has_undefined_fields(trun: &Node) -> bool {
+    UndefinedFields::of(flags_of(trun)).any()
+}
+
+/// Whether a `moof` at `start` puts a run before itself. It may be one that cannot be read.
+pub(crate) fn points_back(moof: &Node, start: u64) -> bool {
+    let field_after = |node: &Node, flag: u32, len: usize| {
+        let value = node.read(|fields| fields.skip(DATA_OFFSET_AT)?.uint(len));
+        value.ok().filter(|_| flags_of(node) & flag != 0)
+    };
+
+    moof.all(b"traf").any(|traf| {
+        let base = traf
+            .find("tfhd")
+            .and_then(|tfhd| field_after(tfhd, BASE_DATA_OFFSET, 8));
+
+        traf.all(b"trun").any(|trun| {
+            let offset = field_after(trun, DATA_OFFSET, 4).unwrap_or(0) as i32;
+            base.unwrap_or(start).saturating_add_signed(offset.into()) < start
+        })
+    })
+}
+
 /// Keeps the first `count` samples of a `trun`.
 pub(crate) fn truncate_run(trun: &mut Node, count: u32) {
     let flags = flags_of(trun);
-    let head_fields = 2 + (flags & (DATA_OFFSET | FIRST_SAMPLE_FLAGS)).count_ones();
-    let fields = head_fields + count * row_fields(flags);
+    let fields = 2 + head_fields(flags) + count * row_fields(flags);
 
     trun.overwrite(SAMPLE_COUNT_AT, &count.to_be_bytes());
     trun.fields.truncate(4 * fields as usize);

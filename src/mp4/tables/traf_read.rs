@@ -5,7 +5,7 @@ use super::defaults::Defaults;
 use super::flags::{
     BASE_DATA_OFFSET, COMPOSITION_OFFSET, DATA_OFFSET, DEFAULT_BASE_IS_MOOF, DEFAULT_DURATION,
     DEFAULT_FLAGS, DEFAULT_SIZE, DESCRIPTION_INDEX, DURATION_IS_EMPTY, FIRST_SAMPLE_FLAGS,
-    SAMPLE_DURATION, SAMPLE_FLAGS, SAMPLE_SIZE, row_fields,
+    SAMPLE_DURATION, SAMPLE_FLAGS, SAMPLE_SIZE, UndefinedFields, row_fields,
 };
 use super::table::{SampleTable, TimeSource};
 use crate::diagnostics::{Error, Result, limits};
@@ -167,7 +167,10 @@ fn read_rows(
     let (_, flags) = fields.full()?;
     let listed = fields.u32()?;
     let data_offset = fields.u32_if(flags & DATA_OFFSET != 0)?;
+    let undefined = UndefinedFields::of(flags);
+    fields.skip(undefined.after_data_offset)?;
     let mut first_flags = fields.u32_if(flags & FIRST_SAMPLE_FLAGS != 0)?;
+    fields.skip(undefined.before_rows)?;
 
     let mut count = listed;
     match row_fields(flags) {
@@ -185,6 +188,7 @@ fn read_rows(
             .or(first_flags.take())
             .unwrap_or(defaults.flags);
         let composition_offset = stated(COMPOSITION_OFFSET)?.unwrap_or(0);
+        fields.skip(undefined.in_each_row)?;
 
         table.durations.push(1, duration);
         table.sizes.push(size);

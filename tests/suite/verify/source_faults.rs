@@ -88,7 +88,7 @@ fn a_vpcc_that_breaks_the_binding_is_a_warning_and_a_remux_repairs_it() {
         let (kept, report) =
             try_encrypt(Input::bytes(&clear), &keys(), &EncryptOptions::default()).unwrap();
         assert_eq!(found(&kept), [rule]);
-        assert_has(&report.warnings[0], "Fragmenting writes a true one");
+        assert_has(&report.warnings[0], "Fragmenting a file writes a true one");
 
         // The bitstream has 4:2:0 in the limited range.
         let repaired = encrypted(&clear, |options| options.fragment = Some(seconds(2.0)));
