@@ -45,6 +45,15 @@ impl<'a> BitReader<'a> {
         }
     }
 
+    /// Skips to the start of a byte.
+    pub fn align(&mut self) {
+        self.position = 8 * self.bytes_read();
+    }
+
+    pub fn bits_left(&self) -> usize {
+        (8 * self.bytes.len()).saturating_sub(self.position)
+    }
+
     /// How many bytes it has touched.
     pub fn bytes_read(&self) -> usize {
         self.position.div_ceil(8)

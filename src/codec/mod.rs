@@ -20,6 +20,8 @@ pub(crate) use self::layout::Subsampling;
 pub use self::layout::{Frame, FrameKind, Layout};
 pub(crate) use self::parser::{Fault, PayloadCheck};
 pub(crate) use self::registry::{TrackParser, is_parsed};
-pub(crate) use self::rfc6381::{codecs_string, short_codecs_string, track_codecs};
+pub(crate) use self::rfc6381::{
+    codecs_string, short_codecs_string, track_codecs, warn_if_undescribed,
+};
 pub(crate) use self::sample::{PayloadBytes, SampleBytes};
 pub use self::vp_config::{VpConfig, VpConfigForm};

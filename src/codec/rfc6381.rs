@@ -1,7 +1,8 @@
 //! The `codecs` parameter of RFC 6381, from a codec's own configuration.
 
-use super::audio::AudioSpecificConfig;
+use super::audio;
 use super::vp_config::VpConfig;
+use crate::diagnostics::{Log, Warn};
 use crate::media::{Codec, Description, Track};
 
 /// That of a track's first description, raised to what its others ask of a decoder.
@@ -22,25 +23,54 @@ pub(crate) fn track_codecs(track: &Track) -> String {
 
 /// The string in full. Without a configuration that can be read, it is the coding name.
 pub(crate) fn codecs_string(description: &Description) -> String {
+    let name = match description.codec {
+        Codec::Opus => "opus".into(),
+        Codec::Flac => "flac".into(),
+        Codec::Mpeg4Object(_) => "mp4a".into(),
+        _ => description.name.to_string(),
+    };
+
+    match details(description) {
+        Some(details) => format!("{name}.{details}"),
+        None => name.trim_end().into(),
+    }
+}
+
+/// Warns unless a player can tell from the track's codecs string what it is asked to decode.
+pub(crate) fn warn_if_undescribed(track: &Track, log: &Log<'_>) {
+    if let Some(description) = track
+        .descriptions
+        .iter()
+        .find(|own| !has_whole_codecs_string(own))
+    {
+        let message = format!(
+            "track {}: its codec is unknown or its configuration cannot be read, so its codecs \
+             string is only '{}', which players may refuse",
+            track.id,
+            codecs_string(description)
+        );
+        log.warn(Warn::UnknownCodec, message);
+    }
+}
+
+fn has_whole_codecs_string(description: &Description) -> bool {
+    const WITHOUT_DETAILS: &[&[u8; 4]] = &[
+        b"Opus", b"fLaC", b"alac", b"ac-3", b"ec-3", b"mlpa", b"dtsc", b"dtse", b"dtsh", b"dtsl",
+        b"dtsx", b"ipcm", b"fpcm", b"vc-1",
+    ];
+
+    description.name.is_any(WITHOUT_DETAILS) || details(description).is_some()
+}
+
+fn details(description: &Description) -> Option<String> {
     let config = &description.config[..];
 
-    let details = match description.codec {
+    match description.codec {
         Codec::Vp8 | Codec::Vp9 => VpConfig::of(description).map(|config| config.codecs_suffix()),
         Codec::Avc => config.get(1..4).map(hex::encode),
         Codec::Hevc => hevc(config),
         Codec::Av1 => av1(config),
-        Codec::Aac => AudioSpecificConfig::object_type_in(config)
-            .map(|object_type| format!("40.{object_type}")),
-        Codec::Mpeg4Object(object_type) => Some(format!("{object_type:02x}")),
-        Codec::Opus => return "opus".into(),
-        Codec::Flac => return "flac".into(),
-        _ => None,
-    };
-
-    let name = description.name.to_string();
-    match details {
-        Some(details) => format!("{name}.{details}"),
-        None => name.trim_end().into(),
+        _ => audio::codecs_details(description),
     }
 }
 

@@ -78,6 +78,7 @@ warnings! {
     PeriodsSkipped = "periods-skipped",
     Salvaged = "salvaged",
     TimesGoBack = "times-go-back",
+    UnknownCodec = "unknown-codec",
     UnlistedMedia = "unlisted-media",
     WrongHandler = "wrong-handler",
 }

@@ -20,9 +20,20 @@ pub(crate) enum Codec {
     Flac,
     Ac3,
     Eac3,
+    Ac4,
+    MpegH,
+    Iamf,
     /// Sound of which every byte can be heard without a decoder.
     Pcm,
     Other,
+}
+
+/// The left eye's view is named first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum StereoLayout {
+    TopBottom,
+    LeftRight,
+    RightLeft,
 }
 
 #[derive(Clone, Debug)]
@@ -40,10 +51,13 @@ pub(crate) struct Description {
     pub size: Size,
     /// The width of a pixel to its height.
     pub pixel_aspect: Option<Ratio>,
+    /// How two views share the picture.
+    pub stereo: Option<StereoLayout>,
     pub colour: Colour,
     pub mastering_display: Option<MasteringDisplay>,
     pub light_level: Option<LightLevel>,
 
+    /// Of the decoded sound. Each is 0 if it is not known.
     pub channels: u32,
     pub sample_rate: u32,
 }
@@ -58,6 +72,7 @@ impl Description {
             origin: 0,
             size: Size::default(),
             pixel_aspect: None,
+            stereo: None,
             colour: Colour::default(),
             mastering_display: None,
             light_level: None,

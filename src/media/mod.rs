@@ -13,7 +13,7 @@ mod track;
 pub(crate) use self::colour::Colour;
 pub use self::colour::{LightLevel, MasteringDisplay};
 pub(crate) use self::demuxer::Demuxer;
-pub(crate) use self::description::{Codec, Description};
+pub(crate) use self::description::{Codec, Description, StereoLayout};
 pub(crate) use self::packet::{Group, GroupDescription, Grouping, Packet, Payload, SampleFlags};
 pub(crate) use self::ratio::Ratio;
 pub use self::selection::Tracks;

@@ -7,9 +7,9 @@ use super::block::Block;
 use super::ebml::{Element, Header};
 use super::timing::{FrameTime, Nanos, TrackClock};
 use super::tracks::TrackEntry;
-use super::{ids, probe};
+use super::{ids, losses, probe};
 use crate::codec::audio::Framing;
-use crate::diagnostics::{Error, Log, Result, Warn, limits};
+use crate::diagnostics::{Error, Log, Result, limits};
 use crate::io::Source;
 use crate::media::{Demuxer, Packet, Payload, Selection, Timescale, Track};
 
@@ -34,6 +34,8 @@ pub(crate) struct WebmDemuxer {
 struct GroupExtras {
     duration: Option<Nanos>,
     discard_padding: Nanos,
+    /// An element that is not carried.
+    lost: Option<ids::Id>,
 }
 
 impl WebmDemuxer {
@@ -65,12 +67,12 @@ impl WebmDemuxer {
         while let Some(header) = self.next_element(source, log)?
             && header.id != ids::CLUSTER
         {
-            self.read_head_element(&header, &mut tracks, source)?;
+            self.read_head_element(&header, &mut tracks, source, log)?;
         }
 
         if tracks.is_none() {
             for header in probe::late_head(source, self.position)? {
-                self.read_head_element(&header, &mut tracks, source)?;
+                self.read_head_element(&header, &mut tracks, source, log)?;
             }
         }
         tracks.ok_or_else(|| Error::damaged("the Matroska file lists no tracks"))
@@ -81,9 +83,10 @@ impl WebmDemuxer {
         header: &Header,
         tracks: &mut Option<Vec<u8>>,
         source: &mut Source<'_>,
+        log: &Log<'_>,
     ) -> Result<()> {
         match header.id {
-            ids::INFO => self.read_info(header, source)?,
+            ids::INFO => self.read_info(header, source, log)?,
             ids::TRACKS if tracks.is_none() => *tracks = Some(load(header, source)?),
             _ => {}
         }
@@ -111,8 +114,11 @@ impl WebmDemuxer {
         }
     }
 
-    fn read_info(&mut self, header: &Header, source: &mut Source<'_>) -> Result<()> {
-        let Some(scale) = Element(&load(header, source)?).uint(ids::TIMESTAMP_SCALE) else {
+    fn read_info(&mut self, header: &Header, source: &mut Source<'_>, log: &Log<'_>) -> Result<()> {
+        let info = load(header, source)?;
+        losses::warn_of_info(Element(&info), log);
+
+        let Some(scale) = Element(&info).uint(ids::TIMESTAMP_SCALE) else {
             return Ok(());
         };
 
@@ -192,13 +198,14 @@ impl WebmDemuxer {
                     .check(header.known_len()?)
                     .map_err(|error| error.at(header.start))?;
             }
-            ids::CHAPTERS | ids::ATTACHMENTS => {
-                log.warn(
-                    Warn::NotCarried,
-                    "Matroska chapters and attachments are not carried",
-                );
+            ids::TAGS => {
+                // Tags that cannot be read are no reason to refuse the media.
+                match load(&header, source) {
+                    Ok(tags) => losses::warn_of_tags(Element(&tags), log),
+                    Err(_) => losses::warn_of_top_element(ids::TAG, log),
+                }
             }
-            _ => {}
+            id => losses::warn_of_top_element(id, log),
         }
 
         self.position = source.require(header.payload, header.known_len()?)?;
@@ -210,7 +217,7 @@ impl WebmDemuxer {
     }
 
     /// Reads the BlockGroup that has just been stepped over.
-    fn read_group(&mut self, source: &mut Source<'_>, group: &Header) -> Result<()> {
+    fn read_group(&mut self, source: &mut Source<'_>, group: &Header, log: &Log<'_>) -> Result<()> {
         let mut block = None;
         let mut extras = GroupExtras::default();
 
@@ -232,12 +239,13 @@ impl WebmDemuxer {
                 ids::DISCARD_PADDING if source.peek_up_to(child.payload, 1)? < &[0x80][..] => {
                     extras.discard_padding = child.read_uint(source)?.into();
                 }
+                id if !losses::is_carried_in_group(id) => extras.lost = Some(id),
                 _ => {}
             }
         }
 
         match block {
-            Some(block) => self.read_block(source, &block, extras),
+            Some(block) => self.read_block(source, &block, extras, log),
             None => Ok(()),
         }
     }
@@ -247,6 +255,7 @@ impl WebmDemuxer {
         source: &mut Source<'_>,
         header: &Header,
         extras: GroupExtras,
+        log: &Log<'_>,
     ) -> Result<()> {
         let damaged =
             |what: &str| Error::damaged(format!("a Matroska block {what}")).at(header.start);
@@ -260,6 +269,10 @@ impl WebmDemuxer {
         let Some(clock) = clock.ok_or_else(|| damaged("is for a track that is not listed"))? else {
             return Ok(());
         };
+
+        if let Some(id) = extras.lost {
+            losses::warn(Some(clock.described.track.id), id, log);
+        }
 
         let frame_lens: &[usize] = if block.is_laced() {
             let laces = block.read_laces(source.peek(header.payload, len)?);
@@ -285,9 +298,9 @@ impl WebmDemuxer {
                 Some(framing) => {
                     let instants =
                         framing.instants(source.peek(offset, len.min(Framing::START_LEN))?);
-                    let empty =
-                        || damaged("holds an empty Opus packet").in_track(clock.described.track.id);
-                    let instants = instants.ok_or_else(empty)?;
+                    let instants = instants.ok_or_else(|| {
+                        damaged("holds no frame of its codec").in_track(clock.described.track.id)
+                    })?;
                     clock.audio_packet(payload, &time, instants)
                 }
                 None => clock.video_packet(payload, &time),
@@ -318,8 +331,10 @@ impl Demuxer for WebmDemuxer {
         {
             match header.id {
                 ids::TIMESTAMP => self.cluster_timestamp = header.read_uint(source)?,
-                ids::SIMPLE_BLOCK => self.read_block(source, &header, GroupExtras::default())?,
-                ids::BLOCK_GROUP => self.read_group(source, &header)?,
+                ids::SIMPLE_BLOCK => {
+                    self.read_block(source, &header, GroupExtras::default(), log)?
+                }
+                ids::BLOCK_GROUP => self.read_group(source, &header, log)?,
                 _ => {}
             }
         }

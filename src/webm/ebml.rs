@@ -153,7 +153,11 @@ impl<'a> Element<'a> {
     }
 
     pub fn float(self, id: Id) -> Option<f64> {
-        let bytes = self.get(id)?.0;
+        self.get(id)?.as_float()
+    }
+
+    pub fn as_float(self) -> Option<f64> {
+        let bytes = self.0;
         match bytes.len() {
             4 => Some(f32::from_bits(uint(bytes) as u32).into()),
             8 => Some(f64::from_bits(uint(bytes))),

@@ -1,23 +1,44 @@
-//! The IDs of the elements that are read, grouped by their parent.
+//! The IDs of the elements that are known, grouped by their parent.
 
 pub(super) type Id = u32;
 
 pub(super) const EBML: Id = 0x1a45_dfa3;
 pub(super) const SEGMENT: Id = 0x1853_8067;
 
+pub(super) const VOID: Id = 0xec;
+pub(super) const CRC_32: Id = 0xbf;
+
+pub(super) const SEEK_HEAD: Id = 0x114d_9b74;
+pub(super) const CUES: Id = 0x1c53_bb6b;
+pub(super) const TAGS: Id = 0x1254_c367;
 pub(super) const INFO: Id = 0x1549_a966;
 pub(super) const TRACKS: Id = 0x1654_ae6b;
 pub(super) const CHAPTERS: Id = 0x1043_a770;
 pub(super) const ATTACHMENTS: Id = 0x1941_a469;
 pub(super) const CLUSTER: Id = 0x1f43_b675;
 
+pub(super) const TAG: Id = 0x7373;
+pub(super) const SIMPLE_TAG: Id = 0x67c8;
+pub(super) const TAG_NAME: Id = 0x45a3;
+
 pub(super) const TIMESTAMP_SCALE: Id = 0x2a_d7b1;
+pub(super) const DURATION: Id = 0x4489;
+pub(super) const DATE_UTC: Id = 0x4461;
+pub(super) const TITLE: Id = 0x7ba9;
+pub(super) const SEGMENT_UUID: Id = 0x73a4;
+pub(super) const MUXING_APP: Id = 0x4d80;
+pub(super) const WRITING_APP: Id = 0x5741;
 
 pub(super) const TIMESTAMP: Id = 0xe7;
+pub(super) const POSITION: Id = 0xa7;
+pub(super) const PREV_SIZE: Id = 0xab;
 pub(super) const SIMPLE_BLOCK: Id = 0xa3;
 pub(super) const BLOCK_GROUP: Id = 0xa0;
 
 pub(super) const BLOCK: Id = 0xa1;
+pub(super) const BLOCK_ADDITIONS: Id = 0x75a1;
+pub(super) const REFERENCE_PRIORITY: Id = 0xfa;
+pub(super) const REFERENCE_BLOCK: Id = 0xfb;
 pub(super) const BLOCK_DURATION: Id = 0x9b;
 pub(super) const DISCARD_PADDING: Id = 0x75a2;
 
@@ -25,9 +46,28 @@ pub(super) const TRACK_ENTRY: Id = 0xae;
 
 pub(super) const TRACK_NUMBER: Id = 0xd7;
 pub(super) const TRACK_TYPE: Id = 0x83;
+pub(super) const TRACK_UID: Id = 0x73c5;
+pub(super) const FLAG_ENABLED: Id = 0xb9;
+pub(super) const FLAG_DEFAULT: Id = 0x88;
+pub(super) const FLAG_FORCED: Id = 0x55aa;
+pub(super) const FLAG_HEARING_IMPAIRED: Id = 0x55ab;
+pub(super) const FLAG_VISUAL_IMPAIRED: Id = 0x55ac;
+pub(super) const FLAG_TEXT_DESCRIPTIONS: Id = 0x55ad;
+pub(super) const FLAG_ORIGINAL: Id = 0x55ae;
+pub(super) const FLAG_COMMENTARY: Id = 0x55af;
+pub(super) const FLAG_LACING: Id = 0x9c;
+pub(super) const MIN_CACHE: Id = 0x6de7;
+pub(super) const MAX_CACHE: Id = 0x6df8;
+pub(super) const TRACK_TIMESTAMP_SCALE: Id = 0x23_314f;
+pub(super) const MAX_BLOCK_ADDITION_ID: Id = 0x55ee;
+pub(super) const BLOCK_ADDITION_MAPPING: Id = 0x41e4;
 pub(super) const DEFAULT_DURATION: Id = 0x23_e383;
 pub(super) const NAME: Id = 0x536e;
 pub(super) const LANGUAGE: Id = 0x22_b59c;
+pub(super) const LANGUAGE_BCP47: Id = 0x22_b59d;
+pub(super) const CODEC_NAME: Id = 0x25_8688;
+pub(super) const CODEC_DECODE_ALL: Id = 0xaa;
+pub(super) const SEEK_PRE_ROLL: Id = 0x56bb;
 pub(super) const CODEC_ID: Id = 0x86;
 pub(super) const CODEC_PRIVATE: Id = 0x63a2;
 pub(super) const CODEC_DELAY: Id = 0x56aa;
@@ -38,8 +78,15 @@ pub(super) const VIDEO: Id = 0xe0;
 pub(super) const CONTENT_ENCODING: Id = 0x6240;
 pub(super) const CONTENT_ENCODING_TYPE: Id = 0x5033;
 
+pub(super) const SAMPLING_FREQUENCY: Id = 0xb5;
+pub(super) const OUTPUT_SAMPLING_FREQUENCY: Id = 0x78b5;
 pub(super) const CHANNELS: Id = 0x9f;
+pub(super) const BIT_DEPTH: Id = 0x6264;
 
+pub(super) const FLAG_INTERLACED: Id = 0x9a;
+pub(super) const STEREO_MODE: Id = 0x53b8;
+pub(super) const DISPLAY_UNIT: Id = 0x54b2;
+pub(super) const FRAME_RATE: Id = 0x23_83e3;
 pub(super) const ALPHA_MODE: Id = 0x53c0;
 pub(super) const PIXEL_WIDTH: Id = 0xb0;
 pub(super) const PIXEL_HEIGHT: Id = 0xba;

@@ -1,9 +1,11 @@
 //! WebM and Matroska (RFC 9559).
 
+mod audio;
 mod block;
 mod demux;
 mod ebml;
 mod ids;
+mod losses;
 mod probe;
 mod timing;
 mod tracks;

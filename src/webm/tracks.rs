@@ -1,14 +1,13 @@
 //! A Matroska `TrackEntry` as a track.
 
+use super::audio::{self, not_carried};
 use super::ebml::Element;
-use super::{ids, video};
-use crate::codec::audio::{AudioSpecificConfig, Framing, OpusHead, configured_channels};
+use super::{ids, losses, video};
+use crate::codec::audio::Framing;
 use crate::diagnostics::text::printable;
 use crate::diagnostics::{Code, Error, Log, Result};
 use crate::id::TrackId;
-use crate::media::{
-    Codec, Description, PresentationTime, Size, Ticks, Timescale, Track, TrackKind,
-};
+use crate::media::{Description, PresentationTime, Size, Timescale, Track, TrackKind};
 
 /// The value of `ContentEncodingType` for encryption; 0 is compression.
 const ENCRYPTION: u64 = 1;
@@ -64,23 +63,15 @@ impl<'a> TrackEntry<'a> {
             (TrackKind::Video, "V_VP8") => {
                 self.video(Description::vp8(Size::default()), timescale, log)?
             }
-            (TrackKind::Audio, "A_OPUS") => self.opus()?,
-            (TrackKind::Audio, _) if codec.starts_with("A_AAC") => self.aac()?,
-            (TrackKind::Audio, "A_VORBIS") => {
-                return Err(not_carried("Vorbis audio has no place in MP4; Opus has"));
-            }
-            (TrackKind::Audio, _) => {
-                return Err(not_carried(&format!(
-                    "{codec} audio cannot be moved from Matroska to MP4; Opus and AAC can"
-                )));
-            }
+            (TrackKind::Audio, _) => self.audio()?,
             _ => {
                 return Err(not_carried(&format!(
-                    "{codec} cannot be moved from Matroska to MP4; VP9, VP8, Opus and AAC can"
+                    "{codec} cannot be moved from Matroska to MP4; VP9, VP8 and audio can"
                 )));
             }
         };
 
+        losses::warn_of_track(self.element, self.id, log);
         described.track.language = self.language();
         described.track.name = self.element.text(ids::NAME).unwrap_or_default();
         Ok(described)
@@ -119,10 +110,6 @@ impl<'a> TrackEntry<'a> {
         })
     }
 
-    fn codec_private(&self) -> &'a [u8] {
-        self.element.get(ids::CODEC_PRIVATE).unwrap_or_default().0
-    }
-
     fn described(
         &self,
         description: Description,
@@ -148,52 +135,12 @@ impl<'a> TrackEntry<'a> {
         Ok(self.described(description, timescale, None))
     }
 
-    fn opus(&self) -> Result<DescribedTrack> {
-        let config = self.codec_private();
-        let head = OpusHead::parse(config)
-            .ok_or_else(|| Error::damaged("the Opus track has no whole OpusHead"))?;
+    fn audio(&self) -> Result<DescribedTrack> {
+        let format = audio::describe(&self.codec_id, self.element)?;
 
-        let description = Description {
-            config: config.to_vec(),
-            channels: head.channels.into(),
-            sample_rate: OpusHead::RATE,
-            ..Description::new(Codec::Opus, b"Opus")
-        };
         let mut described =
-            self.described(description, Timescale(OpusHead::RATE), Some(Framing::Opus));
-        described.track.shift = -i64::from(head.pre_skip);
+            self.described(format.description, format.timescale, Some(format.framing));
+        described.track.shift = -(format.priming as PresentationTime);
         Ok(described)
     }
-
-    fn aac(&self) -> Result<DescribedTrack> {
-        let unusable =
-            || not_carried("only AAC-LC and HE-AAC with a CodecPrivate can be moved to MP4");
-        let config = AudioSpecificConfig::parse(self.codec_private()).ok_or_else(unusable)?;
-        let framing = Framing::Fixed(config.frame_length().ok_or_else(unusable)?);
-
-        let mut description = Description::new(Codec::Aac, b"mp4a");
-        description.config = self.codec_private().to_vec();
-        description.sample_rate = config.core_rate;
-        description.channels = configured_channels(&description).unwrap_or(self.stated_channels());
-
-        let timescale = Timescale(config.core_rate);
-        let delay =
-            timescale.ticks_from_nanos(self.element.uint(ids::CODEC_DELAY).unwrap_or(0).into());
-        let mut described = self.described(description, timescale, Some(framing));
-        described.track.shift = -(delay.min(i32::MAX as Ticks) as PresentationTime);
-        Ok(described)
-    }
-
-    fn stated_channels(&self) -> u32 {
-        let channels = self
-            .element
-            .get(ids::AUDIO)
-            .and_then(|audio| audio.uint(ids::CHANNELS));
-
-        channels.unwrap_or(1).min(u16::MAX.into()) as u32
-    }
-}
-
-fn not_carried(message: &str) -> Error {
-    Error::new(Code::CodecNotCarried, message).advise("Drop the track, or convert it first")
 }

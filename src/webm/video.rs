@@ -4,7 +4,7 @@ use super::ebml::Element;
 use super::ids::{self, Id};
 use crate::diagnostics::{Log, Warn};
 use crate::id::TrackId;
-use crate::media::{Colour, Description, LightLevel, MasteringDisplay, Ratio, Size};
+use crate::media::{Colour, Description, LightLevel, MasteringDisplay, Ratio, Size, StereoLayout};
 
 /// The value of `ChromaSitingVert` for chroma halfway between two rows.
 const SITING_HALF: u64 = 2;
@@ -28,9 +28,21 @@ pub(super) fn describe(
 
     let visible_width = width.saturating_sub(cropped_columns);
     let visible_height = height.saturating_sub(cropped_rows);
-    let across = side(ids::DISPLAY_WIDTH).unwrap_or(visible_width) * visible_height;
-    let down = side(ids::DISPLAY_HEIGHT).unwrap_or(visible_height) * visible_width;
-    description.pixel_aspect = Ratio::reduced(across, down).filter(|&aspect| aspect != Ratio::ONE);
+    description.stereo = stereo_layout(video, track, log);
+
+    // A display size is that of one eye's view.
+    let (columns, rows) = match description.stereo {
+        Some(StereoLayout::TopBottom) => (1, 2),
+        Some(_) => (2, 1),
+        None => (1, 1),
+    };
+    let display_width = side(ids::DISPLAY_WIDTH).map_or(visible_width, |width| width * columns);
+    let display_height = side(ids::DISPLAY_HEIGHT).map_or(visible_height, |height| height * rows);
+    let aspect = Ratio::reduced(
+        display_width.saturating_mul(visible_height),
+        display_height.saturating_mul(visible_width),
+    );
+    description.pixel_aspect = aspect.filter(|&aspect| aspect != Ratio::ONE);
 
     let colour = video.get(ids::COLOUR).unwrap_or_default();
     description.colour = read_colour(colour);
@@ -48,6 +60,22 @@ pub(super) fn describe(
     if cropped_columns + cropped_rows > 0 || video.get(ids::PROJECTION).is_some() {
         let message = format!("track {track}: its cropping, rotation or projection is not carried");
         log.warn(Warn::NotCarried, message);
+    }
+}
+
+fn stereo_layout(video: Element<'_>, track: TrackId, log: &Log<'_>) -> Option<StereoLayout> {
+    match video.uint(ids::STEREO_MODE)? {
+        0 => None,
+        1 => Some(StereoLayout::LeftRight),
+        3 => Some(StereoLayout::TopBottom),
+        11 => Some(StereoLayout::RightLeft),
+        mode => {
+            let message = format!(
+                "track {track}: its StereoMode {mode} is not carried, since st3d has no such mode"
+            );
+            log.warn(Warn::NotCarried, message);
+            None
+        }
     }
 }
 

@@ -4,6 +4,7 @@ use cenc_pack::*;
 
 use crate::boxes::*;
 use crate::decryptor::*;
+use crate::matroska::*;
 use crate::site::*;
 use crate::support::*;
 
@@ -223,6 +224,74 @@ fn without_saio_nothing_claims_to_be_cmaf() {
         assert_eq!(
             has_brand(&site.bytes("video-1/1.m4s"), "styp", b"cmfs"),
             is_cmaf
+        );
+    }
+}
+
+#[test]
+fn every_matroska_element_that_is_not_carried_is_named() {
+    let tag = |name: &str| element(0x67c8, &[&element(0x45a3, &[name.as_bytes()])]);
+    let tags = element(
+        0x1254_c367,
+        &[&element(0x7373, &[&tag("ENCODER"), &tag("Artist")])],
+    );
+    let frame = element(
+        0xa1,
+        &[
+            &[0x81, 0, 33, 0],
+            &ivf_frames(&data("streams/altref.ivf"))[1],
+        ],
+    );
+    let hdr10_plus = element(0xa0, &[&frame, &element(0x75a1, &[&[0xec, 0x80]])]);
+    let interlaced = video_track(&[&element(0x9a, &[&[1]])]);
+    let others = [element(0x1043_a770, &[]), element(0x4abc, &[])].concat();
+
+    let warnings = remuxed(&webm(&[interlaced], &[&hdr10_plus, &tags, &others])).1;
+    let names = [
+        "FlagInterlaced",
+        "BlockAdditions",
+        "carried: ARTIST",
+        "Chapters",
+        "0x4ABC",
+    ];
+    assert_eq!(warnings.len(), names.len());
+    warnings
+        .iter()
+        .zip(names)
+        .for_each(|(warning, name)| assert_has(warning, name));
+}
+
+#[test]
+fn stereo_video_gets_st3d_and_the_pixel_shape_of_one_view() {
+    // Each view is 160 or 90 pixels across or down, and is shown at 320x180.
+    for (stereo_mode, st3d, spacing) in [(1, 2, [2, 1]), (3, 1, [1, 2])] {
+        let display = [element(0x54b0, &[&[1, 64]]), element(0x54ba, &[&[180]])].concat();
+        let track = video_track(&[&element(0x53b8, &[&[stereo_mode]]), &display]);
+        let (file, warnings) = remuxed(&webm(&[track], &[]));
+
+        let entry = root(&file).get(&format!("{STBL}/stsd/encv"));
+        assert_eq!(entry.get("st3d").int(4, 1), st3d);
+        assert_eq!(entry.get("pasp").payload(), words(&spacing));
+        assert_eq!(warnings, [""; 0]);
+    }
+}
+
+#[test]
+fn matroska_may_list_its_tracks_after_its_clusters() {
+    let block = element(0xa3, &[&[0x81, 0, 0, 0x80], &frames()[0]]);
+    let cluster = element(0x1f43_b675, &[&element(0xe7, &[&[0]]), &block]);
+    let listed = element(0x1654_ae6b, &[&element(0xae, &[&video_track(&[])])]);
+    let clear = [
+        element(0x1a45_dfa3, &[]),
+        element(0x1853_8067, &[&cluster, &cluster, &listed]),
+    ]
+    .concat();
+
+    for input in [Input::bytes(&clear), Input::reader(&clear[..])] {
+        let file = try_encrypt(input, &keys(), &options(|_| ())).unwrap().0;
+        assert_eq!(
+            payloads(&plain_tracks(&file)[0]),
+            vec![frames()[0].clone(); 2]
         );
     }
 }

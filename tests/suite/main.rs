@@ -2,6 +2,7 @@
 //! links once.
 
 mod architecture;
+mod audio;
 mod boxes;
 mod carried;
 mod decrypt;
@@ -14,6 +15,7 @@ mod inspect;
 mod key_file;
 mod key_scope;
 mod layouts;
+mod matroska;
 mod mutation;
 mod package;
 mod properties;

@@ -38,6 +38,21 @@ impl<'a> OpusHead<'a> {
             mapping_table: rest.get(..table_len)?,
         })
     }
+
+    pub fn encode(&self) -> Vec<u8> {
+        const VERSION: u8 = 1;
+
+        [
+            &b"OpusHead"[..],
+            &[VERSION, self.channels],
+            &self.pre_skip.to_le_bytes(),
+            &self.input_sample_rate.to_le_bytes(),
+            &self.output_gain.to_le_bytes(),
+            &[self.mapping_family],
+            self.mapping_table,
+        ]
+        .concat()
+    }
 }
 
 /// From the first two bytes of a packet (RFC 6716, 3.1).

@@ -6,14 +6,14 @@ use super::options::EncryptOptions;
 use super::outcome::{Ending, require_protection};
 use super::pictures::Pictures;
 use super::protector::Protector;
-use crate::codec::VpConfig;
+use crate::codec::{VpConfig, warn_if_undescribed};
 use crate::diagnostics::{Error, Log, Result, Warn};
 use crate::io::{Sink, Source};
 use crate::jobs::input::Input;
 use crate::jobs::remux::{Fragment, Fragmenter, PacketReader};
 use crate::jobs::report::{LayoutTally, Report, TrackReport};
 use crate::keys::KeySet;
-use crate::media::{Packet, Track, TrackIndex, Tracks};
+use crate::media::{Codec, Description, Packet, Track, TrackIndex, Tracks};
 use crate::mp4::mux::{IndexBuilder, Muxer, TrackRun};
 use crate::mp4::{Fields, Node};
 use crate::protect::IvRanges;
@@ -37,7 +37,12 @@ pub(super) fn run(
     )?;
     protector.add_tracks(&tracks, &Pictures::seen_by(&fragmenter))?;
     protector.require_work()?;
-    for index in 0..tracks.len() {
+    for (index, track) in tracks.iter().enumerate() {
+        // No manifest is written, so a codec that no browser knows does no harm.
+        let is_known = |own: &Description| !matches!(own.codec, Codec::Other | Codec::Pcm);
+        if track.descriptions.iter().all(is_known) {
+            warn_if_undescribed(track, log);
+        }
         fragmenter
             .reader
             .confine(index, protector.size_class(index));

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::options::PackageOptions;
 use super::tally::Tally;
-use crate::codec::track_codecs;
+use crate::codec::{track_codecs, warn_if_undescribed};
 use crate::diagnostics::{Code, Error, Log, Result, Warn, limits};
 use crate::id::TrackId;
 use crate::io::{Output, Sink, Source, write_file};
@@ -112,6 +112,7 @@ fn start_writers<'a>(
             continue;
         }
 
+        warn_if_undescribed(&track, job.log);
         let writer = TrackWriter::new(index, track, &pictures, muxer.clone(), job)?;
         fragmenter
             .reader

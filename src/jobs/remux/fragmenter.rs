@@ -60,6 +60,9 @@ impl Fragmenter {
         log: &Log<'_>,
     ) -> Result<Self> {
         let mut fragmenter = Self::new(reader, length);
+        fragmenter
+            .reader
+            .read_first_frames(&mut input.source, log)?;
         if fragmenter.reader.is_live {
             fragmenter.first = fragmenter.next(&mut input.source, log)?;
             return Ok(fragmenter);

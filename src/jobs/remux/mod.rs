@@ -2,6 +2,7 @@
 //! loop over the fragments.
 
 mod cutter;
+mod first_frames;
 mod fragment;
 mod fragmenter;
 mod packets;

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, VecDeque};
 
+use super::first_frames;
 use super::parsed::ParsedTrack;
 use super::timeline::Timeline;
 use crate::codec::vc1::Vc1Config;
@@ -23,6 +24,8 @@ pub(crate) struct PacketReader {
     /// For each track; `Some` where it is VC-1.
     vc1_configs: Vec<Option<Vc1Config>>,
     timeline: Timeline,
+    /// Those that were read ahead, and are not parsed yet.
+    demuxed: VecDeque<Packet>,
     ready: VecDeque<Packet>,
     ended: bool,
 }
@@ -50,12 +53,25 @@ impl PacketReader {
             selection,
             is_live,
             parsed,
+            demuxed: VecDeque::new(),
             ready: VecDeque::new(),
             ended: false,
         };
 
         Tracks::check_present(&reader.selection.unwanted, "drop", &reader.track_ids())?;
         Ok(reader)
+    }
+
+    /// Reads on until each track is described. [`next`](Self::next) still gives every packet.
+    pub fn read_first_frames(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<()> {
+        let mut tracks = self.container.tracks.clone();
+        let is_required = self.container.source_movie().is_none() && !self.selection.is_lenient;
+
+        self.demuxed = first_frames::describe(&mut tracks, is_required, source, |source| {
+            self.demux(source, log)
+        })?;
+        self.container.tracks = tracks;
+        Ok(())
     }
 
     /// The IDs of all the input's tracks, dropped or not.
@@ -149,8 +165,11 @@ impl PacketReader {
     }
 
     fn demux(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Packet>> {
-        let demuxer = self.container.demuxer();
+        if let Some(packet) = self.demuxed.pop_front() {
+            return Ok(Some(packet));
+        }
 
+        let demuxer = self.container.demuxer();
         match demuxer.next(source, log) {
             Err(error) if error.is(Code::Truncated) && self.selection.salvages => {
                 let message = "the input is cut short. Its whole samples are kept; whatever \
@@ -177,6 +196,7 @@ impl PacketReader {
         let waiting = self
             .ready
             .iter()
+            .chain(&self.demuxed)
             .filter_map(|packet| packet.payload.offset());
 
         waiting.fold(self.container.demuxer().position(), u64::min)

@@ -1,10 +1,10 @@
-//! New sample entries, for tracks that come from another container.
+//! New sample entries, for tracks that come from another container or from QuickTime.
 
 use super::esds::{Esds, MPEG4_AUDIO};
-use super::hdr;
-use crate::codec::audio::OpusHead;
+use super::{dops, hdr};
+use crate::codec::audio::StreamInfo;
 use crate::diagnostics::{Code, Error, Result};
-use crate::media::{Codec, Description};
+use crate::media::{Codec, Description, StereoLayout};
 use crate::mp4::boxes::fields::Fields;
 use crate::mp4::boxes::tree::Node;
 
@@ -14,24 +14,33 @@ pub(crate) const MAX_SIDE: u32 = u16::MAX as u32;
 pub(crate) fn sample_entry(description: &Description) -> Result<Node> {
     let config = &description.config[..];
 
+    let record = |kind: &[u8; 4]| Fields::new().bytes(config).into_box(kind);
+    let esds = |object_type: u8| {
+        Esds {
+            object_type,
+            config,
+        }
+        .encode()
+    };
+    let audio = |name: &[u8; 4], config: Node| Ok(audio_entry(description, name, config));
+
     match description.codec {
-        Codec::Vp8 | Codec::Vp9 => Ok(visual_entry(
-            description,
-            Fields::new().bytes(config).into_box(b"vpcC"),
-        )),
-        Codec::Opus => Ok(audio_entry(description, dops(config)?)),
-        Codec::Aac => Ok(audio_entry(
-            description,
-            Esds {
-                object_type: MPEG4_AUDIO,
-                config,
-            }
-            .encode(),
-        )),
-        _ => Err(Error::new(
-            Code::CodecNotCarried,
-            format!("'{}' cannot be moved to MP4", description.name),
-        )),
+        Codec::Vp8 | Codec::Vp9 => Ok(visual_entry(description, record(b"vpcC"))),
+        Codec::Opus => audio(b"Opus", dops::encode(config)?),
+        Codec::Aac if !config.is_empty() => audio(b"mp4a", esds(MPEG4_AUDIO)),
+        Codec::Mpeg4Object(object_type) => audio(b"mp4a", esds(object_type)),
+        Codec::Flac if !config.is_empty() => {
+            audio(b"fLaC", Fields::full(0, 0).bytes(config).into_box(b"dfLa"))
+        }
+        Codec::Ac3 if !config.is_empty() => audio(b"ac-3", record(b"dac3")),
+        Codec::Eac3 if !config.is_empty() => audio(b"ec-3", record(b"dec3")),
+        _ => {
+            let message = format!(
+                "'{}' cannot be moved to MP4 without its configuration",
+                description.name
+            );
+            Err(Error::new(Code::CodecNotCarried, message).advise("Drop the track"))
+        }
     }
 }
 
@@ -62,6 +71,7 @@ fn visual_entry(description: &Description, config: Node) -> Node {
         .u16(0xffff);
 
     let mut children = vec![config];
+    children.extend(description.stereo.map(st3d));
     if let Some(aspect) = description.pixel_aspect {
         children.push(
             Fields::new()
@@ -76,33 +86,35 @@ fn visual_entry(description: &Description, config: Node) -> Node {
     fields.with_children(&description.name.0, children)
 }
 
-fn audio_entry(description: &Description, config: Node) -> Node {
-    const SAMPLE_SIZE: u16 = 16;
+/// Spherical Video V2, "Stereoscopic 3D Video Box".
+fn st3d(layout: StereoLayout) -> Node {
+    let stereo_mode = match layout {
+        StereoLayout::TopBottom => 1,
+        StereoLayout::LeftRight => 2,
+        StereoLayout::RightLeft => 4,
+    };
 
-    // A rate that does not fit the 16.16 field is left to the codec's own configuration.
-    let rate = u16::try_from(description.sample_rate).unwrap_or(0);
+    Fields::full(0, 0).u8(stereo_mode).into_box(b"st3d")
+}
+
+fn audio_entry(description: &Description, name: &[u8; 4], config: Node) -> Node {
+    const USUAL_SAMPLE_SIZE: u32 = 16;
+
+    // Chromium refuses FLAC whose entry has another sample size than its STREAMINFO.
+    let flac = StreamInfo::parse(&description.config).filter(|_| description.codec == Codec::Flac);
+    let sample_size = flac.map_or(USUAL_SAMPLE_SIZE, |info| info.bits_per_sample);
+
+    // A rate that does not fit the 16.16 field is halved until it does, as FLAC's binding asks.
+    let mut rate = description.sample_rate;
+    while rate > u16::MAX.into() {
+        rate /= 2;
+    }
 
     common_fields()
         .zeros(8)
         .u16(description.channels as u16)
-        .u16(SAMPLE_SIZE)
+        .u16(sample_size as u16)
         .zeros(4)
-        .u32(u32::from(rate) << 16)
-        .with_children(&description.name.0, [config])
-}
-
-/// The fields of `OpusHead`, big-endian and without the magic.
-fn dops(head: &[u8]) -> Result<Node> {
-    let head = OpusHead::parse(head)
-        .ok_or_else(|| Error::damaged("the Opus track has no whole OpusHead"))?;
-
-    let fields = Fields::new()
-        .u8(0)
-        .u8(head.channels)
-        .u16(head.pre_skip)
-        .u32(head.input_sample_rate)
-        .u16(head.output_gain)
-        .u8(head.mapping_family)
-        .bytes(head.mapping_table);
-    Ok(fields.into_box(b"dOps"))
+        .u32(rate << 16)
+        .with_children(name, [config])
 }

@@ -1,19 +1,19 @@
 //! What the boxes inside a sample entry add to its description.
 
 use super::esds::{Esds, MPEG4_AUDIO};
-use super::{hdr, vpcc};
-use crate::codec::VpConfig;
-use crate::codec::audio::configured_channels;
+use super::{dops, hdr, vpcc};
+use crate::codec::{VpConfig, audio};
 use crate::media::{Codec, Description, Ratio};
+use crate::mp4::boxes::fields::VERSION_AND_FLAGS_LEN;
 use crate::mp4::boxes::tree::Node;
 
 /// `entry` has its children opened.
 pub(super) fn read(entry: &Node, description: &mut Description) {
-    if let Some(config) = config_box(description.codec).and_then(|kind| entry.find(kind)) {
-        description.config = config.fields.clone();
-    }
-    if description.codec == Codec::Aac {
-        read_esds(entry, description);
+    read_config(entry, description);
+
+    // QuickTime wraps the configuration of sound in this.
+    if let Some(wave) = entry.find("wave") {
+        read_config(&wave.opened(0), description);
     }
 
     if VpConfig::applies_to(description.codec) {
@@ -23,12 +23,29 @@ pub(super) fn read(entry: &Node, description: &mut Description) {
     description.mastering_display = hdr::find_mastering_display(entry);
     description.light_level = hdr::find_light_level(entry);
 
-    if let Some(channels) = configured_channels(description) {
-        description.channels = channels;
-    }
+    audio::apply_config(description);
 }
 
-/// The box whose payload is the codec's configuration record.
+fn read_config(parent: &Node, description: &mut Description) {
+    if description.codec == Codec::Aac {
+        return read_esds(parent, description);
+    }
+    let Some(node) = config_box(description.codec).and_then(|kind| parent.find(kind)) else {
+        return;
+    };
+
+    description.config = match description.codec {
+        Codec::Opus => node.read(dops::parse).unwrap_or_default(),
+        Codec::Flac => node
+            .fields
+            .get(VERSION_AND_FLAGS_LEN..)
+            .unwrap_or_default()
+            .to_vec(),
+        _ => node.fields.clone(),
+    };
+}
+
+/// The box with the codec's configuration record.
 fn config_box(codec: Codec) -> Option<&'static str> {
     match codec {
         Codec::Vp8 | Codec::Vp9 => Some("vpcC"),
@@ -38,6 +55,11 @@ fn config_box(codec: Codec) -> Option<&'static str> {
         Codec::Av1 => Some("av1C"),
         Codec::Ac3 => Some("dac3"),
         Codec::Eac3 => Some("dec3"),
+        Codec::Ac4 => Some("dac4"),
+        Codec::Opus => Some("dOps"),
+        Codec::Flac => Some("dfLa"),
+        Codec::MpegH => Some("mhaC"),
+        Codec::Iamf => Some("iacb"),
         _ => None,
     }
 }

@@ -19,6 +19,8 @@ pub(crate) struct Entry {
     /// Of a protected entry, that of the original.
     pub description: Description,
     pub data_reference: u16,
+    /// Whether it is sound in one of QuickTime's longer forms, which browsers do not read.
+    pub is_quicktime: bool,
     /// For a protected entry, its protection or what is wrong with that.
     pub sinf: Option<Result<Sinf, String>>,
 }
@@ -41,11 +43,14 @@ impl Entry {
         let leaf = node.closed();
         let mut description = Description::new(Codec::Other, &leaf.kind().0);
 
+        let mut is_quicktime = false;
         let (data_reference, children_len) = leaf.read(|fields| {
             let data_reference = fields.skip(6)?.u16()?;
             match kind {
                 TrackKind::Video => read_visual_fields(fields, &mut description)?,
-                TrackKind::Audio => read_audio_fields(fields, stsd_version, &mut description)?,
+                TrackKind::Audio => {
+                    is_quicktime = read_audio_fields(fields, stsd_version, &mut description)?
+                }
                 _ => return Ok((data_reference, 0)),
             }
             Ok((data_reference, fields.rest().len()))
@@ -72,6 +77,7 @@ impl Entry {
             node,
             description,
             data_reference,
+            is_quicktime,
             sinf,
         })
     }
@@ -138,12 +144,12 @@ fn read_visual_fields(fields: &mut Cursor<'_>, description: &mut Description) ->
     Ok(())
 }
 
-/// `AudioSampleEntry` (12.2.3).
+/// `AudioSampleEntry` (12.2.3). Returns whether it has a longer form of QuickTime's.
 fn read_audio_fields(
     fields: &mut Cursor<'_>,
     stsd_version: u8,
     description: &mut Description,
-) -> Result<()> {
+) -> Result<bool> {
     let version = fields.u16()?;
     description.channels = fields.skip(6)?.u16()?.into();
     description.sample_rate = fields.skip(6)?.u32()? >> 16;
@@ -158,7 +164,7 @@ fn read_audio_fields(
             description.channels = fields.u32()?;
             fields.skip(20)?;
         }
-        _ => {}
+        _ => return Ok(false),
     }
-    Ok(())
+    Ok(true)
 }

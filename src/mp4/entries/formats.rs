@@ -1,5 +1,6 @@
 //! What the type of a sample entry, or of a handler, says about a track.
 
+use crate::codec::audio::MPEG1_AUDIO;
 use crate::id::FourCc;
 use crate::media::{Codec, Track, TrackKind};
 
@@ -61,6 +62,10 @@ pub(super) fn codec_of(format: FourCc) -> Codec {
         b"fLaC" => Codec::Flac,
         b"ac-3" => Codec::Ac3,
         b"ec-3" => Codec::Eac3,
+        b"ac-4" => Codec::Ac4,
+        b"mha1" | b"mha2" | b"mhm1" | b"mhm2" => Codec::MpegH,
+        b"iamf" => Codec::Iamf,
+        b".mp3" => Codec::Mpeg4Object(MPEG1_AUDIO),
         _ if format.is_any(UNCOMPRESSED_AUDIO) || format.is_any(UNCOMPRESSED) => Codec::Pcm,
         _ => Codec::Other,
     }

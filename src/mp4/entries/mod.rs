@@ -2,6 +2,7 @@
 
 pub(crate) mod build;
 mod configs;
+mod dops;
 pub(crate) mod entry;
 mod esds;
 pub(crate) mod formats;

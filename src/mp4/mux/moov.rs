@@ -95,6 +95,13 @@ fn restated_entries(trak: &Trak, track: &Track) -> Vec<Node> {
 
     for description in track.descriptions.iter() {
         let entry = &trak.entries[description.origin];
+        if entry.is_quicktime
+            && let Ok(iso_entry) = sample_entry(description)
+        {
+            nodes.push(iso_entry);
+            continue;
+        }
+
         let mut node = entry.node.clone();
         node.header = node.header.sized();
         vpcc::restate(&mut node, &entry.description, description);

@@ -1,0 +1,67 @@
+//! Builds Matroska files.
+
+use crate::boxes::words;
+use crate::support::*;
+
+pub fn element(id: u32, parts: &[&[u8]]) -> Vec<u8> {
+    [
+        &id.to_be_bytes()[id.leading_zeros() as usize / 8..],
+        &words(&[0x1000_0000 | parts.concat().len()]),
+        &parts.concat(),
+    ]
+    .concat()
+}
+
+pub fn video_track(video: &[&[u8]]) -> Vec<u8> {
+    let size = [element(0xb0, &[&[1, 64]]), element(0xba, &[&[180]])].concat();
+    [
+        element(0xd7, &[&[1]]),
+        element(0x83, &[&[1]]),
+        element(0x86, &[b"V_VP9"]),
+        element(0xe0, &[&size, &video.concat()]),
+    ]
+    .concat()
+}
+
+pub fn audio_track(codec: &str, private: &[u8], more: &[u8]) -> Vec<u8> {
+    [
+        element(0xd7, &[&[2]]),
+        element(0x83, &[&[2]]),
+        element(0x86, &[codec.as_bytes()]),
+        element(0x63a2, &[private]),
+        more.to_vec(),
+    ]
+    .concat()
+}
+
+/// One cluster with a key frame of track 1, and `blocks`.
+pub fn webm(tracks: &[Vec<u8>], blocks: &[&[u8]]) -> Vec<u8> {
+    let key = element(
+        0xa3,
+        &[
+            &[0x81, 0, 0, 0x80],
+            &ivf_frames(&data("streams/altref.ivf"))[0],
+        ],
+    );
+    let tracks = element(
+        0x1654_ae6b,
+        &[&tracks
+            .iter()
+            .flat_map(|track| element(0xae, &[track]))
+            .collect::<Vec<_>>()],
+    );
+    [
+        element(0x1a45_dfa3, &[]),
+        element(
+            0x1853_8067,
+            &[
+                &tracks,
+                &element(
+                    0x1f43_b675,
+                    &[&element(0xe7, &[&[0]]), &key, &blocks.concat()],
+                ),
+            ],
+        ),
+    ]
+    .concat()
+}
