@@ -68,6 +68,11 @@ pub(crate) const KEY_FILE_BYTES: Limit = Limit {
     what: "bytes in a key file",
 };
 
+pub(crate) const TEXT_FILE_BYTES: Limit = Limit {
+    max: 64 * MIB,
+    what: "bytes in a subtitle file or manifest",
+};
+
 impl Limit {
     /// Fails if `value` is past the limit.
     #[inline]

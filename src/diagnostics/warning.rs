@@ -77,6 +77,8 @@ warnings! {
     PacketsLost = "packets-lost",
     PeriodsSkipped = "periods-skipped",
     Salvaged = "salvaged",
+    SameTrack = "same-track",
+    Subtitles = "subtitles",
     TimesGoBack = "times-go-back",
     UnknownCodec = "unknown-codec",
     UnlistedMedia = "unlisted-media",

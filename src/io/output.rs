@@ -122,9 +122,16 @@ impl<'a> Output<'a> {
 
     /// Goes on in a new file.
     pub(super) fn switch_to(&mut self, path: &Path) -> io::Result<()> {
-        let next = Target::File(File::create(path)?);
+        let mut options = File::options();
+        let mut next = options
+            .read(true)
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .open(path)?;
+        next.seek(SeekFrom::End(0))?;
 
-        std::mem::replace(&mut self.target, next).close()
+        std::mem::replace(&mut self.target, Target::File(next)).close()
     }
 
     /// Replaces the `old_len` bytes that start `back` bytes before the end with no fewer `bytes`.

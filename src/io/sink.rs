@@ -152,7 +152,7 @@ impl Sink {
         })
     }
 
-    /// Writes what follows to a new file.
+    /// Writes what follows to the end of another file, which is made if need be.
     pub fn switch_to(&mut self, path: PathBuf) -> Result<()> {
         self.request(Request::SwitchTo(path))
     }

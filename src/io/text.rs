@@ -32,6 +32,31 @@ pub(crate) fn decode(bytes: &[u8]) -> Option<Zeroizing<String>> {
     Some(text)
 }
 
+/// Whether [`decode`] gets every character right.
+pub(crate) fn is_unicode(bytes: &[u8]) -> bool {
+    let is_utf16 = matches!(
+        bytes,
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [1..=255, 0, ..] | [0, 1..=255, ..]
+    );
+
+    is_utf16 || str::from_utf8(bytes).is_ok()
+}
+
+pub(crate) fn from_windows_1252(bytes: &[u8]) -> String {
+    /// From 0x80 on. The other bytes are those of ISO 8859-1.
+    const DIFFERENCES: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8d}Ž\u{8f}\u{90}‘’“”•–—˜™š›œ\u{9d}žŸ";
+
+    let convert = |byte: u8| {
+        let index = byte.checked_sub(0x80).map(usize::from);
+        index
+            .and_then(|index| DIFFERENCES.chars().nth(index))
+            .unwrap_or(byte.into())
+    };
+    let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+
+    bytes.iter().copied().map(convert).collect()
+}
+
 fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> String {
     let units = bytes.as_chunks().0.iter().map(|&pair| unit(pair));
 
@@ -54,10 +79,14 @@ pub(crate) fn without_fences(text: &str) -> Zeroizing<String> {
     unfenced
 }
 
+/// Without the characters that XML cannot hold, or that would act on a terminal.
+pub(crate) fn fit_for_xml(text: &str) -> String {
+    printable(text).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
+}
+
 /// Text for an XML element or attribute.
 pub(crate) fn xml_escaped(text: &str) -> String {
-    printable(text)
-        .replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
+    fit_for_xml(text)
         .replace('&', "&amp;")
         .replace('<', "&lt;")
         .replace('>', "&gt;")

@@ -11,7 +11,7 @@ use crate::id::{FourCc, KeyId, uuid};
 use crate::io::text::xml_escaped;
 use crate::keys::drm::PLAYREADY;
 use crate::keys::pssh::Signalling;
-use crate::media::{Ratio, Ticks, Track, TrackKind};
+use crate::media::{Ratio, Ticks, TrackKind};
 use crate::protect::Protection;
 
 pub(crate) const NAME: &str = "manifest.mpd";
@@ -41,8 +41,8 @@ impl Family {
             coding_name: description.name,
             profile: VpConfig::of(description).map(|config| config.profile),
             language: match track.kind {
-                TrackKind::Audio => track.language.clone(),
-                _ => Track::UNDETERMINED_LANGUAGE.into(),
+                TrackKind::Audio => track.identity.language.tag().unwrap_or("und").into(),
+                _ => "und".into(),
             },
             channels: description.channels,
             colour: (rendition.video_range() != "SDR").then_some([
@@ -217,7 +217,7 @@ impl AdaptationSet<'_> {
             .with("contentType", kind)
             .with("mimeType", format!("{kind}/mp4"));
 
-        if language != Track::UNDETERMINED_LANGUAGE {
+        if language != "und" {
             element = element.with("lang", language);
         }
         if self.is_aligned(presentation) {

@@ -9,7 +9,7 @@ use crate::diagnostics::text::printable;
 use crate::id::uuid;
 use crate::keys::drm::{COMMON, PLAYREADY};
 use crate::keys::pssh::Signalling;
-use crate::media::{Track, TrackKind};
+use crate::media::TrackKind;
 use crate::protect::{Protection, Scheme};
 
 pub(crate) const MASTER_NAME: &str = "master.m3u8";
@@ -93,7 +93,7 @@ fn audio_groups(presentation: &Presentation) -> Vec<Vec<&Rendition>> {
 
 fn audio_member(group: &[&Rendition], index: usize) -> String {
     let audio = group[index];
-    let language = &audio.track.language;
+    let language = audio.track.identity.language.tag().unwrap_or("und");
     let is_unique = |label: &&str| {
         group
             .iter()
@@ -104,14 +104,14 @@ fn audio_member(group: &[&Rendition], index: usize) -> String {
     let name = audio.label().filter(is_unique).unwrap_or(&audio.id);
     let is_first_of_language = group[..index]
         .iter()
-        .all(|other| other.track.language != *language);
+        .all(|other| other.track.identity.language != audio.track.identity.language);
 
     let mut line = format!(
         "#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID={},NAME={}",
         quoted(&group[0].id),
         quoted(name)
     );
-    if language != Track::UNDETERMINED_LANGUAGE {
+    if language != "und" {
         line += &format!(",LANGUAGE={}", quoted(language));
     }
     line += &format!(",DEFAULT={}", yes_or_no(index == 0));

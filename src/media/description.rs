@@ -25,7 +25,25 @@ pub(crate) enum Codec {
     Iamf,
     /// Sound of which every byte can be heard without a decoder.
     Pcm,
+    Text(TextFormat),
     Other,
+}
+
+/// How a packet holds subtitles.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum TextFormat {
+    /// The text of an SRT cue.
+    SubRip,
+    /// The fields of an event of SSA or ASS.
+    SubStation,
+    /// The text of a WebVTT cue.
+    WebVtt,
+    /// The same, after a line with its ID and one with its settings.
+    WebVttWithSettings,
+    /// WebVTT cues in boxes (ISO/IEC 14496-30).
+    WebVttBoxes,
+    /// 3GPP TS 26.245, which QuickTime's text is like.
+    TimedText,
 }
 
 /// The left eye's view is named first.

@@ -68,17 +68,59 @@ pub(crate) struct DroppedTrack {
     pub kind: TrackKind,
     /// What its container calls its codec.
     pub codec: String,
+    /// Whether nobody asked for that: it cannot be carried.
+    pub is_unfit: bool,
+}
+
+/// Which of an input's tracks of one kind a track is, as in "the second audio track".
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct TrackPlace {
+    pub kind: TrackKind,
+    /// Counted from 1.
+    pub number: usize,
+}
+
+/// How many tracks there are of each kind.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct KindCounts([usize; 4]);
+
+impl KindCounts {
+    pub fn of(self, kind: TrackKind) -> usize {
+        self.0[kind as usize]
+    }
+
+    /// Counts one more, and returns its place.
+    pub fn count(&mut self, kind: TrackKind) -> TrackPlace {
+        self.0[kind as usize] += 1;
+
+        TrackPlace {
+            kind,
+            number: self.of(kind),
+        }
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self(std::array::from_fn(|index| self.0[index] + other.0[index]))
+    }
 }
 
 /// What a demuxer is to deliver, and what it has left out.
 #[derive(Clone, Default)]
 pub(crate) struct Selection {
     pub unwanted: Vec<Tracks>,
+    /// Of the audio and video tracks that `unwanted` leaves, those that are left out too.
+    pub unwanted_places: Vec<TrackPlace>,
+    /// Whether text that MP4 has no place for is delivered, and other tracks that are neither audio
+    /// nor video are left out.
+    pub takes_subtitles: bool,
     /// Whether a track that cannot be carried is left out without being asked for.
     pub is_lenient: bool,
     /// Whether a truncated input gives its whole samples, and not an error.
     pub salvages: bool,
     pub dropped: Vec<DroppedTrack>,
+    /// The audio and video tracks that have a place, and the places of those that are delivered.
+    pub counts: KindCounts,
+    pub places: Vec<TrackPlace>,
 }
 
 impl Selection {
@@ -93,6 +135,8 @@ impl Selection {
     pub fn anew(&self) -> Self {
         Self {
             dropped: Vec::new(),
+            counts: KindCounts::default(),
+            places: Vec::new(),
             ..self.clone()
         }
     }
@@ -105,15 +149,28 @@ impl Selection {
         codec: String,
         describe: impl FnOnce() -> Result<T>,
     ) -> Result<Option<T>> {
-        if !Tracks::any_names(&self.unwanted, id, kind) {
+        let mut is_wanted = !Tracks::any_names(&self.unwanted, id, kind);
+        let place = (is_wanted && kind.is_media()).then(|| self.counts.count(kind));
+        is_wanted &= place.is_none_or(|place| !self.unwanted_places.contains(&place));
+
+        if is_wanted {
+            let may_be_unfit = self.is_lenient || (self.takes_subtitles && !kind.is_media());
             match describe() {
-                Ok(track) => return Ok(Some(track)),
-                Err(error) if !self.is_lenient => return Err(error.in_track(id)),
+                Ok(track) => {
+                    self.places.extend(place);
+                    return Ok(Some(track));
+                }
+                Err(error) if !may_be_unfit => return Err(error.in_track(id)),
                 Err(_) => {}
             }
         }
 
-        self.dropped.push(DroppedTrack { id, kind, codec });
+        self.dropped.push(DroppedTrack {
+            id,
+            kind,
+            codec,
+            is_unfit: is_wanted,
+        });
         Ok(None)
     }
 }

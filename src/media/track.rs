@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::description::{Codec, Description};
+use super::description::{Codec, Description, TextFormat};
+use super::identity::Identity;
 use super::size::Size;
 use super::time::{PresentationTime, Ticks, Timescale};
 use crate::id::TrackId;
@@ -53,10 +54,9 @@ pub(crate) struct Track {
     pub kind: TrackKind,
     /// Whether it holds the titles or pictures of chapters. Its kind is then text.
     pub is_chapters: bool,
-    /// As the input has it: not yet safe to print.
+    /// As the input has it: not yet safe to print. A muxer may have given it.
     pub name: String,
-    /// An ISO 639-2 code.
-    pub language: String,
+    pub identity: Identity,
     pub timescale: Timescale,
     /// What edits and priming add to the time of each sample, to give its presentation time.
     pub shift: PresentationTime,
@@ -67,8 +67,6 @@ pub(crate) struct Track {
 }
 
 impl Track {
-    pub const UNDETERMINED_LANGUAGE: &str = "und";
-
     /// An unnamed track that starts with its first sample.
     pub fn new(
         id: TrackId,
@@ -81,7 +79,7 @@ impl Track {
             kind,
             is_chapters: false,
             name: String::new(),
-            language: Self::UNDETERMINED_LANGUAGE.into(),
+            identity: Identity::default(),
             timescale,
             shift: 0,
             end: None,
@@ -94,6 +92,16 @@ impl Track {
         let sizes = self.descriptions.iter().map(|description| description.size);
 
         sizes.max_by_key(|size| size.pixels()).unwrap_or_default()
+    }
+
+    /// `None` unless it holds subtitles that can be read.
+    pub fn subtitle_format(&self) -> Option<TextFormat> {
+        match self.descriptions.first()?.codec {
+            Codec::Text(format) if self.kind == TrackKind::Text && !self.is_chapters => {
+                Some(format)
+            }
+            _ => None,
+        }
     }
 
     pub fn is_uncompressed_audio(&self) -> bool {

@@ -4,8 +4,8 @@ use std::collections::{HashMap, HashSet};
 
 use super::boxes::edits::Edits;
 use super::boxes::fields::Cursor;
-use super::boxes::headers::{self, MediaHeader};
 use super::boxes::tree::Node;
+use super::boxes::{headers, identity};
 use super::entries::entry::Entry;
 use super::entries::formats;
 use super::protection::aux_info::Saiz;
@@ -137,15 +137,12 @@ fn parse_trak(
     child: usize,
     movie_timescale: u32,
 ) -> Result<(Track, Trak)> {
-    let MediaHeader {
-        timescale,
-        language,
-    } = MediaHeader::parse(node)?;
+    let timescale = headers::media_timescale(node)?;
     let (handler, name) = node.require("mdia/hdlr")?.read(|fields| {
         let handler = fields.skip(8)?.fourcc()?;
         Ok((
             handler,
-            field_text(fields.rest().get(12..).unwrap_or_default()),
+            handler_name(fields.rest().get(12..).unwrap_or_default()),
         ))
     })?;
 
@@ -173,8 +170,8 @@ fn parse_trak(
         id,
         kind,
         is_chapters: false,
+        identity: identity::read(node, &name),
         name,
-        language,
         timescale,
         shift: edits.shift(),
         end: edits.end(),
@@ -193,6 +190,16 @@ fn parse_trak(
         seig,
     };
     Ok((track, trak))
+}
+
+/// QuickTime puts the length first, where MP4 puts a zero last.
+fn handler_name(bytes: &[u8]) -> String {
+    match bytes {
+        [len, text @ ..] if usize::from(*len) == text.len() && !text.contains(&0) => {
+            field_text(text)
+        }
+        _ => field_text(bytes),
+    }
 }
 
 impl Trak {

@@ -141,8 +141,9 @@ impl WebmDemuxer {
 
         for element in entries.all(ids::TRACK_ENTRY) {
             let entry = TrackEntry::parse(element)?;
+            let takes_subtitles = selection.takes_subtitles;
             let admitted = selection.admit(entry.id, entry.kind, entry.codec_id.clone(), || {
-                entry.describe(timescale, log)
+                entry.describe(timescale, takes_subtitles, log)
             })?;
 
             let mut clock = None;
@@ -303,7 +304,7 @@ impl WebmDemuxer {
                     })?;
                     clock.audio_packet(payload, &time, instants)
                 }
-                None => clock.video_packet(payload, &time),
+                None => clock.packet(payload, &time),
             });
             offset += len as u64;
         }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::tracks::DescribedTrack;
 use crate::diagnostics::{Log, Warn};
-use crate::media::{Packet, Payload, PresentationTime, SampleTicks, Ticks, TrackIndex};
+use crate::media::{Packet, Payload, PresentationTime, SampleTicks, Ticks, TrackIndex, TrackKind};
 
 /// A time or a length in nanoseconds.
 pub(super) type Nanos = i128;
@@ -75,7 +75,8 @@ impl TrackClock {
         self.ticks(time.block + into_block + self.before_zero)
     }
 
-    pub fn video_packet(&self, payload: Payload, time: &FrameTime) -> Packet {
+    /// For pictures or text.
+    pub fn packet(&self, payload: Payload, time: &FrameTime) -> Packet {
         let duration = time.duration.unwrap_or(self.described.default_nanos.into());
 
         let mut packet = Packet::new(
@@ -85,6 +86,11 @@ impl TrackClock {
             self.stated_time(time),
         );
         packet.last_duration = self.ticks(duration).try_into().unwrap_or(0);
+
+        // A cue may end before the next starts, or after.
+        if self.described.track.kind == TrackKind::Text && packet.last_duration > 0 {
+            packet.duration = Some(packet.last_duration);
+        }
         packet
     }
 

@@ -7,7 +7,10 @@ use crate::codec::audio::Framing;
 use crate::diagnostics::text::printable;
 use crate::diagnostics::{Code, Error, Log, Result};
 use crate::id::TrackId;
-use crate::media::{Description, PresentationTime, Size, Timescale, Track, TrackKind};
+use crate::media::{
+    Codec, Description, Identity, Language, Preference, PresentationTime, Role, Size, TextFormat,
+    Timescale, Track, TrackKind,
+};
 
 /// The value of `ContentEncodingType` for encryption; 0 is compression.
 const ENCRYPTION: u64 = 1;
@@ -36,13 +39,16 @@ impl<'a> TrackEntry<'a> {
             return Err(Error::damaged("a Matroska track has no usable number"));
         };
 
+        let codec_id = printable(&element.text(ids::CODEC_ID).unwrap_or_default());
         let kind = match element.uint(ids::TRACK_TYPE) {
             Some(1) => TrackKind::Video,
             Some(2) => TrackKind::Audio,
             Some(17) => TrackKind::Text,
+            // WebM gives descriptions the type of metadata.
+            _ if codec_id == "D_WEBVTT/DESCRIPTIONS" => TrackKind::Text,
             _ => TrackKind::Other,
         };
-        let codec_id = printable(&element.text(ids::CODEC_ID).unwrap_or_default());
+
         Ok(Self {
             element,
             id: TrackId(number),
@@ -52,7 +58,12 @@ impl<'a> TrackEntry<'a> {
     }
 
     /// Audio is timed at its sampling rate, and anything else in `timescale`.
-    pub fn describe(&self, timescale: Timescale, log: &Log<'_>) -> Result<DescribedTrack> {
+    pub fn describe(
+        &self,
+        timescale: Timescale,
+        takes_subtitles: bool,
+        log: &Log<'_>,
+    ) -> Result<DescribedTrack> {
         self.check_encodings()?;
 
         let codec = self.codec_id.as_str();
@@ -64,6 +75,7 @@ impl<'a> TrackEntry<'a> {
                 self.video(Description::vp8(Size::default()), timescale, log)?
             }
             (TrackKind::Audio, _) => self.audio()?,
+            (TrackKind::Text, _) if takes_subtitles => self.subtitles(timescale)?,
             _ => {
                 return Err(not_carried(&format!(
                     "{codec} cannot be moved from Matroska to MP4; VP9, VP8 and audio can"
@@ -72,7 +84,7 @@ impl<'a> TrackEntry<'a> {
         };
 
         losses::warn_of_track(self.element, self.id, log);
-        described.track.language = self.language();
+        described.track.identity = self.identity();
         described.track.name = self.element.text(ids::NAME).unwrap_or_default();
         Ok(described)
     }
@@ -97,17 +109,67 @@ impl<'a> TrackEntry<'a> {
         }
     }
 
-    fn language(&self) -> String {
-        // The default is English, and a country may follow the code.
-        let stated = self.element.text(ids::LANGUAGE).unwrap_or("eng".into());
-        let code = stated.split('-').next().unwrap_or_default();
+    fn identity(&self) -> Identity {
+        let name = self.element.text(ids::NAME).unwrap_or_default();
+        let is_default =
+            [ids::FLAG_DEFAULT, ids::FLAG_ENABLED].map(|id| self.element.uint(id) != Some(0));
 
-        let is_code = code.len() == 3 && code.bytes().all(|letter| letter.is_ascii_lowercase());
-        String::from(if is_code {
-            code
+        Identity {
+            language: self.language(),
+            title: (!name.trim().is_empty()).then(|| name.trim().into()),
+            role: self.role(),
+            preference: Preference::of_flag(is_default == [true; 2]),
+        }
+    }
+
+    /// The tag overrules the code, whose default is English (RFC 9559, 5.1.4.1.19 and 20).
+    fn language(&self) -> Language {
+        let tag = self.element.text(ids::LANGUAGE_BCP47);
+        let code = self.element.text(ids::LANGUAGE).unwrap_or("eng".into());
+
+        tag.and_then(|tag| Language::parse(&tag))
+            .or(Language::parse(&code))
+            .unwrap_or_default()
+    }
+
+    fn role(&self) -> Option<Role> {
+        let is_set = |id: ids::Id| self.element.uint(id).is_some_and(|value| value != 0);
+        let is_text = self.kind == TrackKind::Text;
+
+        if is_set(ids::FLAG_COMMENTARY) {
+            Some(Role::COMMENTARY)
+        } else if is_set(ids::FLAG_VISUAL_IMPAIRED)
+            || is_set(ids::FLAG_TEXT_DESCRIPTIONS)
+            || self.codec_id == "D_WEBVTT/DESCRIPTIONS"
+        {
+            Some(Role::DESCRIPTION)
+        } else if is_set(ids::FLAG_HEARING_IMPAIRED) || self.codec_id == "D_WEBVTT/CAPTIONS" {
+            Some(if self.kind == TrackKind::Audio {
+                Role::CLEAR_SPEECH
+            } else {
+                Role::CAPTION
+            })
         } else {
-            Track::UNDETERMINED_LANGUAGE
-        })
+            (is_text && is_set(ids::FLAG_FORCED)).then_some(Role::FORCED_SUBTITLE)
+        }
+    }
+
+    fn subtitles(&self, timescale: Timescale) -> Result<DescribedTrack> {
+        let format = match self.codec_id.as_str() {
+            "S_TEXT/UTF8" | "S_TEXT/ASCII" => TextFormat::SubRip,
+            "S_TEXT/ASS" | "S_TEXT/SSA" => TextFormat::SubStation,
+            "S_TEXT/WEBVTT" => TextFormat::WebVtt,
+            "D_WEBVTT/SUBTITLES" | "D_WEBVTT/CAPTIONS" | "D_WEBVTT/DESCRIPTIONS" => {
+                TextFormat::WebVttWithSettings
+            }
+            codec => return Err(not_carried(&format!("{codec} cannot be made into WebVTT"))),
+        };
+
+        Ok(self.described(
+            Description::new(Codec::Text(format), b"wvtt"),
+            timescale,
+            None,
+        ))
     }
 
     fn described(

@@ -303,7 +303,7 @@ fn opus_keeps_its_pre_skip_and_exact_durations_through_rounding_gaps_and_padding
         root(&file).get(&format!("{STBL}/stsd/enca/dOps")).payload(),
         [0, 2, 1, 0x38, 0, 0, 0xbb, 0x80, 0, 0, 0]
     );
-    assert_eq!(inspected(&file).tracks[1].language, "ger");
+    assert_eq!(inspected(&file).tracks[1].language, "deu");
 }
 
 #[test]

@@ -14,6 +14,7 @@ mod properties;
 mod sound;
 
 pub(crate) use self::aac::AudioSpecificConfig;
+pub(crate) use self::dolby::DolbyConfig;
 pub(crate) use self::flac::StreamInfo;
 pub(crate) use self::mp3::MPEG1_AUDIO;
 pub(crate) use self::opus::OpusHead;

@@ -14,8 +14,8 @@ use crate::jobs::remux::{Fragment, Fragmenter, PacketReader};
 use crate::jobs::report::{LayoutTally, Report, TrackReport};
 use crate::keys::KeySet;
 use crate::media::{Codec, Description, Packet, Track, TrackIndex, Tracks};
+use crate::mp4::Node;
 use crate::mp4::mux::{IndexBuilder, Muxer, TrackRun};
-use crate::mp4::{Fields, Node};
 use crate::protect::IvRanges;
 
 pub(super) fn run(
@@ -116,17 +116,7 @@ impl FileWriter<'_> {
     ) -> Result<Vec<u8>> {
         let mut moov = self.muxer.moov(tracks, duration)?;
         self.protector.mark(&mut moov, tracks)?;
-        let mut boxes = vec![self.muxer.file_type(tracks.len()), moov];
-
-        // The padding goes before sidx, which its fragments follow directly.
-        let len: u64 = boxes.iter().chain(&sidx).map(Node::len).sum();
-        if len < self.head_len {
-            let padding = (self.head_len - len).saturating_sub(8);
-            boxes.push(Fields::new().zeros(padding as usize).into_box(b"free"));
-        }
-
-        boxes.extend(sidx);
-        Ok(boxes.iter().flat_map(Node::to_bytes).collect())
+        Ok(self.muxer.head(moov, sidx, self.head_len).bytes)
     }
 
     fn write(&mut self, fragment: &Fragment, source: &mut Source<'_>) -> Result<()> {

@@ -134,7 +134,10 @@ impl Scan<'_> {
         }
 
         let scanned = scan_packets(input, self.log, visitor)?;
-        for DroppedTrack { id, kind, codec } in scanned.dropped {
+        for DroppedTrack {
+            id, kind, codec, ..
+        } in scanned.dropped
+        {
             let message = format!(
                 "track {id} ({kind}, {codec}) is not described: it is encrypted, or cannot be \
                  moved to MP4"

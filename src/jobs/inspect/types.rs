@@ -92,7 +92,7 @@ impl TrackInfo {
             kind: track.kind,
             handler: handler.into(),
             name: printable(&track.name),
-            language: track.language.clone(),
+            language: track.identity.language.code.clone(),
             timescale: track.timescale.0,
             duration: 0.0,
             sample_count: 0,

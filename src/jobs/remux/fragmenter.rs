@@ -46,6 +46,7 @@ impl Fragmenter {
         log: &Log<'_>,
     ) -> Result<Self> {
         let reader = PacketReader::open(input, selection, log)?;
+        reader.check_selection()?;
 
         Self::with_reader(reader, input, length, log)
     }

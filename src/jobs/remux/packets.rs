@@ -34,10 +34,6 @@ impl PacketReader {
     pub fn open(input: &mut Input<'_>, mut selection: Selection, log: &Log<'_>) -> Result<Self> {
         let is_live = input.source.is_stream() || Format::detect(&mut input.source)? == Format::Sdp;
         let container = Container::open(input, &mut selection, log)?;
-        if container.tracks.is_empty() && !selection.is_lenient {
-            let message = "nothing would be encrypted: there is no track, or all are dropped";
-            return Err(Error::new(Code::NothingToEncrypt, message));
-        }
 
         let is_from_mp4 = container.source_movie().is_some();
         let parsed = container
@@ -46,7 +42,7 @@ impl PacketReader {
             .map(|track| ParsedTrack::new(track, is_from_mp4, !is_live))
             .collect();
         let vc1_config = |track: &Track| Vc1Config::of(track.descriptions.first()?);
-        let reader = Self {
+        Ok(Self {
             vc1_configs: container.tracks.iter().map(vc1_config).collect(),
             timeline: Timeline::new(&container.tracks),
             container,
@@ -56,10 +52,17 @@ impl PacketReader {
             demuxed: VecDeque::new(),
             ready: VecDeque::new(),
             ended: false,
-        };
+        })
+    }
 
-        Tracks::check_present(&reader.selection.unwanted, "drop", &reader.track_ids())?;
-        Ok(reader)
+    /// For a job with one input: fails if no track is left, or one to drop does not exist.
+    pub fn check_selection(&self) -> Result<()> {
+        if self.container.tracks.is_empty() && !self.selection.is_lenient {
+            let message = "nothing would be encrypted: there is no track, or all are dropped";
+            return Err(Error::new(Code::NothingToEncrypt, message));
+        }
+
+        Tracks::check_present(&self.selection.unwanted, "drop", &self.track_ids())
     }
 
     /// Reads on until each track is described. [`next`](Self::next) still gives every packet.

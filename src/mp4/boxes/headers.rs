@@ -1,11 +1,11 @@
 //! The fields of `mvhd`, `tkhd` and `mdhd` (14496-12, 8.2.2, 8.3.2 and 8.4.2). All three start with
 //! two dates, whose width depends on the version.
 
-use super::fields::{Cursor, Fields};
+use super::fields::{Cursor, Fields, versioned_len};
 use super::tree::Node;
 use crate::diagnostics::{Error, Result};
 use crate::id::TrackId;
-use crate::media::{Ticks, Timescale, Track};
+use crate::media::{Language, Ticks, Timescale};
 
 /// Reads up to the first field after the dates, and returns the version.
 fn skip_dates(fields: &mut Cursor<'_>) -> Result<u8> {
@@ -31,52 +31,55 @@ pub(crate) fn track_id(trak: &Node) -> Result<TrackId> {
     })
 }
 
-pub(crate) struct MediaHeader {
-    pub timescale: Timescale,
-    pub language: String,
+pub(crate) fn media_timescale(trak: &Node) -> Result<Timescale> {
+    trak.require("mdia/mdhd")?.read(|fields| {
+        let version = skip_dates(fields)?;
+        let timescale = fields.u32()?;
+        let _duration = fields.versioned(version)?;
+        let _language = fields.u16()?;
+
+        match timescale {
+            0 => Err(Error::damaged("the timescale is 0")),
+            _ => Ok(Timescale(timescale)),
+        }
+    })
 }
 
-impl MediaHeader {
-    pub fn parse(trak: &Node) -> Result<Self> {
-        trak.require("mdia/mdhd")?.read(|fields| {
-            let version = skip_dates(fields)?;
-            let timescale = fields.u32()?;
-            let _duration = fields.versioned(version)?;
-            if timescale == 0 {
-                return Err(Error::damaged("the timescale is 0"));
-            }
+/// A `mdhd` with no dates, no duration and no language.
+pub(crate) fn encode_media_header(timescale: Timescale) -> Node {
+    Fields::full(0, 0)
+        .zeros(8)
+        .u32(timescale.0)
+        .zeros(4)
+        .u16(pack_language(&Language::default().code))
+        .zeros(2)
+        .into_box(b"mdhd")
+}
 
-            Ok(Self {
-                timescale: Timescale(timescale),
-                language: unpack_language(fields.u16()?),
-            })
-        })
-    }
+fn language_field(mdhd: &Node) -> usize {
+    let (duration_at, version) = duration_field(mdhd);
 
-    /// With no dates and no duration.
-    pub fn encode(&self) -> Node {
-        Fields::full(0, 0)
-            .zeros(8)
-            .u32(self.timescale.0)
-            .zeros(4)
-            .u16(pack_language(&self.language))
-            .zeros(2)
-            .into_box(b"mdhd")
-    }
+    duration_at + versioned_len(version)
+}
+
+pub(super) fn packed_language(trak: &Node) -> Option<u16> {
+    let mdhd = trak.find("mdia/mdhd")?;
+
+    mdhd.read(|fields| fields.skip(language_field(mdhd))?.u16())
+        .ok()
+}
+
+pub(super) fn set_language(mdhd: &mut Node, code: &str) {
+    mdhd.overwrite(language_field(mdhd), &pack_language(code).to_be_bytes());
 }
 
 /// A language is three letters of five bits each, counted from this.
 const BEFORE_A: u8 = b'a' - 1;
 
-/// QuickTime's numeric codes count as undetermined.
-fn unpack_language(packed: u16) -> String {
+pub(super) fn unpack_language(packed: u16) -> String {
     let letters = [10, 5, 0].map(|shift| char::from(BEFORE_A + (packed >> shift & 31) as u8));
 
-    if letters.iter().all(char::is_ascii_lowercase) {
-        letters.iter().collect()
-    } else {
-        Track::UNDETERMINED_LANGUAGE.into()
-    }
+    letters.iter().collect()
 }
 
 fn pack_language(language: &str) -> u16 {

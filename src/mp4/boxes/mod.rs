@@ -6,6 +6,7 @@ pub(crate) mod edits;
 pub(crate) mod fields;
 pub(crate) mod groups;
 pub(crate) mod headers;
+pub(crate) mod identity;
 pub(crate) mod iloc;
 pub(crate) mod index;
 mod parse;

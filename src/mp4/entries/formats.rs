@@ -2,7 +2,7 @@
 
 use crate::codec::audio::MPEG1_AUDIO;
 use crate::id::FourCc;
-use crate::media::{Codec, Track, TrackKind};
+use crate::media::{Codec, TextFormat, Track, TrackKind};
 
 const VIDEO: &[&[u8; 4]] = &[
     b"encv", b"vp08", b"vp09", b"vp10", b"vc-1", b"avc1", b"avc3", b"hvc1", b"hev1", b"dva1",
@@ -65,6 +65,8 @@ pub(super) fn codec_of(format: FourCc) -> Codec {
         b"ac-4" => Codec::Ac4,
         b"mha1" | b"mha2" | b"mhm1" | b"mhm2" => Codec::MpegH,
         b"iamf" => Codec::Iamf,
+        b"tx3g" | b"text" => Codec::Text(TextFormat::TimedText),
+        b"wvtt" => Codec::Text(TextFormat::WebVttBoxes),
         b".mp3" => Codec::Mpeg4Object(MPEG1_AUDIO),
         _ if format.is_any(UNCOMPRESSED_AUDIO) || format.is_any(UNCOMPRESSED) => Codec::Pcm,
         _ => Codec::Other,

@@ -7,12 +7,12 @@ use std::time::Duration;
 use crate::codec::audio::roll_distance;
 use crate::diagnostics::Result;
 use crate::id::{FourCc, TrackId};
-use crate::media::{Description, Ratio, Size, Timescale, Track, TrackKind};
+use crate::media::{Description, Identity, Ratio, Size, Timescale, Track, TrackKind};
 use crate::mp4::boxes::edits::{self, EditForm, Edits};
 use crate::mp4::boxes::fields::Fields;
 use crate::mp4::boxes::groups;
-use crate::mp4::boxes::headers::{self, MediaHeader};
 use crate::mp4::boxes::tree::Node;
+use crate::mp4::boxes::{headers, identity};
 use crate::mp4::demux::SourceMovie;
 use crate::mp4::entries::build::{MAX_SIDE, sample_entry};
 use crate::mp4::entries::vpcc;
@@ -53,6 +53,15 @@ pub(super) fn from_source(source: &SourceMovie, tracks: &[Track]) -> Result<Node
             movie_timescale,
         );
 
+        identity::restate(
+            trak,
+            &source.movie.tracks[index].identity,
+            &wanted[&id].identity,
+        )?;
+        if wanted[&id].kind.is_media() {
+            identity::set_enabled(trak, is_enabled(wanted[&id], tracks))?;
+        }
+
         let stbl = trak.require_mut("mdia/minf/stbl")?;
         stbl.children.sort_by_key(|child| !child.is(b"stsd"));
         stbl.children.splice(1..1, stbl::empty_tables());
@@ -60,6 +69,16 @@ pub(super) fn from_source(source: &SourceMovie, tracks: &[Track]) -> Result<Node
             restated_entries(&source.movie.traks[index], wanted[&id]);
     }
     Ok(moov)
+}
+
+/// Players take the enabled track of a kind as its default, and may play no other.
+fn is_enabled(track: &Track, all: &[Track]) -> bool {
+    let is_default = |track: &Track| track.identity.preference.is_default();
+
+    is_default(track)
+        || !all
+            .iter()
+            .any(|other| other.kind == track.kind && is_default(other))
 }
 
 /// Leaves at most one edit, which is the source's own if that says the same.
@@ -149,7 +168,10 @@ pub(super) fn from_tracks(tracks: &[Track]) -> Result<Node> {
 
     let mut children = vec![mvhd.into_box(b"mvhd")];
     for track in tracks {
-        children.push(trak(track).map_err(|error| error.in_track(track.id))?);
+        let mut trak = trak(track).map_err(|error| error.in_track(track.id))?;
+        identity::restate(&mut trak, &Identity::default(), &track.identity)?;
+        identity::set_enabled(&mut trak, is_enabled(track, tracks))?;
+        children.push(trak);
     }
     Ok(Node::container(b"moov", children))
 }
@@ -159,14 +181,8 @@ fn trak(track: &Track) -> Result<Node> {
 
     children.extend(edts(track, Timescale(MOVIE_TIMESCALE)));
 
-    let mdhd = MediaHeader {
-        timescale: track.timescale,
-        language: track.language.clone(),
-    };
-    children.push(Node::container(
-        b"mdia",
-        [mdhd.encode(), hdlr(track), minf(track)?],
-    ));
+    let mdhd = headers::encode_media_header(track.timescale);
+    children.push(Node::container(b"mdia", [mdhd, hdlr(track), minf(track)?]));
     Ok(Node::container(b"trak", children))
 }
 

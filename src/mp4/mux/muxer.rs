@@ -10,6 +10,7 @@ use crate::io::{Sink, Source};
 use crate::keys::pssh::Pssh;
 use crate::media::Track;
 use crate::mp4::boxes::brands;
+use crate::mp4::boxes::fields::Fields;
 use crate::mp4::boxes::tree::Node;
 use crate::mp4::demux::SourceMovie;
 use crate::mp4::protection::aux_info::AuxInfo;
@@ -20,6 +21,14 @@ pub(crate) struct Muxer {
     /// For tracks from an MP4.
     pub source_movie: Option<Arc<SourceMovie>>,
     pub aux_info: AuxInfo,
+}
+
+pub(crate) struct Head {
+    pub bytes: Vec<u8>,
+    /// The length of `ftyp` and `moov`.
+    pub init_len: u64,
+    /// Where the `sidx` starts, which ends the head.
+    pub index_start: u64,
 }
 
 impl Muxer {
@@ -42,6 +51,29 @@ impl Muxer {
         }
 
         brands::encode(b"ftyp", &names)
+    }
+
+    /// All that comes before the first fragment of a file. It is at least `room` bytes long, so that
+    /// it can replace a head that was written earlier.
+    pub fn head(&self, moov: Node, sidx: Option<Node>, room: u64) -> Head {
+        let file_type = self.file_type(moov.all(b"trak").count());
+        let mut bytes = [file_type.to_bytes(), moov.to_bytes()].concat();
+        let init_len = bytes.len() as u64;
+        let index = sidx.map(|sidx| sidx.to_bytes()).unwrap_or_default();
+
+        // The padding goes before sidx, which its fragments follow directly.
+        if let Some(spare @ 1..) = room.checked_sub(init_len + index.len() as u64) {
+            let padding = Fields::new().zeros(spare.saturating_sub(8) as usize);
+            padding.into_box(b"free").append_to(&mut bytes);
+        }
+
+        let index_start = bytes.len() as u64;
+        bytes.extend(index);
+        Head {
+            bytes,
+            init_len,
+            index_start,
+        }
     }
 
     /// The `styp` of a media segment.
