@@ -44,6 +44,7 @@ mod mp4;
 mod plan;
 mod protect;
 mod rtp;
+mod subtitles;
 mod webm;
 
 pub use crate::diagnostics::Monitor;

@@ -9,6 +9,7 @@ use crate::ivf::IvfDemuxer;
 use crate::media::{Demuxer, Selection, Track};
 use crate::mp4::{Mp4Demuxer, SourceMovie, looks_like_mp4};
 use crate::rtp::{RtpDemuxer, RtpStream, looks_like_sdp};
+use crate::subtitles::looks_like_subtitles;
 use crate::webm::WebmDemuxer;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,6 +20,8 @@ pub(crate) enum Format {
     /// pcap or pcapng.
     Capture,
     Sdp,
+    /// WebVTT or SRT.
+    Subtitles,
 }
 
 impl Format {
@@ -34,6 +37,10 @@ impl Format {
         }
         if looks_like_sdp(source.peek_up_to(0, 64)?) {
             return Ok(Self::Sdp);
+        }
+
+        if looks_like_subtitles(source.peek_up_to(0, 4096)?) {
+            return Ok(Self::Subtitles);
         }
 
         let error =
@@ -66,6 +73,7 @@ impl Format {
             Self::Matroska => "matroska",
             Self::Capture => "capture",
             Self::Sdp => "sdp",
+            Self::Subtitles => "subtitle",
         }
     }
 
@@ -113,6 +121,11 @@ impl Container {
                 AnyDemuxer::Rtp,
                 RtpDemuxer::open_session(source, input.rtp, selection, log)?,
             ),
+            Format::Subtitles => {
+                let error =
+                    Error::invalid("this is a subtitle file, and subtitles are never encrypted");
+                return Err(error.advise("Package it together with its media"));
+            }
         })
     }
 

@@ -15,7 +15,7 @@ const LAYERS: [&[&str]; 11] = [
     &["protect"],
     &["keys"],
     &["mp4", "webm", "ivf", "rtp"],
-    &["manifest"],
+    &["manifest", "subtitles"],
     &["jobs"],
 ];
 

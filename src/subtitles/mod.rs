@@ -1,0 +1,12 @@
+//! Subtitles from files and from tracks, as WebVTT.
+
+mod cues;
+mod file;
+mod markup;
+mod name;
+mod samples;
+
+pub(crate) use self::cues::Subtitles;
+pub(crate) use self::file::{looks_like_subtitles, read_file};
+pub(crate) use self::name::identity_in_name;
+pub(crate) use self::samples::add_sample;
