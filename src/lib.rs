@@ -54,7 +54,7 @@ pub use crate::io::{Output, remove_unfinished_output};
 pub use crate::jobs::decrypt::{DecryptOptions, decrypt};
 pub use crate::jobs::encrypt::{EncryptOptions, encrypt};
 pub use crate::jobs::inspect::{InspectOptions, inspect, inspect_with_page};
-pub use crate::jobs::package::{PackageOptions, package};
+pub use crate::jobs::package::{PackageOptions, TrackOptions, package};
 pub use crate::jobs::verify::Verifier;
 pub use crate::jobs::{InitSegment, Input, vectors};
 pub use crate::keys::KeySet;

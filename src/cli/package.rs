@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use cenc_pack::PackageOptions;
-use cenc_pack::reports::PackageReport;
+use cenc_pack::reports::{PackageReport, RenditionReport};
+use cenc_pack::{PackageOptions, TrackKind, TrackOptions};
 use indicatif::HumanCount;
 
 use crate::console::Console;
@@ -18,11 +18,13 @@ pub const EXAMPLES: &str = "\
 Examples:
   cenc-pack package -k k.toml --out-dir site 720p.mp4 1080p.mp4 audio.mp4
   cenc-pack package -k cpix.xml --scheme cbcs --segment 4 --out-dir site in.webm
-  cenc-pack package -k k.toml --key-uri 'https://keys.example.com/{kid}' --out-dir site in.mp4";
+  cenc-pack package -k k.toml --key-uri 'https://keys.example.com/{kid}' --out-dir site in.mp4
+  cenc-pack package -k k.toml --single-file --out-dir site film.mkv film.de.srt
+  cenc-pack package -k k.toml --track audio-2:lang=de --track audio-3:drop --out-dir site in.mkv";
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The renditions and their audio: anything that encrypt takes
+    /// The renditions and their audio, as encrypt takes them, and subtitles in WebVTT or SRT
     #[arg(value_name = "IN", required = true)]
     inputs: Vec<PathBuf>,
     /// The folder for the segments, manifest.mpd and master.m3u8
@@ -34,6 +36,12 @@ pub struct Args {
     /// Where HLS players fetch the key; {kid} stands for its KID, and skd: URIs mean FairPlay
     #[arg(long, value_name = "URI")]
     key_uri: Option<String>,
+    /// Write each track as one file, which players fetch by byte ranges
+    #[arg(long)]
+    single_file: bool,
+    /// Set a track's lang, label, role, default or drop, as in audio-2:lang=de; repeatable
+    #[arg(long = "track", value_name = "NAME:FIELD=VALUE")]
+    tracks: Vec<TrackOptions>,
     #[command(flatten)]
     common: Common,
 }
@@ -58,6 +66,8 @@ pub fn run(args: Args, console: &Console) -> Result<Verdict> {
     options.encrypt = args.common.options();
     options.segment = args.segment;
     options.key_uri = args.key_uri;
+    options.single_file = args.single_file;
+    options.tracks = args.tracks;
 
     let monitors: Vec<_> = args.inputs.iter().map(|_| console.monitor()).collect();
     let mut inputs = Vec::new();
@@ -88,10 +98,38 @@ fn summary_lines(folder: &Path, report: &PackageReport) -> Vec<String> {
         let kilobits = HumanCount(rendition.bandwidth.div_ceil(1000));
 
         lines.push(format!(
-            "  {}: {} track {}, {segments}, up to {kilobits} kbit/s",
-            rendition.name, rendition.input, rendition.track.id
+            "  {}: {} track {}{}, {segments}, up to {kilobits} kbit/s",
+            rendition.name,
+            rendition.input,
+            rendition.track.id,
+            identity(rendition, report)
         ));
         lines.push(format!("    {}", summary::track(&rendition.track)));
     }
     lines
+}
+
+/// What tells a track from the others, each part after a comma.
+fn identity(rendition: &RenditionReport, report: &PackageReport) -> String {
+    let kind = rendition.track.kind;
+    let has_rival = report
+        .renditions
+        .iter()
+        .any(|other| other.track.kind == kind && !other.default);
+    let is_chosen = rendition.default && (has_rival || kind == TrackKind::Text);
+
+    let parts = [
+        rendition
+            .language
+            .clone()
+            .filter(|_| kind != TrackKind::Video),
+        rendition.label.as_ref().map(|label| format!("\"{label}\"")),
+        rendition.role.map(String::from),
+        is_chosen.then(|| "default".into()),
+    ];
+    parts
+        .iter()
+        .flatten()
+        .map(|part| format!(", {part}"))
+        .collect()
 }

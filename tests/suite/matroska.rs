@@ -65,3 +65,34 @@ pub fn webm(tracks: &[Vec<u8>], blocks: &[&[u8]]) -> Vec<u8> {
     ]
     .concat()
 }
+
+/// A `TrackEntry` of the type and codec given.
+pub fn other_track(number: u8, kind: u8, codec: &str, more: &[&[u8]]) -> Vec<u8> {
+    [
+        element(0xd7, &[&[number]]),
+        element(0x83, &[&[kind]]),
+        element(0x86, &[codec.as_bytes()]),
+        more.concat(),
+    ]
+    .concat()
+}
+
+/// Stereo at 48 kHz, with no pre-skip.
+pub fn opus_track(number: u8, more: &[&[u8]]) -> Vec<u8> {
+    let head = element(0x63a2, &[b"OpusHead\x01\x02\0\0\x80\xbb\0\0\0\0\0"]);
+
+    other_track(number, 2, "A_OPUS", &[&head, &more.concat()])
+}
+
+/// Twenty packets of 20 ms, each of `len` bytes that repeat `byte`.
+pub fn opus_blocks(number: u8, byte: u8, len: usize) -> Vec<u8> {
+    let block = |index: u16| {
+        let time = (20 * index).to_be_bytes();
+        element(
+            0xa3,
+            &[&[0x80 | number], &time, &[0x80, 0xfc], &vec![byte; len]],
+        )
+    };
+
+    (0..20).flat_map(block).collect()
+}

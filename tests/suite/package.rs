@@ -8,6 +8,7 @@ use cenc_pack::*;
 
 use crate::boxes::*;
 use crate::decryptor::*;
+use crate::site::attributes;
 use crate::support::*;
 
 fn run(
@@ -36,24 +37,6 @@ fn joined(folder: &Path, rendition: &reports::RenditionReport) -> Vec<u8> {
         .chain((1..=rendition.segments).map(|number| format!("{number}.m4s")));
     names
         .flat_map(|name| fs::read(folder.join(&rendition.name).join(name)).unwrap())
-        .collect()
-}
-
-/// An attribute of each element with this name.
-fn attributes(xml: &str, element: &str, attribute: &str) -> Vec<String> {
-    let document = roxmltree::Document::parse(xml).unwrap();
-    let elements = document
-        .descendants()
-        .filter(|node| node.tag_name().name() == element);
-    elements
-        .filter_map(|node| {
-            Some(
-                node.attributes()
-                    .find(|own| own.name() == attribute)?
-                    .value()
-                    .into(),
-            )
-        })
         .collect()
 }
 

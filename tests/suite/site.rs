@@ -75,6 +75,39 @@ impl Site {
         attributes(&self.text("manifest.mpd"), element, attribute)
     }
 
+    /// For each adaptation set: its language, label, roles and representations, in one line.
+    pub fn sets(&self) -> Vec<String> {
+        let text = self.text("manifest.mpd");
+        let mpd = roxmltree::Document::parse(&text).unwrap();
+        let word = |node: roxmltree::Node| match node.tag_name().name() {
+            "AdaptationSet" => node.attribute("lang").map(String::from),
+            "Label" => node.text().map(|label| format!("'{label}'")),
+            "Role" => node.attribute("value").map(String::from),
+            "Representation" => node.attribute("id").map(String::from),
+            _ => None,
+        };
+
+        mpd.descendants()
+            .filter(|node| node.has_tag_name("AdaptationSet"))
+            .map(|set| {
+                set.descendants()
+                    .filter_map(word)
+                    .collect::<Vec<_>>()
+                    .join(" ")
+            })
+            .collect()
+    }
+
+    /// What follows a tag such as `#EXT-X-MEDIA:` on each line of a playlist that has it.
+    pub fn tags(&self, playlist: &str, tag: &str) -> Vec<String> {
+        let text = self.text(playlist);
+
+        text.lines()
+            .filter_map(|line| line.strip_prefix(tag))
+            .map(String::from)
+            .collect()
+    }
+
     pub fn duration(&self) -> f64 {
         let stated = &self.attributes("MPD", "mediaPresentationDuration")[0];
 
@@ -132,4 +165,14 @@ pub fn attributes(xml: &str, element: &str, attribute: &str) -> Vec<String> {
         .filter_map(|node| node.attributes().find(|own| own.name() == attribute))
         .map(|found| found.value().into())
         .collect()
+}
+
+/// Options in the form `audio-2:lang=de`.
+pub fn track_options(settings: &[&str]) -> impl FnOnce(&mut PackageOptions) + use<> {
+    let tracks = settings
+        .iter()
+        .map(|setting| setting.parse().unwrap())
+        .collect();
+
+    |options| options.tracks = tracks
 }

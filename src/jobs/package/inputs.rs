@@ -6,6 +6,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
+use super::names::{self, Link};
 use super::options::PackageOptions;
 use super::segmenter::{self, InputJob, Segmented};
 use crate::diagnostics::text::printable;
@@ -52,7 +53,7 @@ pub(super) fn segment_all(
 
     // Only the first failure is a cause; the others may just have been cut short by it, and give
     // `None`.
-    let segment_one = |number: u32, input: Input<'_>| -> Result<Option<Segmented>> {
+    let segment_one = |number: usize, input: Input<'_>, link: Link| -> Result<Option<Segmented>> {
         let monitor = Abandonable {
             monitor: input.monitor,
             abandoned,
@@ -60,16 +61,16 @@ pub(super) fn segment_all(
         let mut input = input.monitor(&monitor);
         let log = &log.for_input(&printable(&input.name), input.monitor);
 
-        match segmenter::segment(
-            &mut input,
-            &InputJob {
-                keys,
-                options,
-                number,
-                staging,
-                log,
-            },
-        ) {
+        let job = InputJob {
+            keys,
+            options,
+            number,
+            staging,
+            log,
+        };
+
+        // The link outlives the job, so that this failure is noted before the next input hears of it.
+        match segmenter::segment(&mut input, &link, &job) {
             Ok(segmented) => Ok(Some(segmented)),
             Err(_) if abandoned.swap(true, Ordering::Relaxed) => Ok(None),
             Err(error) => Err(error.in_file(&input.name)),
@@ -78,8 +79,11 @@ pub(super) fn segment_all(
 
     thread::scope(|scope| {
         let mut threads = Vec::new();
-        for (number, input) in (0..).zip(inputs) {
-            match thread::Builder::new().spawn_scoped(scope, move || segment_one(number, input)) {
+        let links = names::chain(inputs.len());
+        for (number, (input, link)) in inputs.into_iter().zip(links).enumerate() {
+            match thread::Builder::new()
+                .spawn_scoped(scope, move || segment_one(number, input, link))
+            {
                 Ok(thread) => threads.push(thread),
                 Err(error) => {
                     abandoned.store(true, Ordering::Relaxed);

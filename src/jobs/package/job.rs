@@ -6,22 +6,22 @@ use std::sync::Arc;
 use same_file::Handle;
 
 use super::options::PackageOptions;
-use super::report::{PackageReport, RenditionReport};
-use super::segmenter::SegmentedTrack;
-use super::{inputs, manifests, publish};
-use crate::diagnostics::text::printable;
+use super::present::present;
+use super::report::PackageReport;
+use super::segmenter::Segmented;
+use super::{doubts, inputs, manifests, publish};
 use crate::diagnostics::{Error, Log, Result};
 use crate::io::Staged;
-use crate::jobs::encrypt::{require_protection, stopped_early};
+use crate::jobs::encrypt::{EncryptOptions, require_protection, stopped_early};
 use crate::jobs::input::Input;
-use crate::jobs::report::TrackReport;
+
 use crate::keys::KeySet;
-use crate::manifest::Presentation;
+
 use crate::media::Tracks;
 
-/// Writes each audio and video track of `inputs` into `folder` as an encrypted CMAF track, with
-/// `manifest.mpd` and `master.m3u8`. The inputs are handled in parallel. If this fails, `folder` is
-/// as it was.
+/// Writes each audio and video track of `inputs` into `folder` as an encrypted CMAF track, and
+/// their subtitles as clear WebVTT, with `manifest.mpd` and `master.m3u8`. An input may be a WebVTT
+/// or SRT file too. The inputs are handled in parallel. If this fails, `folder` is as it was.
 ///
 /// ```
 /// use cenc_pack::{Input, KeySet, PackageOptions};
@@ -52,23 +52,14 @@ pub fn package(
         |error| Error::io("write the package", error).in_file(&folder.display().to_string());
     let staging = Staged::folder(folder).map_err(failed)?;
 
-    let segmented = inputs::segment_all(inputs, staging.path(), keys, options, &log)?;
-    Tracks::check_present(
-        &options.encrypt.leave_clear,
-        "leave clear",
-        &segmented.track_ids,
-    )?;
-    let tracks: Vec<TrackReport> = segmented
-        .tracks
-        .iter()
-        .map(|track| track.report.clone())
-        .collect();
-    require_protection(&tracks, &options.encrypt, &log)?;
+    let mut segmented = inputs::segment_all(inputs, staging.path(), keys, options, &log)?;
+    check_outcome(&segmented, &options.encrypt, &log)?;
+    let stopped_by = segmented.stopped_by.take();
 
     let (presentation, reports) =
-        present(segmented.tracks, staging.path(), options).map_err(failed)?;
-    let manifests =
-        manifests::write(&presentation, &reports, staging.path(), &log).map_err(failed)?;
+        present(segmented, staging.path(), options, &log).map_err(failed)?;
+    doubts::warn(&presentation, &reports, &log);
+    let manifests = manifests::write(&presentation, staging.path(), &log).map_err(failed)?;
 
     let publication =
         publish::plan(staging.path(), folder, &presentation, &manifests).map_err(failed)?;
@@ -82,7 +73,7 @@ pub fn package(
         .finish(|staging| publication.carry_out(staging))
         .map_err(failed)?;
 
-    match segmented.stopped_by {
+    match stopped_by {
         Some(error) => Err(stopped_early(error)),
         None => Ok(PackageReport {
             manifests,
@@ -108,37 +99,11 @@ fn files_read(inputs: &[Input<'_>], keys: &KeySet) -> Vec<Arc<Handle>> {
     files
 }
 
-/// Names each track, as in `audio-2`, and gives its staged folder that name.
-fn present(
-    tracks: Vec<SegmentedTrack>,
-    staging: &Path,
-    options: &PackageOptions,
-) -> std::io::Result<(Presentation, Vec<RenditionReport>)> {
-    let mut presentation = Presentation {
-        renditions: Vec::new(),
-        key_uri: options.key_uri.clone(),
-    };
-    let mut reports = Vec::new();
+/// Fails if an option names a track that no input has, or nothing is protected.
+fn check_outcome(segmented: &Segmented, options: &EncryptOptions, log: &Log<'_>) -> Result<()> {
+    Tracks::check_present(&options.leave_clear, "leave clear", &segmented.track_ids)?;
+    Tracks::check_present(&options.drop, "drop", &segmented.track_ids)?;
 
-    for SegmentedTrack {
-        mut rendition,
-        report,
-        folder,
-        input,
-    } in tracks
-    {
-        let kind = rendition.track.kind;
-        rendition.id = format!("{kind}-{}", presentation.of_kind(kind).count() + 1);
-        std::fs::rename(folder, staging.join(&rendition.id))?;
-
-        reports.push(RenditionReport {
-            name: rendition.id.clone(),
-            input: printable(&input),
-            segments: rendition.segments.len() as u64,
-            bandwidth: rendition.peak_bit_rate(),
-            track: report,
-        });
-        presentation.renditions.push(rendition);
-    }
-    Ok((presentation, reports))
+    let reports = segmented.tracks.iter().map(|track| track.report.clone());
+    require_protection(&reports.collect::<Vec<_>>(), options, log)
 }

@@ -1,31 +1,25 @@
-//! Writes the manifests of a package, and warns of what will trouble its players.
+//! Writes the manifests of a package.
 
-use std::collections::HashSet;
 use std::io;
 use std::path::Path;
 
-use super::report::RenditionReport;
 use crate::diagnostics::{Log, Warn};
-use crate::id::KeyId;
 use crate::io::write_file;
 use crate::manifest::{Presentation, dash, hls};
-use crate::media::TrackKind;
-use crate::protect::Scheme;
 
-/// Returns their names. `reports` has one for each rendition.
+/// Returns their names.
 pub(super) fn write(
     presentation: &Presentation,
-    reports: &[RenditionReport],
     folder: &Path,
     log: &Log<'_>,
 ) -> io::Result<Vec<&'static str>> {
-    warn_of_misalignment(presentation, reports, log);
-    write_file(
-        &folder.join(dash::NAME),
-        dash::manifest(presentation).as_bytes(),
-    )?;
+    write_file(&folder.join(dash::NAME), &dash::manifest(presentation)?)?;
 
-    let mut schemes = reports.iter().filter_map(|report| report.track.scheme);
+    let protected = presentation
+        .renditions
+        .iter()
+        .filter_map(|own| own.signalling.as_ref());
+    let mut schemes = protected.map(|signalling| signalling.protection.mode.scheme);
     if let Some(scheme) = schemes.find(|&scheme| hls::method(scheme).is_none()) {
         let message =
             format!("HLS has no method for {scheme}, so only the DASH manifest is written");
@@ -33,65 +27,36 @@ pub(super) fn write(
         return Ok(vec![dash::NAME]);
     }
 
-    let key_uri = presentation.key_uri.as_deref();
-    if let Some(uri) = key_uri {
-        warn_of_key_uri(uri, reports, log);
-    }
-
-    for rendition in &presentation.renditions {
-        let path = folder.join(&rendition.id).join(hls::PLAYLIST_NAME);
-        write_file(&path, hls::media(rendition, key_uri).as_bytes())?;
-    }
-    write_file(
-        &folder.join(hls::MASTER_NAME),
-        hls::master(presentation).as_bytes(),
-    )?;
+    write_playlists(presentation, folder)?;
     Ok(vec![dash::NAME, hls::MASTER_NAME])
 }
 
-fn warn_of_misalignment(presentation: &Presentation, reports: &[RenditionReport], log: &Log<'_>) {
-    let all = presentation.renditions.iter().zip(reports);
-    let mut videos = all.filter(|(rendition, _)| rendition.track.kind == TrackKind::Video);
-    let Some((first, first_report)) = videos.next() else {
-        return;
+fn write_playlists(presentation: &Presentation, folder: &Path) -> io::Result<()> {
+    let write = |id: &str, name: &str, text: String| {
+        write_file(&folder.join(id).join(name), text.as_bytes())
     };
 
-    for (other, other_report) in videos {
-        let Some(index) = first.first_misaligned(other) else {
-            continue;
-        };
+    for rendition in &presentation.renditions {
+        write(
+            &rendition.id,
+            hls::PLAYLIST_NAME,
+            hls::playlist(rendition, presentation),
+        )?;
 
-        let message = format!(
-            "the key frames of {} and {} do not line up, from segment {} on, so players may stall \
-             when they switch",
-            first_report.input,
-            other_report.input,
-            index + 1
-        );
-        let hint = "Encode all renditions with the same fixed key-frame interval";
-        log.advise(Warn::NotAligned, message, hint);
+        if let Some(text) = hls::key_frame_playlist(rendition, presentation) {
+            write(&rendition.id, hls::KEY_FRAME_PLAYLIST_NAME, text)?;
+        }
     }
-}
-
-fn warn_of_key_uri(uri: &str, reports: &[RenditionReport], log: &Log<'_>) {
-    let has_cenc = reports
-        .iter()
-        .any(|report| report.track.scheme == Some(Scheme::Cenc));
-    if hls::is_fairplay(uri) && has_cenc {
-        log.advise(
-            Warn::FairPlayScheme,
-            "an skd: URI means FairPlay, which plays only cbcs",
-            "Use cbcs",
-        );
+    for track in &presentation.subtitles {
+        write(
+            &track.id,
+            hls::PLAYLIST_NAME,
+            hls::subtitle_playlist(presentation),
+        )?;
     }
 
-    let kids: HashSet<&KeyId> = reports
-        .iter()
-        .flat_map(|report| &report.track.kids)
-        .collect();
-    if kids.len() > 1 && !uri.contains(hls::KID_PLACEHOLDER) {
-        let message =
-            "the key URI is the same for several keys, so a server cannot tell which is wanted";
-        log.advise(Warn::KeyUri, message, "Put {kid} in it");
-    }
+    write_file(
+        &folder.join(hls::MASTER_NAME),
+        hls::master(presentation).as_bytes(),
+    )
 }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::track_options::TrackOptions;
 use crate::diagnostics::{Code, Error, Result};
 use crate::jobs::encrypt::EncryptOptions;
 use crate::keys::KeySet;
@@ -17,6 +18,10 @@ pub struct PackageOptions {
     /// Where HLS players fetch the key; `{kid}` stands for its KID. An `skd:` URI is signalled as
     /// FairPlay.
     pub key_uri: Option<String>,
+    /// Writes each track as one file, which players fetch by byte ranges.
+    pub single_file: bool,
+    /// Overrules what the inputs say about their tracks. Of several for one track, the later wins.
+    pub tracks: Vec<TrackOptions>,
 }
 
 impl Default for PackageOptions {
@@ -25,6 +30,8 @@ impl Default for PackageOptions {
             encrypt: EncryptOptions::default(),
             segment: EncryptOptions::DEFAULT_FRAGMENT,
             key_uri: None,
+            single_file: false,
+            tracks: Vec::new(),
         }
     }
 }
@@ -50,6 +57,19 @@ impl PackageOptions {
             return Err(
                 Error::new(Code::KeyInOutput, message).advise("Give the address of a key server")
             );
+        }
+
+        for track in &self.tracks {
+            track.check()?;
+
+            if track
+                .label
+                .as_ref()
+                .is_some_and(|label| keys.appears_in(label))
+            {
+                let message = "a label holds a key, and no key may be written into a package";
+                return Err(Error::new(Code::KeyInOutput, message).advise("Choose another label"));
+            }
         }
         Ok(())
     }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use crate::io::Publication;
-use crate::manifest::{INIT_NAME, Presentation, dash, hls};
+use crate::manifest::{INIT_NAME, Presentation, SINGLE_FILE_NAME, SUBTITLES_NAME, dash, hls};
 
 /// `manifests` are the names of those in `staging`.
 pub(super) fn plan(
@@ -19,12 +19,12 @@ pub(super) fn plan(
         publication.remove(folder.join(name));
     }
 
-    for rendition in &presentation.renditions {
-        add_rendition(
-            &mut publication,
-            staging.join(&rendition.id),
-            folder.join(&rendition.id),
-        )?;
+    let renditions = presentation
+        .renditions
+        .iter()
+        .map(|rendition| &rendition.id);
+    for id in renditions.chain(presentation.subtitles.iter().map(|track| &track.id)) {
+        add_rendition(&mut publication, staging.join(id), folder.join(id))?;
     }
 
     for name in manifests {
@@ -63,5 +63,13 @@ fn is_ours(name: &str) -> bool {
         .strip_suffix(".m4s")
         .is_some_and(|number| number.parse::<u64>().is_ok());
 
-    is_segment || name == INIT_NAME || name == hls::PLAYLIST_NAME
+    let names = [
+        INIT_NAME,
+        SINGLE_FILE_NAME,
+        SUBTITLES_NAME,
+        hls::PLAYLIST_NAME,
+        hls::KEY_FRAME_PLAYLIST_NAME,
+    ];
+
+    is_segment || names.contains(&name)
 }

@@ -11,7 +11,7 @@ use crate::jobs::report::TrackReport;
 pub struct PackageReport {
     /// The names of the manifests in the folder.
     pub manifests: Vec<&'static str>,
-    /// Each CMAF track.
+    /// Each audio, video and subtitle track.
     pub renditions: Vec<RenditionReport>,
     /// What deserves a look, though the job succeeded.
     pub warnings: Vec<String>,
@@ -19,7 +19,7 @@ pub struct PackageReport {
     pub warning_details: Vec<Warning>,
 }
 
-/// One CMAF track of a package.
+/// One track of a package.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct RenditionReport {
@@ -27,6 +27,14 @@ pub struct RenditionReport {
     pub name: String,
     /// The input that it came from.
     pub input: String,
+    /// Its language tag, if its language is known.
+    pub language: Option<String>,
+    /// What players call it.
+    pub label: Option<String>,
+    /// The role that its input or an option gives it.
+    pub role: Option<&'static str>,
+    /// Whether it is played when nobody chooses.
+    pub default: bool,
     /// How many segments it has.
     pub segments: u64,
     /// Its peak bit rate, in bits a second.

@@ -1,255 +1,305 @@
-//! Writes the tracks of one input as CMAF tracks: an init segment and numbered segments each.
+//! Hands the packets of one input to a writer for each of its tracks.
 
-use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
+use super::names::{self, InputOptions, Link};
 use super::options::PackageOptions;
-use super::tally::Tally;
+use super::subtitles::Gathered;
+use super::track_writer::TrackWriter;
 use crate::codec::{track_codecs, warn_if_undescribed};
-use crate::diagnostics::{Code, Error, Log, Result, Warn, limits};
+use crate::diagnostics::{Error, Log, Result, Warn, limits};
 use crate::id::TrackId;
-use crate::io::{Output, Sink, Source, write_file};
+use crate::io::{Output, Sink};
+use crate::jobs::container::Format;
 use crate::jobs::encrypt::{Pictures, Protector};
 use crate::jobs::input::Input;
-use crate::jobs::remux::Fragmenter;
+use crate::jobs::remux::{Fragmenter, PacketReader};
 use crate::jobs::report::TrackReport;
 use crate::keys::KeySet;
-use crate::keys::pssh::Signalling;
-use crate::manifest::{INIT_NAME, Rendition, Segment, segment_name};
-use crate::media::{Packet, Track, TrackIndex};
-use crate::mp4::mux::{Muxer, TrackRun};
+use crate::manifest::Rendition;
+use crate::media::{KindCounts, Track, TrackIndex, TrackKind, TrackPlace};
 use crate::protect::IvRanges;
+use crate::subtitles::identity_in_name;
 
 /// What the tracks of one input share.
 pub(super) struct InputJob<'a> {
     pub keys: &'a KeySet,
     pub options: &'a PackageOptions,
     /// The place of the input among all, which sets its tracks' ranges of a fixed IV.
-    pub number: u32,
+    pub number: usize,
     pub staging: &'a Path,
     pub log: &'a Log<'a>,
 }
 
-/// What became of one or more inputs.
+/// What became of one or more inputs. Places count through all of them.
 #[derive(Default)]
 pub(super) struct Segmented {
     pub tracks: Vec<SegmentedTrack>,
-    /// The IDs of all their tracks, packaged or not.
+    pub subtitles: Vec<SubtitleInput>,
+    /// Their tracks that have a name, packaged or not.
+    counts: KindCounts,
+    /// The IDs of all their tracks.
     pub track_ids: Vec<TrackId>,
     /// Why a stream was not read to its end.
     pub stopped_by: Option<Error>,
 }
 
 pub(super) struct SegmentedTrack {
-    /// It has no ID until all are known.
+    pub place: TrackPlace,
+    pub input: String,
     pub rendition: Rendition,
     pub report: TrackReport,
     pub folder: PathBuf,
+}
+
+pub(super) struct SubtitleInput {
+    pub place: TrackPlace,
     pub input: String,
+    pub gathered: Gathered,
 }
 
 impl Segmented {
-    pub fn add(&mut self, other: Self) {
-        self.tracks.extend(other.tracks);
-        self.track_ids.extend(other.track_ids);
-        self.stopped_by = self.stopped_by.take().or(other.stopped_by);
+    /// `next` is of the inputs that follow.
+    pub fn add(&mut self, mut next: Self) {
+        let places = next.tracks.iter_mut().map(|track| &mut track.place);
+        for place in places.chain(next.subtitles.iter_mut().map(|track| &mut track.place)) {
+            *place = names::after(self.counts, *place);
+        }
+
+        self.tracks.extend(next.tracks);
+        self.subtitles.extend(next.subtitles);
+        self.counts = self.counts.plus(next.counts);
+        self.track_ids.extend(next.track_ids);
+        self.stopped_by = self.stopped_by.take().or(next.stopped_by);
     }
 }
 
-pub(super) fn segment(input: &mut Input<'_>, job: &InputJob<'_>) -> Result<Segmented> {
-    let selection = job.options.encrypt.selection();
-    let mut fragmenter = Fragmenter::open(input, selection, job.options.segment, job.log)?;
-    let mut writers = start_writers(&mut fragmenter, job)?;
+/// Something for one track of an input.
+struct ForTrack<T> {
+    index: TrackIndex,
+    place: TrackPlace,
+    value: T,
+}
+
+pub(super) fn segment(input: &mut Input<'_>, link: &Link, job: &InputJob<'_>) -> Result<Segmented> {
+    let options = InputOptions::wait(link, &job.options.tracks)?;
+
+    match Format::detect(&mut input.source)? {
+        Format::Subtitles => read_subtitle_file(input, &options, job.log),
+        _ => segment_container(input, &options, job),
+    }
+}
+
+fn read_subtitle_file(
+    input: &mut Input<'_>,
+    options: &InputOptions<'_>,
+    log: &Log<'_>,
+) -> Result<Segmented> {
+    let mut segmented = Segmented::default();
+    let place = segmented.counts.count(TrackKind::Text);
+    options.pass_on(segmented.counts)?;
+    if options.dropped().contains(&place) {
+        return Ok(segmented);
+    }
+
+    let identity = options.applied(place, &identity_in_name(&input.name))?;
+    let gathered = Gathered::read_file(&mut input.source, identity, log)?;
+    gathered.warn_of_losses(log);
+
+    segmented.subtitles.push(SubtitleInput {
+        place,
+        input: input.name.clone(),
+        gathered,
+    });
+    Ok(segmented)
+}
+
+fn segment_container(
+    input: &mut Input<'_>,
+    options: &InputOptions<'_>,
+    job: &InputJob<'_>,
+) -> Result<Segmented> {
+    let mut selection = job.options.encrypt.selection();
+    selection.unwanted_places = options.dropped();
+    selection.takes_subtitles = true;
+    let reader = PacketReader::open(input, selection, job.log)?;
+
+    let mut counts = reader.selection.counts;
+    let mut texts = start_subtitles(&reader, &mut counts, options, job.log)?;
+    options.pass_on(counts)?;
+
+    let mut fragmenter = Fragmenter::with_reader(reader, input, job.options.segment, job.log)?;
+    let writers = start_writers(&mut fragmenter, options, job)?;
 
     // The sink goes from file to file, and its errors name the package.
     let package = job.staging.parent().unwrap_or(job.staging);
     let output = Output::writer(std::io::sink()).name(package.display().to_string());
-    Sink::run(output, |sink| {
-        fragmenter.run(input, job.log, |fragment, source| {
-            for writer in &mut writers {
-                writer.write_segment(fragment.track(writer.index), source, sink)?;
-            }
-            Ok(())
-        })
+    let tracks = Sink::run(output, |sink| {
+        write_tracks(&mut fragmenter, writers, &mut texts, input, job, sink)
     })?;
 
-    let is_worth_keeping = writers.iter().any(|writer| writer.protector.has_protected);
-    let stopped_by = match fragmenter.stopped_by.take() {
-        Some(error) if !is_worth_keeping => return Err(error),
-        stopped_by => stopped_by.map(|error| error.in_file(&input.name)),
-    };
-
-    let described = fragmenter.tracks()?;
-    let mut tracks = Vec::new();
-    for writer in writers {
-        let track = described[writer.index].clone();
-        tracks.push(writer.finish(track, &input.name)?);
+    let mut subtitles = Vec::new();
+    for ForTrack {
+        place,
+        value: gathered,
+        ..
+    } in texts
+    {
+        gathered.warn_of_losses(job.log);
+        subtitles.push(SubtitleInput {
+            place,
+            input: input.name.clone(),
+            gathered,
+        });
     }
+
     Ok(Segmented {
         tracks,
+        subtitles,
+        counts,
         track_ids: fragmenter.reader.track_ids(),
-        stopped_by,
+        stopped_by: fragmenter
+            .stopped_by
+            .map(|error| error.in_file(&input.name)),
     })
+}
+
+/// Warns of each track that is neither audio, video nor subtitles.
+fn start_subtitles(
+    reader: &PacketReader,
+    counts: &mut KindCounts,
+    options: &InputOptions<'_>,
+    log: &Log<'_>,
+) -> Result<Vec<ForTrack<Gathered>>> {
+    let warn = |id: TrackId, what: &str| {
+        let message = format!(
+            "track {id} ({what}) is not packaged; only audio, video and subtitles in text are"
+        );
+        log.warn(Warn::NotCarried, message);
+    };
+    for track in reader
+        .selection
+        .dropped
+        .iter()
+        .filter(|track| track.is_unfit)
+    {
+        warn(track.id, &track.codec);
+    }
+
+    let mut texts = Vec::new();
+    for (index, track) in reader.container.tracks.iter().enumerate() {
+        if track.subtitle_format().is_some() {
+            let place = counts.count(TrackKind::Text);
+            let identity = options.applied(place, &track.identity)?;
+            let value = Gathered::new(Track {
+                identity,
+                ..track.clone()
+            });
+            texts.push(ForTrack {
+                index,
+                place,
+                value,
+            });
+        } else if track.is_chapters {
+            warn(track.id, "chapters");
+        } else if !track.kind.is_media() {
+            warn(track.id, &track_codecs(track));
+        }
+    }
+
+    let dropped = options.dropped();
+    texts.retain(|text| !dropped.contains(&text.place));
+    Ok(texts)
 }
 
 fn start_writers<'a>(
     fragmenter: &mut Fragmenter,
+    options: &InputOptions<'_>,
     job: &InputJob<'a>,
-) -> Result<Vec<TrackWriter<'a>>> {
+) -> Result<Vec<ForTrack<TrackWriter<'a>>>> {
     let pictures = Pictures::seen_by(fragmenter);
     let muxer = fragmenter.muxer(job.options.encrypt.aux_info);
+    let tracks = fragmenter.tracks()?.into_iter().enumerate();
+    let places = fragmenter.reader.selection.places.clone();
+
     let mut writers = Vec::new();
+    for ((index, mut track), place) in tracks
+        .filter(|(_, track)| track.kind.is_media())
+        .zip(places)
+    {
+        track.identity = options.applied(place, &track.identity)?;
 
-    for (index, track) in fragmenter.tracks()?.into_iter().enumerate() {
-        if !track.kind.is_media() {
-            let message = format!(
-                "track {} ({}) is not packaged; only audio and video are",
-                track.id,
-                track_codecs(&track)
-            );
-            job.log.warn(Warn::NotCarried, message);
-            continue;
-        }
-
+        let tracks_before = job
+            .number
+            .saturating_mul(limits::TRACKS.max as usize)
+            .saturating_add(index);
+        let iv_ranges = IvRanges::starting_at(tracks_before.try_into().unwrap_or(u32::MAX));
+        let mut protector = Protector::new(job.keys, &job.options.encrypt, job.log, iv_ranges)?;
+        protector.add_tracks(std::slice::from_ref(&track), &pictures)?;
         warn_if_undescribed(&track, job.log);
-        let writer = TrackWriter::new(index, track, &pictures, muxer.clone(), job)?;
-        fragmenter
-            .reader
-            .confine(index, writer.protector.size_class(ONLY_TRACK));
-        writers.push(writer);
+
+        let folder = job.staging.join(format!("{}-{}", job.number, track.id));
+        let writer = TrackWriter::new(track, folder, muxer.clone(), protector)?;
+        fragmenter.reader.confine(index, writer.size_class());
+        writers.push(ForTrack {
+            index,
+            place,
+            value: writer,
+        });
     }
     Ok(writers)
 }
 
-/// The index of a track in its own CMAF file.
-const ONLY_TRACK: TrackIndex = 0;
-
-struct TrackWriter<'a> {
-    /// Its index in the input.
-    index: TrackIndex,
-    track: Track,
-    folder: PathBuf,
-    muxer: Muxer,
-    protector: Protector<'a>,
-    segments: Vec<Segment>,
-    tally: Tally,
-}
-
-impl<'a> TrackWriter<'a> {
-    fn new(
-        index: TrackIndex,
-        track: Track,
-        pictures: &Pictures,
-        muxer: Muxer,
-        job: &InputJob<'a>,
-    ) -> Result<Self> {
-        let tracks_before = job
-            .number
-            .saturating_mul(limits::TRACKS.max as u32)
-            .saturating_add(index as u32);
-        let mut protector = Protector::new(
-            job.keys,
-            &job.options.encrypt,
-            job.log,
-            IvRanges::starting_at(tracks_before),
-        )?;
-        protector.add_tracks(std::slice::from_ref(&track), pictures)?;
-
-        let folder = job.staging.join(format!("{}-{}", job.number, track.id));
-        fs::create_dir(&folder).map_err(|error| Error::io("create a folder for it", error))?;
-        Ok(Self {
-            index,
-            track,
-            folder,
-            muxer,
-            protector,
-            segments: Vec::new(),
-            tally: Tally::default(),
-        })
+fn write_tracks(
+    fragmenter: &mut Fragmenter,
+    mut writers: Vec<ForTrack<TrackWriter<'_>>>,
+    texts: &mut [ForTrack<Gathered>],
+    input: &mut Input<'_>,
+    job: &InputJob<'_>,
+    sink: &mut Sink,
+) -> Result<Vec<SegmentedTrack>> {
+    if job.options.single_file {
+        for writer in &mut writers {
+            writer
+                .value
+                .start_single_file(fragmenter.expected().unwrap_or(0), sink)?;
+        }
     }
 
-    fn write_segment(
-        &mut self,
-        packets: &[Packet],
-        source: &mut Source<'_>,
-        sink: &mut Sink,
-    ) -> Result<()> {
-        let Some(first) = packets.first() else {
-            return Ok(());
-        };
-        let plan = self.protector.plan(&[(ONLY_TRACK, packets)], source)?;
-        let run = TrackRun {
-            track: &self.track,
-            packets,
-            protection: &plan.runs[0],
-        };
-
-        let number = self.segments.len() as u64 + 1;
-        let start = sink.position();
-        sink.switch_to(self.folder.join(segment_name(number)))?;
-        sink.write(&self.muxer.segment_type().to_bytes())?;
-        self.muxer
-            .write_fragment(number, &[run], &plan.pssh, source, sink)?;
-
-        self.tally.add(packets);
-        let presented = Packet::presented(packets, &self.track);
-        self.segments.push(Segment {
-            start: presented.start,
-            duration: presented.end - presented.start,
-            bytes: sink.position() - start,
-            starts_with_key: first.is_key,
-            signalling: self.current_signalling()?,
-        });
+    fragmenter.run(input, job.log, |fragment, source| {
+        for writer in &mut writers {
+            writer
+                .value
+                .write_segment(fragment.track(writer.index), source, sink)?;
+        }
+        for text in texts.iter_mut() {
+            text.value.add(fragment.track(text.index), source)?;
+        }
         Ok(())
+    })?;
+
+    let is_worth_keeping = writers.iter().any(|writer| writer.value.has_protected());
+    if let Some(error) = fragmenter.stopped_by.take_if(|_| !is_worth_keeping) {
+        return Err(error);
     }
 
-    /// Shared with the segment before, while the key stays.
-    fn current_signalling(&self) -> Result<Option<Arc<Signalling>>> {
-        let Some(current) = self.protector.current_signalling(ONLY_TRACK)? else {
-            return Ok(None);
-        };
-
-        match self
-            .segments
-            .last()
-            .and_then(|segment| segment.signalling.as_ref())
-        {
-            Some(previous) if **previous == current => Ok(Some(previous.clone())),
-            _ => Ok(Some(Arc::new(current))),
-        }
-    }
-
-    /// Writes the init segment. `track` is described as all its samples have shown it.
-    fn finish(mut self, track: Track, input: &str) -> Result<SegmentedTrack> {
-        if self.segments.is_empty() {
-            let error =
-                Error::new(Code::EmptyTrack, "it has no samples to package").in_track(track.id);
-            return Err(error.advise("Drop the track, or give the whole stream"));
-        }
-
-        let tracks = std::slice::from_ref(&track);
-        let mut moov = self.muxer.moov(tracks, None)?;
-        self.protector.mark(&mut moov, tracks)?;
-        let init = [self.muxer.file_type(1).to_bytes(), moov.to_bytes()].concat();
-        write_file(&self.folder.join(INIT_NAME), &init)
-            .map_err(|error| Error::io("write its init segment", error))?;
-
-        Segment::join_up(&mut self.segments);
-        let signalling = self.protector.initial_signalling(ONLY_TRACK)?;
-        let report = self.protector.reports.remove(ONLY_TRACK);
-        let rendition = Rendition {
-            id: String::new(),
-            track,
-            packet_rate: self.tally.packet_rate(self.track.timescale),
-            segments: self.segments,
-            signalling,
-        };
-        Ok(SegmentedTrack {
+    let described = fragmenter.tracks()?;
+    let mut tracks = Vec::new();
+    for ForTrack {
+        index,
+        place,
+        value: writer,
+    } in writers
+    {
+        let folder = writer.folder.clone();
+        let (rendition, report) = writer.finish(&described[index], job.number, sink)?;
+        tracks.push(SegmentedTrack {
+            place,
+            input: input.name.clone(),
             rendition,
             report,
-            folder: self.folder,
-            input: input.into(),
-        })
+            folder,
+        });
     }
+    Ok(tracks)
 }

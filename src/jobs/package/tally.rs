@@ -1,5 +1,9 @@
 //! What the packets of a track show about it as a whole.
 
+use std::hash::{DefaultHasher, Hasher};
+
+use crate::diagnostics::Result;
+use crate::io::Source;
 use crate::media::{Packet, SampleTicks, Ticks, Timescale};
 
 #[derive(Default)]
@@ -8,18 +12,42 @@ pub(super) struct Tally {
     first_time: Option<Ticks>,
     last_time: Ticks,
     last_duration: SampleTicks,
+    hasher: DefaultHasher,
 }
 
 impl Tally {
-    pub fn add(&mut self, packets: &[Packet]) {
+    pub fn add(&mut self, packets: &[Packet], source: &mut Source<'_>) -> Result<()> {
         let (Some(first), Some(last)) = (packets.first(), packets.last()) else {
-            return;
+            return Ok(());
         };
+        self.sample(packets, source)?;
 
         self.packets += packets.len() as u64;
         self.first_time.get_or_insert(first.decode_time);
         self.last_time = last.decode_time;
         self.last_duration = last.duration.unwrap_or(0);
+        Ok(())
+    }
+
+    /// Hashes the start of a few packets, chosen whatever the cuts are.
+    fn sample(&mut self, packets: &[Packet], source: &mut Source<'_>) -> Result<()> {
+        const INTERVAL: u64 = 256;
+        /// So that a short track is not known by its first packet alone, which may be silence.
+        const DENSE_PACKETS: u64 = 256;
+        const MAX_LEN: usize = 64;
+
+        for (number, packet) in (self.packets..).zip(packets) {
+            if number < DENSE_PACKETS || number % INTERVAL == 0 {
+                let len = packet.payload.len().min(MAX_LEN);
+                self.hasher.write(packet.payload.bytes(source, 0..len)?);
+            }
+        }
+        Ok(())
+    }
+
+    /// The same for tracks with the same packets.
+    pub fn fingerprint(&self) -> u64 {
+        self.hasher.finish() ^ self.packets
     }
 
     /// Packets a second. The last one's duration is often a guess, so it counts only if there is no

@@ -1,0 +1,143 @@
+//! The `Representation` of a rendition: what it holds, and where its segments are.
+
+use std::ops::Range;
+
+use super::element::Element;
+use crate::codec::audio::DolbyConfig;
+use crate::codec::track_codecs;
+use crate::manifest::presentation::Presentation;
+use crate::manifest::rendition::{INIT_NAME, Rendition, SINGLE_FILE_NAME, Storage, segment_name};
+use crate::media::{Ratio, Ticks, TrackKind};
+
+const CHANNEL_COUNT: &str = "urn:mpeg:dash:23003:3:audio_channel_configuration:2011";
+
+// ETSI TS 102 366, I.1.2.1, and ETSI TS 103 420, D.2.
+const DOLBY_CHANNEL_MAP: &str = "tag:dolby.com,2014:dash:audio_channel_configuration:2011";
+const DOLBY_EXTENSION: &str = "tag:dolby.com,2018:dash:EC3_ExtensionType:2018";
+const DOLBY_COMPLEXITY: &str = "tag:dolby.com,2018:dash:EC3_ExtensionComplexityIndex:2018";
+
+pub(super) fn representation(rendition: &Rendition, presentation: &Presentation) -> Element {
+    let Rendition { id, track, .. } = rendition;
+    let element = Element::new("Representation")
+        .with("id", id)
+        .with("bandwidth", presentation.peak_bit_rate(rendition))
+        .with("codecs", track_codecs(track));
+
+    let mut element = match track.kind {
+        TrackKind::Video => with_picture(element, rendition),
+        _ => with_sound(element, rendition),
+    };
+
+    let period_start =
+        (presentation.start_seconds() * f64::from(track.timescale.0)).round() as Ticks;
+    let timed = |name: &'static str| {
+        Element::new(name)
+            .with("timescale", track.timescale)
+            .with("presentationTimeOffset", period_start)
+    };
+
+    match &rendition.storage {
+        Storage::Segments => element.push(segment_template(timed("SegmentTemplate"), rendition)),
+        Storage::SingleFile { init_len, index } => {
+            let mut base = timed("SegmentBase").with("indexRange", byte_range(index));
+            base.push(Element::new("Initialization").with("range", byte_range(&(0..*init_len))));
+
+            element.push(Element::of_text(
+                "BaseURL",
+                &format!("{id}/{SINGLE_FILE_NAME}"),
+            ));
+            element.push(base);
+        }
+    }
+    element
+}
+
+fn with_picture(element: Element, rendition: &Rendition) -> Element {
+    let size = rendition.track.size();
+    let aspect = rendition.description().pixel_aspect.unwrap_or(Ratio::ONE);
+    let frame_rate = match rendition.frame_rate() {
+        Ratio {
+            numerator,
+            denominator: 1,
+        } => numerator.to_string(),
+        Ratio {
+            numerator,
+            denominator,
+        } => format!("{numerator}/{denominator}"),
+    };
+
+    element
+        .with("width", size.width)
+        .with("height", size.height)
+        .with(
+            "sar",
+            format!("{}:{}", aspect.numerator, aspect.denominator),
+        )
+        .with("frameRate", frame_rate)
+}
+
+fn with_sound(element: Element, rendition: &Rendition) -> Element {
+    let description = rendition.description();
+    let rate = match description.sample_rate {
+        0 => rendition.track.timescale.0,
+        rate => rate,
+    };
+    let mut element = element.with("audioSamplingRate", rate);
+
+    if description.channels > 0 {
+        element.push(Element::descriptor(
+            "AudioChannelConfiguration",
+            CHANNEL_COUNT,
+            description.channels,
+        ));
+    }
+
+    let Some(dolby) = DolbyConfig::of(description) else {
+        return element;
+    };
+    let map = format!("{:04X}", dolby.channel_map);
+    element.push(Element::descriptor(
+        "AudioChannelConfiguration",
+        DOLBY_CHANNEL_MAP,
+        map,
+    ));
+
+    if let Some(objects) = dolby.objects {
+        element.push(Element::descriptor(
+            "SupplementalProperty",
+            DOLBY_EXTENSION,
+            "JOC",
+        ));
+        element.push(Element::descriptor(
+            "SupplementalProperty",
+            DOLBY_COMPLEXITY,
+            objects,
+        ));
+    }
+    element
+}
+
+/// As HTTP has it, with its last byte.
+fn byte_range(range: &Range<u64>) -> String {
+    format!("{}-{}", range.start, range.end - 1)
+}
+
+fn segment_template(template: Element, rendition: &Rendition) -> Element {
+    let id = &rendition.id;
+
+    let mut timeline = Element::new("SegmentTimeline");
+    for run in rendition.segments.chunk_by(|a, b| a.duration == b.duration) {
+        let repeats = Some(run.len() - 1).filter(|&repeats| repeats > 0);
+        let entry = Element::new("S")
+            .with("t", run[0].start)
+            .with("d", run[0].duration);
+        timeline.push(entry.with_any("r", repeats));
+    }
+
+    let mut template = template
+        .with("initialization", format!("{id}/{INIT_NAME}"))
+        .with("media", format!("{id}/{}", segment_name("$Number$")))
+        .with("startNumber", 1);
+    template.push(timeline);
+    template
+}

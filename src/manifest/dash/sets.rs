@@ -1,0 +1,290 @@
+//! The adaptation sets of a presentation.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+
+use super::element::Element;
+use super::representation::representation;
+use crate::codec::VpConfig;
+use crate::id::{FourCc, KeyId, uuid};
+use crate::keys::drm::PLAYREADY;
+use crate::keys::pssh::Signalling;
+use crate::manifest::choices::Choice;
+use crate::manifest::presentation::{Presentation, SUBTITLES_NAME, SubtitleTrack};
+use crate::manifest::rendition::{Rendition, Storage};
+use crate::media::{Identity, Role, TrackKind};
+use crate::protect::Protection;
+
+/// What renditions must have in common for one decoder to go from one to another.
+#[derive(PartialEq)]
+struct Format {
+    coding_name: FourCc,
+    profile: Option<u8>,
+    channels: u32,
+    sample_rate: u32,
+    /// Primaries, transfer and matrix, unless it is SDR.
+    colour: Option<[u8; 3]>,
+}
+
+impl Format {
+    fn of(rendition: &Rendition) -> Self {
+        let description = rendition.description();
+        let colour = description.colour;
+        let profiles = rendition.track.descriptions.iter().filter_map(VpConfig::of);
+
+        Self {
+            coding_name: description.name,
+            profile: profiles.map(|config| config.profile).max(),
+            channels: description.channels,
+            sample_rate: description.sample_rate,
+            colour: (rendition.video_range() != "SDR").then_some([
+                colour.primaries,
+                colour.transfer,
+                colour.matrix,
+            ]),
+        }
+    }
+}
+
+/// The renditions of one choice that have one format and one key.
+struct AdaptationSet<'a> {
+    id: usize,
+    format: Format,
+    kid: Option<KeyId>,
+    renditions: Vec<&'a Rendition>,
+}
+
+pub(super) fn elements(presentation: &Presentation) -> Vec<Element> {
+    let mut elements = Vec::new();
+
+    for kind in [TrackKind::Video, TrackKind::Audio] {
+        let choices = presentation.choices(kind);
+
+        for choice in &choices {
+            let sets = sets_of(choice, elements.len() + 1);
+            let is_only_choice = choices.len() == 1;
+            elements.extend(
+                sets.iter()
+                    .map(|set| set.element(&sets, choice, is_only_choice, presentation)),
+            );
+        }
+    }
+
+    for track in &presentation.subtitles {
+        elements.push(subtitle_set(elements.len() + 1, track, presentation));
+    }
+    elements
+}
+
+fn sets_of<'a>(choice: &Choice<'a>, first_id: usize) -> Vec<AdaptationSet<'a>> {
+    let mut sets: Vec<AdaptationSet<'a>> = Vec::new();
+
+    for &rendition in &choice.renditions {
+        let format = Format::of(rendition);
+        let kid = rendition
+            .signalling
+            .as_ref()
+            .map(|signalling| signalling.protection.kid);
+
+        match sets
+            .iter_mut()
+            .find(|set| set.format == format && set.kid == kid)
+        {
+            Some(set) => set.renditions.push(rendition),
+            None => sets.push(AdaptationSet {
+                id: first_id + sets.len(),
+                format,
+                kid,
+                renditions: vec![rendition],
+            }),
+        }
+    }
+    sets
+}
+
+impl AdaptationSet<'_> {
+    /// `all` are the sets of `choice`.
+    fn element(
+        &self,
+        all: &[Self],
+        choice: &Choice<'_>,
+        is_only_choice: bool,
+        presentation: &Presentation,
+    ) -> Element {
+        // dash.js goes by priority, and Shaka Player by role.
+        let priority = (choice.is_default && !is_only_choice).then_some(2);
+        let mut element = self
+            .attributes(choice)
+            .with_any("selectionPriority", priority);
+
+        if let Some(signalling) = &self.renditions[0].signalling {
+            element.extend(content_protection(signalling));
+        }
+        element.extend(self.properties(all));
+
+        // Renditions of video may each be named after their size.
+        let identity = choice.identity();
+        if choice
+            .renditions
+            .iter()
+            .all(|own| own.track.identity.title == identity.title)
+        {
+            element.extend(label(identity));
+        }
+        if !is_only_choice || identity.role.is_some() {
+            element.extend(roles(identity.role, choice.is_default));
+        }
+
+        element.extend(
+            self.renditions
+                .iter()
+                .map(|own| representation(own, presentation)),
+        );
+        element
+    }
+
+    fn attributes(&self, choice: &Choice<'_>) -> Element {
+        let first = self.renditions[0];
+        let kind = first.track.kind;
+        let language = choice
+            .identity()
+            .language
+            .tag()
+            .filter(|_| kind == TrackKind::Audio);
+
+        let (alignment, starts_with_sap) = match first.storage {
+            Storage::Segments => ("segmentAlignment", "startWithSAP"),
+            Storage::SingleFile { .. } => ("subsegmentAlignment", "subsegmentStartsWithSAP"),
+        };
+        let is_aligned = choice.renditions.iter().all(|other| {
+            let matters = kind == TrackKind::Video || Format::of(other) == self.format;
+            !matters || first.first_misaligned(other).is_none()
+        });
+        let starts_with_keys = self
+            .renditions
+            .iter()
+            .all(|own| own.starts_segments_with_keys());
+
+        Element::new("AdaptationSet")
+            .with("id", self.id)
+            .with("contentType", kind)
+            .with("mimeType", format!("{kind}/mp4"))
+            .with_any("lang", language)
+            .with_any(alignment, is_aligned.then_some(true))
+            .with_any(starts_with_sap, starts_with_keys.then_some(1))
+    }
+
+    fn properties(&self, all: &[Self]) -> Vec<Element> {
+        let property = |scheme: &str, value: String| {
+            Element::descriptor("SupplementalProperty", scheme, value)
+        };
+        let mut properties = Vec::new();
+
+        let names = [
+            "ColourPrimaries",
+            "TransferCharacteristics",
+            "MatrixCoefficients",
+        ];
+        for (name, code) in names.iter().zip(self.format.colour.iter().flatten()) {
+            properties.push(property(
+                &format!("urn:mpeg:mpegB:cicp:{name}"),
+                code.to_string(),
+            ));
+        }
+
+        let siblings = all
+            .iter()
+            .filter(|other| other.id != self.id && other.format == self.format);
+        let siblings: Vec<String> = siblings.map(|sibling| sibling.id.to_string()).collect();
+        if !siblings.is_empty() {
+            properties.push(property(
+                "urn:mpeg:dash:adaptation-set-switching:2016",
+                siblings.join(","),
+            ));
+        }
+        properties
+    }
+}
+
+fn label(identity: &Identity) -> Option<Element> {
+    Some(Element::of_text("Label", identity.title.as_ref()?))
+}
+
+/// Players take `main` for the default, so that has it, and no other.
+fn roles(stated: Option<Role>, is_default: bool) -> Vec<Element> {
+    let element =
+        |name: &'static str, role: Role| Element::descriptor(name, Role::SCHEME, role.name());
+    let stated = stated.filter(|&role| role != Role::MAIN);
+    let mut elements = Vec::new();
+
+    if let Some(aid @ (Role::DESCRIPTION | Role::CAPTION | Role::CLEAR_SPEECH | Role::SIGN)) =
+        stated
+    {
+        elements.push(element("Accessibility", aid));
+    }
+    if is_default {
+        elements.push(element("Role", Role::MAIN));
+    }
+    match stated {
+        Some(role) => elements.push(element("Role", role)),
+        None if !is_default => elements.push(element("Role", Role::ALTERNATE)),
+        None => {}
+    }
+    elements
+}
+
+fn content_protection(signalling: &Signalling) -> Vec<Element> {
+    let Protection { mode, kid, .. } = signalling.protection;
+    let common = Element::descriptor(
+        "ContentProtection",
+        "urn:mpeg:dash:mp4protection:2011",
+        mode.scheme,
+    );
+    let mut elements = vec![common.with("cenc:default_KID", kid)];
+
+    for pssh in &signalling.pssh {
+        let mut element = Element::new("ContentProtection")
+            .with("schemeIdUri", format!("urn:uuid:{}", uuid(&pssh.system)));
+        element.push(Element::of_text(
+            "cenc:pssh",
+            &STANDARD.encode(pssh.to_bytes()),
+        ));
+
+        if pssh.system == PLAYREADY {
+            element = element.with("value", "MSPR 2.0");
+            element.push(Element::of_text("mspr:pro", &STANDARD.encode(&pssh.data)));
+        }
+        elements.push(element);
+    }
+    elements
+}
+
+fn subtitle_set(id: usize, track: &SubtitleTrack, presentation: &Presentation) -> Element {
+    let identity = &track.identity;
+    let is_default = presentation
+        .default_subtitles()
+        .is_some_and(|default| default.id == track.id);
+    let role = identity
+        .role
+        .filter(|&role| role != Role::MAIN)
+        .unwrap_or(Role::SUBTITLE);
+
+    let mut representation = Element::new("Representation")
+        .with("id", &track.id)
+        .with("bandwidth", presentation.subtitle_bit_rate(track));
+    representation.push(Element::of_text(
+        "BaseURL",
+        &format!("{}/{SUBTITLES_NAME}", track.id),
+    ));
+
+    let mut set = Element::new("AdaptationSet")
+        .with("id", id)
+        .with("contentType", "text")
+        .with("mimeType", "text/vtt")
+        .with_any("lang", identity.language.tag())
+        .with_any("selectionPriority", is_default.then_some(2));
+    set.extend(label(identity));
+    set.extend(roles(Some(role), is_default));
+    set.push(representation);
+    set
+}

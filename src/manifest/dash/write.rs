@@ -1,0 +1,39 @@
+//! The MPD of a presentation: one period, in the live or the on-demand profile.
+
+use std::io;
+
+use super::element::Element;
+use super::sets;
+use crate::manifest::presentation::Presentation;
+use crate::manifest::rendition::Storage;
+
+pub(crate) fn manifest(presentation: &Presentation) -> io::Result<Vec<u8>> {
+    let profile = match presentation.renditions[0].storage {
+        Storage::Segments => "urn:mpeg:dash:profile:isoff-live:2011",
+        Storage::SingleFile { .. } => "urn:mpeg:dash:profile:isoff-on-demand:2011",
+    };
+
+    let mut period = Element::new("Period").with("id", 0).with("start", "PT0S");
+    period.extend(sets::elements(presentation));
+
+    let mut mpd = Element::new("MPD")
+        .with("xmlns", "urn:mpeg:dash:schema:mpd:2011")
+        .with("xmlns:cenc", "urn:mpeg:cenc:2013")
+        .with("xmlns:mspr", "urn:microsoft:playready")
+        .with("profiles", profile)
+        .with("type", "static")
+        .with(
+            "mediaPresentationDuration",
+            duration(presentation.duration_seconds()),
+        )
+        .with(
+            "minBufferTime",
+            duration(presentation.longest_segment_seconds()),
+        );
+    mpd.push(period);
+    mpd.to_document()
+}
+
+fn duration(seconds: f64) -> String {
+    format!("PT{seconds:.3}S")
+}

@@ -1,0 +1,103 @@
+//! Media playlists.
+
+use super::keys::key_attributes;
+use super::syntax::document;
+use crate::manifest::presentation::{Presentation, SUBTITLES_NAME};
+use crate::manifest::rates;
+use crate::manifest::rendition::{INIT_NAME, Rendition, SINGLE_FILE_NAME, Storage, segment_name};
+use crate::media::TrackKind;
+
+pub(crate) const PLAYLIST_NAME: &str = "playlist.m3u8";
+pub(crate) const KEY_FRAME_PLAYLIST_NAME: &str = "iframes.m3u8";
+
+/// How much of each segment a playlist lists.
+#[derive(Clone, Copy, PartialEq)]
+enum Extent {
+    Whole,
+    FirstFrame,
+}
+
+pub(crate) fn playlist(rendition: &Rendition, presentation: &Presentation) -> String {
+    segments(rendition, presentation, Extent::Whole)
+}
+
+/// For seeking and fast playback (4.3.3.6). A player needs a `moof` to find and decrypt a frame, so
+/// only one that starts a segment can be listed.
+pub(crate) fn key_frame_playlist(
+    rendition: &Rendition,
+    presentation: &Presentation,
+) -> Option<String> {
+    has_key_frame_playlist(rendition).then(|| segments(rendition, presentation, Extent::FirstFrame))
+}
+
+pub(super) fn has_key_frame_playlist(rendition: &Rendition) -> bool {
+    rendition.track.kind == TrackKind::Video && rendition.starts_segments_with_keys()
+}
+
+/// One segment for all. Its target duration may differ from the others' (6.2.4).
+pub(crate) fn subtitle_playlist(presentation: &Presentation) -> String {
+    let seconds = presentation.duration_seconds();
+
+    let mut lines = start(rates::target_duration(seconds));
+    lines.extend([duration(seconds), SUBTITLES_NAME.into()]);
+    finish(lines)
+}
+
+fn segments(rendition: &Rendition, presentation: &Presentation, extent: Extent) -> String {
+    let mut lines = start(presentation.target_duration());
+    if extent == Extent::FirstFrame {
+        lines.push("#EXT-X-I-FRAMES-ONLY".into());
+    }
+
+    // Where the next segment starts in a single file.
+    let mut position = None;
+    lines.push(match &rendition.storage {
+        Storage::Segments => format!(r#"#EXT-X-MAP:URI="{INIT_NAME}""#),
+        Storage::SingleFile { init_len, index } => {
+            position = Some(index.end);
+            format!(r#"#EXT-X-MAP:URI="{SINGLE_FILE_NAME}",BYTERANGE="{init_len}@0""#)
+        }
+    });
+
+    let mut current = None;
+    for (number, segment) in (1..).zip(&rendition.segments) {
+        if let Some(signalling) = &segment.signalling
+            && current != Some(signalling)
+        {
+            let keys = key_attributes(signalling, presentation.key_uri.as_deref());
+            lines.extend(keys.iter().map(|key| format!("#EXT-X-KEY:{key}")));
+            current = Some(signalling);
+        }
+        lines.push(duration(rendition.seconds(segment.duration)));
+
+        let part = segment
+            .key_frame_bytes
+            .filter(|_| extent == Extent::FirstFrame);
+        if part.is_some() || position.is_some() {
+            let len = part.unwrap_or(segment.bytes);
+            lines.push(format!("#EXT-X-BYTERANGE:{len}@{}", position.unwrap_or(0)));
+        }
+
+        lines.push(position.map_or_else(|| segment_name(number), |_| SINGLE_FILE_NAME.into()));
+        position = position.map(|start| start + segment.bytes);
+    }
+    finish(lines)
+}
+
+fn start(target_duration: f64) -> Vec<String> {
+    vec![
+        format!("#EXT-X-TARGETDURATION:{target_duration}"),
+        "#EXT-X-MEDIA-SEQUENCE:1".into(),
+        "#EXT-X-PLAYLIST-TYPE:VOD".into(),
+    ]
+}
+
+fn duration(seconds: f64) -> String {
+    format!("#EXTINF:{seconds:.6},")
+}
+
+fn finish(mut lines: Vec<String>) -> String {
+    lines.push("#EXT-X-ENDLIST".into());
+
+    document(&lines)
+}

@@ -1,0 +1,13 @@
+//! HLS playlists (RFC 8216) over the same CMAF segments.
+
+mod groups;
+mod keys;
+mod master;
+mod media;
+mod syntax;
+
+pub(crate) use self::keys::{KID_PLACEHOLDER, is_fairplay, method};
+pub(crate) use self::master::{MASTER_NAME, master};
+pub(crate) use self::media::{
+    KEY_FRAME_PLAYLIST_NAME, PLAYLIST_NAME, key_frame_playlist, playlist, subtitle_playlist,
+};

@@ -1,0 +1,173 @@
+//! One CMAF track, its segments, and the figures that follow from them.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::rates::{self, BitsASecond, Load};
+use crate::keys::pssh::Signalling;
+use crate::media::{Colour, Description, Ratio, Ticks, Track, make_contiguous};
+
+pub(crate) const INIT_NAME: &str = "init.mp4";
+pub(crate) const SINGLE_FILE_NAME: &str = "track.mp4";
+
+/// Segments are numbered from 1.
+pub(crate) fn segment_name(number: impl std::fmt::Display) -> String {
+    format!("{number}.m4s")
+}
+
+/// Containers round timestamps, WebM to a millisecond.
+const TOLERANCE_SECONDS: f64 = 0.002;
+
+pub(crate) struct Rendition {
+    /// The name of its folder, and its ID in the manifests.
+    pub id: String,
+    /// The number of the input that it came from.
+    pub input: usize,
+    pub track: Track,
+    /// Samples a second, on average.
+    pub packet_rate: f64,
+    /// The same for tracks with the same samples.
+    pub fingerprint: u64,
+    pub storage: Storage,
+    /// There is at least one.
+    pub segments: Vec<Segment>,
+    /// What its init segment says; `None` if it is clear.
+    pub signalling: Option<Signalling>,
+}
+
+pub(crate) enum Storage {
+    /// An init segment, and a file for each segment.
+    Segments,
+    /// The segments follow each other from the end of the index on.
+    SingleFile { init_len: u64, index: Range<u64> },
+}
+
+pub(crate) struct Segment {
+    /// In presentation time.
+    pub start: Ticks,
+    pub duration: Ticks,
+    pub bytes: u64,
+    /// The bytes from its start to the end of its first sample, if that is a key frame.
+    pub key_frame_bytes: Option<u64>,
+    /// `None` if it is clear.
+    pub signalling: Option<Arc<Signalling>>,
+}
+
+impl Segment {
+    pub fn end(&self) -> Ticks {
+        self.start.saturating_add(self.duration)
+    }
+
+    /// Makes each last until the next starts. dash.js stops at a hole in a timeline.
+    pub fn join_up(segments: &mut [Self]) {
+        let mut spans: Vec<_> = segments.iter().map(|own| own.start..own.end()).collect();
+        make_contiguous(&mut spans);
+
+        for (segment, span) in segments.iter_mut().zip(spans) {
+            segment.start = span.start;
+            segment.duration = span.end - span.start;
+        }
+    }
+}
+
+impl Rendition {
+    pub fn description(&self) -> &Description {
+        &self.track.descriptions[0]
+    }
+
+    pub fn seconds(&self, ticks: Ticks) -> f64 {
+        self.track.timescale.seconds(ticks)
+    }
+
+    pub fn start_seconds(&self) -> f64 {
+        self.seconds(self.segments[0].start)
+    }
+
+    pub fn end_seconds(&self) -> f64 {
+        let end = self.segments.last().map_or(0, Segment::end);
+
+        self.seconds(end.min(self.track.end.unwrap_or(end)))
+    }
+
+    pub fn longest_seconds(&self) -> f64 {
+        let durations = self.segments.iter().map(|segment| segment.duration);
+
+        self.seconds(durations.max().unwrap_or(0))
+    }
+
+    pub fn starts_segments_with_keys(&self) -> bool {
+        self.segments
+            .iter()
+            .all(|segment| segment.key_frame_bytes.is_some())
+    }
+
+    /// The index of the first segment that `other` does not start at the same time.
+    pub fn first_misaligned(&self, other: &Self) -> Option<usize> {
+        let start = |rendition: &Self, index: usize| {
+            Some(rendition.seconds(rendition.segments.get(index)?.start))
+        };
+        let common_end = self.end_seconds().min(other.end_seconds());
+
+        (0..self.segments.len().max(other.segments.len())).find(|&index| {
+            match (start(self, index), start(other, index)) {
+                (Some(own), Some(others)) => (own - others).abs() > TOLERANCE_SECONDS,
+                // One that is merely shorter still lines up.
+                (own, others) => own
+                    .or(others)
+                    .is_some_and(|start| start + TOLERANCE_SECONDS < common_end),
+            }
+        })
+    }
+
+    /// `SDR`, `PQ` or `HLG`.
+    pub fn video_range(&self) -> &'static str {
+        match self.description().colour.transfer {
+            Colour::TRANSFER_PQ => "PQ",
+            Colour::TRANSFER_HLG => "HLG",
+            _ => "SDR",
+        }
+    }
+
+    pub fn loads(&self) -> Vec<Load> {
+        self.loads_of(|segment| segment.bytes)
+    }
+
+    /// For a player that fetches only the first picture of each segment.
+    pub fn key_frame_loads(&self) -> Vec<Load> {
+        self.loads_of(|segment| segment.key_frame_bytes.unwrap_or(0))
+    }
+
+    fn loads_of(&self, bytes: fn(&Segment) -> u64) -> Vec<Load> {
+        let load = |segment: &Segment| Load {
+            seconds: self.seconds(segment.duration),
+            bytes: bytes(segment),
+        };
+
+        self.segments.iter().map(load).collect()
+    }
+
+    pub fn average_bit_rate(&self) -> BitsASecond {
+        rates::average(&self.loads())
+    }
+
+    /// The average frame rate. Millisecond timestamps blur it, so a usual rate within 0.05 % wins.
+    pub fn frame_rate(&self) -> Ratio {
+        let rate = self.packet_rate;
+        let error = |candidate: &Ratio| (candidate.value() / rate - 1.0).abs();
+
+        let whole = Ratio::new(rate.round() as u32, 1);
+        let ntsc = Ratio::new(((rate * 1.001).round() * 1000.0) as u32, 1001);
+        let nearest = whole
+            .into_iter()
+            .chain(ntsc)
+            .min_by(|a, b| error(a).total_cmp(&error(b)));
+
+        match nearest {
+            Some(usual) if error(&usual) < 0.0005 => usual,
+            _ => Ratio {
+                numerator: (rate * 1000.0).round().max(1.0) as u32,
+                denominator: 1000,
+            },
+        }
+    }
+}
