@@ -8,22 +8,22 @@ use cenc_pack::reports::{Finding, VerifyReport};
 use indicatif::HumanCount;
 
 use crate::console::Console;
+use crate::files;
 use crate::summary::counted;
 use crate::verdict::{Result, Verdict};
-use crate::{files, paths};
 
 pub const EXAMPLES: &str = "\
 Examples:
   cenc-pack verify out.mp4                                 all that needs no key
   cenc-pack verify -k k.toml --source in.mp4 out.mp4       and that it decrypts to the source
-  cenc-pack verify --init video-1/init.mp4 video-1/*.m4s   segments, with counters compared \
-across them
+  cenc-pack verify -k k.toml site/                         a package, and its manifests
+  cenc-pack verify --init init.mp4 1.m4s 2.m4s             lone segments
 
 Exit status: 1 if an error is found, or with --strict a warning.";
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Encrypted MP4 files; - is standard input
+    /// Encrypted MP4 files, or a package as its folder, .mpd or .m3u8; - is standard input
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
     /// Also check that the samples decrypt to well-formed frames
@@ -77,26 +77,21 @@ fn verify(args: &Args, console: &Console) -> Result<VerifyReport> {
     }
 
     for path in &args.files {
-        refuse_package(path)?;
-        verifier.check(files::input(path)?.monitor(&console.monitor()))?;
+        let monitor = console.monitor();
+
+        if is_package(path) {
+            verifier.check_package(path, Some(&monitor))?;
+        } else {
+            verifier.check(files::input(path)?.monitor(&monitor))?;
+        }
     }
     Ok(verifier.finish())
 }
 
-/// Fails for a package's folder or manifest.
-fn refuse_package(path: &Path) -> Result<()> {
-    let extension = path.extension().unwrap_or_default();
-    let is_manifest = extension == "mpd" || extension == "m3u8";
-    if !is_manifest && !path.is_dir() {
-        return Ok(());
-    }
+fn is_package(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
 
-    let message = format!(
-        "{}: a package is verified one track at a time, as in: \
-         cenc-pack verify --init video-1/init.mp4 video-1/*.m4s",
-        paths::printable(path)
-    );
-    Err(message.into())
+    extension == "mpd" || extension == "m3u8" || path.is_dir()
 }
 
 fn write_finding(out: &mut dyn Write, finding: &Finding) -> io::Result<()> {

@@ -73,6 +73,11 @@ pub(crate) const TEXT_FILE_BYTES: Limit = Limit {
     what: "bytes in a subtitle file or manifest",
 };
 
+pub(crate) const LISTED_SEGMENTS: Limit = Limit {
+    max: 1 << 20,
+    what: "segments in the manifests of a package",
+};
+
 impl Limit {
     /// Fails if `value` is past the limit.
     #[inline]

@@ -10,6 +10,7 @@ mod source;
 mod spool;
 mod staging;
 pub(crate) mod text;
+pub(crate) mod xml;
 
 pub(crate) use self::file::write_file;
 pub use self::output::Output;

@@ -15,7 +15,6 @@ mod schedule;
 mod scope;
 mod set;
 mod widevine;
-mod xml;
 
 pub(crate) use self::class::SizeClass;
 pub(crate) use self::entry::KeyEntry;

@@ -6,11 +6,11 @@ use roxmltree::Node;
 
 use super::entry::KeyEntry;
 use super::pssh_info::PsshInfo;
-use super::xml;
 use crate::diagnostics::text::printable;
 use crate::diagnostics::{Error, Result};
 use crate::id::KeyId;
 use crate::io::text::xml_escaped;
+use crate::io::xml;
 use crate::protect::{SampleCipher, Scheme, decode_array};
 
 const NAMESPACE: &str = "http://schemas.microsoft.com/DRM/2007/03/PlayReadyHeader";

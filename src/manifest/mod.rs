@@ -1,12 +1,15 @@
-//! A presentation, and the DASH and HLS manifests that describe it.
+//! DASH and HLS manifests: written from a presentation, and read into a listing.
 
+mod address;
 mod choices;
 pub(crate) mod dash;
 pub(crate) mod hls;
+pub(crate) mod listing;
 mod presentation;
 pub(crate) mod rates;
 mod rendition;
 
+pub(crate) use self::address::Address;
 pub(crate) use self::presentation::{Presentation, SUBTITLES_NAME, SubtitleTrack};
 pub(crate) use self::rendition::{
     INIT_NAME, Rendition, SINGLE_FILE_NAME, Segment, Storage, segment_name,

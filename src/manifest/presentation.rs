@@ -72,8 +72,17 @@ impl Presentation {
         rates::target_duration(self.longest_segment_seconds())
     }
 
+    /// The figure for both manifests. A burst between long segments is in no run that HLS counts,
+    /// so it may have to be higher for DASH.
     pub fn peak_bit_rate(&self, rendition: &Rendition) -> BitsASecond {
-        rates::peak(&rendition.loads(), self.target_duration())
+        let loads = rendition.loads();
+        let buffer_seconds = self.longest_segment_seconds();
+
+        let mut rate = rates::peak(&loads, self.target_duration()).max(rates::average(&loads));
+        while rate < u32::MAX.into() && !rates::sustains(rate as f64, buffer_seconds, &loads) {
+            rate += rate.div_ceil(100);
+        }
+        rate.min(u32::MAX.into())
     }
 
     pub fn subtitle_bit_rate(&self, track: &SubtitleTrack) -> BitsASecond {

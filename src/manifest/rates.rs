@@ -1,4 +1,4 @@
-//! Bit rates as RFC 8216, 4.1 defines them. DASH manifests state the same figures.
+//! Bit rates as RFC 8216, 4.1 defines them.
 
 pub(crate) type BitsASecond = u64;
 
@@ -41,6 +41,21 @@ pub(crate) fn peak(segments: &[Load], target_duration: f64) -> BitsASecond {
         }
     }
     peak.unwrap_or_else(|| average(segments))
+}
+
+/// Whether a player that gets `rate`, and starts at any segment after `buffer_seconds`, never runs
+/// dry (ISO/IEC 23009-1, 5.3.5.2).
+pub(crate) fn sustains(rate: f64, buffer_seconds: f64, segments: &[Load]) -> bool {
+    let bytes_a_second = rate / 8.0;
+    let mut backlog = 0.0;
+
+    segments.iter().all(|segment| {
+        backlog = f64::max(
+            0.0,
+            backlog + segment.bytes as f64 - bytes_a_second * segment.seconds,
+        );
+        backlog <= bytes_a_second * buffer_seconds
+    })
 }
 
 /// The MPD has 32 bits for it.

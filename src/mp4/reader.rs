@@ -72,6 +72,13 @@ impl Reader {
         }
     }
 
+    /// Goes on in the media segment that follows what it has read.
+    pub fn start_next_segment(&mut self) {
+        self.position = 0;
+        self.promised_end = 0;
+        self.has_init = true;
+    }
+
     pub fn salvaging(self, salvages: bool) -> Self {
         Self { salvages, ..self }
     }

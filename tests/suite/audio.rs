@@ -65,7 +65,6 @@ fn files_are_described_as_their_configurations_say() {
         ("flac-96k.mp4", "flac", 1, 96_000),
         ("eac3-7.1.mp4", "ec-3", 8, 48_000),
         ("eac3-joc.mp4", "ec-3", 6, 48_000),
-        ("ac4.mp4", "ac-4.02.01.00", 6, 48_000),
     ] {
         let expected = (codecs.into(), channels, rate);
         assert_eq!(
@@ -109,26 +108,43 @@ fn mp3_is_described_by_its_first_frame() {
 
 #[test]
 fn immersive_codecs_have_their_parameters() {
+    // The codecs string, the MPD's channel configuration, and the count in HLS.
+    let check = |file: &[u8], codecs: &str, configuration: &str, count: &str| {
+        let site = Site::new(&[&data("streams/tiny-odd.mp4"), file], |_| ());
+
+        assert_eq!(site.attributes("Representation", "codecs")[1], codecs);
+        assert_eq!(
+            site.attributes("AudioChannelConfiguration", "value")[0],
+            configuration
+        );
+        assert_has(site.text("master.m3u8"), &format!("CHANNELS=\"{count}\""));
+    };
+
     // Low complexity level 3, for layout 19, which is 7.1.4.
-    let mhac = atom("mhaC", &[&[1, 0x0d, 19, 0, 0]]);
-    assert_eq!(
-        described(&mp4("mhm1", &mhac, &[])),
-        ("mhm1.0x0d".into(), 12, 8000)
+    check(
+        &mp4("mhm1", &atom("mhaC", &[&[1, 0x0d, 19, 0, 0]]), &[]),
+        "mhm1.0x0d",
+        "19",
+        "12",
     );
 
-    // The sequence header, a codec config, and an element with one layer of 5.1.
-    let obus = b"\xf8\x06iamf\0\x01\x00\x05\x07Opus\x08\x09\x01\0\x07\x01\0\0\x20\x20\x04";
+    // The sequence header and a codec config.
+    let obus = b"\xf8\x06iamf\0\x01\x00\x05\x07Opus";
     let iacb = atom("iacb", &[&[1, obus.len() as u8], obus]);
-    assert_eq!(
-        described(&mp4("iamf", &iacb, &[])),
-        ("iamf.000.001.Opus".into(), 6, 8000)
-    );
+    check(&mp4("iamf", &iacb, &[]), "iamf.000.001.Opus", "2", "2");
+
+    // The mask has the front and surround pairs, the centre and LFE.
+    let ac4 = data("tracks/ac4.mp4");
+    check(&ac4, "ac-4.02.01.00", "000047", "6");
 
     // Immersive stereo is presentation version 2.
-    let ac4 = data("tracks/ac4.mp4");
     let at = ac4.windows(4).position(|name| name == b"dac4").unwrap() + 16;
-    let ims = [&ac4[..at], &[2], &ac4[at + 1..]].concat();
-    assert_eq!(described(&ims).0, "ac-4.02.02.00");
+    check(
+        &[&ac4[..at], &[2], &ac4[at + 1..]].concat(),
+        "ac-4.02.02.00",
+        "000047",
+        "6",
+    );
 }
 
 #[test]

@@ -214,7 +214,7 @@ fn a_new_users_mistakes_say_what_to_do() {
         ("-k other.toml in.mp4 k.toml", "this is a key file"),
         ("inspect --html in.mp4 other.mp4", "not named as a page"),
         ("package -k k.toml --out-dir in.mp4 in.mp4", "Name a folder"),
-        ("verify .", "--init"),
+        ("verify .", "Name a package's folder"),
         ("-k - - out.mp4", "only one input"),
     ] {
         assert_has(shell.fails(words), advice);

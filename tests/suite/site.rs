@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use cenc_pack::reports::PackageReport;
+use cenc_pack::reports::{PackageReport, VerifyReport};
 use cenc_pack::*;
 
 use crate::support::*;
@@ -50,6 +50,18 @@ impl Site {
     #[track_caller]
     pub fn text(&self, name: &str) -> String {
         String::from_utf8(self.bytes(name)).unwrap()
+    }
+
+    /// The package, or one of its manifests.
+    #[track_caller]
+    pub fn verified(&self, name: &str) -> VerifyReport {
+        let keys = keys();
+        let mut verifier = Verifier::new().keys(&keys);
+
+        verifier
+            .check_package(self.path().join(name), None)
+            .unwrap();
+        verifier.finish()
     }
 
     pub fn warning_codes(&self) -> Vec<&'static str> {

@@ -34,6 +34,8 @@ fn remuxed(source: &[u8]) -> Remuxed {
         "{:?}",
         report.findings
     );
+    let report = site.verified("");
+    assert_eq!(report.errors, 0, "{:?}", report.findings);
     Remuxed { file, site, tracks }
 }
 
@@ -315,14 +317,14 @@ fn tracks_with_random_starts_edits_gaps_timescales_and_lengths_keep_their_times(
             .iter()
             .map(|&kind| random_track(random, kind))
             .collect();
-        println!("seed {seed}");
+
         let remuxed = remuxed(&timed_file(&sources));
 
         let mut first = f64::MAX;
         let mut end = 0.0_f64;
         for (source, track) in sources.iter().zip(&remuxed.tracks) {
             let starts = expected_starts(source);
-            assert_eq!(starts.len(), track.len());
+            assert_eq!(starts.len(), track.len(), "seed {seed}");
 
             let duration = source.runs[0].duration as f64 / source.timescale as f64;
             for (&expected, span) in starts.iter().zip(track) {

@@ -1,6 +1,7 @@
 //! The rules of `verify`. Those on the protection are also tripped by the invalid vectors.
 
 mod indexes;
+mod packages;
 mod protection;
 mod source;
 mod source_faults;
@@ -219,6 +220,8 @@ fn every_documented_rule_is_tripped() {
         let file = std::fs::read(vector.join("encrypted.mp4")).unwrap();
         tripped.extend(rules(&verified(Verifier::new().keys(&keys), &[&file])));
     }
+
+    tripped.extend(packages::rules_tripped());
 
     // A unit test holds this table against the list of rules.
     let docs = String::from_utf8(read("docs/verify.md")).unwrap();

@@ -12,7 +12,9 @@ pub(super) struct Ac4Config {
     bitstream_version: u32,
     presentation_version: u32,
     mdcompat: u32,
-    pub sound: Sound,
+    rate: u32,
+    /// `None` for a presentation of objects.
+    pub channel_mask: Option<u32>,
 }
 
 impl Ac4Config {
@@ -46,12 +48,19 @@ impl Ac4Config {
             bitstream_version,
             presentation_version,
             mdcompat: bits.f(3),
-            sound: Sound {
-                channels: channels(bits, presentation_version),
-                rate: Some(rate),
-            },
+            rate,
+            channel_mask: channel_mask(bits, presentation_version),
         };
         (!bits.is_overrun()).then_some(config)
+    }
+
+    pub fn sound(&self) -> Sound {
+        Sound {
+            channels: self
+                .channel_mask
+                .map(|mask| mask.count_ones() + (mask & PAIRS).count_ones()),
+            rate: Some(self.rate),
+        }
     }
 
     /// E.13.
@@ -63,8 +72,7 @@ impl Ac4Config {
     }
 }
 
-/// `None` for a presentation of objects.
-fn channels(bits: &mut BitReader<'_>, presentation_version: u32) -> Option<u32> {
+fn channel_mask(bits: &mut BitReader<'_>, presentation_version: u32) -> Option<u32> {
     bits.skip_optional(5); // presentation_id
     bits.skip(2); // dsi_frame_rate_multiply_info
     if presentation_version > 0 {
@@ -81,6 +89,5 @@ fn channels(bits: &mut BitReader<'_>, presentation_version: u32) -> Option<u32> 
         }
     }
 
-    let mask = bits.f(24);
-    (mask != 0).then(|| mask.count_ones() + (mask & PAIRS).count_ones())
+    Some(bits.f(24)).filter(|&mask| mask != 0)
 }

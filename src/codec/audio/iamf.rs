@@ -1,16 +1,12 @@
-//! Immersive Audio Model and Formats: the payload of `iacb` (IAMF v1.1, 6.2.4).
+//! Immersive Audio Model and Formats: the payload of `iacb` (IAMF v1.1, 6.2.4). It is rendered for
+//! whatever loudspeakers there are, so it has no number of channels.
 
-use super::sound::Sound;
 use crate::codec::bits::BitReader;
 
 // Values of `obu_type`.
 const CODEC_CONFIG: u32 = 0;
-const AUDIO_ELEMENT: u32 = 1;
-const SEQUENCE_HEADER: u32 = 31;
 
-const CHANNEL_BASED: u32 = 0;
-/// For each `loudspeaker_layout` (3.6.2).
-const CHANNELS: [u32; 10] = [1, 2, 6, 8, 10, 8, 10, 12, 6, 2];
+const SEQUENCE_HEADER: u32 = 31;
 
 /// The profiles and the codec (6.4).
 pub(super) fn codecs_details(iacb: &[u8]) -> Option<String> {
@@ -27,31 +23,6 @@ pub(super) fn codecs_details(iacb: &[u8]) -> Option<String> {
         _ => return None,
     };
     Some(format!("{primary:03}.{additional:03}.{codec}"))
-}
-
-/// The loudspeakers of the first audio element, if that has channels and one layer (3.6).
-pub(super) fn sound(iacb: &[u8]) -> Option<Sound> {
-    let bits = &mut BitReader::new(payload(iacb, AUDIO_ELEMENT)?);
-    leb128(bits); // audio_element_id
-    let audio_element_type = bits.f(3);
-    bits.skip(5);
-    leb128(bits); // codec_config_id
-
-    for _ in 0..leb128(bits).min(bits.bits_left()) {
-        leb128(bits); // audio_substream_id
-    }
-    let num_parameters = leb128(bits);
-    let num_layers = bits.f(3);
-    bits.skip(5);
-    if audio_element_type != CHANNEL_BASED || num_parameters > 0 || num_layers != 1 {
-        return None;
-    }
-
-    let channels = CHANNELS.get(bits.f(4) as usize).copied();
-    (!bits.is_overrun()).then_some(Sound {
-        channels,
-        rate: None,
-    })
 }
 
 /// That of the first OBU of a type.

@@ -19,5 +19,6 @@ pub(crate) use self::flac::StreamInfo;
 pub(crate) use self::mp3::MPEG1_AUDIO;
 pub(crate) use self::opus::OpusHead;
 pub(crate) use self::properties::{
-    Framing, apply_config, apply_first_frame, codecs_details, needs_first_frame, roll_distance,
+    Framing, Loudspeakers, apply_config, apply_first_frame, codecs_details, needs_first_frame,
+    roll_distance,
 };

@@ -9,11 +9,16 @@ pub(super) fn codecs_details(mhac: &[u8]) -> Option<String> {
     Some(format!("0x{profile_and_level:02x}"))
 }
 
-pub(super) fn sound(mhac: &[u8]) -> Option<Sound> {
+/// A `ChannelConfiguration` of ISO/IEC 23091-3.
+pub(super) fn reference_layout(mhac: &[u8]) -> Option<u8> {
     let &[_version, _profile_and_level, reference_layout] = mhac.first_chunk()?;
 
+    Some(reference_layout)
+}
+
+pub(super) fn sound(mhac: &[u8]) -> Option<Sound> {
     Some(Sound {
-        channels: channels_in_layout(reference_layout.into()),
+        channels: channels_in_layout(reference_layout(mhac)?.into()),
         rate: None,
     })
 }

@@ -56,9 +56,9 @@ fn configured_sound(description: &Description) -> Option<Sound> {
         )),
         Codec::Flac => Some(StreamInfo::parse(config)?.sound()),
         Codec::Ac3 | Codec::Eac3 => Some(DolbyConfig::of(description)?.sound()),
-        Codec::Ac4 => Some(Ac4Config::parse(config)?.sound),
+        Codec::Ac4 => Some(Ac4Config::parse(config)?.sound()),
         Codec::MpegH => mpegh::sound(config),
-        Codec::Iamf => iamf::sound(config),
+
         _ => None,
     }
 }
@@ -66,6 +66,26 @@ fn configured_sound(description: &Description) -> Option<Sound> {
 fn apply(sound: Sound, description: &mut Description) {
     description.channels = sound.channels.unwrap_or(description.channels);
     description.sample_rate = sound.rate.unwrap_or(description.sample_rate);
+}
+
+/// The loudspeakers of a codec whose sound a count of channels does not describe.
+pub(crate) enum Loudspeakers {
+    /// A `ChannelConfiguration` of ISO/IEC 23091-3.
+    Layout(u8),
+    /// AC-4's `presentation_channel_mask`.
+    Ac4Mask(u32),
+}
+
+impl Loudspeakers {
+    pub fn of(description: &Description) -> Option<Self> {
+        match description.codec {
+            Codec::MpegH => mpegh::reference_layout(&description.config).map(Self::Layout),
+            Codec::Ac4 => Ac4Config::parse(&description.config)?
+                .channel_mask
+                .map(Self::Ac4Mask),
+            _ => None,
+        }
+    }
 }
 
 /// Whether only a frame can tell what the description should say.

@@ -5,6 +5,6 @@ mod mp4;
 mod packets;
 mod visitor;
 
-pub(crate) use self::mp4::scan_mp4;
+pub(crate) use self::mp4::{Scanner, scan_mp4};
 pub(crate) use self::packets::scan_packets;
 pub(crate) use self::visitor::{SampleView, Visitor};

@@ -11,7 +11,7 @@ use crate::jobs::input::Input;
 use crate::keys::keyring::Keyring;
 use crate::media::{Payload, Track};
 use crate::mp4::protection::encryption::Encryption;
-use crate::mp4::{Batch, Movie, Node, Sample, SampleTable, TableCursor, Timing};
+use crate::mp4::{Batch, Movie, Node, Reader, Sample, SampleTable, TableCursor, Timing};
 use crate::plan::{Subsample, covered_len};
 use crate::protect::{Direction, Iv, Masked, Protection, wipe};
 
@@ -25,34 +25,16 @@ pub(crate) fn scan_mp4(
     keyring: Option<&mut Keyring<'_>>,
     visitor: &mut impl Visitor,
 ) -> Result<()> {
-    let mut scanner = Scanner {
-        keyring,
-        parsers: Vec::new(),
-        map: Vec::new(),
-        plain: Vec::new(),
-        done: 0,
-    };
+    let mut scanner = Scanner::new(keyring);
     if let Some(init) = init {
         scanner.start(&init.moov, &init.movie, visitor)?;
     }
 
-    let mut reader = InitSegment::reader(init);
-    while let Some(batch) = reader.next(&mut input.source)? {
-        if let Some(moov) = batch.moov() {
-            scanner.start(moov, &batch.movie, visitor)?;
-        }
-        visitor.batch(&batch, &mut input.source)?;
-
-        scanner.done = batch.start;
-        for table in &batch.tables {
-            scanner.scan_table(&batch, table, input, visitor)?;
-        }
-        input.source.release(batch.end)?;
-    }
-    Ok(())
+    scanner.scan(&mut InitSegment::reader(init), input, visitor)
 }
 
-struct Scanner<'k, 'a> {
+/// It follows the frames of a movie, through any number of its files.
+pub(crate) struct Scanner<'k, 'a> {
     keyring: Option<&'k mut Keyring<'a>>,
     /// For each track.
     parsers: Vec<TrackParser>,
@@ -70,7 +52,37 @@ struct TableScan<'t> {
     encryption: &'t Encryption,
 }
 
-impl Scanner<'_, '_> {
+impl<'k, 'a> Scanner<'k, 'a> {
+    pub fn new(keyring: Option<&'k mut Keyring<'a>>) -> Self {
+        Self {
+            keyring,
+            parsers: Vec::new(),
+            map: Vec::new(),
+            plain: Vec::new(),
+            done: 0,
+        }
+    }
+
+    pub fn scan(
+        &mut self,
+        reader: &mut Reader,
+        input: &mut Input<'_>,
+        visitor: &mut impl Visitor,
+    ) -> Result<()> {
+        while let Some(batch) = reader.next(&mut input.source)? {
+            if let Some(moov) = batch.moov() {
+                self.start(moov, &batch.movie, visitor)?;
+            }
+            visitor.batch(&batch, &mut input.source)?;
+
+            self.done = batch.start;
+            for table in &batch.tables {
+                self.scan_table(&batch, table, input, visitor)?;
+            }
+            input.source.release(batch.end)?;
+        }
+        Ok(())
+    }
     fn start(&mut self, moov: &Node, movie: &Arc<Movie>, visitor: &mut impl Visitor) -> Result<()> {
         self.parsers = movie
             .tracks

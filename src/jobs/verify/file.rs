@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::boxes;
-use super::findings::Place;
+use super::findings::{Findings, Place, Reporter};
 use super::indexes::IndexCheck;
 use super::rule::Rule;
 use super::shared::Shared;
@@ -21,6 +21,8 @@ pub(crate) struct FileCheck<'v, 'a> {
     shared: &'v mut Shared<'a>,
     file: Place,
     is_segment: bool,
+    /// Whether it is one track of a package, beside which another may be left clear on purpose.
+    pub(super) is_rendition: bool,
     /// `None` for input that is not MP4.
     movie: Option<Arc<Movie>>,
     tracks: Vec<TrackCheck>,
@@ -37,6 +39,7 @@ impl<'v, 'a> FileCheck<'v, 'a> {
             shared,
             file,
             is_segment,
+            is_rendition: false,
             movie: None,
             tracks: Vec::new(),
             indexes: IndexCheck::default(),
@@ -44,12 +47,31 @@ impl<'v, 'a> FileCheck<'v, 'a> {
         }
     }
 
+    /// Ends one of the files that a track of a package is in. Indexes point only within it.
+    pub(super) fn end_segment(&mut self) {
+        let indexes = std::mem::take(&mut self.indexes);
+
+        if let Some(movie) = &self.movie {
+            indexes.report(movie, &mut self.shared.findings.at(self.file));
+        }
+    }
+
+    /// The same for a file that could not be read to its end. Returns where to say so.
+    pub(super) fn abandon_segment(&mut self) -> Reporter<'_> {
+        self.indexes = IndexCheck::default();
+
+        self.shared.findings.at(self.file)
+    }
+
+    pub(super) fn findings(&mut self) -> &mut Findings {
+        &mut self.shared.findings
+    }
+
     /// Makes the checks that need the whole file.
     pub fn finish(mut self) -> Result<()> {
+        self.end_segment();
+
         let report = &mut self.shared.findings.at(self.file);
-        if let Some(movie) = &self.movie {
-            self.indexes.report(movie, report);
-        }
         if let Some(what) = describe_unlisted(self.unlisted_bytes) {
             report.add(Rule::UnlistedMedia, || {
                 format!("{what}, so nothing protects them")
@@ -62,7 +84,7 @@ impl<'v, 'a> FileCheck<'v, 'a> {
                 .at(self.file)
                 .add(Rule::NothingProtected, || message);
 
-            if self.is_marked_encrypted() {
+            if self.is_marked_encrypted() || self.is_rendition {
                 self.shared.renditions.add_clear(self.file, &self.tracks);
             }
         }
@@ -187,7 +209,13 @@ impl Visitor for FileCheck<'_, '_> {
         self.shared.counters.add(place.file, view);
 
         let comparison = match &mut self.shared.source {
-            Some(source) => Some(source.compare(view, place)?),
+            Some(source) => {
+                let edits = self
+                    .movie
+                    .as_ref()
+                    .map(|movie| movie.traks[view.track_index].edits);
+                Some(source.compare(view, edits.map_or(0, |edits| edits.delay), place)?)
+            }
             None => None,
         };
         let equals_source = matches!(comparison, Some(Comparison::Same));

@@ -107,6 +107,9 @@ impl Identity {
 
 #[derive(Default)]
 pub(super) struct Findings {
+    /// The files that were read.
+    pub checked: Vec<String>,
+    /// By [`FileIndex`].
     pub file_names: Vec<String>,
     pub keeps_stretches: bool,
     list: Vec<Finding>,
@@ -167,6 +170,13 @@ impl Reporter<'_> {
 impl Findings {
     /// Returns the place that stands for the whole file.
     pub fn add_file(&mut self, name: &str) -> Place {
+        self.checked.push(printable(name));
+
+        self.add_place(name)
+    }
+
+    /// A place in the file of this name, whose findings are counted apart from its others.
+    pub fn add_place(&mut self, name: &str) -> Place {
         let place = Place::file(self.file_names.len());
 
         self.file_names.push(printable(name));

@@ -8,6 +8,7 @@ mod file;
 mod findings;
 mod indexes;
 mod maps;
+mod package;
 mod renditions;
 mod rule;
 mod shared;
@@ -17,6 +18,7 @@ mod source;
 mod track;
 
 use std::fmt;
+use std::path::Path;
 
 use serde::Serialize;
 
@@ -33,7 +35,7 @@ use super::container::Format;
 use super::init_segment::InitSegment;
 use super::input::Input;
 use super::scan::scan_mp4;
-use crate::diagnostics::{Code, Error, Result};
+use crate::diagnostics::{Code, Error, Monitor, Result, Unmonitored};
 use crate::keys::KeySet;
 use crate::keys::keyring::Keyring;
 
@@ -110,12 +112,57 @@ impl<'a> Verifier<'a> {
     /// Checks one file. Its faults become findings; an error means that it could not be read as MP4
     /// at all.
     pub fn check(&mut self, mut input: Input<'_>) -> Result<()> {
+        self.require_keys_for_source()?;
+
+        self.scan(&mut input)
+            .map_err(|error| error.in_file(&input.name))
+    }
+
+    /// Checks a DASH or HLS package on disk: a folder, an `.mpd` or an `.m3u8`. Every rule is
+    /// applied to each track's segments in their order, and the manifests are held against the
+    /// media. Nothing outside the manifest's folder is read. `monitor` can cancel it.
+    ///
+    /// ```
+    /// use cenc_pack::{Input, KeySet, PackageOptions, Verifier};
+    ///
+    /// let keys = KeySet::load("keys-example/single.toml")?;
+    /// let folder = tempfile::tempdir().unwrap();
+    /// let inputs = vec![Input::open("examples/sample.mp4")?];
+    /// cenc_pack::package(inputs, &folder, &keys, &PackageOptions::default())?;
+    ///
+    /// let mut verifier = Verifier::new().keys(&keys);
+    /// verifier.check_package(&folder, None)?;
+    /// assert_eq!(verifier.finish().errors, 0);
+    /// # Ok::<(), cenc_pack::Error>(())
+    /// ```
+    pub fn check_package(
+        &mut self,
+        path: impl AsRef<Path>,
+        monitor: Option<&dyn Monitor>,
+    ) -> Result<()> {
+        self.require_keys_for_source()?;
+        if self.init.is_some() {
+            let error = Error::new(Code::NotASegment, "a package names its own init segments");
+            return Err(error.advise("Give no init segment for it"));
+        }
+
+        let monitor = monitor.unwrap_or(&Unmonitored);
+        package::check(
+            path.as_ref(),
+            &mut self.shared,
+            self.keyring.as_mut(),
+            monitor,
+        )?;
+        self.require_all_keys()
+            .map_err(|error| error.in_file(&path.as_ref().display().to_string()))
+    }
+
+    fn require_keys_for_source(&self) -> Result<()> {
         if self.shared.source.is_some() && self.keyring.is_none() {
             let error = Error::new(Code::KeysNeeded, "comparing with a source needs the keys");
             return Err(error.advise("Give the verifier the keys too"));
         }
-        self.scan(&mut input)
-            .map_err(|error| error.in_file(&input.name))
+        Ok(())
     }
 
     fn scan(&mut self, input: &mut Input<'_>) -> Result<()> {
@@ -123,6 +170,10 @@ impl<'a> Verifier<'a> {
         let mut check = FileCheck::new(&mut self.shared, &input.name, self.init.is_some());
         scan_mp4(input, self.init.as_ref(), self.keyring.as_mut(), &mut check)?;
         check.finish()?;
+        self.require_all_keys()
+    }
+
+    fn require_all_keys(&self) -> Result<()> {
         match self.keyring.as_ref().and_then(Keyring::missing) {
             Some(error) => Err(error),
             None => Ok(()),
@@ -161,7 +212,7 @@ impl<'a> Verifier<'a> {
                 .add(Rule::TrackClear, || message);
         }
 
-        let files = findings.file_names.clone();
+        let files = findings.checked.clone();
         let findings = findings.into_list();
         let errors = findings.partition_point(|finding| finding.severity == Severity::Error);
 
@@ -181,7 +232,7 @@ impl<'a> Verifier<'a> {
 impl fmt::Debug for Verifier<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Verifier")
-            .field("files", &self.shared.findings.file_names)
+            .field("files", &self.shared.findings.checked)
             .finish_non_exhaustive()
     }
 }

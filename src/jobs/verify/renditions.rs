@@ -24,7 +24,7 @@ struct ClearTrack {
 }
 
 impl Renditions {
-    /// Notes a file that is marked as encrypted, and breaks `nothing-protected`.
+    /// Notes a file that is marked as encrypted or is in a package, and breaks `nothing-protected`.
     pub fn add_clear(&mut self, file: Place, tracks: &[TrackCheck]) {
         for check in tracks.iter().filter(|check| check.samples > 0) {
             self.clear_tracks.push(ClearTrack {

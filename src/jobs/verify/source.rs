@@ -143,16 +143,17 @@ impl<'a> ClearSource<'a> {
         Ok(queue.samples.get(next).cloned())
     }
 
-    /// Goes to the sample of `track` whose time is nearest to that of `view`, since the two may
+    /// Goes to the sample of `track` whose time is nearest to `decode_time`, that of `view`, since the two may
     /// round differently.
     fn seek(
         &mut self,
         track: TrackIndex,
         timescale: Timescale,
         view: &SampleView<'_>,
+        decode_time: Ticks,
     ) -> Result<()> {
         // Both as multiples of one unit.
-        let wanted = u128::from(view.timing.decode_time) * u128::from(timescale.0);
+        let wanted = u128::from(decode_time) * u128::from(timescale.0);
         let time = |sample: &SourceSample| {
             u128::from(sample.decode_time) * u128::from(view.track.timescale.0)
         };
@@ -176,15 +177,26 @@ impl<'a> ClearSource<'a> {
         Ok(())
     }
 
-    /// Takes the counterpart of a sample, and says how they differ.
-    pub fn compare(&mut self, view: &SampleView<'_>, place: Place) -> Result<Comparison> {
+    /// Takes the counterpart of a sample, and says how they differ. `delay` is that of its
+    /// track's empty edits, which the source's decoding times include.
+    pub fn compare(
+        &mut self,
+        view: &SampleView<'_>,
+        delay: Ticks,
+        place: Place,
+    ) -> Result<Comparison> {
         let (Some(track), Some(reader)) = (self.counterparts[view.track_index], &self.reader)
         else {
             return Ok(Comparison::Differs("the source has no such track".into()));
         };
         let timescale = reader.container.tracks[track].timescale;
         if self.is_segment && view.number == 1 {
-            self.seek(track, timescale, view)?;
+            self.seek(
+                track,
+                timescale,
+                view,
+                view.timing.decode_time.saturating_add(delay),
+            )?;
         }
 
         let Some(expected) = self.next_sample(track)? else {

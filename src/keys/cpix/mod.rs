@@ -7,15 +7,16 @@ mod rules;
 use roxmltree::Node;
 
 use self::element::{attribute, children, error_at, kid, list_items, locate};
+use super::drm;
 use super::entry::KeyEntry;
 use super::request::Request;
 use super::set::{DeferredError, KeySet};
-use super::{drm, xml};
 use crate::diagnostics::{Error, Result};
+use crate::io::xml::{self, XmlFlaw};
 use crate::protect::{Iv, decode};
 
 pub(super) fn parse(text: &str) -> Result<KeySet> {
-    let document = xml::parse(text.trim_start())?;
+    let document = xml::parse(text.trim_start()).map_err(not_read)?;
     let root = document.root_element();
     if root.tag_name().name() != "CPIX" {
         let message = "this is XML, but not a CPIX document: its root element is not <CPIX>";
@@ -104,4 +105,12 @@ fn pssh_request(node: Node<'_, '_>) -> Result<Option<Request>> {
 
     let kid = node.attribute("kid").map(str::parse).transpose()?;
     Ok(request.map(|request| request.only_for(kid)))
+}
+
+fn not_read(flaw: XmlFlaw) -> Error {
+    match flaw {
+        XmlFlaw::Doctype => Error::keys(flaw.to_string()).advise("CPIX needs none; remove it"),
+        XmlFlaw::TooDeep => Error::keys(format!("{flaw}, so it is no CPIX document")),
+        XmlFlaw::Malformed(_) => Error::keys(flaw.to_string()).advise("Export the document again"),
+    }
 }

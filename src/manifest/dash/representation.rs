@@ -3,13 +3,16 @@
 use std::ops::Range;
 
 use super::element::Element;
-use crate::codec::audio::DolbyConfig;
+use crate::codec::audio::{DolbyConfig, Loudspeakers};
 use crate::codec::track_codecs;
 use crate::manifest::presentation::Presentation;
 use crate::manifest::rendition::{INIT_NAME, Rendition, SINGLE_FILE_NAME, Storage, segment_name};
-use crate::media::{Ratio, Ticks, TrackKind};
+use crate::media::{Description, Ratio, Ticks, TrackKind};
 
 const CHANNEL_COUNT: &str = "urn:mpeg:dash:23003:3:audio_channel_configuration:2011";
+
+const CHANNEL_LAYOUT: &str = "urn:mpeg:mpegB:cicp:ChannelConfiguration";
+const AC4_CHANNEL_MASK: &str = "tag:dolby.com,2015:dash:audio_channel_configuration:2015";
 
 // ETSI TS 102 366, I.1.2.1, and ETSI TS 103 420, D.2.
 const DOLBY_CHANNEL_MAP: &str = "tag:dolby.com,2014:dash:audio_channel_configuration:2011";
@@ -84,13 +87,7 @@ fn with_sound(element: Element, rendition: &Rendition) -> Element {
     };
     let mut element = element.with("audioSamplingRate", rate);
 
-    if description.channels > 0 {
-        element.push(Element::descriptor(
-            "AudioChannelConfiguration",
-            CHANNEL_COUNT,
-            description.channels,
-        ));
-    }
+    element.extend(channel_configuration(description));
 
     let Some(dolby) = DolbyConfig::of(description) else {
         return element;
@@ -115,6 +112,21 @@ fn with_sound(element: Element, rendition: &Rendition) -> Element {
         ));
     }
     element
+}
+
+fn channel_configuration(description: &Description) -> Option<Element> {
+    let (scheme, value) = match Loudspeakers::of(description) {
+        Some(Loudspeakers::Layout(index)) => (CHANNEL_LAYOUT, index.to_string()),
+        Some(Loudspeakers::Ac4Mask(mask)) => (AC4_CHANNEL_MASK, format!("{mask:06X}")),
+        None if description.channels > 0 => (CHANNEL_COUNT, description.channels.to_string()),
+        None => return None,
+    };
+
+    Some(Element::descriptor(
+        "AudioChannelConfiguration",
+        scheme,
+        value,
+    ))
 }
 
 /// As HTTP has it, with its last byte.

@@ -4,6 +4,7 @@ mod groups;
 mod keys;
 mod master;
 mod media;
+mod read;
 mod syntax;
 
 pub(crate) use self::keys::{KID_PLACEHOLDER, is_fairplay, method};
@@ -11,3 +12,4 @@ pub(crate) use self::master::{MASTER_NAME, master};
 pub(crate) use self::media::{
     KEY_FRAME_PLAYLIST_NAME, PLAYLIST_NAME, key_frame_playlist, playlist, subtitle_playlist,
 };
+pub(crate) use self::read::{is_master, read_master, read_playlist};

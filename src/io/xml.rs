@@ -1,36 +1,48 @@
 //! XML from outside: no DOCTYPE, so no external entities; bounded depth; and errors that quote
 //! nothing.
 
-use roxmltree::Document;
+use std::fmt;
 
-use crate::diagnostics::{Error, Result};
+use roxmltree::{Document, TextPos};
+
+use crate::diagnostics::Result;
 
 const MAX_DEPTH: usize = 64;
+
+/// Why a text is not read.
+pub(crate) enum XmlFlaw {
+    Doctype,
+    TooDeep,
+    Malformed(TextPos),
+}
+
+impl fmt::Display for XmlFlaw {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Doctype => f.write_str("the XML has a DOCTYPE, which could pull in other files"),
+            Self::TooDeep => write!(f, "the XML is nested past the limit of {MAX_DEPTH} levels"),
+            Self::Malformed(TextPos { row, col }) => {
+                write!(f, "line {row}, column {col}: this is not well-formed XML")
+            }
+        }
+    }
+}
 
 /// How comments, CDATA sections and processing instructions open (after the `<`) and close.
 const NON_TAGS: [(&str, &str); 3] = [("!--", "-->"), ("![CDATA[", "]]>"), ("?", "?>")];
 
-pub(super) fn parse(text: &str) -> Result<Document<'_>> {
+pub(crate) fn parse(text: &str) -> Result<Document<'_>, XmlFlaw> {
     check_depth(text)?;
 
     Document::parse(text).map_err(|error| match error {
-        roxmltree::Error::DtdDetected => {
-            Error::keys("the XML has a DOCTYPE, which could pull in other files")
-                .advise("CPIX needs none; remove it")
-        }
-        error => {
-            let roxmltree::TextPos { row, col } = error.pos();
-            Error::keys(format!(
-                "line {row}, column {col}: this is not well-formed XML"
-            ))
-            .advise("Export the document again")
-        }
+        roxmltree::Error::DtdDetected => XmlFlaw::Doctype,
+        error => XmlFlaw::Malformed(error.pos()),
     })
 }
 
 /// The XML parser recurses, so depth is bounded first. Only real tags count: a comment cannot hide
 /// any.
-fn check_depth(mut text: &str) -> Result<()> {
+fn check_depth(mut text: &str) -> Result<(), XmlFlaw> {
     let mut depth = 0usize;
 
     while let Some((_, markup)) = text.split_once('<') {
@@ -47,10 +59,7 @@ fn check_depth(mut text: &str) -> Result<()> {
         }
 
         if depth > MAX_DEPTH {
-            return Err(Error::keys(format!(
-                "the XML is nested past the limit of {MAX_DEPTH} levels, so it is no CPIX \
-                 document"
-            )));
+            return Err(XmlFlaw::TooDeep);
         }
         text = rest;
     }

@@ -1,0 +1,97 @@
+//! Holds the KIDs and the scheme in a manifest against those of the media.
+
+use super::measured::MeasuredTrack;
+use super::segments::Segment;
+use crate::id::KeyId;
+use crate::jobs::verify::findings::Reporter;
+use crate::jobs::verify::rule::{Rule, Severity};
+use crate::manifest::listing::StatedKeys;
+use crate::protect::Protection;
+
+/// What each protected sample entry says.
+fn defaults(measured: &MeasuredTrack) -> Vec<Protection> {
+    let entries = measured.movie.traks.iter().flat_map(|trak| &trak.entries);
+
+    entries
+        .filter_map(|entry| Some(entry.protection()?.default))
+        .collect()
+}
+
+/// An MPD speaks of the init segment. `track` is what a message calls the representation.
+pub(super) fn check_mpd(
+    track: &str,
+    stated: Option<&StatedKeys>,
+    measured: &MeasuredTrack,
+    report: &mut Reporter<'_>,
+) {
+    let defaults = defaults(measured);
+    let kids: Vec<KeyId> = defaults.iter().map(|default| default.kid).collect();
+
+    match stated {
+        Some(_) if !measured.movie.is_encrypted() => {
+            report.add(Rule::ManifestKeys, || {
+                format!("{track} has a ContentProtection, but is not encrypted")
+            });
+        }
+        Some(stated) => compare(track, stated, &kids, defaults.first(), report),
+        None if measured.movie.is_encrypted() => {
+            warn_of_silence(track, "ContentProtection", report)
+        }
+        None => {}
+    }
+}
+
+/// A playlist speaks of each segment.
+pub(super) fn check_playlist(
+    segments: &[Segment<'_>],
+    measured: &MeasuredTrack,
+    report: &mut Reporter<'_>,
+) {
+    let defaults = defaults(measured);
+
+    for segment in segments {
+        let Some(span) = segment.span().filter(|span| !span.kids.is_empty()) else {
+            continue;
+        };
+
+        match &segment.listed.keys {
+            Some(stated) => compare(&segment.name, stated, &span.kids, defaults.first(), report),
+            None => warn_of_silence(&segment.name, "EXT-X-KEY", report),
+        }
+    }
+}
+
+/// Some players find the keys from the media alone.
+fn warn_of_silence(name: &str, signal: &str, report: &mut Reporter<'_>) {
+    report.add_as(Severity::Warning, Rule::ManifestKeys, || {
+        format!("{name} is encrypted, but has no {signal}")
+    });
+}
+
+fn compare(
+    name: &str,
+    stated: &StatedKeys,
+    kids: &[KeyId],
+    default: Option<&Protection>,
+    report: &mut Reporter<'_>,
+) {
+    // The manifest's is not quoted, since it may be a key pasted in the wrong place.
+    if let Some(kid) = kids.first()
+        && stated.kids.iter().any(|own| !kids.contains(own))
+    {
+        report.add(Rule::ManifestKeys, || {
+            format!("{name} is listed with another KID than its own, {kid}")
+        });
+    }
+
+    if let Some((listed, default)) = stated.scheme.zip(default)
+        && listed != default.mode.scheme
+    {
+        report.add(Rule::ManifestKeys, || {
+            format!(
+                "{name} is listed as {listed}, but is {}",
+                default.mode.scheme
+            )
+        });
+    }
+}

@@ -1,0 +1,214 @@
+//! Finds the manifests of a package, and reads them with the playlists that they name.
+
+use std::ops::Range;
+use std::path::Path;
+
+use super::folder::{Folder, Found};
+use crate::diagnostics::{Error, Result, limits};
+use crate::jobs::verify::findings::{Findings, Place};
+use crate::manifest::listing::{Content, ListedTrack, ListedVariant};
+use crate::manifest::{Address, dash, hls};
+
+/// All that the manifests of a package claim.
+#[derive(Default)]
+pub(super) struct Manifests {
+    pub tracks: Vec<Entry>,
+    pub periods: Vec<Period>,
+    pub variants: Vec<(Place, ListedVariant)>,
+    segments: u64,
+}
+
+pub(super) struct Entry {
+    pub track: ListedTrack,
+    /// The MPD or the media playlist that lists it.
+    pub manifest: Address,
+    pub place: Place,
+}
+
+pub(super) struct Period {
+    pub duration: Option<f64>,
+    /// The indexes of its tracks.
+    pub tracks: Range<usize>,
+    /// Whether the MPD has no other.
+    pub is_alone: bool,
+    pub place: Place,
+}
+
+/// `path` is a folder or a manifest.
+pub(super) fn read(path: &Path, findings: &mut Findings) -> Result<(Folder, Manifests)> {
+    let name = path.display().to_string();
+    let failed = |error| Error::io("open it", error).in_file(&name);
+    let is_folder = path.metadata().map_err(failed)?.is_dir();
+
+    let parent = path.parent().filter(|_| !is_folder);
+    let folder = Folder::new(parent.unwrap_or(path)).map_err(failed)?;
+    let names = match path.file_name().filter(|_| !is_folder) {
+        Some(only) => vec![only.to_string_lossy().into_owned()],
+        None => top_manifests(&folder, folder.names().map_err(failed)?)?,
+    };
+
+    let mut manifests = Manifests::default();
+    for name in names {
+        let address = Address::Inside(name);
+        let place = findings.add_place(&folder.name(&address));
+
+        if let Some(file) = folder.require(&address, &mut findings.at(place)) {
+            let added = manifests.add(&address, &file, &folder, findings);
+            added.map_err(|error| error.in_file(&file.name))?;
+        } else {
+            return Ok((folder, manifests));
+        }
+    }
+
+    if manifests.tracks.is_empty() && manifests.variants.is_empty() {
+        let error = Error::invalid("there is no manifest here that lists any media");
+        return Err(error
+            .advise("Name a package's folder, its .mpd or its .m3u8")
+            .in_file(&name));
+    }
+    Ok((folder, manifests))
+}
+
+/// The MPDs and the master playlists; without a master, the media playlists.
+fn top_manifests(folder: &Folder, names: Vec<String>) -> Result<Vec<String>> {
+    let mut manifests = Vec::new();
+    let mut masters = Vec::new();
+    let mut playlists = Vec::new();
+
+    for name in names {
+        let lowercase = name.to_ascii_lowercase();
+        if lowercase.ends_with(".mpd") {
+            manifests.push(name);
+        } else if lowercase.ends_with(".m3u8") {
+            match folder.find(&Address::Inside(name.clone())) {
+                Ok(file) if !hls::is_master(&file.read_text()?) => playlists.push(name),
+                _ => masters.push(name),
+            }
+        }
+    }
+
+    manifests.extend(if masters.is_empty() {
+        playlists
+    } else {
+        masters
+    });
+    Ok(manifests)
+}
+
+impl Manifests {
+    fn add(
+        &mut self,
+        address: &Address,
+        file: &Found,
+        folder: &Folder,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let text = file.read_text()?;
+        let place = findings.add_file(&file.name);
+
+        if text.trim_start().starts_with('<') {
+            self.add_mpd(&text, address, file, findings)
+        } else if hls::is_master(&text) {
+            self.add_master(&text, address, place, file, folder, findings)
+        } else {
+            self.add_playlist(&text, address, Content::Media, file, findings)
+        }
+    }
+
+    fn add_mpd(
+        &mut self,
+        text: &str,
+        address: &Address,
+        file: &Found,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let periods = dash::read(text, address)?;
+        let is_alone = periods.len() == 1;
+
+        for period in periods {
+            let first = self.tracks.len();
+            for track in period.tracks {
+                self.add_track(track, address, file, findings)?;
+            }
+
+            self.periods.push(Period {
+                duration: period.duration,
+                tracks: first..self.tracks.len(),
+                is_alone,
+                place: findings.add_place(&file.name),
+            });
+        }
+        Ok(())
+    }
+
+    fn add_master(
+        &mut self,
+        text: &str,
+        address: &Address,
+        place: Place,
+        file: &Found,
+        folder: &Folder,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let master = hls::read_master(text, address)?;
+
+        for (address, content) in master.playlists {
+            let is_known = self.tracks.iter().any(|entry| entry.manifest == address);
+            let Some(playlist) = folder
+                .require(&address, &mut findings.at(place))
+                .filter(|_| !is_known)
+            else {
+                continue;
+            };
+
+            findings.add_file(&playlist.name);
+            let added = self.add_playlist(
+                &playlist.read_text()?,
+                &address,
+                content,
+                &playlist,
+                findings,
+            );
+            added.map_err(|error| error.in_file(&playlist.name))?;
+        }
+
+        for variant in master.variants {
+            self.variants
+                .push((findings.add_place(&file.name), variant));
+        }
+        Ok(())
+    }
+
+    fn add_playlist(
+        &mut self,
+        text: &str,
+        address: &Address,
+        content: Content,
+        file: &Found,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        for mut track in hls::read_playlist(text, address, content)? {
+            track.name = "the playlist".into();
+            self.add_track(track, address, file, findings)?;
+        }
+        Ok(())
+    }
+
+    fn add_track(
+        &mut self,
+        track: ListedTrack,
+        manifest: &Address,
+        file: &Found,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        self.segments += track.segments.len() as u64;
+        limits::LISTED_SEGMENTS.check(self.segments)?;
+
+        self.tracks.push(Entry {
+            track,
+            manifest: manifest.clone(),
+            place: findings.add_place(&file.name),
+        });
+        Ok(())
+    }
+}
