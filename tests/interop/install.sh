@@ -7,7 +7,8 @@ mkdir -p "$PEERS"
 
 missing=()
 for need in ffmpeg:ffmpeg chromium:chromium vpxenc:vpx-tools mkvmerge:mkvtoolnix parallel:parallel \
-    gst-launch-1.0:gstreamer1.0-tools shellcheck:shellcheck gdb:gdb /usr/bin/time:time python3:python3-pip npm:npm; do
+    gst-launch-1.0:gstreamer1.0-tools shellcheck:shellcheck gdb:gdb xmllint:libxml2-utils \
+    /usr/bin/time:time python3:python3-pip npm:npm; do
     command -v "${need%%:*}" >/dev/null || missing+=("${need##*:}")
 done
 for need in rtpvp9pay:good matroskademux:good; do

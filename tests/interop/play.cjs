@@ -1,7 +1,8 @@
 // Plays media in headless Chromium with Clear Key, all on loopback. Jobs come as JSON on standard input:
 //   { player: "mse", path: FILE, type: MIME, keys: { KID: KEY } }
 //   { player: "shaka" | "dashjs", path: FOLDER, manifest: NAME, keys }
-// For each it prints { end, frames, time, heights }, where end is "ended" or says what went wrong.
+// For each it prints { end, frames, time, heights, audioStart, cues, fetched }, where end is "ended" or says what
+// went wrong, and fetched lists the files asked for. With subtitles: true, a player shows its first text track.
 "use strict";
 const { execSync } = require("node:child_process");
 const fs = require("node:fs");
@@ -19,7 +20,17 @@ function serve(request, response) {
   const job = jobs[number];
   if (!job || !rest[0]) return response.setHeader("content-type", "text/html").end("<video muted></video>");
   if (rest.at(-2) === "key") return response.end(Buffer.from(job.keys[rest.at(-1).replaceAll("-", "")], "hex"));
-  fs.readFile(job.manifest ? path.join(job.path, ...rest) : job.path, (error, bytes) => response.writeHead(error ? 404 : 200).end(bytes));
+  (job.fetched ??= []).push(rest.join("/"));
+  fs.readFile(job.manifest ? path.join(job.path, ...rest) : job.path, (error, bytes) => {
+    if (error) return response.writeHead(404).end();
+
+    const range = /^bytes=(\d+)-(\d*)$/.exec(request.headers.range ?? "");
+    if (!range) return response.end(bytes);
+
+    const first = Number(range[1]);
+    const last = range[2] ? Number(range[2]) : bytes.length - 1;
+    response.writeHead(206, { "content-range": `bytes ${first}-${last}/${bytes.length}` }).end(bytes.subarray(first, last + 1));
+  });
 }
 
 async function main() {
@@ -33,7 +44,8 @@ async function main() {
   for (const [number, job] of jobs.entries()) {
     await page.goto(`http://127.0.0.1:${server.address().port}/${number}/`);
     for (const file of [LIBRARIES[job.player], path.join(__dirname, "players.js")].filter(Boolean)) await page.addScriptTag({ path: file });
-    results.push(await page.evaluate((job) => window.playJob(job), job));
+    const result = await page.evaluate((job) => window.playJob(job), job);
+    results.push({ ...result, fetched: job.fetched });
   }
   console.log(JSON.stringify(results));
   await browser.close();

@@ -12,6 +12,24 @@ async function until(condition) {
   while (!condition()) await new Promise((done) => setTimeout(done, 20));
 }
 
+/** What the page has seen: the earliest time at which it had sound, and the text of each cue that was shown. */
+const seen = { audioStart: Infinity, cues: new Set() };
+
+const addSourceBuffer = MediaSource.prototype.addSourceBuffer;
+MediaSource.prototype.addSourceBuffer = function (/** @type {string} */ type) {
+  const buffer = addSourceBuffer.call(this, type);
+  buffer.addEventListener("updateend", () => {
+    if (type.startsWith("audio") && buffer.buffered.length) seen.audioStart = Math.min(seen.audioStart, buffer.buffered.start(0));
+  });
+  return buffer;
+};
+
+setInterval(() => {
+  for (const track of video.textTracks) {
+    for (const cue of track.activeCues ?? []) seen.cues.add(cue.getCueAsHTML().textContent);
+  }
+}, 20);
+
 /** Each starts playback. An adaptive one returns a function that selects the rendition of a height. */
 const PLAYERS = {
   // Keys are given only for the KIDs that the file's own pssh boxes ask for.
@@ -44,6 +62,7 @@ const PLAYERS = {
     player.addEventListener("error", ({ detail }) => fail(`Shaka error ${detail.code}`));
     player.configure({ abr: { enabled: false }, drm: { clearKeys: job.fetchKeys ? {} : job.keys } });
     await player.load(job.manifest).catch((error) => fail(`Shaka error ${error.code}`));
+    if (job.subtitles) player.selectTextTrack(player.getTextTracks()[0]);
     return (height) => player.selectVariantTrack(player.getVariantTracks().find((track) => track.height === height), true);
   },
 
@@ -54,7 +73,12 @@ const PLAYERS = {
     player.setProtectionData({ "org.w3.clearkey": { clearkeys } });
     player.on("error", ({ error }) => fail(`dash.js error ${error.code}: ${error.message}`));
     player.initialize(video, new URL(job.manifest, location).href, false);
-    await until(() => video.readyState >= 2);
+    await until(() => video.readyState >= (job.heights ? 2 : 1));
+    if (job.subtitles) {
+      await until(() => video.textTracks.length > 0);
+      player.enableText(true);
+      player.setTextTrack(0);
+    }
     return (height) => player.setRepresentationForTypeById("video", player.getRepresentationsByType("video").find((own) => own.height === height).id, true);
   },
 };
@@ -70,7 +94,7 @@ async function playThrough(job, fail, heights) {
     await until(() => video.videoHeight === height && video.currentTime > 0.2);
     heights.push(height);
   }
-  if (select) {
+  if (job.heights) {
     video.currentTime = video.duration - 1.5;
     await once(video, "seeked");
   }
@@ -85,5 +109,5 @@ window.playJob = async (job) => {
     setTimeout(done, 30_000, "stalled");
     playThrough(job, fail, heights).then(done, fail);
   });
-  return { end, heights, frames: video.getVideoPlaybackQuality().totalVideoFrames, time: video.currentTime, audioBytes: video.webkitAudioDecodedByteCount };
+  return { end, heights, audioStart: seen.audioStart, cues: [...seen.cues], frames: video.getVideoPlaybackQuality().totalVideoFrames, time: video.currentTime, audioBytes: video.webkitAudioDecodedByteCount };
 };
