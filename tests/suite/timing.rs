@@ -341,3 +341,59 @@ fn tracks_with_random_starts_edits_gaps_timescales_and_lengths_keep_their_times(
         }
     }
 }
+
+#[test]
+fn sound_may_step_back_across_a_cut() {
+    // It runs to 2.3 s, and goes on from 1.7 s.
+    let mut sound = audio(0..5);
+    sound.runs[2].count = 15;
+    sound.runs[3].start = 13_600;
+    sound.runs[4].start = 21_600;
+    let stepped = remuxed(&timed_file(&[video(0..4), sound]));
+
+    assert_eq!(
+        stepped.site.timeline("audio-1"),
+        [(0.0, 1.7), (1.7, 2.0), (2.0, 3.7)]
+    );
+    assert_timeline_is_true(&stepped.site, "audio-1");
+}
+
+#[test]
+fn a_track_that_jumps_ahead_and_returns_stays_in_step_with_the_others() {
+    for (pictures, sound) in [
+        ([0, 1, 102, 3, 4, 5], [0, 1, 2, 3, 4, 5]),
+        ([0, 1, 2, 3, 4, 5], [0, 1, 102, 3, 4, 5]),
+    ] {
+        let jumped = remuxed(&timed_file(&[video(pictures), audio(sound)]));
+
+        assert_near(jumped.tracks[0][150].0, jumped.tracks[1][250].0);
+        assert_has(
+            &jumped.site.report.warnings[0],
+            "jump ahead by 100.000 s and return",
+        );
+    }
+}
+
+#[test]
+fn sound_does_not_join_a_restart_of_long_ago() {
+    let mut sound = audio(0..8);
+    sound.runs[7].start -= 800;
+    let stepped = remuxed(&timed_file(&[video([0, 1, 0, 1, 2, 3, 4, 5]), sound]));
+
+    assert_near(stepped.tracks[1][350].0, 6.9);
+}
+
+#[test]
+fn a_moment_of_sound_gets_no_segment_of_its_own() {
+    let mut outlasting = audio(0..5);
+    outlasting.runs[4].count = 2;
+    assert_eq!(
+        Site::of(&timed_file(&[outlasting])).timeline("audio-1"),
+        [(0.0, 2.0), (2.0, 4.04)]
+    );
+
+    let mut early = audio(99..104);
+    early.runs[0] = run_of(799_840, 1, 160);
+    let site = Site::of(&timed_file(&[video(100..104), early]));
+    assert_eq!(site.timeline("audio-1"), [(99.98, 102.0), (102.0, 104.0)]);
+}

@@ -4,7 +4,9 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::fragment::Fragment;
+use super::grid::Grid;
 use super::queue::Queue;
+use super::timeline::MAX_OVERLAP;
 use crate::diagnostics::{Log, Warn};
 use crate::media::{Packet, Ticks, Track, TrackIndex, TrackKind};
 
@@ -20,6 +22,8 @@ pub(super) struct Patience {
     /// With the main track. A screen recording has no frames while nothing moves.
     main: Duration,
     others: Duration,
+    /// How far the others must be past a cut, in case they step back before it.
+    margin: Duration,
 }
 
 impl Patience {
@@ -27,10 +31,12 @@ impl Patience {
     pub const LIVE: Self = Self {
         main: Duration::from_secs(30),
         others: Duration::from_secs(4),
+        margin: Duration::ZERO,
     };
     pub const FILE: Self = Self {
         main: Duration::from_secs(300),
         others: Duration::from_secs(60),
+        margin: MAX_OVERLAP,
     };
 }
 
@@ -43,8 +49,9 @@ pub(super) struct Cutter {
     queues: Vec<Queue>,
     /// Counted from the main track's first packet.
     main_grid: Option<Grid>,
-    /// For the time before the main track starts and after it ends.
-    spare_grid: Grid,
+    /// For the time before the main track starts and after it ends, counted from the first packet
+    /// of any other.
+    spare_grid: Option<Grid>,
     /// The lines of the spare grid that other tracks have passed, and the main track has not.
     spare_cuts: VecDeque<Duration>,
     cuts: VecDeque<Cut>,
@@ -56,19 +63,15 @@ pub(super) struct Cutter {
     queued_packets: usize,
 }
 
-/// Cuts fall on the first key frame in each multiple of the length, so renditions with the same key
-/// frames are cut alike and no drift builds up.
-struct Grid {
-    origin: Duration,
-    length: Duration,
-    /// The first line that no cut has passed.
-    next_line: Duration,
-}
-
 #[derive(Clone, Copy, PartialEq)]
 enum Cut {
-    /// Before a packet of the main track, and at its time in the others.
-    Main { packets_before: u64, time: Duration },
+    /// Before a packet of the main track, and at its time in the others. It is optional if that
+    /// packet could be in one run with those before it.
+    Main {
+        packets_before: u64,
+        time: Duration,
+        is_optional: bool,
+    },
     /// In one other track, before a packet that cannot be in one run with those before it. FFmpeg
     /// cannot decrypt a moof with two traf boxes of one track.
     NewRun {
@@ -79,6 +82,15 @@ enum Cut {
     Spare(Duration),
     /// After all that is ready.
     Everything,
+}
+
+impl Cut {
+    fn time(self) -> Option<Duration> {
+        match self {
+            Self::Main { time, .. } | Self::Spare(time) => Some(time),
+            _ => None,
+        }
+    }
 }
 
 impl Cutter {
@@ -93,7 +105,7 @@ impl Cutter {
                 .unwrap_or(0),
             queues: tracks.iter().map(Queue::new).collect(),
             main_grid: None,
-            spare_grid: Grid::new(Duration::ZERO, length),
+            spare_grid: None,
             spare_cuts: VecDeque::new(),
             cuts: VecDeque::new(),
             lagging: 0,
@@ -151,6 +163,7 @@ impl Cutter {
             self.cut(Cut::Main {
                 packets_before,
                 time,
+                is_optional: continues_run,
             });
         }
     }
@@ -159,18 +172,26 @@ impl Cutter {
         let track = packet.track;
         let packets_before = self.queues[track].count();
         if !self.queues[track].push(packet) {
-            self.cut(Cut::NewRun {
-                track,
-                packets_before,
-            });
+            self.cut_early(
+                Cut::NewRun {
+                    track,
+                    packets_before,
+                },
+                time,
+            );
         }
         if !self.queues[track].track.kind.is_media() {
             return;
         }
 
         self.move_track(track, time);
-        match (self.spare_grid.pass(time), &self.main_grid) {
-            (Some(line), Some(main)) if line <= main.origin => self.cut_before_main(line),
+        let grid = self
+            .spare_grid
+            .get_or_insert_with(|| Grid::new(time, self.length));
+        match (grid.pass(time), &self.main_grid) {
+            (Some(line), Some(main)) if line <= main.origin => {
+                self.cut_early(Cut::Spare(line), line)
+            }
             (Some(line), _) => self.spare_cuts.push_back(line),
             (None, _) => {}
         }
@@ -182,23 +203,27 @@ impl Cutter {
         }
     }
 
-    /// For a main track that starts late, though its packets came first.
-    fn cut_before_main(&mut self, time: Duration) {
-        let is_earlier = |cut: &&Cut| !matches!(cut, Cut::Main { .. });
-        let place = self.cuts.iter().take_while(is_earlier).count();
+    /// Puts `cut` before the waiting cuts from `time` on: for a track that steps back, or whose
+    /// packets come after those of a main track that starts later.
+    fn cut_early(&mut self, cut: Cut, time: Duration) {
+        let later = self
+            .cuts
+            .iter()
+            .rev()
+            .take_while(|own| own.time() >= Some(time));
 
-        self.cuts.insert(place, Cut::Spare(time));
+        self.cuts.insert(self.cuts.len() - later.count(), cut);
         self.count_lagging();
     }
 
-    /// Takes the main track to have no more packets up to `time`.
+    /// Makes cuts of the spare lines before `time`, except where the main track has packets.
     fn make_spare_cuts(&mut self, time: Duration) {
         while let Some(&line) = self.spare_cuts.front()
             && line < time
         {
             self.spare_cuts.pop_front();
 
-            // A cut among the main track's packets would come before one that is no key frame.
+            // Inside the main track, only its key frames may start a fragment.
             let main = &self.queues[self.main_track];
             let lasts_long_after = main.end_time().saturating_sub(line) > self.length / 2;
             if main.reached < Some(line) && !lasts_long_after {
@@ -229,10 +254,12 @@ impl Cutter {
 
     /// The time that all tracks should reach before the first cut is made.
     fn next_cut_time(&self) -> Option<Duration> {
-        match *self.cuts.front()? {
-            Cut::Main { time, .. } | Cut::Spare(time) => Some(time),
-            _ => None,
-        }
+        Some(
+            self.cuts
+                .front()?
+                .time()?
+                .saturating_add(self.patience.margin),
+        )
     }
 
     fn count_lagging(&mut self) {
@@ -249,13 +276,29 @@ impl Cutter {
         self.queued_bytes > MAX_BYTES / 2 || self.queued_packets > MAX_PACKETS / 2
     }
 
+    /// Whether, without video, so little follows `cut` that it should not be the last fragment.
+    fn leaves_only_a_moment(&self, cut: Cut) -> bool {
+        let Cut::Main {
+            time,
+            is_optional: true,
+            ..
+        } = cut
+        else {
+            return false;
+        };
+
+        let main = &self.queues[self.main_track];
+        main.track.kind == TrackKind::Audio
+            && main.end_time().saturating_sub(time) < self.length / 10
+    }
+
     /// Whether a fragment can be taken.
     pub fn is_ready(&self) -> bool {
         let Some(time) = self.next_cut_time() else {
             return !self.cuts.is_empty();
         };
 
-        self.lagging == 0
+        (self.lagging == 0 && !self.leaves_only_a_moment(self.cuts[0]))
             || self.latest.saturating_sub(time) > self.patience.others
             || self.cuts.back() == Some(&Cut::Everything)
             || self.cuts.len() > MAX_PENDING_CUTS
@@ -267,6 +310,15 @@ impl Cutter {
         for (queue, stated_end) in self.queues.iter_mut().zip(stated_ends) {
             queue.time_last_packet();
             queue.extend_to(stated_end.unwrap_or(0));
+        }
+
+        if self
+            .cuts
+            .back()
+            .is_some_and(|&cut| self.leaves_only_a_moment(cut))
+        {
+            self.cuts.pop_back();
+            self.count_lagging();
         }
 
         // Sound that outlasts the pictures by a moment gets no fragment of its own.
@@ -323,31 +375,6 @@ impl Cutter {
             .filter_map(Queue::position)
             .min()
             .unwrap_or(u64::MAX)
-    }
-}
-
-impl Grid {
-    fn new(origin: Duration, length: Duration) -> Self {
-        Self {
-            origin,
-            length,
-            next_line: origin.saturating_add(length),
-        }
-    }
-
-    /// The last line at or before `time`, unless that has been passed before.
-    #[inline]
-    fn pass(&mut self, time: Duration) -> Option<Duration> {
-        // Both the time and the origin were rounded down to nanoseconds.
-        let time = time.saturating_add(Duration::from_nanos(1));
-        if time < self.next_line {
-            return None;
-        }
-
-        let beyond = (time - self.origin).as_nanos() % self.length.as_nanos();
-        let line = time - Duration::from_nanos(beyond.try_into().unwrap_or(0));
-        self.next_line = line.saturating_add(self.length);
-        Some(line)
     }
 }
 

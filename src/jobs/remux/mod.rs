@@ -5,6 +5,7 @@ mod cutter;
 mod first_frames;
 mod fragment;
 mod fragmenter;
+mod grid;
 mod packets;
 mod parsed;
 mod queue;

@@ -9,8 +9,8 @@ use crate::media::{Packet, PresentationTime, SampleTicks, Ticks, Track, TrackKin
 const MAX_PRIMING: Duration = Duration::from_millis(100);
 
 pub(super) struct Queue {
-    /// Without an edit for priming. Sound is then cut no earlier, in decoding time, than the
-    /// pictures, and so changes its key with them.
+    /// Its shift is 0 if that is only for priming. Keys change by decoding time, so this lets audio
+    /// change its key in the same fragment as video.
     pub track: Track,
     /// What that edit hides.
     priming: PresentationTime,
