@@ -61,7 +61,7 @@ pub struct Common {
     /// Do not encrypt these tracks: video, audio or a track ID (repeatable)
     #[arg(long, value_name = "TRACKS", value_delimiter = ',')]
     leave_clear: Vec<Tracks>,
-    /// Leave these tracks out: video, audio or a track ID (repeatable); implies --fragment
+    /// Leave these tracks out: video, audio, text or an ID (repeatable); implies --fragment
     #[arg(long, value_name = "TRACKS", value_delimiter = ',')]
     drop: Vec<Tracks>,
     /// Leave the fragments that start before this time clear; implies --fragment on progressive

@@ -78,6 +78,11 @@ pub(crate) const LISTED_SEGMENTS: Limit = Limit {
     what: "segments in the manifests of a package",
 };
 
+pub(crate) const LISTED_FRAGMENTS: Limit = Limit {
+    max: 1 << 23,
+    what: "fragments in the segments that manifests list",
+};
+
 impl Limit {
     /// Fails if `value` is past the limit.
     #[inline]

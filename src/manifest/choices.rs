@@ -74,25 +74,41 @@ fn may_switch(a: &Rendition, b: &Rendition) -> bool {
     }
 
     match a.track.kind {
-        TrackKind::Video => a.input != b.input || is_ladder_in_one_file(a, b),
+        TrackKind::Video => is_same_picture(a, b),
         _ => a.input != b.input && is_same_sound(a, b),
     }
 }
 
-/// Anything else may be two cameras.
-fn is_ladder_in_one_file(a: &Rendition, b: &Rendition) -> bool {
+/// In one file, anything but a ladder of sizes may be two cameras.
+fn is_same_picture(a: &Rendition, b: &Rendition) -> bool {
     /// Sizes are rounded to even numbers, or to whole blocks.
-    const SHAPE_TOLERANCE: f64 = 0.03;
+    const ROUNDED: f64 = 1.03;
+    /// Old ladders mix 4:3 with 16:9, but none mixes upright pictures with wide ones.
+    const CROPPED: f64 = 1.5;
 
     let shape = |rendition: &Rendition| {
         let size = rendition.track.size();
         let aspect = rendition.description().pixel_aspect.unwrap_or(Ratio::ONE);
-        aspect.value() * f64::from(size.width) / f64::from(size.height)
+        aspect.value() * f64::from(size.width.max(1)) / f64::from(size.height.max(1))
     };
+    let difference = f64::max(shape(a) / shape(b), shape(b) / shape(a));
 
-    a.track.size() != b.track.size()
-        && a.track.identity.title == b.track.identity.title
-        && (shape(a) / shape(b) - 1.0).abs() < SHAPE_TOLERANCE
+    let (own, other) = (&a.track.identity, &b.track.identity);
+    if own
+        .language
+        .tag()
+        .zip(other.language.tag())
+        .is_some_and(|(own, other)| own != other)
+    {
+        return false;
+    }
+
+    match a.input == b.input {
+        true => {
+            a.track.size() != b.track.size() && own.title == other.title && difference < ROUNDED
+        }
+        false => difference < CROPPED,
+    }
 }
 
 /// Nobody encodes the same sound twice in the same way, so two such tracks that differ are two
@@ -101,7 +117,8 @@ fn is_same_sound(a: &Rendition, b: &Rendition) -> bool {
     const LEAST_STEP_IN_BIT_RATE: f64 = 0.1;
 
     let (own, other) = (&a.track.identity, &b.track.identity);
-    if own.language != other.language || own.title != other.title {
+    let is_as_long = (a.end_seconds() - b.end_seconds()).abs() <= 1.0;
+    if own.language != other.language || own.title != other.title || !is_as_long {
         return false;
     }
 

@@ -107,7 +107,8 @@ impl ListedSegment {
 /// One period of an MPD.
 pub(crate) struct ListedPeriod {
     pub duration: Option<f64>,
-    pub tracks: Vec<ListedTrack>,
+    /// The tracks of each adaptation set.
+    pub sets: Vec<Vec<ListedTrack>>,
 }
 
 /// A master playlist.
@@ -116,6 +117,8 @@ pub(crate) struct ListedMaster {
     /// Each once.
     pub playlists: Vec<(Address, Content)>,
     pub variants: Vec<ListedVariant>,
+    /// Those of its `EXT-X-SESSION-KEY` tags.
+    pub session_kids: Vec<KeyId>,
 }
 
 pub(crate) struct ListedVariant {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::rates::{self, BitsASecond, Load};
 use crate::keys::pssh::Signalling;
-use crate::media::{Colour, Description, Ratio, Ticks, Track, make_contiguous};
+use crate::media::{Colour, Description, Ratio, Ticks, Track, TrackKind, make_contiguous};
 
 pub(crate) const INIT_NAME: &str = "init.mp4";
 pub(crate) const SINGLE_FILE_NAME: &str = "track.mp4";
@@ -24,8 +24,9 @@ pub(crate) struct Rendition {
     /// The number of the input that it came from.
     pub input: usize,
     pub track: Track,
-    /// Samples a second, on average.
+    /// Samples a second, on average and in the busiest segment.
     pub packet_rate: f64,
+    pub peak_packet_rate: f64,
     /// The same for tracks with the same samples.
     pub fingerprint: u64,
     pub storage: Storage,
@@ -108,13 +109,19 @@ impl Rendition {
         };
         let common_end = self.end_seconds().min(other.end_seconds());
 
+        // FFmpeg moves video by a few milliseconds when it adds Opus. It is still the same frame.
+        let tolerance = match self.track.kind {
+            TrackKind::Video => (0.5 / self.peak_packet_rate).max(TOLERANCE_SECONDS),
+            _ => TOLERANCE_SECONDS,
+        };
+
         (0..self.segments.len().max(other.segments.len())).find(|&index| {
             match (start(self, index), start(other, index)) {
-                (Some(own), Some(others)) => (own - others).abs() > TOLERANCE_SECONDS,
+                (Some(own), Some(others)) => (own - others).abs() > tolerance,
                 // One that is merely shorter still lines up.
                 (own, others) => own
                     .or(others)
-                    .is_some_and(|start| start + TOLERANCE_SECONDS < common_end),
+                    .is_some_and(|start| start + tolerance < common_end),
             }
         })
     }
@@ -150,24 +157,31 @@ impl Rendition {
         rates::average(&self.loads())
     }
 
-    /// The average frame rate. Millisecond timestamps blur it, so a usual rate within 0.05 % wins.
     pub fn frame_rate(&self) -> Ratio {
-        let rate = self.packet_rate;
-        let error = |candidate: &Ratio| (candidate.value() / rate - 1.0).abs();
+        usual_rate(self.packet_rate)
+    }
 
-        let whole = Ratio::new(rate.round() as u32, 1);
-        let ntsc = Ratio::new(((rate * 1.001).round() * 1000.0) as u32, 1001);
-        let nearest = whole
-            .into_iter()
-            .chain(ntsc)
-            .min_by(|a, b| error(a).total_cmp(&error(b)));
+    pub fn peak_frame_rate(&self) -> Ratio {
+        usual_rate(self.peak_packet_rate)
+    }
+}
 
-        match nearest {
-            Some(usual) if error(&usual) < 0.0005 => usual,
-            _ => Ratio {
-                numerator: (rate * 1000.0).round().max(1.0) as u32,
-                denominator: 1000,
-            },
-        }
+/// Millisecond timestamps blur a frame rate, so a usual one within 0.05 % wins.
+fn usual_rate(rate: f64) -> Ratio {
+    let error = |candidate: &Ratio| (candidate.value() / rate - 1.0).abs();
+
+    let whole = Ratio::new(rate.round() as u32, 1);
+    let ntsc = Ratio::new(((rate * 1.001).round() * 1000.0) as u32, 1001);
+    let nearest = whole
+        .into_iter()
+        .chain(ntsc)
+        .min_by(|a, b| error(a).total_cmp(&error(b)));
+
+    match nearest {
+        Some(usual) if error(&usual) < 0.0005 => usual,
+        _ => Ratio {
+            numerator: (rate * 1000.0).round().max(1.0) as u32,
+            denominator: 1000,
+        },
     }
 }

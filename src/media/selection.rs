@@ -7,7 +7,7 @@ use crate::diagnostics::text::listed;
 use crate::diagnostics::{Code, Error, Result};
 use crate::id::TrackId;
 
-/// Names tracks in an option. It parses from `video`, `audio` or a track ID.
+/// Names tracks in an option. It parses from `video`, `audio`, `text` or a track ID.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Tracks {
@@ -17,6 +17,8 @@ pub enum Tracks {
     Audio,
     /// One track, which must exist.
     Id(TrackId),
+    /// Every track of subtitles, captions or chapters.
+    Text,
 }
 
 impl Tracks {
@@ -24,6 +26,7 @@ impl Tracks {
         list.iter().any(|tracks| match *tracks {
             Self::Video => kind == TrackKind::Video,
             Self::Audio => kind == TrackKind::Audio,
+            Self::Text => kind == TrackKind::Text,
             Self::Id(named) => named == id,
         })
     }
@@ -53,9 +56,10 @@ impl FromStr for Tracks {
         match text.trim().to_ascii_lowercase().as_str() {
             "video" => Ok(Self::Video),
             "audio" => Ok(Self::Audio),
+            "text" => Ok(Self::Text),
             id => match id.parse() {
                 Ok(id) => Ok(Self::Id(TrackId(id))),
-                Err(_) => Err(Error::usage("expected video, audio or a track ID")),
+                Err(_) => Err(Error::usage("expected video, audio, text or a track ID")),
             },
         }
     }
@@ -68,8 +72,8 @@ pub(crate) struct DroppedTrack {
     pub kind: TrackKind,
     /// What its container calls its codec.
     pub codec: String,
-    /// Whether nobody asked for that: it cannot be carried.
-    pub is_unfit: bool,
+    /// Why it cannot be carried, if nobody asked to drop it.
+    pub why_unfit: Option<String>,
 }
 
 /// Which of an input's tracks of one kind a track is, as in "the second audio track".
@@ -153,6 +157,7 @@ impl Selection {
         let place = (is_wanted && kind.is_media()).then(|| self.counts.count(kind));
         is_wanted &= place.is_none_or(|place| !self.unwanted_places.contains(&place));
 
+        let mut why_unfit = None;
         if is_wanted {
             let may_be_unfit = self.is_lenient || (self.takes_subtitles && !kind.is_media());
             match describe() {
@@ -161,7 +166,7 @@ impl Selection {
                     return Ok(Some(track));
                 }
                 Err(error) if !may_be_unfit => return Err(error.in_track(id)),
-                Err(_) => {}
+                Err(error) => why_unfit = Some(error.message().into()),
             }
         }
 
@@ -169,7 +174,7 @@ impl Selection {
             id,
             kind,
             codec,
-            is_unfit: is_wanted,
+            why_unfit,
         });
         Ok(None)
     }

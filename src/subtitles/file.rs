@@ -16,15 +16,24 @@ pub(crate) fn looks_like_subtitles(start: &[u8]) -> bool {
         return false;
     };
 
-    is_webvtt(&text) || text.lines().any(|line| timing(line).is_some())
+    is_webvtt(&text) || is_substation(&text) || text.lines().any(|line| timing(line).is_some())
 }
 
 fn is_webvtt(text: &str) -> bool {
     text.trim_start().starts_with("WEBVTT")
 }
 
+fn is_substation(text: &str) -> bool {
+    text.trim_start().starts_with("[Script Info]")
+}
+
 pub(crate) fn read_file(bytes: &[u8], log: &Log<'_>) -> Result<Subtitles> {
     let text = decode(bytes, log)?;
+    if is_substation(&text) {
+        let error =
+            Error::unsupported("these subtitles are SSA or ASS, and a file must be WebVTT or SRT");
+        return Err(error.advise("Convert it, as with `ffmpeg -i in.ass out.vtt`"));
+    }
     let lines: Vec<&str> = text.lines().collect();
     let mut reader = Reader {
         subtitles: Subtitles::default(),
@@ -81,6 +90,23 @@ fn cue_starts<'t>(lines: &[&'t str], is_webvtt: bool) -> Result<Vec<CueStart<'t>
     let mut starts: Vec<CueStart<'t>> = Vec::new();
 
     for (index, line) in lines.iter().enumerate() {
+        let before = |distance: usize| {
+            index
+                .checked_sub(distance)
+                .map_or("", |at| lines[at].trim())
+        };
+
+        // Text such as "9:00 --> 17:00" has no fraction of a second.
+        let follows_break =
+            before(1).is_empty() || before(2).is_empty() && before(1).parse::<u64>().is_ok();
+        let has_fraction = line
+            .split("->")
+            .next()
+            .is_some_and(|start| start.contains(['.', ',']));
+        if !follows_break && !has_fraction && !starts.is_empty() {
+            continue;
+        }
+
         let Some((times, settings)) = timing(line) else {
             if is_broken_timing(line) {
                 let error = Error::invalid(format!(
@@ -92,11 +118,6 @@ fn cue_starts<'t>(lines: &[&'t str], is_webvtt: bool) -> Result<Vec<CueStart<'t>
             continue;
         };
 
-        let before = |distance: usize| {
-            index
-                .checked_sub(distance)
-                .map_or("", |at| lines[at].trim())
-        };
         let has_id = if is_webvtt {
             !before(1).is_empty()
                 && before(2).is_empty()

@@ -98,6 +98,7 @@ fn add_cue_box(subtitles: &mut Subtitles, times: Range<Duration>, vttc: &Node) {
 struct StyleRecord {
     chars: Range<usize>,
     face_style_flags: u8,
+    is_coloured: bool,
 }
 
 /// 3GPP TS 26.245, 5.17.
@@ -139,6 +140,7 @@ fn timed_text(sample: &[u8]) -> Result<Markup> {
             &String::from_iter(&chars[start..end]),
             style.face_style_flags,
         );
+        markup.has_lost_styles |= style.is_coloured;
         done = end;
     }
     markup.push_text(&String::from_iter(&chars[done..]));
@@ -146,14 +148,16 @@ fn timed_text(sample: &[u8]) -> Result<Markup> {
 }
 
 fn style_records(fields: &mut Cursor<'_>) -> Result<Vec<StyleRecord>> {
+    const OPAQUE_WHITE: u32 = u32::MAX;
+
     let mut records = Vec::new();
 
     for _ in 0..fields.u16()? {
         records.push(StyleRecord {
             chars: fields.u16()?.into()..fields.u16()?.into(),
             face_style_flags: fields.skip(2)?.u8()?,
+            is_coloured: fields.skip(1)?.u32()? != OPAQUE_WHITE,
         });
-        fields.skip(5)?; // font size and colour
     }
     Ok(records)
 }

@@ -204,7 +204,7 @@ fn a_new_users_mistakes_say_what_to_do() {
         ("-k k.toml --iv 1234 in.mp4 out.mp4", "needs 16 or 32"),
         (
             "-k k.toml --drop sound in.mp4 out.mp4",
-            "video, audio or a track ID",
+            "video, audio, text or a track ID",
         ),
         ("decrpyt -k k.toml in.mp4 out.mp4", "`cenc-pack decrypt`"),
         ("verify --source in.mp4 in.mp4", "--key-file"),

@@ -6,6 +6,7 @@ use crate::boxes::*;
 use crate::matroska::*;
 use crate::site::*;
 use crate::support::*;
+use crate::timed::*;
 
 fn language(code: &str) -> Vec<u8> {
     element(0x22_b59c, &[code.as_bytes()])
@@ -185,9 +186,13 @@ fn two_cameras_in_one_file_are_not_a_ladder() {
 fn the_same_audio_in_two_inputs_draws_a_warning() {
     let site = Site::new(&[&sound(1, 40), &sound(1, 40)], |_| ());
 
-    assert_eq!(site.warning_codes(), ["same-track"]);
+    assert_eq!(site.warning_codes(), ["same-track"; 2]);
     assert_has(
         &site.report.warnings[0],
+        "video-2 has the same video as video-1",
+    );
+    assert_has(
+        &site.report.warnings[1],
         "audio-2 has the same audio as audio-1",
     );
 }
@@ -327,7 +332,7 @@ fn groups_of_different_codecs_have_the_same_members() {
     // English in Opus and AAC, and German in Opus alone.
     let inputs = [
         film(&[&[], &[&language("ger")]]),
-        data("tracks/quicktime-aac.mov"),
+        data("tracks/he-aac-v2.mp4"),
     ];
     let site = Site::new(
         &[&inputs[0], &inputs[1]],
@@ -345,5 +350,43 @@ fn groups_of_different_codecs_have_the_same_members() {
 
     let variants = site.tags("master.m3u8", "#EXT-X-STREAM-INF:");
     assert_has(&variants[0], ",opus\"");
-    assert_has(&variants[1], ",mp4a.40.2,opus\"");
+    assert_has(&variants[1], ",mp4a.40.29,opus\"");
+}
+
+#[test]
+fn renditions_that_start_or_end_apart_draw_a_warning_and_other_languages_are_no_ladder() {
+    let whole = timed_file(&[video(0..8)]);
+
+    for (seconds, why) in [
+        (0..4, "end at 8.000 s and 4.000 s"),
+        (2..8, "start at 0.000 s and 2.000 s"),
+    ] {
+        let site = Site::new(&[&whole, &timed_file(&[video(seconds)])], |_| ());
+        assert_has(&site.report.warnings[0], why);
+        assert!(rules(&site.verified("")).contains(&"manifest-times"));
+    }
+
+    let site = Site::new(
+        &[&whole, &whole],
+        track_options(&["video-1:lang=en", "video-2:lang=de"]),
+    );
+    assert_eq!(site.sets(), ["en main video-1", "de alternate video-2"]);
+}
+
+#[test]
+fn track_options_do_not_stall_a_writer_that_fills_the_second_pipe_first() {
+    use std::io::Write;
+
+    let (first, mut to_first) = std::io::pipe().unwrap();
+    let (second, mut to_second) = std::io::pipe().unwrap();
+    let writer = std::thread::spawn(move || {
+        to_second.write_all(&timed_file(&[audio(0..100)])).unwrap();
+        drop(to_second);
+        to_first.write_all(&timed_file(&[video(0..2)])).unwrap();
+    });
+
+    let inputs = vec![Input::reader(first), Input::reader(second)];
+    let site = Site::try_new(inputs, track_options(&["audio-1:lang=de"])).unwrap();
+    assert_eq!(site.sets(), ["video-1", "de audio-1"]);
+    writer.join().unwrap();
 }

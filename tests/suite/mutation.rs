@@ -4,7 +4,10 @@ use cenc_pack::*;
 
 use crate::boxes::*;
 use crate::decryptor::*;
+use crate::matroska::*;
+use crate::site::*;
 use crate::support::*;
+use crate::timed::*;
 
 const ROUNDS: usize = 500;
 
@@ -236,4 +239,59 @@ fn damaged_key_files_never_show_a_key() {
             assert!(!format!("{:?}", result.map(|done| done.1)).contains(key));
         }
     }
+}
+
+/// Small inputs with edits, gaps, subtitles and each audio configuration.
+fn package_inputs() -> Vec<Vec<u8>> {
+    let cue = element(0xa1, &[b"\x83\0\x09\x000,0,,,0,0,0,,{\\i1}a\\Nb"]);
+    let tracks = [
+        video_track(&[]),
+        opus_track(2, &[]),
+        other_track(3, 17, "S_TEXT/ASS", &[]),
+    ];
+    let late = TimedTrack {
+        edits: vec![(500, EMPTY), (2000, 160)],
+        ..audio([0, 1, 0])
+    };
+
+    let mut inputs = vec![
+        webm(&tracks, &[&opus_blocks(2, 1, 20), &element(0xa0, &[&cue])]),
+        timed_file(&[video([0, 2, 0]), late]),
+        data("layouts/opus-subtitles-tags.mp4"),
+        "WEBVTT\n\nä\n00:01.000 --> 00:02.000 line:0\n<v Å>é &amp; <b>x</b>\n\nNOTE ü\n".into(),
+        "1\n00:00:01,000 --> 00:00:02,000\n{\\an8}<font a>ß</font>\n".into(),
+    ];
+    let small = all_in("tracks", "")
+        .into_iter()
+        .filter(|(_, file)| file.len() < 8000);
+    inputs.extend(small.map(|(_, file)| file));
+    inputs
+}
+
+#[test]
+fn damaged_inputs_are_refused_or_give_a_package_that_verifies() {
+    let video = data("streams/tiny-odd.mp4");
+    let random = &mut Random(13);
+    let mut packaged = 0;
+
+    for original in package_inputs() {
+        for round in 0..ROUNDS / 5 {
+            let damaged = mutate(&original, random);
+            let inputs = vec![Input::bytes(&damaged), Input::bytes(&video)];
+            let Ok(site) = Site::try_new(inputs, |options| options.single_file = round % 2 == 0)
+            else {
+                continue;
+            };
+
+            let mut verifier = Verifier::new();
+            verifier.check_package(site.path(), None).unwrap();
+            // No timeline is true of a sample that is composed hours before its neighbours.
+            let mut findings = verifier.finish().findings;
+            findings.retain(|finding| finding.severity == reports::Severity::Error);
+            findings.retain(|finding| !["manifest-times", "timeline-hole"].contains(&finding.rule));
+            assert_eq!(findings, []);
+            packaged += 1;
+        }
+    }
+    assert!(packaged > ROUNDS / 2);
 }

@@ -155,3 +155,15 @@ fn the_session_keys_are_the_first_keys_of_the_playlists_once_each() {
     assert_eq!(keys.len(), 1);
     assert_eq!(site.tags("master.m3u8", "#EXT-X-SESSION-KEY:"), keys);
 }
+
+#[test]
+fn hls_has_the_highest_frame_rate_and_dash_the_average() {
+    // 119 steps take 7.967 s, with a pause of 4 s.
+    let site = Site::of(&timed_file(&[video([0, 1, 6, 7])]));
+
+    assert_has(site.text("master.m3u8"), "FRAME-RATE=30.000");
+    assert_eq!(
+        site.attributes("Representation", "frameRate"),
+        ["14937/1000"]
+    );
+}

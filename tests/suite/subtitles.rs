@@ -141,6 +141,10 @@ fn a_cues_text_stays_text() {
             cue(start, "this --> that\n\nSTYLE\n1 < 2"),
             "this --&gt; that\nSTYLE\n1 &lt; 2"
         );
+        assert_eq!(
+            cue(start, "9:00 -> 17:00\n09:00 --> 17:00"),
+            "9:00 -&gt; 17:00\n09:00 --&gt; 17:00"
+        );
         assert_eq!(cue(start, "<b onclick=x>"), "&lt;b onclick=x&gt;");
     }
     assert_eq!(
@@ -185,6 +189,10 @@ fn what_cannot_be_shown_is_an_error_or_a_warning() {
         assert_has(&with_file("a.srt", text).report.warnings[0], why);
     }
 
+    assert_has(
+        told(beside(&media, "a.ass", b"[Script Info]\n").err().unwrap()),
+        "must be WebVTT or SRT",
+    );
     assert_has(refusal(SRT.as_bytes(), |_| ()), "never encrypted");
     let alone = Site::try_new(vec![Input::bytes(SRT.as_bytes())], |_| ());
     assert_has(told(alone.err().unwrap()), "[nothing-to-encrypt]");
@@ -215,7 +223,7 @@ fn matroska_subtitles_in_text_are_carried_and_others_are_named() {
     }
     assert_has(
         &site("S_HDMV/PGS", "").report.warnings[0],
-        "track 2 (S_HDMV/PGS) is not packaged",
+        "track 2 is not packaged: S_HDMV/PGS",
     );
 }
 
@@ -254,4 +262,27 @@ fn cues_count_from_the_start_of_media_that_starts_late() {
 
     let map = "WEBVTT\nX-TIMESTAMP-MAP=LOCAL:00:00:00.000,MPEGTS:900000\n";
     assert_eq!(webvtt(&site), VTT.replace("WEBVTT\n", map));
+}
+
+#[test]
+fn text_can_be_dropped_by_kind_and_draws_no_warning_in_new_fragments() {
+    let tracks = [
+        video_track(&[]),
+        other_track(2, 17, "S_TEXT/UTF8", &[]),
+        other_track(3, 17, "S_TEXT/ASS", &[]),
+    ];
+    let file = encrypted(&webm(&tracks, &[]), |options| {
+        options.drop = vec!["text".parse().unwrap()]
+    });
+    assert_eq!(root(&file).all("moov/trak").len(), 1);
+
+    let options = options(|options| options.fragment = Some(seconds(2.0)));
+    let report = try_encrypt(
+        Input::bytes(&data("layouts/opus-subtitles-tags.mp4")),
+        &keys(),
+        &options,
+    )
+    .unwrap()
+    .1;
+    assert_eq!(report.warnings, [""; 0]);
 }

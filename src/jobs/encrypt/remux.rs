@@ -40,7 +40,7 @@ pub(super) fn run(
     for (index, track) in tracks.iter().enumerate() {
         // No manifest is written, so a codec that no browser knows does no harm.
         let is_known = |own: &Description| !matches!(own.codec, Codec::Other | Codec::Pcm);
-        if track.descriptions.iter().all(is_known) {
+        if track.kind.is_media() && track.descriptions.iter().all(is_known) {
             warn_if_undescribed(track, log);
         }
         fragmenter

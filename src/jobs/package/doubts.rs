@@ -1,6 +1,6 @@
 //! Warns of what in a package will trouble its players or surprise its maker.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::report::RenditionReport;
 use crate::diagnostics::{Log, Warn};
@@ -12,7 +12,7 @@ use crate::protect::Scheme;
 /// `reports` are those of the renditions, and then those of the subtitles.
 pub(super) fn warn(presentation: &Presentation, reports: &[RenditionReport], log: &Log<'_>) {
     warn_of_misalignment(presentation, reports, log);
-    warn_of_repeated_audio(presentation, log);
+    warn_of_repeats(presentation, log);
     warn_of_idle_defaults(presentation, reports, log);
 
     if let Some(uri) = &presentation.key_uri {
@@ -30,33 +30,65 @@ fn warn_of_misalignment(presentation: &Presentation, reports: &[RenditionReport]
         let first = choice.renditions[0];
 
         for other in &choice.renditions[1..] {
-            let Some(index) = first.first_misaligned(other) else {
-                continue;
-            };
+            let names = format!("{} and {}", input_of(first), input_of(other));
 
-            let message = format!(
-                "the key frames of {} and {} do not line up, from segment {} on, so players may \
-                 stall when they switch",
-                input_of(first),
-                input_of(other),
-                index + 1
-            );
-            let hint = "Encode all renditions with the same fixed key-frame interval";
-            log.advise(Warn::NotAligned, message, hint);
+            if let Some((message, hint)) = misalignment(first, other, &names) {
+                log.advise(Warn::NotAligned, message, hint);
+            }
         }
     }
 }
 
-fn warn_of_repeated_audio(presentation: &Presentation, log: &Log<'_>) {
-    let audios: Vec<&Rendition> = presentation.of_kind(TrackKind::Audio).collect();
+/// What is the matter with two renditions of one video, and what to do about it.
+fn misalignment(
+    first: &Rendition,
+    other: &Rendition,
+    names: &str,
+) -> Option<(String, &'static str)> {
+    /// Encoders differ by a few frames at the end.
+    const END_TOLERANCE_SECONDS: f64 = 0.5;
+    const SAME_PART: &str = "Encode the same part of the source for all renditions";
 
-    for (index, audio) in audios.iter().enumerate() {
-        let is_same = |other: &&&Rendition| other.fingerprint == audio.fingerprint;
+    let [start, other_start] = [first, other].map(Rendition::start_seconds);
+    let [end, other_end] = [first, other].map(Rendition::end_seconds);
+    let stall = "so players may stall when they switch";
 
-        if let Some(first) = audios[..index].iter().find(is_same) {
+    match first.first_misaligned(other) {
+        Some(0) => Some((
+            format!("{names} start at {start:.3} s and {other_start:.3} s, {stall}"),
+            SAME_PART,
+        )),
+        Some(index) => Some((
+            format!(
+                "the key frames of {names} do not line up, from segment {} on, {stall}",
+                index + 1
+            ),
+            "Encode all renditions with the same fixed key-frame interval",
+        )),
+        None if (end - other_end).abs() > END_TOLERANCE_SECONDS => Some((
+            format!("{names} end at {end:.3} s and {other_end:.3} s, {stall}"),
+            SAME_PART,
+        )),
+        None => None,
+    }
+}
+
+fn warn_of_repeats(presentation: &Presentation, log: &Log<'_>) {
+    let mut seen = HashMap::new();
+
+    for Rendition {
+        id,
+        track,
+        fingerprint,
+        ..
+    } in &presentation.renditions
+    {
+        let first = *seen.entry(fingerprint).or_insert(id);
+
+        if first != id {
             let message = format!(
-                "{} has the same audio as {}, so it is stored twice",
-                audio.id, first.id
+                "{id} has the same {} as {first}, so it is stored twice",
+                track.kind
             );
             log.advise(Warn::SameTrack, message, "Drop one of them");
         }

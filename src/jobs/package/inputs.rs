@@ -69,7 +69,8 @@ pub(super) fn segment_all(
             log,
         };
 
-        // The link outlives the job, so that this failure is noted before the next input hears of it.
+        // Dropping the link wakes the next input with an error. That must come after this error is
+        // noted as the first, so the link is only lent.
         match segmenter::segment(&mut input, &link, &job) {
             Ok(segmented) => Ok(Some(segmented)),
             Err(_) if abandoned.swap(true, Ordering::Relaxed) => Ok(None),

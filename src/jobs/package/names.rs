@@ -1,11 +1,12 @@
 //! The names of a package's tracks, such as `audio-2`. They count through all inputs, which are
 //! read at the same time, so each input tells the next how far the count has come.
 
-use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::mpsc::{Receiver, Sender, TryRecvError, channel};
 
 use super::track_options::TrackOptions;
 use crate::diagnostics::text::listed;
 use crate::diagnostics::{Code, Error, Result};
+use crate::io::Source;
 use crate::media::{Identity, KindCounts, TrackKind, TrackPlace};
 
 pub(super) fn name(place: TrackPlace) -> String {
@@ -51,11 +52,9 @@ pub(super) struct InputOptions<'a> {
 
 impl<'a> InputOptions<'a> {
     /// Waits until the inputs before have been opened, if any option needs that.
-    pub fn wait(link: &'a Link, all: &'a [TrackOptions]) -> Result<Self> {
+    pub fn wait(link: &'a Link, all: &'a [TrackOptions], source: &mut Source<'_>) -> Result<Self> {
         let before = match link.from_previous.as_ref().filter(|_| !all.is_empty()) {
-            Some(receiver) => receiver
-                .recv()
-                .map_err(|_| Error::new(Code::Cancelled, "an earlier input has failed"))?,
+            Some(receiver) => receive(receiver, source)?,
             None => KindCounts::default(),
         };
 
@@ -107,6 +106,24 @@ impl<'a> InputOptions<'a> {
         }
         Ok(identity)
     }
+}
+
+/// A stream is read on meanwhile, since its writer may be the one that an earlier input waits for.
+fn receive(receiver: &Receiver<KindCounts>, source: &mut Source<'_>) -> Result<KindCounts> {
+    const STEP: u64 = 4096;
+
+    let mut wanted = 0;
+    while source.is_stream() && source.holds(wanted)? {
+        match receiver.try_recv() {
+            Ok(counts) => return Ok(counts),
+            Err(TryRecvError::Empty) => wanted += STEP,
+            Err(TryRecvError::Disconnected) => break,
+        }
+    }
+
+    receiver
+        .recv()
+        .map_err(|_| Error::new(Code::Cancelled, "an earlier input has failed"))
 }
 
 fn check_present(place: TrackPlace, counts: KindCounts) -> Result<()> {

@@ -17,7 +17,7 @@ use crate::jobs::remux::{Fragmenter, PacketReader};
 use crate::jobs::report::TrackReport;
 use crate::keys::KeySet;
 use crate::manifest::Rendition;
-use crate::media::{KindCounts, Track, TrackIndex, TrackKind, TrackPlace};
+use crate::media::{KindCounts, Track, TrackIndex, TrackKind, TrackPlace, Tracks};
 use crate::protect::IvRanges;
 use crate::subtitles::identity_in_name;
 
@@ -82,9 +82,13 @@ struct ForTrack<T> {
 }
 
 pub(super) fn segment(input: &mut Input<'_>, link: &Link, job: &InputJob<'_>) -> Result<Segmented> {
-    let options = InputOptions::wait(link, &job.options.tracks)?;
+    let options = InputOptions::wait(link, &job.options.tracks, &mut input.source)?;
 
     match Format::detect(&mut input.source)? {
+        Format::Subtitles if job.options.encrypt.drop.contains(&Tracks::Text) => {
+            options.pass_on(KindCounts::default())?;
+            Ok(Segmented::default())
+        }
         Format::Subtitles => read_subtitle_file(input, &options, job.log),
         _ => segment_container(input, &options, job),
     }
@@ -171,19 +175,16 @@ fn start_subtitles(
     options: &InputOptions<'_>,
     log: &Log<'_>,
 ) -> Result<Vec<ForTrack<Gathered>>> {
-    let warn = |id: TrackId, what: &str| {
-        let message = format!(
-            "track {id} ({what}) is not packaged; only audio, video and subtitles in text are"
+    let warn = |id: TrackId, why: &str| {
+        log.warn(
+            Warn::NotCarried,
+            format!("track {id} is not packaged: {why}"),
         );
-        log.warn(Warn::NotCarried, message);
     };
-    for track in reader
-        .selection
-        .dropped
-        .iter()
-        .filter(|track| track.is_unfit)
-    {
-        warn(track.id, &track.codec);
+    for track in &reader.selection.dropped {
+        if let Some(why) = &track.why_unfit {
+            warn(track.id, why);
+        }
     }
 
     let mut texts = Vec::new();
@@ -201,9 +202,15 @@ fn start_subtitles(
                 value,
             });
         } else if track.is_chapters {
-            warn(track.id, "chapters");
+            warn(track.id, "it holds chapters");
         } else if !track.kind.is_media() {
-            warn(track.id, &track_codecs(track));
+            let codecs = track_codecs(track);
+            warn(
+                track.id,
+                &format!(
+                    "'{codecs}' is neither audio, video, nor text that can be made into WebVTT"
+                ),
+            );
         }
     }
 

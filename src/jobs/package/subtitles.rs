@@ -15,7 +15,8 @@ use crate::subtitles::{self, Subtitles};
 pub(super) struct Gathered {
     pub track: Track,
     subtitles: Subtitles,
-    /// Whether the cues are timed as the media is. Those of a file count from the start of playback.
+    /// Whether the cues are timed as the media is. Those of a file count from the start of
+    /// playback.
     has_media_times: bool,
 }
 

@@ -6,12 +6,17 @@ use crate::diagnostics::Result;
 use crate::io::Source;
 use crate::media::{Packet, SampleTicks, Ticks, Timescale};
 
+/// Fewer steps from packet to packet give no rate, if their times are rounded.
+const MIN_STEPS: usize = 8;
+
 #[derive(Default)]
 pub(super) struct Tally {
     packets: u64,
     first_time: Option<Ticks>,
     last_time: Ticks,
     last_duration: SampleTicks,
+    /// The most packets a tick in any segment that is long enough to tell.
+    peak_density: f64,
     hasher: DefaultHasher,
 }
 
@@ -21,6 +26,12 @@ impl Tally {
             return Ok(());
         };
         self.sample(packets, source)?;
+
+        let steps = packets.len() - 1;
+        if steps >= MIN_STEPS && last.decode_time > first.decode_time {
+            let density = steps as f64 / (last.decode_time - first.decode_time) as f64;
+            self.peak_density = self.peak_density.max(density);
+        }
 
         self.packets += packets.len() as u64;
         self.first_time.get_or_insert(first.decode_time);
@@ -48,6 +59,14 @@ impl Tally {
     /// The same for tracks with the same packets.
     pub fn fingerprint(&self) -> u64 {
         self.hasher.finish() ^ self.packets
+    }
+
+    /// Packets a second in the busiest segment, if that is well above the average.
+    pub fn peak_packet_rate(&self, timescale: Timescale) -> f64 {
+        let average = self.packet_rate(timescale);
+        let peak = self.peak_density * f64::from(timescale.0);
+
+        if peak > 1.05 * average { peak } else { average }
     }
 
     /// Packets a second. The last one's duration is often a guess, so it counts only if there is no

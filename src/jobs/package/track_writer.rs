@@ -184,6 +184,7 @@ impl<'a> TrackWriter<'a> {
             id: String::new(),
             input,
             packet_rate: self.tally.packet_rate(self.track.timescale),
+            peak_packet_rate: self.tally.peak_packet_rate(self.track.timescale),
             fingerprint: self.tally.fingerprint(),
             track: self.track,
             storage,

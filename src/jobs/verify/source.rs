@@ -143,8 +143,8 @@ impl<'a> ClearSource<'a> {
         Ok(queue.samples.get(next).cloned())
     }
 
-    /// Goes to the sample of `track` whose time is nearest to `decode_time`, that of `view`, since the two may
-    /// round differently.
+    /// Goes to the sample of `track` whose time is nearest to `decode_time`, that of `view`, since
+    /// the two may round differently.
     fn seek(
         &mut self,
         track: TrackIndex,

@@ -230,9 +230,14 @@ impl<'a> Addressing<'a> {
 
     /// 5.3.9.4.4.
     fn expanded(&self, template: &str, number: u64, time: Ticks) -> Result<Address> {
-        const MAX_LEN: usize = 8192;
+        /// It is expanded for each segment.
+        const MAX_LEN: usize = 2048;
 
         let unreadable = || error_at(self.representation, "its URL template cannot be read");
+        if template.len() > MAX_LEN {
+            return Err(unreadable());
+        }
+
         let mut url = String::new();
 
         for (index, piece) in template.split('$').enumerate() {

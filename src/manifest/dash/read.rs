@@ -33,15 +33,17 @@ pub(crate) fn read(text: &str, address: &Address) -> Result<Vec<ListedPeriod>> {
 
     let mut listed = Vec::new();
     for (&period, duration) in periods.iter().zip(period_durations(mpd, &periods)?) {
-        let mut tracks = Vec::new();
+        let mut sets = Vec::new();
         for set in children(period, "AdaptationSet") {
+            let mut tracks = Vec::new();
             for representation in children(set, "Representation") {
                 tracks.push(
                     reader.track(Inherited(vec![representation, set, period, mpd]), duration)?,
                 );
             }
+            sets.push(tracks);
         }
-        listed.push(ListedPeriod { duration, tracks });
+        listed.push(ListedPeriod { duration, sets });
     }
     Ok(listed)
 }

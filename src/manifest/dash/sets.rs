@@ -114,7 +114,7 @@ impl AdaptationSet<'_> {
         // dash.js goes by priority, and Shaka Player by role.
         let priority = (choice.is_default && !is_only_choice).then_some(2);
         let mut element = self
-            .attributes(choice)
+            .attributes(choice, is_only_choice)
             .with_any("selectionPriority", priority);
 
         if let Some(signalling) = &self.renditions[0].signalling {
@@ -143,14 +143,12 @@ impl AdaptationSet<'_> {
         element
     }
 
-    fn attributes(&self, choice: &Choice<'_>) -> Element {
+    fn attributes(&self, choice: &Choice<'_>, is_only_choice: bool) -> Element {
         let first = self.renditions[0];
         let kind = first.track.kind;
-        let language = choice
-            .identity()
-            .language
-            .tag()
-            .filter(|_| kind == TrackKind::Audio);
+        // Muxers give video a language though it has none.
+        let has_language = kind == TrackKind::Audio || !is_only_choice;
+        let language = choice.identity().language.tag().filter(|_| has_language);
 
         let (alignment, starts_with_sap) = match first.storage {
             Storage::Segments => ("segmentAlignment", "startWithSAP"),

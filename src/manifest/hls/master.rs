@@ -127,7 +127,7 @@ fn variant(parts: &[Part<'_>], presentation: &Presentation) -> String {
     );
     if main.track.kind == TrackKind::Video {
         line += &format!(",RESOLUTION={}", main.track.size());
-        line += &format!(",FRAME-RATE={:.3}", main.frame_rate().value());
+        line += &format!(",FRAME-RATE={:.3}", main.peak_frame_rate().value());
         line += &format!(",VIDEO-RANGE={}", main.video_range());
     }
 

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::keys::method;
 use crate::diagnostics::{Error, Result, limits};
+use crate::id::KeyId;
 use crate::manifest::address::Address;
 use crate::manifest::listing::{
     Claims, Content, ListedMaster, ListedSegment, ListedTrack, ListedVariant, Part, StatedKeys,
@@ -59,6 +60,15 @@ impl<'t> Line<'t> {
         None
     }
 
+    fn kid(&self) -> Option<KeyId> {
+        let text = self.attribute("KEYID")?;
+
+        text.trim_start_matches("0x")
+            .trim_start_matches("0X")
+            .parse()
+            .ok()
+    }
+
     fn unreadable(&self) -> Error {
         Error::invalid(format!("line {}: this tag cannot be read", self.number))
     }
@@ -68,7 +78,7 @@ impl<'t> Line<'t> {
             .trim()
             .parse()
             .ok()
-            .filter(|seconds| (0.0..1e9).contains(seconds));
+            .filter(|seconds| (0.0..=u64::MAX as f64).contains(seconds));
 
         seconds.ok_or_else(|| self.unreadable())
     }
@@ -105,6 +115,16 @@ pub(crate) fn read_master(text: &str, address: &Address) -> Result<ListedMaster>
                 pending = Some(line);
                 continue;
             }
+            ("#EXT-X-SESSION-KEY", _) => {
+                master.session_kids.extend(line.kid());
+                continue;
+            }
+            ("#EXT-X-MEDIA", None) if line.attribute("TYPE") == Some("AUDIO") => {
+                audio_groups
+                    .entry(line.attribute("GROUP-ID").unwrap_or_default())
+                    .or_default();
+                continue;
+            }
             ("", _) => (line.value, Content::Media),
             ("#EXT-X-I-FRAME-STREAM-INF", Some(uri)) => (uri, Content::KeyFrames),
             ("#EXT-X-MEDIA", Some(uri)) if line.attribute("TYPE") == Some("SUBTITLES") => {
@@ -133,9 +153,16 @@ pub(crate) fn read_master(text: &str, address: &Address) -> Result<ListedMaster>
 
     for (tag, playlist) in streams {
         let rate = |name: &str| tag.attribute(name).and_then(|text| text.parse().ok());
+        let no_group = || {
+            Error::invalid(format!(
+                "line {}: no EXT-X-MEDIA has this AUDIO group",
+                tag.number
+            ))
+        };
         let audio = tag
             .attribute("AUDIO")
-            .and_then(|group| audio_groups.get(group));
+            .map(|group| audio_groups.get(group).ok_or_else(no_group))
+            .transpose()?;
 
         master.variants.push(ListedVariant {
             playlist,
@@ -166,6 +193,10 @@ pub(crate) fn read_playlist(
     };
     for line in lines(text)? {
         reader.add(line)?;
+    }
+
+    if reader.next.duration.is_some() {
+        return Err(Error::invalid("the last #EXTINF has no segment after it"));
     }
 
     let PlaylistReader {
@@ -236,14 +267,8 @@ impl<'t> PlaylistReader<'t> {
         self.keys
             .retain(|&(own, _)| own != format && stated_method != "NONE");
 
-        let digits = line
-            .attribute("KEYID")
-            .map(|kid| kid.trim_start_matches("0x").trim_start_matches("0X"));
         let keys = StatedKeys {
-            kids: digits
-                .and_then(|digits| digits.parse().ok())
-                .into_iter()
-                .collect(),
+            kids: line.kid().into_iter().collect(),
             scheme: [Scheme::Cenc, Scheme::Cbcs]
                 .into_iter()
                 .find(|&own| method(own) == Some(stated_method)),

@@ -6,6 +6,7 @@ use super::headers;
 use super::tree::Node;
 use crate::diagnostics::Result;
 use crate::diagnostics::text::field_text;
+use crate::io::text;
 use crate::media::{Identity, Language, Preference, Role};
 
 const TRACK_ENABLED: u32 = 1;
@@ -70,7 +71,10 @@ fn title_in(node: &Node) -> Option<String> {
         _ => return None,
     };
 
-    let title = String::from_utf8_lossy(text.split(|&byte| byte == 0).next()?);
+    let title = match text {
+        [0xfe, 0xff, ..] | [0xff, 0xfe, ..] => text::decode(text)?.to_string(),
+        _ => String::from_utf8_lossy(text.split(|&byte| byte == 0).next()?).into_owned(),
+    };
     (!title.trim().is_empty()).then(|| title.trim().into())
 }
 

@@ -53,8 +53,8 @@ impl Muxer {
         brands::encode(b"ftyp", &names)
     }
 
-    /// All that comes before the first fragment of a file. It is at least `room` bytes long, so that
-    /// it can replace a head that was written earlier.
+    /// All that comes before the first fragment of a file. It is at least `room` bytes long, so
+    /// that it can replace a head that was written earlier.
     pub fn head(&self, moov: Node, sidx: Option<Node>, room: u64) -> Head {
         let file_type = self.file_type(moov.all(b"trak").count());
         let mut bytes = [file_type.to_bytes(), moov.to_bytes()].concat();

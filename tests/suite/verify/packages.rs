@@ -87,7 +87,28 @@ const WRONG_CLAIMS: &[(&str, &str, &str, &str, Severity)] = {
     use Severity::{Error, Warning};
 
     &[
-        (MPD, r#"d="30" r="11"/>"#, r#"d="30" r="10"/>"#, "", Error),
+        (
+            MPD,
+            r#"d="30" r="11"/>"#,
+            r#"d="30" r="10"/>"#,
+            "file-missing",
+            Error,
+        ),
+        (
+            MPD,
+            r#"Offset="0""#,
+            r#"Offset="90""#,
+            "manifest-times",
+            Warning,
+        ),
+        (MASTER, "KEYID=0x00", "KEYID=0x11", "manifest-keys", Error),
+        (
+            PLAYLIST,
+            "#EXTINF:1.000000,\n1.m4s\n",
+            "",
+            "file-missing",
+            Error,
+        ),
         (
             MPD,
             r#"d="30" r="11"/>"#,
@@ -269,6 +290,7 @@ fn missing_and_damaged_files_are_named() {
 fn the_byte_ranges_of_a_single_file_must_be_those_of_its_boxes() {
     for (name, old, new) in [
         (MPD, "indexRange=\"", "indexRange=\"0-9\" x=\""),
+        (MPD, "indexRange=\"", "indexRange=\"3-9999\" x=\""),
         (MPD, "range=\"0-", "range=\"0-9\" x=\""),
         (PLAYLIST, "#EXT-X-BYTERANGE:", "#EXT-X-BYTERANGE:1"),
     ] {
@@ -374,6 +396,8 @@ fn a_manifest_that_cannot_be_read_is_an_error() {
             "#EXTINF:x",
             "playlist.m3u8: line 8",
         ),
+        (PLAYLIST, "12.m4s\n", "", "no segment after it"),
+        (MASTER, ",AUDIO=\"", ",AUDIO=\"x", "no EXT-X-MEDIA has this"),
         (MASTER, "#EXTM3U", "", "starts with #EXTM3U"),
     ] {
         let site = site(|_| ());

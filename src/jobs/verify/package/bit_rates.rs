@@ -1,5 +1,6 @@
 //! Holds the bit rates in a manifest against the sizes of the segments.
 
+use super::measured::Span;
 use super::segments::Segment;
 use crate::diagnostics::text::grouped;
 use crate::jobs::verify::findings::Reporter;
@@ -23,13 +24,24 @@ pub(super) fn loads(segments: &[Segment<'_>], has_nominal_times: bool) -> Option
                 bytes: segment.len?,
             }),
             None if segment.fragments.is_empty() => return None,
-            None => loads.extend(segment.fragments.iter().map(|span| Load {
-                seconds: span.composed.end - span.composed.start,
-                bytes: span.bytes.end - span.bytes.start,
-            })),
+            None => loads.extend(fragment_loads(segment.fragments)),
         }
     }
-    Some(loads).filter(|loads| !loads.is_empty())
+    Some(loads).filter(|loads| loads.iter().any(|load| load.seconds > 0.0))
+}
+
+/// Each lasts until the next starts, or as long as its samples if those overlap the next.
+fn fragment_loads(fragments: &[Span]) -> impl Iterator<Item = Load> {
+    fragments.iter().enumerate().map(|(index, span)| {
+        let next_start = fragments
+            .get(index + 1)
+            .map_or(f64::MIN, |next| next.composed.start);
+
+        Load {
+            seconds: span.composed.end.max(next_start) - span.composed.start,
+            bytes: span.bytes.end - span.bytes.start,
+        }
+    })
 }
 
 pub(super) fn check_mpd(

@@ -1,5 +1,7 @@
 //! Holds the KIDs and the scheme in a manifest against those of the media.
 
+use std::collections::HashSet;
+
 use super::measured::MeasuredTrack;
 use super::segments::Segment;
 use crate::id::KeyId;
@@ -58,6 +60,27 @@ pub(super) fn check_playlist(
             Some(stated) => compare(&segment.name, stated, &span.kids, defaults.first(), report),
             None => warn_of_silence(&segment.name, "EXT-X-KEY", report),
         }
+    }
+}
+
+/// A master playlist may announce any key that its media has.
+pub(super) fn check_session<'m>(
+    stated: &[KeyId],
+    tracks: impl Iterator<Item = &'m MeasuredTrack>,
+    report: &mut Reporter<'_>,
+) {
+    let mut kids = HashSet::new();
+    for track in tracks {
+        let fragments = track.files.values().flat_map(|file| &file.fragments);
+        kids.extend(fragments.flat_map(|span| &span.kids).copied());
+        kids.extend(defaults(track).iter().map(|default| default.kid));
+    }
+
+    if !kids.is_empty() && stated.iter().any(|kid| !kids.contains(kid)) {
+        report.add(
+            Rule::ManifestKeys,
+            || "an EXT-X-SESSION-KEY has a KID that no track has",
+        );
     }
 }
 

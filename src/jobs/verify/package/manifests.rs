@@ -5,6 +5,7 @@ use std::path::Path;
 
 use super::folder::{Folder, Found};
 use crate::diagnostics::{Error, Result, limits};
+use crate::id::KeyId;
 use crate::jobs::verify::findings::{Findings, Place};
 use crate::manifest::listing::{Content, ListedTrack, ListedVariant};
 use crate::manifest::{Address, dash, hls};
@@ -14,7 +15,7 @@ use crate::manifest::{Address, dash, hls};
 pub(super) struct Manifests {
     pub tracks: Vec<Entry>,
     pub periods: Vec<Period>,
-    pub variants: Vec<(Place, ListedVariant)>,
+    pub masters: Vec<Master>,
     segments: u64,
 }
 
@@ -25,10 +26,33 @@ pub(super) struct Entry {
     pub place: Place,
 }
 
+impl Entry {
+    /// The file with the track's `moov`; `None` for a track that is not scanned.
+    pub fn first_file(&self) -> Option<&Address> {
+        let ListedTrack {
+            init,
+            segments,
+            content,
+            ..
+        } = &self.track;
+        let first = init
+            .as_ref()
+            .or(segments.first().map(|segment| &segment.part))?;
+
+        (*content == Content::Media).then_some(&first.address)
+    }
+}
+
+pub(super) struct Master {
+    pub variants: Vec<(Place, ListedVariant)>,
+    pub session_kids: Vec<KeyId>,
+    pub place: Place,
+}
+
 pub(super) struct Period {
     pub duration: Option<f64>,
-    /// The indexes of its tracks.
-    pub tracks: Range<usize>,
+    /// The indexes of the tracks in each adaptation set.
+    pub sets: Vec<Range<usize>>,
     /// Whether the MPD has no other.
     pub is_alone: bool,
     pub place: Place,
@@ -60,7 +84,7 @@ pub(super) fn read(path: &Path, findings: &mut Findings) -> Result<(Folder, Mani
         }
     }
 
-    if manifests.tracks.is_empty() && manifests.variants.is_empty() {
+    if manifests.tracks.is_empty() && manifests.masters.is_empty() {
         let error = Error::invalid("there is no manifest here that lists any media");
         return Err(error
             .advise("Name a package's folder, its .mpd or its .m3u8")
@@ -126,14 +150,18 @@ impl Manifests {
         let is_alone = periods.len() == 1;
 
         for period in periods {
-            let first = self.tracks.len();
-            for track in period.tracks {
-                self.add_track(track, address, file, findings)?;
+            let mut sets = Vec::new();
+            for tracks in period.sets {
+                sets.push(self.tracks.len()..self.tracks.len() + tracks.len());
+
+                for track in tracks {
+                    self.add_track(track, address, file, findings)?;
+                }
             }
 
             self.periods.push(Period {
                 duration: period.duration,
-                tracks: first..self.tracks.len(),
+                sets,
                 is_alone,
                 place: findings.add_place(&file.name),
             });
@@ -172,10 +200,12 @@ impl Manifests {
             added.map_err(|error| error.in_file(&playlist.name))?;
         }
 
-        for variant in master.variants {
-            self.variants
-                .push((findings.add_place(&file.name), variant));
-        }
+        let placed = |variant| (findings.add_place(&file.name), variant);
+        self.masters.push(Master {
+            variants: master.variants.into_iter().map(placed).collect(),
+            session_kids: master.session_kids,
+            place,
+        });
         Ok(())
     }
 

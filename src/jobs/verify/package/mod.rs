@@ -1,8 +1,10 @@
 //! Checks a whole package: reads its manifests, scans each track once, and holds what the
 //! manifests claim against what was found.
 
+mod across;
 mod bit_rates;
 mod codecs;
+mod extents;
 mod folder;
 mod job;
 mod keys;

@@ -55,14 +55,12 @@ pub(super) fn find<'l>(
     if let Some((range, first)) = track.index.as_ref().zip(track.segments.first())
         && let Some(file) = file_of(&first.part)
     {
-        check_holds(
-            range,
-            file.first_sidx.as_ref(),
-            "index",
-            "sidx",
-            &track.name,
-            report,
-        );
+        // Players read the first box of the range.
+        let sidx = file
+            .first_sidx
+            .as_ref()
+            .filter(|sidx| sidx.start == range.start);
+        check_holds(range, sidx, "index", "sidx", &track.name, report);
     }
 
     let mut segments = Vec::new();

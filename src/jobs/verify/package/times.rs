@@ -7,11 +7,11 @@ use crate::jobs::verify::rule::{Rule, Severity};
 use crate::manifest::listing::{Claims, ListedTrack};
 
 /// Packagers differ by a few samples on where a segment starts.
-const TOLERANCE: f64 = 0.1;
+pub(super) const TOLERANCE: f64 = 0.1;
 /// A timeline may be rounded to milliseconds. dash.js stops at a hole of a few dozen.
 const ROUNDING: f64 = 0.002;
 /// Tracks end at different times, and packagers differ on which gives the duration.
-const DURATION_TOLERANCE: f64 = 0.5;
+pub(super) const DURATION_TOLERANCE: f64 = 0.5;
 
 /// What the manifest alone shows.
 pub(super) fn check_listing(
@@ -215,54 +215,4 @@ fn check_gaps_within(segment: &Segment<'_>, report: &mut Reporter<'_>) {
             });
         }
     }
-}
-
-/// How far into its period a track reaches.
-#[derive(Clone, Copy)]
-pub(super) struct Reach {
-    /// By its samples, and by its edit.
-    samples: f64,
-    presented: f64,
-}
-
-impl Reach {
-    /// `None` if the last segment could not be read.
-    pub fn of(
-        segments: &[Segment<'_>],
-        measured: &MeasuredTrack,
-        period_start: f64,
-    ) -> Option<Self> {
-        let end = segments.last()?.span()?.composed.end;
-        let track = measured.track();
-        let edit_end = track
-            .end
-            .map_or(f64::MAX, |end| track.timescale.seconds(end));
-
-        Some(Self {
-            samples: measured.presented(end).max(end) - period_start,
-            presented: measured.presented(end).min(edit_end) - period_start,
-        })
-    }
-}
-
-/// One of several periods may show only a part of its media.
-pub(super) fn check_period(
-    stated: f64,
-    is_alone: bool,
-    reaches: &[Reach],
-    report: &mut Reporter<'_>,
-) {
-    let furthest = |end: fn(&Reach) -> f64| reaches.iter().map(end).fold(0.0, f64::max);
-    let presented = furthest(|reach| reach.presented);
-
-    let severity = if stated > furthest(|reach| reach.samples) + DURATION_TOLERANCE {
-        Severity::Error
-    } else if is_alone && stated < presented - DURATION_TOLERANCE {
-        Severity::Warning
-    } else {
-        return;
-    };
-    report.add_as(severity, Rule::ManifestTimes, || {
-        format!("the duration is given as {stated:.3} s, but the media lasts {presented:.3} s")
-    });
 }
