@@ -36,10 +36,8 @@ pub(crate) enum TextFormat {
     SubRip,
     /// The fields of an event of SSA or ASS.
     SubStation,
-    /// The text of a WebVTT cue.
+    /// The text of a WebVTT cue, after a line with its ID and one with its settings.
     WebVtt,
-    /// The same, after a line with its ID and one with its settings.
-    WebVttWithSettings,
     /// WebVTT cues in boxes (ISO/IEC 14496-30).
     WebVttBoxes,
     /// 3GPP TS 26.245, which QuickTime's text is like.

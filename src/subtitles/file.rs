@@ -57,6 +57,25 @@ pub(crate) fn read_file(bytes: &[u8], log: &Log<'_>) -> Result<Subtitles> {
     Ok(reader.subtitles)
 }
 
+/// With no cues yet, and the styles and regions in `head`, which a track of WebVTT has in its
+/// configuration.
+pub(crate) fn read_head(head: &[u8]) -> Subtitles {
+    let text = text::decode(head).unwrap_or_default();
+    let lines: Vec<&str> = text.lines().collect();
+
+    Subtitles {
+        preamble: blocks(&lines)
+            .filter_map(|block| as_preamble(&block))
+            .filter(|_| is_webvtt(&text))
+            .collect(),
+        ..Subtitles::default()
+    }
+}
+
+fn as_preamble(block: &str) -> Option<String> {
+    starts_with_any(block, &["STYLE", "REGION", "NOTE"]).then(|| block.replace(ARROW, "--&gt;"))
+}
+
 fn decode(bytes: &[u8], log: &Log<'_>) -> Result<String> {
     let binary = || Error::invalid("the subtitle file holds binary data");
     if text::is_unicode(bytes) {
@@ -191,8 +210,8 @@ impl Reader<'_> {
     /// The lines before the first cue.
     fn add_head(&mut self, lines: &[&str]) {
         for block in blocks(lines) {
-            if self.is_webvtt && starts_with_any(&block, &["STYLE", "REGION", "NOTE"]) {
-                self.subtitles.preamble.push(block.replace(ARROW, "--&gt;"));
+            if let Some(block) = as_preamble(&block).filter(|_| self.is_webvtt) {
+                self.subtitles.preamble.push(block);
             } else if !is_webvtt(&block) {
                 self.warn("the text before its first cue is not carried");
             } else if block.contains("X-TIMESTAMP-MAP") {

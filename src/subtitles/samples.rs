@@ -27,12 +27,12 @@ pub(crate) fn add_sample(
 
     let markup = match format {
         TextFormat::SubRip => Markup::from_subrip(&text),
-        TextFormat::WebVtt => Markup::from_webvtt(&text),
+
         // ReadOrder, Layer, Style, Name, three margins and Effect come first.
         TextFormat::SubStation => {
             Markup::from_substation(text.splitn(9, ',').last().unwrap_or_default())
         }
-        TextFormat::WebVttWithSettings => {
+        TextFormat::WebVtt => {
             let mut parts = text.splitn(3, '\n');
             cue.id = parts.next().unwrap_or_default().into();
             cue.settings = parts.next().unwrap_or_default().into();

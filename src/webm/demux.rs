@@ -7,7 +7,7 @@ use super::block::Block;
 use super::ebml::{Element, Header};
 use super::timing::{FrameTime, Nanos, TrackClock};
 use super::tracks::TrackEntry;
-use super::{ids, losses, probe};
+use super::{cue, ids, losses, probe};
 use crate::codec::audio::Framing;
 use crate::diagnostics::{Error, Log, Result, limits};
 use crate::io::Source;
@@ -34,7 +34,8 @@ pub(crate) struct WebmDemuxer {
 struct GroupExtras {
     duration: Option<Nanos>,
     discard_padding: Nanos,
-    /// An element that is not carried.
+    additions: Option<Header>,
+    /// Another element, which is not carried.
     lost: Option<ids::Id>,
 }
 
@@ -235,6 +236,7 @@ impl WebmDemuxer {
 
             match child.id {
                 ids::BLOCK => block = Some(child),
+                ids::BLOCK_ADDITIONS => extras.additions = Some(child),
                 ids::BLOCK_DURATION => extras.duration = Some(self.nanos(child.read_uint(source)?)),
                 // It is signed. A negative value trims the start, which MP4 cannot say.
                 ids::DISCARD_PADDING if source.peek_up_to(child.payload, 1)? < &[0x80][..] => {
@@ -271,7 +273,12 @@ impl WebmDemuxer {
             return Ok(());
         };
 
-        if let Some(id) = extras.lost {
+        let has_cue_additions = clock.described.has_cue_additions;
+        let lost_additions = extras.additions.filter(|_| !has_cue_additions);
+        for id in [extras.lost, lost_additions.map(|header| header.id)]
+            .into_iter()
+            .flatten()
+        {
             losses::warn(Some(clock.described.track.id), id, log);
         }
 
@@ -284,7 +291,10 @@ impl WebmDemuxer {
 
         let mut offset = header.payload + block.header_len as u64;
         for (index, &len) in frame_lens.iter().enumerate() {
-            let payload = Payload::Stored { offset, len };
+            let payload = match has_cue_additions {
+                true => whole_cue(extras.additions, offset, len, source)?,
+                false => Payload::Stored { offset, len },
+            };
             let is_last = index + 1 == frame_lens.len();
             let discarded = if is_last { extras.discard_padding } else { 0 };
             let time = FrameTime {
@@ -312,7 +322,23 @@ impl WebmDemuxer {
     }
 }
 
-/// The payload of an element that describes the file.
+/// The cue whose text is the `len` bytes at `offset`.
+fn whole_cue(
+    additions: Option<Header>,
+    offset: u64,
+    len: usize,
+    source: &mut Source<'_>,
+) -> Result<Payload> {
+    let additions = additions.map(|header| load(&header, source)).transpose()?;
+    let text = source.peek(offset, len)?;
+
+    Ok(Payload::Owned(cue::joined(
+        Element(&additions.unwrap_or_default()),
+        text,
+    )))
+}
+
+/// The payload of an element that is not media.
 fn load(header: &Header, source: &mut Source<'_>) -> Result<Vec<u8>> {
     let len = header.known_len()?;
     limits::HEADER_BYTES

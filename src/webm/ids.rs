@@ -42,6 +42,9 @@ pub(super) const REFERENCE_BLOCK: Id = 0xfb;
 pub(super) const BLOCK_DURATION: Id = 0x9b;
 pub(super) const DISCARD_PADDING: Id = 0x75a2;
 
+pub(super) const BLOCK_MORE: Id = 0xa6;
+pub(super) const BLOCK_ADDITIONAL: Id = 0xa5;
+
 pub(super) const TRACK_ENTRY: Id = 0xae;
 
 pub(super) const TRACK_NUMBER: Id = 0xd7;

@@ -184,9 +184,7 @@ pub(super) fn warn(track: Option<TrackId>, id: Id, log: &Log<'_>) {
         ids::FLAG_ORIGINAL => "FlagOriginal".into(),
         ids::FLAG_INTERLACED => "FlagInterlaced".into(),
         ids::BLOCK_ADDITION_MAPPING => "BlockAdditionMapping".into(),
-        ids::BLOCK_ADDITIONS => {
-            "BlockAdditions, which holds alpha, HDR10+ metadata or the settings of cues,".into()
-        }
+        ids::BLOCK_ADDITIONS => "BlockAdditions, which holds alpha or HDR10+ metadata,".into(),
         _ => format!("{id:#X}"),
     };
     let place = track

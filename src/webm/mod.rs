@@ -2,6 +2,7 @@
 
 mod audio;
 mod block;
+mod cue;
 mod demux;
 mod ebml;
 mod ids;

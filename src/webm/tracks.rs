@@ -14,6 +14,7 @@ use crate::media::{
 
 /// The value of `ContentEncodingType` for encryption; 0 is compression.
 const ENCRYPTION: u64 = 1;
+const MATROSKA_WEBVTT: &str = "S_TEXT/WEBVTT";
 
 pub(super) struct TrackEntry<'a> {
     element: Element<'a>,
@@ -30,6 +31,8 @@ pub(super) struct DescribedTrack {
     pub framing: Option<Framing>,
     /// The usual length of a frame; 0 if it is not stated.
     pub default_nanos: u64,
+    /// Whether it is WebVTT with the ID and settings of each cue in `BlockAdditions`.
+    pub has_cue_additions: bool,
 }
 
 impl<'a> TrackEntry<'a> {
@@ -158,18 +161,24 @@ impl<'a> TrackEntry<'a> {
         let format = match self.codec_id.as_str() {
             "S_TEXT/UTF8" | "S_TEXT/ASCII" => TextFormat::SubRip,
             "S_TEXT/ASS" | "S_TEXT/SSA" => TextFormat::SubStation,
-            "S_TEXT/WEBVTT" => TextFormat::WebVtt,
-            "D_WEBVTT/SUBTITLES" | "D_WEBVTT/CAPTIONS" | "D_WEBVTT/DESCRIPTIONS" => {
-                TextFormat::WebVttWithSettings
-            }
+            MATROSKA_WEBVTT
+            | "D_WEBVTT/SUBTITLES"
+            | "D_WEBVTT/CAPTIONS"
+            | "D_WEBVTT/DESCRIPTIONS" => TextFormat::WebVtt,
             codec => return Err(not_carried(&format!("{codec} cannot be made into WebVTT"))),
         };
 
-        Ok(self.described(
-            Description::new(Codec::Text(format), b"wvtt"),
-            timescale,
-            None,
-        ))
+        let description = Description {
+            config: self
+                .element
+                .get(ids::CODEC_PRIVATE)
+                .unwrap_or_default()
+                .0
+                .to_vec(),
+            ..Description::new(Codec::Text(format), b"wvtt")
+        };
+
+        Ok(self.described(description, timescale, None))
     }
 
     fn described(
@@ -181,6 +190,7 @@ impl<'a> TrackEntry<'a> {
         DescribedTrack {
             track: Track::new(self.id, self.kind, timescale, description),
             framing,
+            has_cue_additions: self.codec_id == MATROSKA_WEBVTT,
             default_nanos: self.element.uint(ids::DEFAULT_DURATION).unwrap_or(0),
         }
     }

@@ -286,3 +286,33 @@ fn text_can_be_dropped_by_kind_and_draws_no_warning_in_new_fragments() {
     .1;
     assert_eq!(report.warnings, [""; 0]);
 }
+
+#[test]
+fn matroska_webvtt_keeps_its_styles_ids_and_settings() {
+    let head = "WEBVTT\n\nSTYLE\n::cue { color: red }\n";
+    let track = other_track(
+        2,
+        17,
+        "S_TEXT/WEBVTT",
+        &[&element(0x63a2, &[head.as_bytes()])],
+    );
+    let additions = element(
+        0x75a1,
+        &[&element(0xa6, &[&element(0xa5, &[b"line:0\nfirst\n"])])],
+    );
+    let cue = element(
+        0xa0,
+        &[
+            &element(0xa1, &[b"\x82\0\x0a\0One"]),
+            &additions,
+            &element(0x9b, &[&[20]]),
+        ],
+    );
+    let site = Site::of(&webm(&[video_track(&[]), track], &[&cue]));
+
+    assert_eq!(
+        webvtt(&site),
+        format!("{head}\nfirst\n00:00:00.010 --> 00:00:00.030 line:0\nOne\n")
+    );
+    assert_eq!(site.warning_codes(), [""; 0]);
+}

@@ -397,3 +397,15 @@ fn a_moment_of_sound_gets_no_segment_of_its_own() {
     let site = Site::of(&timed_file(&[video(100..104), early]));
     assert_eq!(site.timeline("audio-1"), [(99.98, 102.0), (102.0, 104.0)]);
 }
+
+#[test]
+fn keys_go_on_rotating_after_the_video_ends() {
+    let source = timed_file(&[video(0..2), audio(0..12)]);
+    let folder = tempfile::tempdir().unwrap();
+    let mut options = PackageOptions::default();
+    options.encrypt.rotate = Some(seconds(4.0));
+
+    let keys = example_keys("rotation.toml");
+    let report = package(vec![Input::bytes(&source)], &folder, &keys, &options).unwrap();
+    assert_eq!(report.renditions[1].track.kids.len(), 3);
+}

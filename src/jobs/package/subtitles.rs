@@ -23,9 +23,14 @@ pub(super) struct Gathered {
 impl Gathered {
     /// For a track in a container.
     pub fn new(track: Track) -> Self {
+        let head = track
+            .descriptions
+            .first()
+            .map(|description| &description.config[..]);
+
         Self {
+            subtitles: subtitles::read_head(head.unwrap_or_default()),
             track,
-            subtitles: Subtitles::default(),
             has_media_times: true,
         }
     }

@@ -3,7 +3,7 @@
 use super::esds::{Esds, MPEG4_AUDIO};
 use super::{dops, hdr, vpcc};
 use crate::codec::{VpConfig, audio};
-use crate::media::{Codec, Description, Ratio};
+use crate::media::{Codec, Description, Ratio, TextFormat};
 use crate::mp4::boxes::fields::VERSION_AND_FLAGS_LEN;
 use crate::mp4::boxes::tree::Node;
 
@@ -60,6 +60,7 @@ fn config_box(codec: Codec) -> Option<&'static str> {
         Codec::Flac => Some("dfLa"),
         Codec::MpegH => Some("mhaC"),
         Codec::Iamf => Some("iacb"),
+        Codec::Text(TextFormat::WebVttBoxes) => Some("vttC"),
         _ => None,
     }
 }

@@ -51,6 +51,8 @@ impl Entry {
                 TrackKind::Audio => {
                     is_quicktime = read_audio_fields(fields, stsd_version, &mut description)?
                 }
+                // This entry has boxes and no fields of its own.
+                TrackKind::Text if leaf.is(b"wvtt") => {}
                 _ => return Ok((data_reference, 0)),
             }
             Ok((data_reference, fields.rest().len()))
