@@ -12,6 +12,9 @@ async function until(condition) {
   while (!condition()) await new Promise((done) => setTimeout(done, 20));
 }
 
+const { promise: ended, resolve: reachEnd } = Promise.withResolvers();
+video.addEventListener("ended", reachEnd);
+
 /** What the page has seen: the earliest time at which it had sound, and the text of each cue that was shown. */
 const seen = { audioStart: Infinity, cues: new Set() };
 
@@ -72,6 +75,8 @@ const PLAYERS = {
     player.updateSettings({ streaming: { abr: { autoSwitchBitrate: { video: false } } } });
     player.setProtectionData({ "org.w3.clearkey": { clearkeys } });
     player.on("error", ({ error }) => fail(`dash.js error ${error.code}: ${error.message}`));
+    // If its own timer sees the end first, dash.js pauses the element, which then never ends.
+    player.on("playbackEnded", reachEnd);
     player.initialize(video, new URL(job.manifest, location).href, false);
     await until(() => video.readyState >= (job.heights ? 2 : 1));
     if (job.subtitles) {
@@ -86,8 +91,8 @@ const PLAYERS = {
 /** Plays to the end; an adaptive player shows each of `job.heights` on the way, and seeks. */
 async function playThrough(job, fail, heights) {
   const select = await PLAYERS[job.player](job, fail);
-  video.playbackRate = select ? 2 : 8;
-  const ended = once(video, "ended");
+  // On a busy machine, pictures fall behind fast sound, and a change of height would not be seen.
+  video.playbackRate = job.heights ? 1 : select ? 2 : 8;
   video.play().catch(() => {});
   for (const height of job.heights ?? []) {
     select(height);
