@@ -59,7 +59,19 @@ class Ingest(Case):
         def check(source):
             self.assertEqual(pictures(self.encrypt(source), KEY), pictures(source), source.name)
 
-        in_parallel(check, [*DATA.glob("*/*.ivf"), *DATA.glob("*/*.webm")])
+        # Not timing/, where FFmpeg makes up its own times for blocks before time 0.
+        in_parallel(check, [*DATA.glob("streams/*.ivf"), *DATA.glob("layouts/*.webm"), DATA / "other-codecs/vp8.ivf"])
+
+    def test_a_change_of_profile_decodes_to_the_same_pictures(self):
+        # FFmpeg skips the samples of a second encv entry, so it gets the rest only after decrypting.
+        source = DATA / "tracks/profile-change.ivf"
+        encrypted = self.encrypt(source)
+        decrypted = self.dir / "decrypted.mp4"
+        ours("decrypt", "-k", KEYS, encrypted, decrypted)
+
+        expected = pictures(source)
+        self.assertEqual(pictures(encrypted, KEY), expected[:30])
+        self.assertEqual(pictures(decrypted), expected)
 
     def test_opus_and_laced_aac_decode_to_the_same_sound(self):
         aac = self.dir / "aac.mkv"
