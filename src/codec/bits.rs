@@ -27,6 +27,61 @@ impl<'a> BitReader<'a> {
         value as u32
     }
 
+    /// `u(v)`, for 0 to 32 bits.
+    #[inline]
+    pub fn u(&mut self, count: usize) -> u32 {
+        if count == 0 { 0 } else { self.f(count) }
+    }
+
+    /// `su(n)`: two's complement.
+    #[inline]
+    pub fn su(&mut self, count: usize) -> i32 {
+        (self.f(count) << (32 - count)) as i32 >> (32 - count)
+    }
+
+    /// `ue(v)`, which AV1 calls `uvlc()`. A code that is too long for 32 bits gives `u32::MAX`.
+    #[inline]
+    pub fn ue(&mut self) -> u32 {
+        let start = self.position;
+        let zeros = self.f(32).leading_zeros() as usize;
+        if zeros == 32 {
+            return u32::MAX;
+        }
+
+        self.position = start + zeros;
+        self.f(zeros + 1) - 1
+    }
+
+    /// `se(v)`.
+    pub fn se(&mut self) -> i64 {
+        let code = i64::from(self.ue());
+
+        if code % 2 == 1 {
+            (code + 1) / 2
+        } else {
+            -code / 2
+        }
+    }
+
+    /// AV1's `ns(n)`: a number below `limit`, which is not 0.
+    pub fn ns(&mut self, limit: u32) -> u32 {
+        let width = limit.ilog2() as usize;
+        let short_codes = (2 << width) - limit;
+
+        match self.u(width) {
+            value if value < short_codes => value,
+            value => 2 * value - short_codes + self.f(1),
+        }
+    }
+
+    /// Skips `count` fields of `ue(v)` or `se(v)`.
+    #[inline]
+    pub fn skip_golomb(&mut self, count: usize) {
+        for _ in 0..count {
+            self.ue();
+        }
+    }
+
     #[inline]
     pub fn flag(&mut self) -> bool {
         self.f(1) == 1
@@ -50,6 +105,15 @@ impl<'a> BitReader<'a> {
         self.position = 8 * self.bytes_read();
     }
 
+    /// Reads to the start of a byte, and returns whether each bit on the way was `bit`.
+    #[inline]
+    pub fn align_with(&mut self, bit: bool) -> bool {
+        let count = 8 * self.bytes_read() - self.position;
+        let expected = if bit { (1 << count) - 1 } else { 0 };
+
+        self.u(count) == expected
+    }
+
     pub fn bits_left(&self) -> usize {
         (8 * self.bytes.len()).saturating_sub(self.position)
     }
@@ -62,6 +126,11 @@ impl<'a> BitReader<'a> {
     pub fn is_overrun(&self) -> bool {
         self.bytes_read() > self.bytes.len()
     }
+}
+
+/// `Ceil(Log2(count))`: the bits that an index into `count` things takes.
+pub(super) fn index_bits(count: u32) -> usize {
+    u64::from(count).next_power_of_two().ilog2() as usize
 }
 
 /// Fewer than eight bytes, with zeros after them.
@@ -87,5 +156,19 @@ mod tests {
 
         assert_eq!(bits.f(32), 0);
         assert!(bits.is_overrun());
+    }
+
+    #[test]
+    fn variable_length_codes_have_the_values_of_the_specifications() {
+        // H.264, tables 9-2 and 9-3: 1, 010, 00111 and 00100, 00101.
+        let mut bits = BitReader::new(&[0b1010_0011, 0b1001_0000, 0b1010_0000]);
+        assert_eq!([bits.ue(), bits.ue(), bits.ue()], [0, 1, 6]);
+        assert_eq!([bits.se(), bits.se()], [2, -2]);
+        assert_eq!(bits.ue(), u32::MAX);
+
+        // AV1, 4.10.7, for n = 5: 00, 01, 10, 110, 111. Then su(4) of 1110.
+        let mut bits = BitReader::new(&[0b0001_1011, 0b0111_1110]);
+        assert_eq!([(); 5].map(|()| bits.ns(5)), [0, 1, 2, 3, 4]);
+        assert_eq!(bits.su(4), -2);
     }
 }
