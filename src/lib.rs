@@ -1,5 +1,5 @@
-//! Common Encryption (ISO/IEC 23001-7) for VP9 in MP4: exact, lossless, and as fast as copying the
-//! file.
+//! Common Encryption (ISO/IEC 23001-7) for VP9 in MP4, and for H.264, HEVC and AV1 beside it: exact,
+//! lossless, and as fast as copying the file.
 //!
 //! The jobs read an [`Input`] and write an [`Output`], which are files, byte slices or any `Read`
 //! and `Write`:
@@ -61,13 +61,13 @@ pub use crate::keys::KeySet;
 pub use crate::media::{TrackKind, Tracks};
 pub use crate::mp4::protection::aux_info::AuxInfo;
 pub use crate::plan::Subsample;
-pub use crate::protect::{EncryptedSample, Iv, Key, Pattern, SampleEncryptor, Scheme};
+pub use crate::protect::{EncryptedSample, Iv, Key, Pattern, SampleEncryptor, Scheme, VideoCodec};
 
 pub mod reports {
     //! What the jobs return. Serialized, these are what the command prints with `--json`.
 
     pub use crate::codec::vc1::Vc1Config;
-    pub use crate::codec::{VpConfig, VpConfigForm};
+    pub use crate::codec::{Part, VpConfig, VpConfigForm};
     pub use crate::diagnostics::Warning;
     pub use crate::jobs::inspect::{
         BoxInfo, EntryInfo, Inspection, ProtectionInfo, SampleInfo, TrackInfo,

@@ -18,7 +18,7 @@ Exit status: 0 on success, 1 when verify or vectors --check finds a fault, \
 
 /// Common Encryption for VP9: exact, lossless, and as fast as copying the file.
 ///
-/// Without a command, it encrypts IN into OUT.
+/// It takes H.264, HEVC and AV1 too. Without a command, it encrypts IN into OUT.
 #[derive(Parser)]
 #[command(name = "cenc-pack", version, after_help = EXAMPLES, max_term_width = 110)]
 #[command(
@@ -47,7 +47,7 @@ pub enum Command {
     /// Decrypt an MP4 from any packager
     #[command(after_help = decrypt::EXAMPLES)]
     Decrypt(decrypt::Args),
-    /// Check that files are encrypted as the standards and the VP9 binding demand
+    /// Check that files are encrypted as the standards and the codec bindings demand
     #[command(after_help = verify::EXAMPLES)]
     Verify(verify::Args),
     /// Describe a clear or encrypted file, or an RTP capture

@@ -57,7 +57,7 @@ fn error_hint(error: &Error) -> Option<String> {
         "not-a-segment" => "Leave out --init",
         "not-an-init" => "Pass the segments' init segment to --init",
         "not-listening" => "`cenc-pack encrypt` records the stream it describes",
-        "record-too-long" => "Use --aux-info senc",
+        "record-too-long" => "Encode it with fewer slices or tiles, or pass --aux-info senc",
         "rotation-needed" => "Pass --rotate SECONDS",
         "scheme-in-key-file" => "The scheme is an option: pass --scheme",
         "scheme-mismatch" => "Leave out --scheme, or get keys for that scheme",
@@ -76,7 +76,7 @@ fn warning_hint(code: &str) -> Option<&'static str> {
     Some(match code {
         "codec-config" => "From a file, --fragment writes a true one",
         "disputed-tail" => "If it comes out damaged, decrypt it with --alt-tail",
-        "fairplay-scheme" => "Pass --scheme cbcs",
+        "apple-scheme" | "fairplay-scheme" => "Pass --scheme cbcs",
         "faulty-records" => "`cenc-pack verify` tells more",
         "other-streams" => "--ssrc picks another",
         "same-track" => "Leave one out, as in --track audio-2:drop",

@@ -1,21 +1,30 @@
 //! What the frames of a stream show about it, which its container may misstate.
 
-use super::layout::{ColorConfig, FrameKind, Layout, Subsampling};
+use super::av1;
+use super::hevc::Hevc;
+use super::layout::{FrameKind, Layout};
+use super::sequence::SequenceInfo;
+use super::vp_colour::{ColorConfig, Subsampling};
 use super::vp_config::VpConfig;
 use super::vp9::level::{self, Level};
 use crate::diagnostics::Result;
-use crate::media::{Description, Size, Ticks, Timescale};
+use crate::id::FourCc;
+use crate::media::{Codec, Description, DolbyVision, Size, Ticks, Timescale};
 
 /// What one configuration record must be true of, for all the samples that it describes.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) struct StreamFormat {
-    profile: u8,
-    bit_depth: u8,
-    subsampling: Subsampling,
+#[derive(Clone, PartialEq)]
+pub(crate) enum StreamFormat {
+    Vp {
+        profile: u8,
+        bit_depth: u8,
+        subsampling: Subsampling,
+    },
+    /// The bytes of the sequence header (AV1 binding, 2.3.4).
+    Av1(Vec<u8>),
 }
 
 impl StreamFormat {
-    /// That of the frames from this sample on, if it is a key frame.
+    /// That of the VP8 or VP9 frames from this sample on, if it is a key frame.
     #[inline]
     pub fn starting_at(layout: &Layout) -> Option<Self> {
         let frame = layout
@@ -23,11 +32,11 @@ impl StreamFormat {
             .first()
             .filter(|frame| frame.kind == FrameKind::Key)?;
 
-        Some(Self::new(frame.profile, frame.colour?))
+        Some(Self::vp(frame.profile, frame.colour?))
     }
 
-    fn new(profile: u8, colour: ColorConfig) -> Self {
-        Self {
+    fn vp(profile: u8, colour: ColorConfig) -> Self {
+        Self::Vp {
             profile,
             bit_depth: colour.bit_depth,
             subsampling: colour.subsampling,
@@ -40,6 +49,11 @@ impl StreamFormat {
 pub(crate) struct StreamFacts {
     /// The profile and colour format of the first frame that states them.
     format: Option<(u8, ColorConfig)>,
+    /// The first of each, in the other codecs.
+    sequence: Option<SequenceInfo>,
+    sequence_header: Option<Vec<u8>>,
+    /// Whether any sample has a parameter set that the configuration record has not.
+    has_new_sets: bool,
     /// The greatest width and the greatest height.
     pub bounds: Size,
     /// The frame with the most pixels.
@@ -68,6 +82,11 @@ impl StreamFacts {
             }
         }
 
+        if self.sequence.is_none() {
+            self.sequence = layout.sequence;
+        }
+        self.has_new_sets |= layout.has_new_set;
+
         if layout.is_hidden() {
             return;
         }
@@ -81,9 +100,23 @@ impl StreamFacts {
     }
 
     /// Whether frames of `format` can be among those so far.
-    pub fn allows(&self, format: StreamFormat) -> bool {
-        self.format
-            .is_none_or(|(profile, colour)| StreamFormat::new(profile, colour) == format)
+    pub fn allows(&self, format: &StreamFormat) -> bool {
+        match format {
+            StreamFormat::Av1(header) => self
+                .sequence_header
+                .as_ref()
+                .is_none_or(|own| own == header),
+            StreamFormat::Vp { .. } => self
+                .format
+                .is_none_or(|(profile, colour)| StreamFormat::vp(profile, colour) == *format),
+        }
+    }
+
+    /// Notes that the frames from here on have `format`.
+    pub fn start(&mut self, format: StreamFormat) {
+        if let StreamFormat::Av1(header) = format {
+            self.sequence_header.get_or_insert(header);
+        }
     }
 
     /// The frames that come next do not follow directly on the last.
@@ -110,6 +143,9 @@ impl StreamFacts {
     /// Makes the configuration and colour of `description` agree with the bitstream, wherever that
     /// speaks.
     pub fn correct(&self, description: &mut Description, timescale: Timescale) -> Result<()> {
+        if let Some(sequence) = self.sequence {
+            sequence.complete(description);
+        }
         if !VpConfig::applies_to(description.codec) {
             return Ok(());
         }
@@ -122,5 +158,33 @@ impl StreamFacts {
         description.config = config.encode();
         description.colour = config.colour();
         Ok(())
+    }
+
+    /// Gives a description from another container the size, coding name and record that its MP4
+    /// sample entry needs.
+    pub fn prepare_entry(&self, description: &mut Description) {
+        if self.largest().is_some() {
+            description.size = self.bounds;
+        }
+
+        // Apple's players prefer the names that keep all parameter sets in the entry.
+        match (description.codec, &self.sequence_header) {
+            (Codec::Avc, _) if self.has_new_sets => description.name = FourCc(*b"avc3"),
+            (Codec::Hevc, _) if self.has_new_sets => description.name = FourCc(*b"hev1"),
+            (Codec::Hevc, _) => drop(Hevc::mark_complete(&mut description.config)),
+            (Codec::Av1, Some(header)) => {
+                description.config =
+                    av1::config::restated(&description.config, header).unwrap_or_default();
+            }
+            _ => {}
+        }
+
+        if description
+            .dolby_vision
+            .as_ref()
+            .is_some_and(|config| !config.is_compatible())
+        {
+            description.name = DolbyVision::name_for(description.name);
+        }
     }
 }

@@ -1,8 +1,14 @@
 //! What a parser finds in a sample.
 
+use std::ops::Range;
+
 use serde::Serialize;
 
-use crate::media::Size;
+use super::sequence::SequenceInfo;
+use super::vp_colour::ColorConfig;
+use crate::diagnostics::{Result, limits};
+
+use crate::media::{Codec, Size};
 
 /// Where the frames of one sample lie.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -14,6 +20,78 @@ pub struct Layout {
     pub frames: Vec<Frame>,
     /// The length of the superframe index that ends the sample, or 0.
     pub index_len: usize,
+
+    pub(crate) syntax: Syntax,
+    /// The slices or tiles of all its frames. VP8 and VP9 frames are not divided.
+    pub(crate) parts: Vec<Part>,
+    pub(crate) random_access: RandomAccess,
+    /// Of its first frame, in H.264, HEVC and AV1.
+    pub(crate) sequence: Option<SequenceInfo>,
+    /// The bytes of its AV1 sequence header, without those of the OBU around it.
+    pub(crate) sequence_header: Option<Range<usize>>,
+    /// The length of the AV1 temporal delimiter that starts it, or 0.
+    pub(crate) delimiter_len: usize,
+    /// Whether it has a parameter set that its configuration record has not.
+    pub(crate) has_new_set: bool,
+    /// Whether it wraps an enhancement layer of Dolby Vision, which is not among its parts.
+    pub(crate) has_wrapped_layer: bool,
+}
+
+/// How the picture data lies in a sample, which decides the rules for its map.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Syntax {
+    /// VP8 and VP9.
+    #[default]
+    Frames,
+    /// H.264 and HEVC.
+    Slices,
+    /// AV1.
+    Tiles,
+}
+
+impl Syntax {
+    pub fn of(codec: Codec) -> Self {
+        match codec {
+            Codec::Avc | Codec::Hevc => Self::Slices,
+            Codec::Av1 => Self::Tiles,
+            _ => Self::Frames,
+        }
+    }
+}
+
+/// Whether decoding can start at a sample.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum RandomAccess {
+    #[default]
+    None,
+    /// It may, if the container says so. Pictures that are presented before it are lost then.
+    Open,
+    /// Nothing from here on depends on anything before.
+    Closed,
+}
+
+/// A slice of H.264 or HEVC, or a tile of AV1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Part {
+    /// Where it starts in the sample. For a slice that is after the length of its NAL unit.
+    pub offset: usize,
+    /// Its length in bytes.
+    #[serde(rename = "size")]
+    pub len: usize,
+    /// The length of a slice's NAL and slice headers as they are stored, or of a tile's size field.
+    #[serde(rename = "header_size")]
+    pub header_len: usize,
+    /// Whether its data starts with the state of a CABAC decoder.
+    #[serde(skip)]
+    pub(crate) is_cabac: bool,
+}
+
+impl Part {
+    /// Its picture data.
+    pub(crate) fn payload(&self) -> Range<usize> {
+        self.offset + self.header_len..self.offset + self.len
+    }
 }
 
 impl Layout {
@@ -21,13 +99,43 @@ impl Layout {
         self.len = len;
         self.frames.clear();
         self.index_len = 0;
+        self.parts.clear();
+        self.random_access = RandomAccess::None;
+        self.sequence = None;
+        self.sequence_header = None;
+        self.delimiter_len = 0;
+        self.has_new_set = false;
+        self.has_wrapped_layer = false;
     }
 
-    /// Whether decoding can start here.
-    pub(crate) fn is_key(&self) -> bool {
-        self.frames
-            .first()
-            .is_some_and(|frame| frame.kind == FrameKind::Key)
+    /// Adds a part to the last frame, which then ends with it.
+    #[inline]
+    pub(super) fn push_part(&mut self, part: Part) -> Result<()> {
+        self.parts.push(part);
+
+        if let Some(frame) = self.frames.last_mut() {
+            frame.len = part.payload().end - frame.offset;
+        }
+        limits::PARTS.check(self.parts.len() as u64)
+    }
+
+    /// For VP8 and VP9, once the frames are known.
+    #[inline]
+    pub(super) fn note_key_frame(&mut self) {
+        let first_kind = self.frames.first().map(|frame| frame.kind);
+
+        if first_kind == Some(FrameKind::Key) {
+            self.random_access = RandomAccess::Closed;
+        }
+    }
+
+    /// Whether decoding can start here. `is_flagged` is the container's word on that.
+    pub(crate) fn is_key(&self, is_flagged: bool) -> bool {
+        match self.random_access {
+            RandomAccess::None => false,
+            RandomAccess::Open => is_flagged,
+            RandomAccess::Closed => true,
+        }
     }
 
     /// The size of each frame whose size the bitstream tells.
@@ -65,14 +173,15 @@ pub struct Frame {
     /// Its length in bytes.
     #[serde(rename = "size")]
     pub len: usize,
-    /// The length of its uncompressed header, with the padding to a whole byte.
+    /// The length of its uncompressed header, with the padding to a whole byte. For H.264 and HEVC
+    /// it is that of its first slice's.
     #[serde(rename = "header_size")]
     pub header_len: usize,
     /// How it is predicted.
     pub kind: FrameKind,
     /// Whether it is displayed. An alternate reference frame is not.
     pub shown: bool,
-    /// The profile, 0 to 3.
+    /// The profile: 0 to 3 in VP9, and the codec's own number in others.
     pub profile: u8,
     /// The coded width, whether stated or taken from a reference.
     pub width: u32,
@@ -111,6 +220,15 @@ impl Frame {
         self.offset + self.len
     }
 
+    /// What follows the uncompressed header of a VP8 or VP9 frame.
+    #[inline]
+    pub(crate) fn payload(&self) -> Range<usize> {
+        match self.kind {
+            FrameKind::ShowExisting => self.end()..self.end(),
+            _ => self.offset + self.header_len..self.end(),
+        }
+    }
+
     pub(crate) fn stated_size(&self) -> Option<Size> {
         (!self.size_is_assumed).then_some(Size::new(self.width, self.height))
     }
@@ -118,51 +236,5 @@ impl Frame {
     pub(super) fn set_size(&mut self, size: Size) {
         self.width = size.width;
         self.height = size.height;
-    }
-}
-
-/// A frame's `color_config()`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct ColorConfig {
-    pub bit_depth: u8,
-    pub subsampling: Subsampling,
-    /// VP9's `color_space`.
-    pub space: u8,
-    pub full_range: bool,
-}
-
-impl ColorConfig {
-    pub const CS_RGB: u8 = 7;
-    /// What profile 0 and VP8 allow, with nothing said about the colour space.
-    pub const BASIC: Self = Self {
-        bit_depth: 8,
-        subsampling: Subsampling::Yuv420,
-        space: 0,
-        full_range: false,
-    };
-
-    /// The matrix coefficients (ISO/IEC 23001-8) that the colour space stands for; 2 is
-    /// unspecified.
-    pub fn matrix(self) -> u8 {
-        [2, 5, 1, 6, 7, 9, 2, 0][usize::from(self.space & 7)]
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Subsampling {
-    Yuv420,
-    Yuv422,
-    Yuv440,
-    Yuv444,
-}
-
-impl Subsampling {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Yuv420 => "4:2:0",
-            Self::Yuv422 => "4:2:2",
-            Self::Yuv440 => "4:4:0",
-            Self::Yuv444 => "4:4:4",
-        }
     }
 }

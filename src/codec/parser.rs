@@ -1,11 +1,11 @@
 //! What a codec must do for its samples to be encrypted frame by frame.
 
-use std::ops::Range;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use super::layout::{Frame, Layout};
+use super::layout::Layout;
 use super::sample::SampleBytes;
-use crate::diagnostics::{Error, Result};
+use super::trial::PayloadCheck;
+use crate::diagnostics::{Code, Error, Result};
 use crate::media::Description;
 
 /// Finds the frames and headers in the samples of one track. It gets every sample, in decoding
@@ -23,18 +23,16 @@ pub(super) trait FrameParser: Send + Sync + UnwindSafe + RefUnwindSafe {
     }
 }
 
-/// Checks the payload of a frame in a clear sample, and names each range that it looks at.
-pub(crate) type PayloadCheck =
-    fn(&[u8], &Frame, &mut dyn FnMut(Range<usize>)) -> Result<(), &'static str>;
-
 /// Why a sample has no layout.
 #[derive(Debug)]
 pub(crate) enum Fault {
-    /// The header of the frame at this offset runs into withheld bytes.
+    /// The header of the frame or unit at this offset runs into withheld bytes.
     HeaderWithheld(usize),
     /// The last byte announces an index that runs into withheld bytes.
     IndexWithheld,
     Damaged(String),
+    /// It has picture data of this kind, whose headers are not parsed.
+    Unparsed(&'static str),
     Unreadable(Error),
 }
 
@@ -51,7 +49,14 @@ impl From<Fault> for Error {
                 Error::invalid("a frame header or index is encrypted")
             }
             Fault::Damaged(what) => Error::damaged(what),
+            Fault::Unparsed(what) => {
+                unsupported_codec(format!("it has {what}, which cannot be encrypted"))
+            }
             Fault::Unreadable(error) => error,
         }
     }
+}
+
+pub(crate) fn unsupported_codec(message: String) -> Error {
+    Error::new(Code::UnsupportedCodec, message).advise("Leave the track clear, or drop it")
 }

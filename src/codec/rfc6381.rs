@@ -1,9 +1,11 @@
 //! The `codecs` parameter of RFC 6381, from a codec's own configuration.
 
+use std::cmp::Reverse;
+
 use super::audio;
 use super::vp_config::VpConfig;
 use crate::diagnostics::{Log, Warn};
-use crate::media::{Codec, Description, Track};
+use crate::media::{Codec, Colour, Description, DolbyVision, Track};
 
 /// That of a track's first description, raised to what its others ask of a decoder.
 pub(crate) fn track_codecs(track: &Track) -> String {
@@ -15,9 +17,59 @@ pub(crate) fn track_codecs(track: &Track) -> String {
         .descriptions
         .iter()
         .filter(|own| own.codec == first.codec);
-    match configs.filter_map(VpConfig::of).reduce(VpConfig::covering) {
+    match configs
+        .clone()
+        .filter_map(VpConfig::of)
+        .reduce(VpConfig::covering)
+    {
         Some(config) => format!("{}.{}", first.name, config.codecs_suffix()),
-        None => codecs_string(first),
+        None => codecs_string(configs.max_by_key(|own| demands(own)).unwrap_or(first)),
+    }
+}
+
+/// The profile and the level in the record of H.264, HEVC or AV1. With others, the first of a
+/// track's descriptions ranks highest.
+fn demands(description: &Description) -> (Option<[u8; 2]>, Reverse<usize>) {
+    let config = &description.config[..];
+    let fields = match (description.codec, config) {
+        (Codec::Avc, &[_, profile, _, level, ..]) => Some([profile, level]),
+        (Codec::Hevc, &[_, profile, _, _, _, _, _, _, _, _, _, _, level, ..]) => {
+            Some([profile & 31, level])
+        }
+        (Codec::Av1, &[_, both, ..]) => Some([both >> 5, both & 31]),
+        _ => None,
+    };
+
+    (fields, Reverse(description.origin))
+}
+
+/// What tells video of one codec apart that needs different decoders.
+pub(crate) fn decoder_profile(description: &Description) -> Option<u8> {
+    /// Its decoders take Constrained Baseline and Main too.
+    const AVC_HIGH: u8 = 100;
+
+    match demands(description) {
+        (Some([profile, _]), _) if description.codec == Codec::Avc => Some(profile.max(AVC_HIGH)),
+        (Some([profile, _]), _) => Some(profile),
+        (None, _) => Some(VpConfig::of(description)?.profile),
+    }
+}
+
+/// What a track is to a player of Dolby Vision, where its codecs string is that of its base layer.
+pub(crate) struct Supplement {
+    pub codecs: String,
+    pub brand: &'static str,
+}
+
+impl Supplement {
+    pub fn of(description: &Description) -> Option<Self> {
+        let config = description.dolby_vision.as_ref()?;
+        let name = DolbyVision::name_for(description.name);
+
+        Some(Self {
+            codecs: format!("{name}.{}", dolby_vision(config)),
+            brand: config.brand().filter(|_| name != description.name)?,
+        })
     }
 }
 
@@ -66,18 +118,21 @@ fn details(description: &Description) -> Option<String> {
     let config = &description.config[..];
 
     match description.codec {
+        _ if DolbyVision::is_name(description.name) => {
+            description.dolby_vision.as_ref().map(dolby_vision)
+        }
         Codec::Vp8 | Codec::Vp9 => VpConfig::of(description).map(|config| config.codecs_suffix()),
         Codec::Avc => config.get(1..4).map(hex::encode),
         Codec::Hevc => hevc(config),
-        Codec::Av1 => av1(config),
+        Codec::Av1 => av1(config, description.colour),
         _ => audio::codecs_details(description),
     }
 }
 
-/// The string without the optional fields of the VP codec binding.
+/// The string without the optional fields of the VP and AV1 bindings.
 pub(crate) fn short_codecs_string(description: &Description) -> String {
     let full = codecs_string(description);
-    if !VpConfig::applies_to(description.codec) {
+    if !VpConfig::applies_to(description.codec) && description.codec != Codec::Av1 {
         return full;
     }
 
@@ -107,13 +162,34 @@ fn hevc(record: &[u8]) -> Option<String> {
     Some(text)
 }
 
-/// From an `AV1CodecConfigurationRecord`.
-fn av1(record: &[u8]) -> Option<String> {
+fn dolby_vision(config: &DolbyVision) -> String {
+    format!("{:02}.{:02}", config.profile, config.level)
+}
+
+/// From an `AV1CodecConfigurationRecord` (binding, 5). The optional fields are left out where the
+/// colour is unspecified and the chroma is 4:2:0, as is assumed without them.
+fn av1(record: &[u8], colour: Colour) -> Option<String> {
+    const BT_709: [u8; 3] = [1; 3];
     let &[_version, profile_and_level, flags] = record.first_chunk()?;
 
     let profile = profile_and_level >> 5;
     let level = profile_and_level & 31;
     let tier = if flags & 0x80 == 0 { 'M' } else { 'H' };
     let depth = [8, 8, 10, 12][usize::from(flags >> 5 & 3)];
-    Some(format!("{profile}.{level:02}{tier}.{depth:02}"))
+    let mandatory = format!("{profile}.{level:02}{tier}.{depth:02}");
+
+    let [monochrome, subsampling_x, subsampling_y] = [4, 3, 2].map(|bit| flags >> bit & 1);
+    let is_usual = [monochrome, subsampling_x, subsampling_y] == [0, 1, 1] && !colour.full_range;
+    let [primaries, transfer, matrix] = match colour.is_specified() {
+        true => [colour.primaries, colour.transfer, colour.matrix],
+        false if is_usual => return Some(mandatory),
+        false => BT_709,
+    };
+
+    Some(format!(
+        "{mandatory}.{monochrome}.{subsampling_x}{subsampling_y}{}.{primaries:02}.{transfer:02}.\
+         {matrix:02}.{}",
+        flags & 3,
+        u8::from(colour.full_range)
+    ))
 }

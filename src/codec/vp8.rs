@@ -1,8 +1,9 @@
 //! VP8: the uncompressed data chunk at the start of a frame (RFC 6386, 9.1).
 
-use super::layout::{ColorConfig, Frame, FrameKind, Layout};
+use super::layout::{Frame, FrameKind, Layout};
 use super::parser::{Fault, FrameParser};
 use super::sample::SampleBytes;
+use super::vp_colour::ColorConfig;
 use crate::diagnostics::Result;
 use crate::media::{Description, Size};
 
@@ -64,6 +65,7 @@ impl FrameParser for Vp8Parser {
 
         frame.set_size(self.key_frame_size.unwrap_or(self.container_size));
         layout.frames.push(frame);
+        layout.note_key_frame();
         Ok(())
     }
 }

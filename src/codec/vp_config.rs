@@ -2,7 +2,8 @@
 
 use serde::Serialize;
 
-use super::layout::{ColorConfig, Frame, Layout, Subsampling};
+use super::layout::{Frame, Layout};
+use super::vp_colour::{ColorConfig, Subsampling};
 use super::vp9::level::{self, Level};
 use crate::diagnostics::{Error, Result};
 use crate::media::{Codec, Colour, Description};

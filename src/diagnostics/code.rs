@@ -58,6 +58,7 @@ codes! {
     UnsupportedInput = "unsupported-input", Unsupported;
     LimitExceeded = "limit-exceeded", Unsupported;
     UnsupportedCodec = "unsupported-codec", Unsupported;
+    OnlyTrackUnsupported = "only-track-unsupported", Unsupported;
     CodecNotCarried = "codec-not-carried", Unsupported;
     CompressedTrack = "compressed-track", Unsupported;
     HiddenVp8Frame = "hidden-vp8-frame", Unsupported;

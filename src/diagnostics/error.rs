@@ -152,6 +152,16 @@ impl Error {
         self
     }
 
+    /// For an error in an input's only track, which it is no use to leave clear or to drop.
+    pub(crate) fn of_only_track(mut self) -> Self {
+        if !self.is(Code::UnsupportedCodec) && !self.is(Code::CodecNotCarried) {
+            return self;
+        }
+
+        self.0.code = Code::OnlyTrackUnsupported;
+        self.advise("Convert it to a codec that can, with FFmpeg for instance")
+    }
+
     /// Adds a sentence to the message.
     pub(crate) fn adding(mut self, sentence: &str) -> Self {
         self.0.message += &format!(". {sentence}");

@@ -43,6 +43,12 @@ pub(crate) const SAMPLE_BYTES: Limit = Limit {
     what: "bytes in a sample",
 };
 
+/// With the entries for long clear runs, a map stays within its 16-bit count.
+pub(crate) const PARTS: Limit = Limit {
+    max: 60_000,
+    what: "slices, tiles or frames in a sample",
+};
+
 pub(crate) const SAMPLE_COUNT: Limit = Limit {
     max: 1 << 25,
     what: "samples in one moov or fragment",

@@ -48,7 +48,9 @@ macro_rules! warnings {
 }
 
 warnings! {
+    AppleScheme = "apple-scheme",
     Brands = "old-brands",
+    ClearLayer = "clear-layer",
     CodecConfig = "codec-config",
     CutWithoutKeyFrame = "cut-without-key-frame",
     DisputedTail = "disputed-tail",

@@ -18,6 +18,30 @@ impl Colour {
     pub const MATRIX_RGB: u8 = 0;
     pub const TRANSFER_PQ: u8 = 16;
     pub const TRANSFER_HLG: u8 = 18;
+
+    /// Whether it gives any of its three code points.
+    pub fn is_specified(self) -> bool {
+        [self.primaries, self.transfer, self.matrix] != [Self::UNSPECIFIED; 3]
+    }
+
+    /// With the word of `other` wherever it has none.
+    pub fn or(self, other: Self) -> Self {
+        let code = |own: u8, others: u8| {
+            if own == Self::UNSPECIFIED {
+                others
+            } else {
+                own
+            }
+        };
+
+        Self {
+            primaries: code(self.primaries, other.primaries),
+            transfer: code(self.transfer, other.transfer),
+            matrix: code(self.matrix, other.matrix),
+            full_range: self.full_range || (!self.is_specified() && other.full_range),
+            ..self
+        }
+    }
 }
 
 impl Default for Colour {

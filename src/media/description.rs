@@ -1,6 +1,7 @@
 //! How some samples are coded: what an MP4 sample entry or a Matroska track entry says.
 
 use super::colour::{Colour, LightLevel, MasteringDisplay};
+use super::dolby_vision::DolbyVision;
 use super::ratio::Ratio;
 use super::size::Size;
 use crate::id::FourCc;
@@ -72,6 +73,7 @@ pub(crate) struct Description {
     pub colour: Colour,
     pub mastering_display: Option<MasteringDisplay>,
     pub light_level: Option<LightLevel>,
+    pub dolby_vision: Option<DolbyVision>,
 
     /// Of the decoded sound. Each is 0 if it is not known.
     pub channels: u32,
@@ -92,6 +94,7 @@ impl Description {
             colour: Colour::default(),
             mastering_display: None,
             light_level: None,
+            dolby_vision: None,
             channels: 0,
             sample_rate: 0,
         }

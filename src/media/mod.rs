@@ -3,6 +3,7 @@
 mod colour;
 mod demuxer;
 mod description;
+mod dolby_vision;
 mod identity;
 mod language;
 mod packet;
@@ -16,9 +17,12 @@ pub(crate) use self::colour::Colour;
 pub use self::colour::{LightLevel, MasteringDisplay};
 pub(crate) use self::demuxer::Demuxer;
 pub(crate) use self::description::{Codec, Description, StereoLayout, TextFormat};
+pub(crate) use self::dolby_vision::DolbyVision;
 pub(crate) use self::identity::{Identity, Preference, Role};
 pub(crate) use self::language::Language;
-pub(crate) use self::packet::{Group, GroupDescription, Grouping, Packet, Payload, SampleFlags};
+pub(crate) use self::packet::{
+    AccessPoint, Group, GroupDescription, Grouping, Packet, Payload, SampleFlags,
+};
 pub(crate) use self::ratio::Ratio;
 pub use self::selection::Tracks;
 pub(crate) use self::selection::{DroppedTrack, KindCounts, Selection, TrackPlace};

@@ -24,6 +24,8 @@ pub(crate) struct Packet {
 
     /// Whether decoding can start here. Where the codec is parsed, this is the bitstream's word.
     pub is_key: bool,
+    /// Whether later packets may depend on those before it, though it is a key packet.
+    pub is_open: bool,
     /// What the container says of its dependencies, if it says more than `is_key`.
     pub stated_flags: Option<SampleFlags>,
     /// Whether samples before it were lost.
@@ -44,6 +46,7 @@ impl Packet {
             duration: None,
             last_duration: 0,
             is_key: true,
+            is_open: false,
             stated_flags: None,
             follows_loss: false,
             groups: None,
@@ -81,6 +84,21 @@ impl Packet {
             .ok()
     }
 
+    /// How decoding can start with the first of `packets`, if it can.
+    pub fn access_point(packets: &[Self]) -> Option<AccessPoint> {
+        let (first, later) = packets.split_first().filter(|(first, _)| first.is_key)?;
+        let has_leading = later
+            .iter()
+            .take_while(|packet| !packet.is_key)
+            .any(|packet| packet.presentation_time < first.presentation_time);
+
+        Some(match (has_leading, first.is_open) {
+            (false, _) => AccessPoint::InOrder,
+            (true, false) => AccessPoint::Leading,
+            (true, true) => AccessPoint::Open,
+        })
+    }
+
     /// From when the earliest of `packets` is presented to when the latest ends, less what the
     /// track's edit hides at either end.
     pub fn presented(packets: &[Self], track: &Track) -> Range<Ticks> {
@@ -98,6 +116,17 @@ impl Packet {
             _ => start..latest as Ticks,
         }
     }
+}
+
+/// The types of stream access point (ISO/IEC 14496-12, I.3), by their numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum AccessPoint {
+    /// The first picture to be decoded is the first to be presented.
+    InOrder = 1,
+    /// Some are presented before it.
+    Leading = 2,
+    /// Those may need pictures from before it.
+    Open = 3,
 }
 
 /// The bytes of a sample. They stay in the input until they are written, unless they had to be put
@@ -122,6 +151,15 @@ impl Payload {
         match self {
             Self::Stored { len, .. } => *len,
             Self::Owned(bytes) => bytes.len(),
+        }
+    }
+
+    pub fn drop_start(&mut self, count: usize) {
+        match self {
+            Self::Stored { offset, len } => {
+                *self = Self::stored(*offset + count as u64, *len - count)
+            }
+            Self::Owned(bytes) => drop(bytes.drain(..count)),
         }
     }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::Serialize;
 
-use crate::codec::{Frame, FrameKind, Layout};
+use crate::codec::{Frame, Layout, Syntax};
 
 /// The length of an AES block.
 pub(crate) const BLOCK_LEN: usize = 16;
@@ -18,34 +18,89 @@ pub struct Subsample {
     pub protected: u32,
 }
 
+/// How much of a slice's data, or of a tile, a scheme protects.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Extent {
+    /// Its longest tail of whole blocks (ISO/IEC 23001-7, 9.5.2.2; AV1 binding, 4.1).
+    WholeBlocks,
+    /// All of it, however short (ISO/IEC 23001-7, 10.4; AV1 binding, 4.1).
+    All,
+}
+
+impl Extent {
+    /// The bytes to protect of `payload`.
+    #[inline]
+    pub fn of(self, payload: Range<usize>) -> Range<usize> {
+        match self {
+            Self::WholeBlocks => payload.start + payload.len() % BLOCK_LEN..payload.end,
+            Self::All => payload,
+        }
+    }
+}
+
 /// Replaces `map` with the subsample map of a sample, as the VP codec binding demands it.
 ///
 /// The entries add up to the sample's length, and there is at least one.
 pub fn plan(layout: &Layout, map: &mut Vec<Subsample>) {
+    plan_to(Extent::WholeBlocks, layout, map);
+}
+
+/// The same for any codec.
+#[inline]
+pub(crate) fn plan_to(extent: Extent, layout: &Layout, map: &mut Vec<Subsample>) {
+    map_runs(planned_runs(extent, layout), layout.len, map);
+}
+
+/// Replaces `map` with the one that protects `runs` of a sample of `len` bytes. They are in order.
+#[inline]
+pub(crate) fn map_runs(
+    runs: impl Iterator<Item = Range<usize>>,
+    len: usize,
+    map: &mut Vec<Subsample>,
+) {
     map.clear();
 
     let mut covered = 0;
-    for frame in &layout.frames {
-        let protected = protected_len(frame);
-        if protected > 0 {
-            push(map, frame.end() - protected - covered, protected);
-            covered = frame.end();
-        }
+    for run in runs.filter(|run| !run.is_empty()) {
+        push(map, run.start - covered, run.len());
+        covered = run.end;
     }
 
     // Chromium rejects a subsample count of zero.
-    if covered < layout.len || map.is_empty() {
-        push(map, layout.len - covered, 0);
+    if covered < len || map.is_empty() {
+        push(map, len - covered, 0);
     }
 }
 
-/// Bytes to protect at the end of a frame: whole AES blocks after the uncompressed header
-/// (VP Codec ISOBMFF Binding v1.0, "Sample Encryption").
+/// The ranges of a sample that are to be protected.
+#[inline]
+pub(crate) fn planned_runs(extent: Extent, layout: &Layout) -> impl Iterator<Item = Range<usize>> {
+    let undivided = match layout.syntax {
+        Syntax::Frames => &layout.frames[..],
+        _ => &[],
+    };
+    let parts = layout
+        .parts
+        .iter()
+        .map(move |part| extent.of(part.payload()));
+
+    undivided
+        .iter()
+        .map(protected_range)
+        .chain(parts)
+        .filter(|run| !run.is_empty())
+}
+
+/// Under every scheme, whole AES blocks after the uncompressed header (VP Codec ISOBMFF Binding
+/// v1.0, "Sample Encryption").
+#[inline]
+fn protected_range(frame: &Frame) -> Range<usize> {
+    Extent::WholeBlocks.of(frame.payload())
+}
+
+/// The bytes to protect at the end of a VP8 or VP9 frame.
 pub(crate) fn protected_len(frame: &Frame) -> usize {
-    match frame.kind {
-        FrameKind::ShowExisting => 0,
-        _ => (frame.len - frame.header_len) / BLOCK_LEN * BLOCK_LEN,
-    }
+    protected_range(frame).len()
 }
 
 /// Adds an entry, split where the clear run does not fit its 16 bits.

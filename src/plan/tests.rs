@@ -2,6 +2,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
+use crate::codec::FrameKind;
 
 /// Frames given as (header, payload), then `rest` bytes of padding and index.
 fn layout(frames: &[(usize, usize)], rest: usize) -> Layout {

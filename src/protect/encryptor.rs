@@ -10,10 +10,10 @@ use super::iv::Iv;
 use super::iv_sequence::{IvRanges, IvSequences};
 use super::key::Key;
 use super::parameters::{IvKind, Protection};
-use crate::codec::{Layout, SampleBytes, TrackParser, is_parsed};
-use crate::diagnostics::{Code, Error, Result};
+use crate::codec::{Layout, SampleBytes, TrackParser, is_parsed, unsupported_codec};
+use crate::diagnostics::{Error, Result};
 use crate::media::{Codec, Description, Track, TrackKind};
-use crate::plan::{Subsample, plan};
+use crate::plan::{Subsample, plan_to};
 
 /// Whether the samples of `track` get subsample maps. Audio and VC-1 are encrypted whole, and video
 /// that cannot be parsed not at all, since its headers must stay clear.
@@ -33,23 +33,24 @@ pub(crate) fn has_maps(track: &Track) -> Result<bool> {
         .find(|&one| !is_whole(one) && !is_parsed(std::slice::from_ref(one)));
     let message = match unknown {
         Some(description) => format!(
-            "the video codec '{}'{} cannot be encrypted; VP9, VP8 and VC-1 can",
+            "the video codec '{}'{} cannot be encrypted; VP9, H.264, HEVC, AV1, VP8 and VC-1 can",
             description.name,
             familiar_name(description)
         ),
-        None => {
-            "the track mixes VC-1 with VP8 or VP9, which are encrypted in different ways".into()
-        }
+        None => "the track mixes VC-1 with a codec that is encrypted in another way".into(),
     };
-    Err(Error::new(Code::UnsupportedCodec, message).advise("Leave the track clear, or drop it"))
+    Err(unsupported_codec(message))
 }
 
 fn familiar_name(description: &Description) -> &'static str {
-    match description.codec {
-        Codec::Avc => " (H.264)",
-        Codec::Hevc => " (HEVC)",
-        Codec::Av1 => " (AV1)",
-        _ if description.name == b"vp10" => " (VP10, which never shipped)",
+    match &description.name.0 {
+        b"vvc1" | b"vvi1" => " (VVC)",
+        b"lhv1" | b"lhe1" => " (layered HEVC)",
+        b"mp4v" => " (MPEG-4 Visual or MPEG-2)",
+        b"s263" | b"h263" => " (H.263)",
+        b"apch" | b"apcn" | b"apcs" | b"apco" | b"ap4h" | b"ap4x" => " (ProRes)",
+        b"jpeg" | b"mjpa" => " (JPEG)",
+        b"vp10" => " (VP10, which never shipped)",
         _ => "",
     }
 }
@@ -142,7 +143,11 @@ impl Encryptor {
 
         let protected_len = match layout {
             Some(layout) => {
-                plan(layout, &mut self.map);
+                plan_to(
+                    cipher.protection.mode.scheme.extent(),
+                    layout,
+                    &mut self.map,
+                );
                 self.map.iter().map(|entry| entry.protected as usize).sum()
             }
             None => {

@@ -1,25 +1,27 @@
-//! The one home of weighing whether a key is wrong. CENC cannot authenticate a key, but a frame
-//! that was decrypted with the wrong one has sizes that no longer fit it, and marker bits that are
-//! set half of the time.
+//! The one home of weighing whether a key is wrong. CENC cannot authenticate a key, but pictures
+//! that were decrypted with the wrong one break their syntax about as often as noise does.
 
 use std::ops::Range;
 
 use super::scheme::Mode;
-use crate::codec::{Layout, PayloadCheck};
+use crate::codec::{Ciphertext, Layout, PayloadCheck, Trial};
 use crate::plan::{Subsample, protected_ranges};
 
-/// Enough checks to call a key wrong before the end of the input.
-const CONCLUSIVE_CHECKS: u64 = 32;
+/// With this many failures to expect, a key can be called wrong before the end of the input.
+const CONCLUSIVE_FAILURES: f64 = 16.0;
 
-/// What the frames decrypted with one key have shown.
+/// What the samples decrypted with one key have shown.
 #[derive(Clone, Default)]
 pub(crate) struct Evidence {
-    /// Frames whose check rested on decrypted bytes.
-    pub checked: u64,
-    /// Those of them that failed it.
+    /// Of the trials that rested on decrypted bytes, how many a wrong key would fail.
+    expected: f64,
+    /// How many did fail, and why the first did.
     pub failed: u64,
-    /// Frames that fail on bytes that were never encrypted, so were malformed in the source.
+    pub first_flaw: Option<&'static str>,
+    /// Failures on bytes that were never encrypted, so were malformed in the source.
     failed_in_clear: u64,
+    /// Room for the protected ranges of one sample.
+    runs: Vec<Range<usize>>,
 }
 
 /// A sample after decrypting.
@@ -36,15 +38,12 @@ pub(crate) struct Malformed {
 }
 
 impl Evidence {
-    /// Weighs a sample whose frame headers cannot be read.
-    pub fn weigh_unreadable(&mut self) -> Malformed {
-        self.checked += 1;
-        self.failed += 1;
-
-        Malformed {
-            what: "the frame headers cannot be read",
-            is_from_source: false,
-        }
+    /// Weighs a sample whose frame headers cannot be read, though its clear bytes show no damage.
+    pub fn weigh_unreadable(&mut self) -> Option<Malformed> {
+        self.add(Trial::telling(
+            true,
+            Some("the frame headers cannot be read"),
+        ))
     }
 
     /// Weighs each frame of a sample, and returns the first fault.
@@ -54,27 +53,42 @@ impl Evidence {
         layout: &Layout,
         check: PayloadCheck,
     ) -> Option<Malformed> {
+        let mut runs = std::mem::take(&mut self.runs);
+        runs.clear();
+        runs.extend(protected_ranges(sample.map, sample.bytes.len()));
+        let ciphertext = Runs {
+            runs: &runs,
+            mode: sample.mode,
+        };
+
         let mut first_fault = None;
-
-        for frame in &layout.frames {
-            let mut was_encrypted = false;
-            let result = check(sample.bytes, frame, &mut |range| {
-                was_encrypted = was_encrypted || sample.was_encrypted(range);
-            });
-
-            self.checked += u64::from(was_encrypted);
-            let Err(what) = result else { continue };
-            if was_encrypted {
-                self.failed += 1;
-            } else {
-                self.failed_in_clear += 1;
+        check(sample.bytes, layout, &ciphertext, &mut |trial| {
+            if let Some(fault) = self.add(trial) {
+                first_fault.get_or_insert(fault);
             }
-            first_fault.get_or_insert(Malformed {
-                what,
-                is_from_source: !was_encrypted,
-            });
-        }
+        });
+
+        self.runs = runs;
         first_fault
+    }
+
+    #[inline]
+    fn add(&mut self, trial: Trial) -> Option<Malformed> {
+        if trial.was_encrypted {
+            self.expected += trial.chance;
+        }
+        let what = trial.flaw?;
+
+        if trial.was_encrypted {
+            self.failed += 1;
+            self.first_flaw.get_or_insert(what);
+        } else {
+            self.failed_in_clear += 1;
+        }
+        Some(Malformed {
+            what,
+            is_from_source: !trial.was_encrypted,
+        })
     }
 
     /// Whether the source explains the failures as well as the key does.
@@ -82,23 +96,55 @@ impl Evidence {
         4 * self.failed_in_clear >= self.failed
     }
 
-    /// A wrong key fails at least half of its checks; a damaged frame here and there fails far
-    /// fewer.
+    /// Damage here and there fails far fewer trials than noise, and a faulty encoder far more.
     pub fn blames_key(&self) -> bool {
-        4 * self.failed >= self.checked && !self.blames_source()
+        let like_noise = self.expected / 2.0..=4.0 * self.expected + 2.0;
+
+        like_noise.contains(&(self.failed as f64)) && !self.blames_source()
     }
 
     /// Whether there is no need to see the rest.
     pub fn is_conclusive(&self) -> bool {
-        self.checked >= CONCLUSIVE_CHECKS && self.blames_key()
+        self.expected >= CONCLUSIVE_FAILURES && self.blames_key()
     }
 }
 
-impl Decrypted<'_> {
-    /// Whether either end of `range` was.
-    fn was_encrypted(&self, range: Range<usize>) -> bool {
-        protected_ranges(self.map, self.bytes.len()).any(|run| {
-            self.mode.encrypts(&run, range.start) || self.mode.encrypts(&run, range.end - 1)
-        })
+/// The protected ranges of a sample, in order.
+struct Runs<'a> {
+    runs: &'a [Range<usize>],
+    mode: Mode,
+}
+
+impl Runs<'_> {
+    /// Those that end after `position`.
+    fn after(&self, position: usize) -> &[Range<usize>] {
+        &self.runs[self.runs.partition_point(|run| run.end <= position)..]
+    }
+
+    fn encrypts(&self, position: usize) -> bool {
+        let run = self.after(position).first();
+
+        run.is_some_and(|run| self.mode.encrypts(run, position))
+    }
+}
+
+impl Ciphertext for Runs<'_> {
+    fn touches(&self, range: Range<usize>) -> bool {
+        self.encrypts(range.start) || self.encrypts(range.end - 1)
+    }
+
+    fn len_in(&self, payload: Range<usize>) -> usize {
+        let runs = self.after(payload.start).iter();
+        let protected: usize = runs
+            .take_while(|run| run.start < payload.end)
+            .map(|run| run.end.min(payload.end) - run.start.max(payload.start))
+            .sum();
+
+        match (self.mode.pattern.crypt, self.mode.pattern.skip) {
+            (_, 0) => protected,
+            (crypt, skip) => {
+                protected / (usize::from(crypt) + usize::from(skip)) * usize::from(crypt)
+            }
+        }
     }
 }

@@ -8,8 +8,54 @@ use crate::diagnostics::Result;
 use crate::plan::{Subsample, protected_ranges};
 
 pub(crate) struct Masked<'m, S> {
-    pub sample: S,
-    pub map: &'m [Subsample],
+    sample: S,
+    map: &'m [Subsample],
+    /// Where the search for a run goes on, since parsers mostly read forwards.
+    search: Search<'m>,
+}
+
+struct Search<'m> {
+    /// The end of the run before `run`.
+    passed: usize,
+    run: Range<usize>,
+    /// The entries after that of `run`.
+    rest: &'m [Subsample],
+}
+
+impl<'m> Search<'m> {
+    fn new(map: &'m [Subsample]) -> Self {
+        Self {
+            passed: 0,
+            run: if map.is_empty() { 0..usize::MAX } else { 0..0 },
+            rest: map,
+        }
+    }
+
+    /// The start of the first run that ends after `position`.
+    #[inline]
+    fn next_start(&mut self, position: usize) -> Option<usize> {
+        while self.run.is_empty() || self.run.end <= position {
+            if !self.run.is_empty() {
+                self.passed = self.run.end;
+            }
+
+            let entry = self.rest.split_off_first()?;
+            let start = self.run.end.saturating_add(entry.clear.into());
+            self.run = start..start.saturating_add(entry.protected as usize);
+        }
+        Some(self.run.start)
+    }
+}
+
+impl<'m, S> Masked<'m, S> {
+    /// An empty `map` protects all of `sample`.
+    pub fn new(sample: S, map: &'m [Subsample]) -> Self {
+        Self {
+            sample,
+            map,
+            search: Search::new(map),
+        }
+    }
 }
 
 impl<S: SampleBytes> SampleBytes for Masked<'_, S> {
@@ -19,8 +65,12 @@ impl<S: SampleBytes> SampleBytes for Masked<'_, S> {
 
     #[inline]
     fn head(&mut self, range: Range<usize>) -> Result<&[u8]> {
-        let next_run = protected_ranges(self.map, self.len()).find(|run| run.end > range.start);
-        let end = next_run.map_or(range.end, |run| run.start.clamp(range.start, range.end));
+        if range.start < self.search.passed {
+            self.search = Search::new(self.map);
+        }
+
+        let next_run = self.search.next_start(range.start);
+        let end = next_run.map_or(range.end, |start| start.clamp(range.start, range.end));
 
         self.sample.head(range.start..end)
     }

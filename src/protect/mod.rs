@@ -24,7 +24,7 @@ pub(crate) use self::iv_sequence::{IvRanges, counter_ranges};
 pub use self::key::Key;
 pub(crate) use self::masked::Masked;
 pub(crate) use self::parameters::{IvKind, Protection};
-pub use self::sample_encryptor::{EncryptedSample, SampleEncryptor};
+pub use self::sample_encryptor::{EncryptedSample, SampleEncryptor, VideoCodec};
 pub(crate) use self::scheme::{Mode, Tail};
 pub use self::scheme::{Pattern, Scheme};
 pub(crate) use self::value::{decode, decode_array};

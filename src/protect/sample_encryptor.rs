@@ -1,4 +1,4 @@
-//! Encrypting VP9 samples one at a time, for programs with their own muxer.
+//! Encrypting video samples one at a time, for programs with their own muxer.
 
 use std::fmt;
 use std::sync::Arc;
@@ -10,12 +10,30 @@ use super::key::Key;
 use super::parameters::Protection;
 use super::scheme::{Mode, Pattern, Scheme};
 use super::wipe;
+use crate::codec::has_usable_config;
 use crate::diagnostics::{Error, Result, limits};
 use crate::id::KeyId;
-use crate::media::{Description, Size};
+use crate::media::{Codec, Description, Size};
 use crate::plan::Subsample;
 
-/// Encrypts the samples of one VP9 track in place. Give it every sample, in decoding order.
+/// The video codecs whose samples get subsample maps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum VideoCodec {
+    /// VP9.
+    Vp9,
+    /// VP8.
+    Vp8,
+    /// H.264, with a length before each NAL unit.
+    H264,
+    /// HEVC, with a length before each NAL unit.
+    Hevc,
+    /// AV1, a temporal unit to a sample.
+    Av1,
+}
+
+/// Encrypts the samples of one video track in place. Give it every sample, in decoding order. They
+/// are VP9, unless [`codec`](Self::codec) says otherwise.
 ///
 /// ```
 /// use cenc_pack::{Key, SampleEncryptor, Scheme};
@@ -34,6 +52,7 @@ use crate::plan::Subsample;
 pub struct SampleEncryptor {
     encryptor: Encryptor,
     protection: Protection,
+    description: Description,
 }
 
 /// What a muxer must store beside an encrypted sample.
@@ -61,20 +80,67 @@ impl SampleEncryptor {
             Protection::new(Mode::new(scheme, scheme.pattern(true)), KeyId([0; 16]), iv);
         protection.check().map_err(Error::usage)?;
 
-        let mut encryptor = Encryptor::new(&vp9_of(Size::default()));
+        let description = Description::vp9(Size::default());
+        let mut encryptor = Encryptor::new(&Arc::from([description.clone()]));
         encryptor.set_key(key, protection, Some(iv), &mut IvRanges::default())?;
         Ok(Self {
             encryptor,
             protection,
+            description,
         })
     }
 
-    /// Sets the picture size to assume if the stream starts before its first key frame. Without it,
+    /// Sets the codec. Call it before the first sample.
+    ///
+    /// `config` is the payload of the `avcC`, `hvcC` or `av1C` box. Parameter sets and sequence
+    /// headers may be in the samples instead, so for AV1 it may be empty, as it is for VP9 and VP8.
+    ///
+    /// ```
+    /// use cenc_pack::{Key, SampleEncryptor, Scheme, VideoCodec};
+    ///
+    /// # let key = Key::new([7; 16]);
+    /// // Lengths of four bytes, and no parameter sets.
+    /// let avcc = [1, 100, 0, 31, 0xff, 0xe0, 0];
+    /// let mut encryptor = SampleEncryptor::new(&key, Scheme::Cbcs)?.codec(VideoCodec::H264, &avcc)?;
+    ///
+    /// // An access unit delimiter has nothing to protect.
+    /// let encrypted = encryptor.encrypt(&mut [0, 0, 0, 2, 0x09, 0x10])?;
+    /// assert_eq!(encrypted.map[0].clear, 6);
+    /// # Ok::<(), cenc_pack::Error>(())
+    /// ```
+    pub fn codec(mut self, codec: VideoCodec, config: &[u8]) -> Result<Self> {
+        let named = match codec {
+            VideoCodec::Vp9 => Description::vp9(Size::default()),
+            VideoCodec::Vp8 => Description::vp8(Size::default()),
+            VideoCodec::H264 => Description::new(Codec::Avc, b"avc1"),
+            VideoCodec::Hevc => Description::new(Codec::Hevc, b"hvc1"),
+            VideoCodec::Av1 => Description::new(Codec::Av1, b"av01"),
+        };
+        self.description = Description {
+            config: config.to_vec(),
+            size: self.description.size,
+            ..named
+        };
+
+        if !has_usable_config(&self.description) {
+            let error = Error::usage("the configuration record is missing or cut short");
+            return Err(error.advise("Give the payload of the avcC or hvcC box"));
+        }
+        Ok(self.described())
+    }
+
+    fn described(mut self) -> Self {
+        self.encryptor
+            .describe(&Arc::from([self.description.clone()]));
+        self
+    }
+
+    /// Sets the picture size to assume if a VP9 stream starts before its first key frame. Without it,
     /// such frames are an error. Call it before the first sample.
     #[must_use]
     pub fn assume_size(mut self, width: u32, height: u32) -> Self {
-        self.encryptor.describe(&vp9_of(Size::new(width, height)));
-        self
+        self.description.size = Size::new(width, height);
+        self.described()
     }
 
     /// The pattern for `tenc`.
@@ -102,10 +168,6 @@ impl SampleEncryptor {
         wipe::after_cipher(|| cipher.apply(&iv, map, sample));
         Ok(EncryptedSample { iv, map })
     }
-}
-
-fn vp9_of(size: Size) -> Arc<[Description]> {
-    Arc::new([Description::vp9(size)])
 }
 
 impl fmt::Debug for SampleEncryptor {

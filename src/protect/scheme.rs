@@ -7,7 +7,7 @@ use std::str::FromStr;
 use serde::Serialize;
 
 use crate::diagnostics::{Error, Result};
-use crate::plan::BLOCK_LEN;
+use crate::plan::{BLOCK_LEN, Extent};
 
 /// A protection scheme of ISO/IEC 23001-7. Browsers play `cenc` and `cbcs`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -47,6 +47,13 @@ impl Scheme {
 
     pub(crate) fn has_pattern(self) -> bool {
         matches!(self, Self::Cbcs | Self::Cens)
+    }
+
+    pub(crate) fn extent(self) -> Extent {
+        match self {
+            Self::Cbcs => Extent::All,
+            _ => Extent::WholeBlocks,
+        }
     }
 
     /// The length of IV where none is asked for.

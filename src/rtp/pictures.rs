@@ -229,7 +229,7 @@ impl Assembler {
                 self.in_sync = false;
                 return;
             };
-            self.in_sync = layout.is_key() || (self.in_sync && !layout.frames.is_empty());
+            self.in_sync = layout.is_key(false) || (self.in_sync && !layout.frames.is_empty());
             if !self.in_sync {
                 return;
             }

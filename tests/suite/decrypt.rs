@@ -339,7 +339,7 @@ fn force_decrypts_media_whose_damage_looks_like_a_wrong_key() {
 
     let (restored, warnings) = decrypted_with(&file, |options| options.force = true).unwrap();
     assert!(restored == clear);
-    assert_has(warnings, "60 VP9 frames");
+    assert_has(warnings, "60 frames");
 }
 
 #[test]

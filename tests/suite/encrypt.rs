@@ -281,16 +281,6 @@ fn the_report_counts_each_track_and_subtitles_stay_clear() {
 
 #[test]
 fn other_video_codecs_are_refused_by_name_unless_left_clear() {
-    for (name, codec) in [
-        ("h264", "'avc1' (H.264)"),
-        ("hevc", "(HEVC)"),
-        ("av1", "'av01' (AV1)"),
-    ] {
-        assert_has(
-            refusal(&data(&format!("other-codecs/{name}.mp4")), |_| ()),
-            codec,
-        );
-    }
     let with_audio = |codec| {
         patched(
             &data("layouts/faststart-aac.mp4"),
@@ -300,7 +290,8 @@ fn other_video_codecs_are_refused_by_name_unless_left_clear() {
         )
     };
     assert_has(refusal(&with_audio(b"vp10"), |_| ()), "VP10");
-    let output = encrypted(&with_audio(b"avc1"), |options| {
+    assert_has(refusal(&with_audio(b"vvc1"), |_| ()), "'vvc1' (VVC)");
+    let output = encrypted(&with_audio(b"vvc1"), |options| {
         options.leave_clear = vec![Tracks::Video]
     });
     assert_eq!(

@@ -95,14 +95,34 @@ fn a_lone_segment_asks_for_its_init_segment() {
 
 #[test]
 fn an_unknown_codec_can_be_left_clear_or_dropped() {
-    let mut file = data("streams/tiny-odd.mp4");
-    let entry = file.windows(4).rposition(|name| name == b"vp09").unwrap();
+    let mut file = data("layouts/faststart-aac.mp4");
+    let entry = file.windows(4).position(|name| name == b"vp09").unwrap();
     file[entry..entry + 4].copy_from_slice(b"abcd");
     assert_advises(&encrypt_error(&file, &keys()), "unsupported-codec");
 
     let message = shell_with(&file).fails("-k k.toml in.mp4 out.mp4");
     assert_has(&message, "--leave-clear 1");
     assert_has(&message, "--drop 1");
+}
+
+#[test]
+fn an_only_track_is_not_told_to_be_left_clear_or_dropped() {
+    let mut mp4 = data("streams/tiny-odd.mp4");
+    let entry = mp4.windows(4).rposition(|name| name == b"vp09").unwrap();
+    mp4[entry..entry + 4].copy_from_slice(b"vvc1");
+
+    for file in [mp4] {
+        assert_advises(&encrypt_error(&file, &keys()), "only-track-unsupported");
+
+        for words in [
+            "-k k.toml in.mp4 out.mp4",
+            "package -k k.toml --out-dir site in.mp4",
+        ] {
+            let message = shell_with(&file).fails(words);
+            assert_has(&message, "Convert it");
+            assert!(!message.contains("--"), "{message}");
+        }
+    }
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! The rules of `verify`. Those on the protection are also tripped by the invalid vectors.
 
+mod codecs;
 mod indexes;
 mod packages;
 mod protection;
@@ -195,6 +196,12 @@ fn files_with_other_faults() -> Vec<Vec<u8>> {
         patched(&fragmented, "moov", -8, &[0; 4]),
         patched(&fragmented, "moof/traf/tfhd", 1, &[0]),
     ];
+    files.push(codecs::layered_file());
+    files.push(codecs::with_late_run(
+        &crate::codecs::bare_entry("avc3"),
+        Scheme::Cbcs,
+        1,
+    ));
     files.extend(crate::vc1::faulty_files().into_iter().map(|(file, _)| file));
 
     files

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use cenc_pack::reports::{SampleInfo, TrackInfo};
+use cenc_pack::reports::{Part, SampleInfo, TrackInfo};
 use cenc_pack::vp9::{Frame, FrameKind};
 
 /// Writes nothing unless the samples were listed.
@@ -11,7 +11,11 @@ pub fn write(out: &mut dyn Write, track: &TrackInfo) -> io::Result<()> {
         return Ok(());
     };
 
-    let legend = "frames as size/header size, map as clear+protected";
+    let has_parts = |sample: &SampleInfo| !sample.slices.is_empty() || !sample.tiles.is_empty();
+    let legend = match samples.iter().any(has_parts) {
+        true => "frames, slices and tiles as size/header size, map as clear+protected",
+        false => "frames as size/header size, map as clear+protected",
+    };
     writeln!(out, "\nsamples of track {} ({legend}):", track.id)?;
     for sample in samples {
         write_sample(out, sample, track)?;
@@ -27,6 +31,8 @@ fn write_sample(out: &mut dyn Write, sample: &SampleInfo, track: &TrackInfo) -> 
 
     for frame in sample.frames.as_deref().unwrap_or_default() {
         write_frame(out, frame)?;
+        write_parts(out, "slices", &sample.slices, frame)?;
+        write_parts(out, "tiles", &sample.tiles, frame)?;
     }
     if sample.index_size > 0 {
         write!(out, "  index {}", sample.index_size)?;
@@ -62,4 +68,19 @@ fn write_frame(out: &mut dyn Write, frame: &Frame) -> io::Result<()> {
     };
 
     write!(out, "  {hidden}{kind} {}/{}", frame.len, frame.header_len)
+}
+
+/// Those of `parts` that lie in `frame`.
+fn write_parts(out: &mut dyn Write, name: &str, parts: &[Part], frame: &Frame) -> io::Result<()> {
+    let first_from = |offset: usize| parts.partition_point(|part| part.offset < offset);
+    let own = &parts[first_from(frame.offset)..first_from(frame.offset + frame.len)];
+    if own.is_empty() {
+        return Ok(());
+    }
+
+    write!(out, " ({name}")?;
+    for part in own {
+        write!(out, " {}/{}", part.len, part.header_len)?;
+    }
+    write!(out, ")")
 }

@@ -2,7 +2,8 @@
 //! 6.2.
 
 use crate::codec::bits::BitReader;
-use crate::codec::layout::{ColorConfig, Frame, FrameKind, Subsampling};
+use crate::codec::layout::{Frame, FrameKind};
+use crate::codec::vp_colour::{ColorConfig, Subsampling};
 use crate::diagnostics::Result;
 use crate::media::Size;
 

@@ -5,8 +5,9 @@ use super::superframe::{Index, MAX_INDEX_LEN};
 use super::tiles;
 use crate::codec::bits::BitReader;
 use crate::codec::layout::{Frame, FrameKind, Layout};
-use crate::codec::parser::{Fault, FrameParser, PayloadCheck};
+use crate::codec::parser::{Fault, FrameParser};
 use crate::codec::sample::SampleBytes;
+use crate::codec::trial::PayloadCheck;
 use crate::diagnostics::Result;
 use crate::diagnostics::text::grouped;
 use crate::media::{Description, Size};
@@ -80,6 +81,8 @@ impl FrameParser for Vp9Parser {
                 .map_err(|fault| named(fault, number, index.len > 0))?;
             offset += frame_len;
         }
+
+        layout.note_key_frame();
         Ok(())
     }
 

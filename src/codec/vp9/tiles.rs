@@ -1,18 +1,34 @@
-//! The little of a frame's payload that can be checked without decoding it. CENC cannot
-//! authenticate a key, so this is the evidence that a decryption went wrong.
+//! The little of a frame's payload that can be checked without decoding it.
 
 use std::ops::Range;
 
-use crate::codec::layout::{Frame, FrameKind};
+use crate::codec::layout::{Frame, FrameKind, Layout};
+use crate::codec::trial::{Ciphertext, Trial};
 use crate::diagnostics::Result;
 
 const SIZES_DO_NOT_FIT: &str = "the tile sizes do not fit the frame";
 /// The first bit of arithmetic-coded data, which must be zero (section 9.2.1).
 const MARKER_BIT: u8 = 0x80;
 
+pub(super) fn check(
+    sample: &[u8],
+    layout: &Layout,
+    ciphertext: &dyn Ciphertext,
+    report: &mut dyn FnMut(Trial),
+) {
+    for frame in &layout.frames {
+        let mut was_encrypted = false;
+        let result = check_frame(sample, frame, &mut |range| {
+            was_encrypted = was_encrypted || ciphertext.touches(range);
+        });
+
+        report(Trial::telling(was_encrypted, result.err()));
+    }
+}
+
 /// Checks that the tile sizes fit the frame (`decode_tiles()`, section 6.4), and the marker bit of
 /// the compressed header and of each tile. `look` is told each range examined.
-pub(super) fn check(
+fn check_frame(
     sample: &[u8],
     frame: &Frame,
     look: &mut dyn FnMut(Range<usize>),

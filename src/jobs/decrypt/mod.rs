@@ -18,7 +18,7 @@ use crate::mp4::rewrite::Rewrite;
 /// Decrypts an MP4 of any codec, from any packager, and removes its protection boxes.
 ///
 /// Keys are chosen by KID. CENC cannot authenticate a key: a wrong one is noticed for VP9, and
-/// gives noise for other codecs.
+/// for all but short clips of H.264 and HEVC. Otherwise it gives noise.
 ///
 /// ```
 /// use cenc_pack::{DecryptOptions, EncryptOptions, Input, KeySet, Output};

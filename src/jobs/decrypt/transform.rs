@@ -1,6 +1,5 @@
 //! The rewriter's transform for decrypting.
 
-use crate::mp4::rewrite::Plan;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -16,11 +15,11 @@ use crate::keys::KeySet;
 use crate::keys::keyring::Keyring;
 use crate::media::TrackIndex;
 use crate::mp4::protection::encryption::Encryption;
-use crate::mp4::rewrite::Transform;
+use crate::mp4::rewrite::{Plan, Transform};
 use crate::mp4::{Batch, Movie, Reader, Sample, SampleTable};
 use crate::plan::{Subsample, covered_len};
 use crate::protect::evidence::Decrypted;
-use crate::protect::{Direction, Evidence, Mode, Tail};
+use crate::protect::{Direction, Evidence, Masked, Mode, Tail};
 
 pub(super) struct TablePlan {
     track: TrackIndex,
@@ -190,7 +189,7 @@ impl<'a> Decrypting<'a> {
             }
 
             let message = format!(
-                "{} VP9 frames under KID {kid} are malformed after decrypting: the media is \
+                "{} frames under KID {kid} are malformed after decrypting: the media is \
                  damaged, or the key is wrong",
                 grouped(evidence.failed)
             );
@@ -263,16 +262,16 @@ impl Transform for Decrypting<'_> {
         let Some(check) = check else { return Ok(()) };
         let evidence = self.evidence.entry(protection.kid).or_default();
         if let Ok(Some(layout)) = track.parser.parse(sample.entry, &mut &*bytes) {
-            evidence.weigh(
-                &Decrypted {
-                    bytes,
-                    mode,
-                    map: &self.map,
-                },
-                layout,
-                check,
-            );
-        } else {
+            let decrypted = Decrypted {
+                bytes,
+                mode,
+                map: &self.map,
+            };
+            evidence.weigh(&decrypted, layout, check);
+        } else if !track
+            .parser
+            .fails_on(sample.entry, &mut Masked::new(&*bytes, &self.map))
+        {
             evidence.weigh_unreadable();
         }
 
@@ -325,10 +324,10 @@ fn cannot_decrypt(why: &str) -> Error {
 
 fn wrong_key(kid: KeyId, evidence: &Evidence) -> Error {
     let message = format!(
-        "the key for KID {kid} is evidently wrong: after decrypting, the tile sizes or marker bits \
-         no longer fit {} of the {} VP9 frames checked",
+        "the key for KID {kid} is evidently wrong: after decrypting, {} frames are malformed, as \
+         many as noise would make. In the first, {}",
         grouped(evidence.failed),
-        grouped(evidence.checked)
+        evidence.first_flaw.unwrap_or_default()
     );
 
     Error::new(Code::WrongKey, message)

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::diagnostics::{Error, Result};
 use crate::jobs::init_segment::InitSegment;
 use crate::jobs::remux::Fragmenter;
-use crate::media::{Selection, Tracks};
+use crate::media::{Selection, Track, Tracks};
 use crate::mp4::protection::aux_info::AuxInfo;
 use crate::protect::{Iv, Scheme};
 
@@ -42,6 +42,10 @@ pub struct EncryptOptions {
 impl EncryptOptions {
     /// The fragment length where none is given.
     pub const DEFAULT_FRAGMENT: Duration = Fragmenter::DEFAULT_LENGTH;
+
+    pub(crate) fn encrypts(&self, track: &Track) -> bool {
+        track.kind.is_media() && !Tracks::any_names(&self.leave_clear, track.id, track.kind)
+    }
 
     pub(crate) fn has_clear_lead(&self) -> bool {
         !self.clear_lead.is_zero()

@@ -12,6 +12,7 @@ use super::setup::Setup;
 use super::track::TrackProtector;
 use crate::codec::track_codecs;
 use crate::diagnostics::{Code, Error, Log, Result, Warn};
+use crate::id::TrackId;
 use crate::io::Source;
 use crate::jobs::report::{Outcome, TrackReport};
 use crate::keys::pssh::{Pssh, Signalling};
@@ -34,6 +35,8 @@ pub(crate) struct Protector<'a> {
     period: Option<u128>,
     /// Whether a fragment with protected samples has been planned in full.
     pub has_protected: bool,
+    /// How many of the input's tracks are to be encrypted. They may have other outputs.
+    pub input_tracks: usize,
 }
 
 /// What becomes of the samples of one `moov` or fragment.
@@ -82,15 +85,19 @@ impl<'a> Protector<'a> {
             iv_ranges,
             period: None,
             has_protected: false,
+            input_tracks: 0,
         })
     }
 
     /// Chooses the keys of each track.
     pub fn add_tracks(&mut self, tracks: &[Track], pictures: &Pictures) -> Result<()> {
+        let wanted = tracks.iter().filter(|track| self.options.encrypts(track));
+        self.input_tracks = self.input_tracks.max(wanted.count());
+
         for (index, track) in tracks.iter().enumerate() {
             let protector = self
                 .protect(index, track, pictures.subject(track))
-                .map_err(|error| error.in_track(track.id))?;
+                .map_err(|error| placed(error, track.id, self.input_tracks))?;
 
             let mut report = TrackReport::clear(track);
             if let Some(protector) = &protector {
@@ -247,7 +254,8 @@ impl<'a> Protector<'a> {
                 && run.len() > 0
             {
                 let planned = protector.plan(run, time, source, &mut self.iv_ranges, report);
-                protection = planned.map_err(|error| error.in_track(report.id))?;
+                protection =
+                    planned.map_err(|error| placed(error, report.id, self.input_tracks))?;
                 keys.extend(protector.current_key.map(|key| (key, protector.scheme())));
             }
 
@@ -304,5 +312,12 @@ impl<'a> Protector<'a> {
             );
         }
         self.period = period;
+    }
+}
+
+fn placed(error: Error, track: TrackId, input_tracks: usize) -> Error {
+    match input_tracks {
+        1 => error.in_track(track).of_only_track(),
+        _ => error.in_track(track),
     }
 }

@@ -3,7 +3,7 @@
 use super::options::EncryptOptions;
 use crate::diagnostics::{Code, Error, Result};
 use crate::keys::{KeySet, Schedule, SizeClass, Subject};
-use crate::media::{Track, Tracks};
+use crate::media::Track;
 use crate::protect::{Mode, Protection, Scheme, has_maps};
 
 /// How one track is encrypted.
@@ -25,7 +25,7 @@ impl<'a> Setup<'a> {
         keys: &'a KeySet,
         options: &EncryptOptions,
     ) -> Result<Option<Self>> {
-        if !track.kind.is_media() || Tracks::any_names(&options.leave_clear, track.id, track.kind) {
+        if !options.encrypts(track) {
             return Ok(None);
         }
 

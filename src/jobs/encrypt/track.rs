@@ -34,6 +34,7 @@ struct Doubts {
     /// What each description states.
     configs: Vec<Option<VpConfig>>,
     size_was_assumed: bool,
+    has_wrapped_layer: bool,
     contradiction: Option<String>,
 }
 
@@ -51,6 +52,7 @@ impl<'a> TrackProtector<'a> {
         let doubts = Doubts {
             configs: track.descriptions.iter().map(VpConfig::of).collect(),
             size_was_assumed: false,
+            has_wrapped_layer: false,
             contradiction: None,
         };
 
@@ -297,6 +299,7 @@ impl Doubts {
     #[inline]
     fn add(&mut self, description: usize, layout: &Layout) {
         self.size_was_assumed |= layout.frames.iter().any(|frame| frame.size_is_assumed);
+        self.has_wrapped_layer |= layout.has_wrapped_layer;
 
         if self.contradiction.is_none()
             && let Some(config) = &self.configs[description]
@@ -312,6 +315,14 @@ impl Doubts {
                  entry's size stands in for its missing references"
             );
             log.warn(Warn::NoFirstKeyFrame, message);
+        }
+
+        if std::mem::take(&mut self.has_wrapped_layer) {
+            let message = format!(
+                "track {track}: its Dolby Vision enhancement layer stays clear; only the base layer \
+                 is encrypted"
+            );
+            log.warn(Warn::ClearLayer, message);
         }
 
         if let Some(flaw) = self.contradiction.take() {

@@ -4,7 +4,9 @@
 //! parts, and two flags), its duration if that is new, and a number for each part (its length and
 //! its kind).
 
-use crate::codec::{Frame, leb128};
+use std::ops::Range;
+
+use crate::codec::{Layout, Syntax, leb128};
 use crate::diagnostics::Result;
 use crate::jobs::scan::SampleView;
 use crate::media::{SampleTicks, TrackIndex};
@@ -25,6 +27,15 @@ enum PartKind {
     Index,
     ProtectedHeader,
     Unknown,
+    /// A slice's header, or a tile's size.
+    SliceOrTile,
+}
+
+/// A frame, a slice or a tile.
+struct Span {
+    header: Range<usize>,
+    end: usize,
+    header_kind: PartKind,
 }
 
 /// Bytes of a sample that are drawn alike.
@@ -42,9 +53,10 @@ struct TrackBars {
 #[derive(Default)]
 pub(super) struct Bars {
     tracks: Vec<TrackBars>,
-    /// Where the parts of the current sample meet. This and `parts` are kept for their memory.
+    /// Where the parts of the current sample meet. These three are kept for their memory.
     edges: Vec<usize>,
     parts: Vec<Part>,
+    spans: Vec<Span>,
 }
 
 impl Bars {
@@ -84,11 +96,14 @@ impl Bars {
         }
     }
 
-    /// Cuts a sample into `parts`, wherever a frame, a header, a protected run or the index starts
+    /// Cuts a sample into `parts`, wherever a span, a header, a protected run or the index starts
     /// or ends.
     fn split(&mut self, view: &SampleView<'_>) {
         let layout = view.layout.and_then(Result::ok);
-        let frames = layout.map_or(&[][..], |layout| &layout.frames);
+        self.spans.clear();
+        if let Some(layout) = layout {
+            list_spans(layout, &mut self.spans);
+        }
         let index_start = view.len - layout.map_or(0, |layout| layout.index_len);
         let runs = protected_ranges(view.map, view.len).filter(|_| view.protection.is_some());
 
@@ -97,9 +112,9 @@ impl Bars {
         for run in runs.clone() {
             self.edges.extend([run.start, run.end]);
         }
-        for frame in frames {
+        for span in &self.spans {
             self.edges
-                .extend([frame.offset, header_end(frame), frame.end()]);
+                .extend([span.header.start, span.header.end, span.end]);
         }
         self.edges.sort_unstable();
         self.edges.dedup();
@@ -113,27 +128,55 @@ impl Bars {
             while runs.next_if(|run| run.end <= start).is_some() {}
             let is_protected = runs.peek().is_some_and(|run| run.start <= start);
 
-            let frame = frames
-                .iter()
-                .find(|frame| (frame.offset..frame.end()).contains(&start));
-            let is_header = frame.is_some_and(|frame| start < header_end(frame));
+            let next_span = self.spans.partition_point(|span| span.end <= start);
+            let span = self
+                .spans
+                .get(next_span)
+                .filter(|span| span.header.start <= start);
+            let header_kind = span
+                .filter(|span| start < span.header.end)
+                .map(|span| span.header_kind);
             let is_index = start >= index_start;
-            let is_alignment = frame.is_some() && view.protection.is_some() && len < BLOCK_LEN;
+            let is_alignment = span.is_some() && view.protection.is_some() && len < BLOCK_LEN;
 
-            let kind = match is_protected {
+            let kind = match (is_protected, header_kind) {
                 _ if !view.is_readable => PartKind::Unknown,
-                true if is_header || is_index => PartKind::ProtectedHeader,
-                true => PartKind::Protected,
-                false if is_header => PartKind::Header,
-                false if is_index => PartKind::Index,
-                false if is_alignment => PartKind::Alignment,
-                false => PartKind::Clear,
+                (true, None) if !is_index => PartKind::Protected,
+                (true, _) => PartKind::ProtectedHeader,
+                (false, Some(kind)) => kind,
+                _ if is_index => PartKind::Index,
+                _ if is_alignment => PartKind::Alignment,
+                _ => PartKind::Clear,
             };
             self.parts.push(Part { kind, len });
         }
     }
 }
 
-fn header_end(frame: &Frame) -> usize {
-    frame.offset + frame.header_len
+/// They come in order, and do not overlap.
+fn list_spans(layout: &Layout, spans: &mut Vec<Span>) {
+    // A picture's header is that of its first slice.
+    for frame in layout
+        .frames
+        .iter()
+        .filter(|_| layout.syntax != Syntax::Slices)
+    {
+        let header = frame.offset..frame.offset + frame.header_len;
+        let is_divided = layout.syntax == Syntax::Tiles;
+
+        spans.push(Span {
+            end: if is_divided { header.end } else { frame.end() },
+            header,
+            header_kind: PartKind::Header,
+        });
+    }
+
+    for part in &layout.parts {
+        spans.push(Span {
+            header: part.offset..part.payload().start,
+            end: part.payload().end,
+            header_kind: PartKind::SliceOrTile,
+        });
+    }
+    spans.sort_unstable_by_key(|span| span.header.start);
 }

@@ -1,10 +1,11 @@
 // Draws the data that page.rs packs. Text from the file is only ever set as textContent.
 "use strict";
 
-/** Name and colour of each kind of part, in the order of `Part` in page.rs. */
+/** Name and colour of each kind of part, in the order of `PartKind` in bars.rs. */
 const PARTS = [
   ["clear", "#a9b3c1"], ["header", "#2e9e5b"], ["alignment", "#f2c744"], ["protected", "#3f6fd1"],
   ["index", "#a55bd6"], ["protected header or index", "#e03131"], ["unknown", "#6b7280"],
+  ["slice header or tile size", "#14b8a6"],
 ];
 const PROTECTED = 3;
 const ROW = 20;
@@ -136,10 +137,11 @@ function drawBars() {
     if (track.worst[i]) pen.fillRect(0, y + 3, 4, ROW - 6);
     [[number(i + 1), 62], [`${track.time[i].toFixed(2)} s`, 130], [number(track.size[i]), 192], [track.sync[i] ? "sync" : "", 224]]
       .forEach(([text, x]) => pen.fillText(text, x, y + 14));
-    const room = Math.max(0, width - LABEL - 10 - 5 * parts.length) * Math.sqrt(track.size[i] / track.largest);
+    const least = Math.min(5, (width - LABEL - 10) / (2 * parts.length));
+    const room = Math.max(0, width - LABEL - 10 - least * parts.length) * Math.sqrt(track.size[i] / track.largest);
     let x = LABEL;
     for (const [kind, length] of parts) {
-      const wide = 5 + (room * length) / track.size[i];
+      const wide = least + (room * length) / track.size[i];
       pen.fillStyle = PARTS[kind][1];
       pen.fillRect(x, y + 3, wide, ROW - 6);
       x += wide;

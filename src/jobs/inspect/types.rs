@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use crate::codec::vc1::Vc1Config;
-use crate::codec::{Frame, VpConfig, codecs_string, short_codecs_string};
+use crate::codec::{Frame, Part, Syntax, VpConfig, codecs_string, short_codecs_string};
 use crate::diagnostics::text::printable;
 use crate::diagnostics::{Result, Warning};
 use crate::id::{KeyId, TrackId};
@@ -212,8 +212,14 @@ pub struct SampleInfo {
     pub composition_offset: i32,
     /// Whether it is flagged as a sync sample.
     pub sync: bool,
-    /// Its VP8 or VP9 frames; `None` for other codecs, and if their headers cannot be read.
+    /// Its frames; `None` for a codec that is not parsed, and if their headers cannot be read.
     pub frames: Option<Vec<Frame>>,
+    /// The slices of its frames, in H.264 and HEVC.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub slices: Vec<Part>,
+    /// The tiles of its frames, in AV1.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub tiles: Vec<Part>,
     /// The length of its superframe index, or 0.
     pub index_size: usize,
     /// The KID of its key; `None` if it is clear.
@@ -227,6 +233,11 @@ pub struct SampleInfo {
 impl SampleInfo {
     pub(crate) fn new(view: &SampleView<'_>) -> Self {
         let layout = view.layout.and_then(Result::ok);
+        let parts = |syntax: Syntax| match layout {
+            Some(layout) if layout.syntax == syntax => layout.parts.clone(),
+            _ => Vec::new(),
+        };
+
         Self {
             number: view.number,
             offset: view.offset,
@@ -236,6 +247,8 @@ impl SampleInfo {
             composition_offset: view.timing.composition_offset,
             sync: view.timing.flags.is_sync(),
             frames: layout.map(|layout| layout.frames.clone()),
+            slices: parts(Syntax::Slices),
+            tiles: parts(Syntax::Tiles),
             index_size: layout.map_or(0, |layout| layout.index_len),
             kid: view.protection.map(|(protection, _)| protection.kid),
             iv: view.protection.map(|(_, iv)| iv),

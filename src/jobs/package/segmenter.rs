@@ -226,11 +226,17 @@ fn start_writers<'a>(
 ) -> Result<Vec<ForTrack<TrackWriter<'a>>>> {
     let pictures = Pictures::seen_by(fragmenter);
     let muxer = fragmenter.muxer(job.options.encrypt.aux_info);
-    let tracks = fragmenter.tracks()?.into_iter().enumerate();
+    let tracks = fragmenter.tracks()?;
+    let input_tracks = tracks
+        .iter()
+        .filter(|track| job.options.encrypt.encrypts(track))
+        .count();
     let places = fragmenter.reader.selection.places.clone();
 
     let mut writers = Vec::new();
     for ((index, mut track), place) in tracks
+        .into_iter()
+        .enumerate()
         .filter(|(_, track)| track.kind.is_media())
         .zip(places)
     {
@@ -242,6 +248,7 @@ fn start_writers<'a>(
             .saturating_add(index);
         let iv_ranges = IvRanges::starting_at(tracks_before.try_into().unwrap_or(u32::MAX));
         let mut protector = Protector::new(job.keys, &job.options.encrypt, job.log, iv_ranges)?;
+        protector.input_tracks = input_tracks;
         protector.add_tracks(std::slice::from_ref(&track), &pictures)?;
         warn_if_undescribed(&track, job.log);
 

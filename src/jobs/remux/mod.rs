@@ -11,6 +11,7 @@ mod parsed;
 mod queue;
 mod regroup;
 mod timeline;
+mod variants;
 
 pub(crate) use self::fragment::Fragment;
 pub(crate) use self::fragmenter::Fragmenter;

@@ -5,50 +5,40 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::regroup::Regrouper;
-use crate::codec::{PayloadBytes, StreamFacts, StreamFormat, TrackParser, is_parsed};
-use crate::diagnostics::{Log, Result, limits};
+use super::variants::{Variant, Variants};
+use crate::codec::{
+    Fault, PayloadBytes, RandomAccess, StreamFormat, Syntax, TrackParser, is_parsed,
+};
+use crate::diagnostics::{Log, Result};
 use crate::io::Source;
 use crate::keys::SizeClass;
 use crate::media::{Description, Packet, Size, Track};
 
 pub(super) struct ParsedTrack {
     parser: TrackParser,
-    /// The track's own descriptions, and one more for each further format that their frames have.
-    variants: Vec<Variant>,
-    /// The index of the variant of the latest packet.
-    current: usize,
-    /// Whether variants can be added. Of a stream, the descriptions are fixed at its start.
-    may_grow: bool,
+    variants: Variants,
     pub class: SizeClass,
-    /// `None` for samples from an MP4, which keep their grouping, and their sample entry's size.
+    /// If so, its samples and its sample entries stay as they are.
+    is_from_mp4: bool,
+    /// Whether its configuration is known, from the container or from a sample.
+    is_described: bool,
+    /// For VP8 and VP9 from elsewhere.
     regrouper: Option<Regrouper>,
     packets: u64,
 }
 
-struct Variant {
-    /// The index of the track's description that it starts from.
-    origin: usize,
-    facts: StreamFacts,
-}
-
-impl Variant {
-    fn new(origin: usize) -> Self {
-        Self {
-            origin,
-            facts: StreamFacts::default(),
-        }
-    }
-}
-
 impl ParsedTrack {
     pub fn new(track: &Track, is_from_mp4: bool, may_grow: bool) -> Option<Self> {
+        let is_vp = |own: &Description| Syntax::of(own.codec) == Syntax::Frames;
+        let regroups = !is_from_mp4 && track.descriptions.iter().all(is_vp);
+
         is_parsed(&track.descriptions).then(|| Self {
             parser: TrackParser::new(&track.descriptions),
-            variants: (0..track.descriptions.len()).map(Variant::new).collect(),
-            current: 0,
-            may_grow,
+            variants: Variants::new(track.descriptions.len(), may_grow),
             class: SizeClass::ANY,
-            regrouper: (!is_from_mp4).then(Regrouper::default),
+            is_from_mp4,
+            is_described: is_from_mp4 || !track.descriptions[0].config.is_empty(),
+            regrouper: regroups.then(Regrouper::default),
             packets: 0,
         })
     }
@@ -81,22 +71,42 @@ impl ParsedTrack {
             payload: &packet.payload,
             source,
         };
-        let Some(layout) = self.parser.parse(packet.description, &mut bytes)? else {
-            return Ok(());
+        let is_vp = Syntax::of(track.descriptions[packet.description].codec) == Syntax::Frames;
+        let layout = match self.parser.parse(packet.description, &mut bytes) {
+            Ok(Some(layout)) => layout,
+            Ok(None) => return Ok(()),
+            // The track may be one to leave clear. If not, the encryptor meets the same fault. But
+            // without a configuration the track cannot even be described.
+            Err(Fault::Damaged(_) | Fault::Unparsed(_)) if !is_vp && self.is_described => {
+                packet.description = self.variants.select(packet.description, None)?;
+                ready.push_back(packet);
+                return Ok(());
+            }
+            Err(fault) => return Err(fault.into()),
         };
 
         self.class.check_frames(layout)?;
-        packet.is_key = layout.is_key();
+        packet.is_key = layout.is_key(packet.is_key);
+        packet.is_open = layout.random_access == RandomAccess::Open;
 
-        if self.variants[self.current].origin != packet.description {
-            self.current = packet.description;
-        }
-        if let Some(format) = StreamFormat::starting_at(layout).filter(|_| self.may_grow) {
-            self.current = variant_for(&mut self.variants, self.current, format)?;
-        }
-        packet.description = self.current;
+        let format = match layout.sequence_header.clone().filter(|_| packet.is_key) {
+            Some(range) if !self.is_from_mp4 => Some(StreamFormat::Av1(
+                packet.payload.bytes(source, range)?.to_vec(),
+            )),
+            _ => StreamFormat::starting_at(layout),
+        };
+        self.is_described |= format.is_some();
+        packet.description = self.variants.select(packet.description, format)?;
 
-        let facts = &mut self.variants[self.current].facts;
+        // MP4 leaves out the temporal delimiters of AV1 (binding, 2.4).
+        if !self.is_from_mp4 && !is_vp {
+            packet.payload.drop_start(layout.delimiter_len);
+            if packet.payload.len() == 0 {
+                return Ok(());
+            }
+        }
+
+        let facts = self.variants.current_facts();
         let Some(regrouper) = &mut self.regrouper else {
             facts.add(layout, packet.decode_time);
             ready.push_back(packet);
@@ -119,6 +129,7 @@ impl ParsedTrack {
     /// The size of the largest frame so far.
     pub fn largest(&self) -> Option<Size> {
         self.variants
+            .all
             .iter()
             .filter_map(|variant| variant.facts.largest())
             .max_by_key(|size| size.pixels())
@@ -128,35 +139,17 @@ impl ParsedTrack {
     pub fn true_descriptions(&self, track: &Track, is_lenient: bool) -> Result<Arc<[Description]>> {
         let mut descriptions = Vec::new();
 
-        for Variant { origin, facts } in &self.variants {
+        for Variant { origin, facts } in &self.variants.all {
             let mut description = track.descriptions[*origin].clone();
             match facts.correct(&mut description, track.timescale) {
                 Err(error) if !is_lenient => return Err(error),
                 _ => {}
             }
-            if self.regrouper.is_some() && facts.largest().is_some() {
-                description.size = facts.bounds;
+            if !self.is_from_mp4 {
+                facts.prepare_entry(&mut description);
             }
             descriptions.push(description);
         }
         Ok(descriptions.into())
     }
-}
-
-/// The index of the variant for frames of `format` that follow those of the variant `current`.
-fn variant_for(variants: &mut Vec<Variant>, current: usize, format: StreamFormat) -> Result<usize> {
-    if variants[current].facts.allows(format) {
-        return Ok(current);
-    }
-    variants[current].facts.interrupt();
-
-    let origin = variants[current].origin;
-    let fits = |variant: &Variant| variant.origin == origin && variant.facts.allows(format);
-    if let Some(index) = variants.iter().position(fits) {
-        return Ok(index);
-    }
-
-    variants.push(Variant::new(origin));
-    limits::SAMPLE_ENTRIES.check(variants.len() as u64)?;
-    Ok(variants.len() - 1)
 }

@@ -157,36 +157,27 @@ impl<'k, 'a> Scanner<'k, 'a> {
         let parser = &mut self.parsers[table.track];
         let payload_check = parser.payload_check(sample.entry);
         let mut stored = PayloadBytes { payload, source };
-        let layout = match protection {
+        let parsed = match protection {
             _ if !is_readable => Ok(None),
             _ if has_plain => parser.parse(sample.entry, &mut &self.plain[..]),
-            Some(_) => parser.parse(
-                sample.entry,
-                &mut Masked {
-                    sample: stored,
-                    map: &self.map,
-                },
-            ),
+            Some(_) => parser.parse(sample.entry, &mut Masked::new(stored, &self.map)),
             None => parser.parse(sample.entry, &mut stored),
         };
+        let parsed = parsed.map(|layout| layout.is_some());
 
-        let is_damaged_in_clear = match layout {
+        let is_damaged_in_clear = match parsed {
             Err(Fault::Unreadable(error)) => return Err(error),
             // Only a look at the clear bytes alone tells damage in them from the work of a wrong
             // key.
-            Err(Fault::Damaged(_)) if has_plain => {
-                let mut masked = Masked {
-                    sample: PayloadBytes { payload, source },
-                    map: &self.map,
-                };
-                let mut fresh = TrackParser::new(&track.descriptions);
-                matches!(
-                    fresh.parse(sample.entry, &mut masked),
-                    Err(Fault::Damaged(_))
-                )
+            Err(Fault::Damaged(_) | Fault::Unparsed(_)) => {
+                let clear_bytes = &mut Masked::new(&self.plain[..], &self.map);
+                !has_plain || protection.is_none() || parser.fails_on(sample.entry, clear_bytes)
             }
-            Err(Fault::Damaged(_)) => true,
             _ => false,
+        };
+        let layout = match &parsed {
+            Ok(is_parsed) => is_parsed.then_some(Ok(parser.layout())),
+            Err(fault) => Some(Err(fault)),
         };
 
         visitor.sample(&SampleView {
@@ -201,7 +192,7 @@ impl<'k, 'a> Scanner<'k, 'a> {
             protection,
             map: &self.map,
             map_fits,
-            layout: layout.as_ref().copied().transpose(),
+            layout,
             payload_check,
             is_damaged_in_clear,
             plain: has_plain.then_some(&self.plain[..]),

@@ -1,7 +1,7 @@
 //! Scans an input that is not MP4, as the clear samples that a remux would write.
 
 use super::visitor::{SampleView, Visitor};
-use crate::codec::{PayloadBytes, TrackParser};
+use crate::codec::{Fault, PayloadBytes, TrackParser};
 use crate::diagnostics::{Log, Result};
 use crate::io::Source;
 use crate::jobs::input::Input;
@@ -72,9 +72,13 @@ impl TrackScanner {
             ..
         } = packet;
         let payload_check = self.parser.payload_check(*description);
-        let layout = self
+        let layout = match self
             .parser
-            .parse(*description, &mut PayloadBytes { payload, source })?;
+            .parse(*description, &mut PayloadBytes { payload, source })
+        {
+            Err(Fault::Unreadable(error)) => return Err(error),
+            parsed => parsed,
+        };
 
         let plain = if visitor.wants_bytes(&self.track.descriptions[*description]) {
             Some(payload.bytes(source, 0..payload.len())?)
@@ -103,9 +107,9 @@ impl TrackScanner {
             protection: None,
             map: &[],
             map_fits: true,
-            layout: layout.map(Ok),
+            layout: layout.as_ref().copied().transpose(),
             payload_check,
-            is_damaged_in_clear: false,
+            is_damaged_in_clear: layout.is_err(),
             plain,
         })
     }

@@ -4,12 +4,13 @@ use super::findings::Reporter;
 use super::rule::Rule;
 use crate::codec::vc1::Vc1Config;
 use crate::codec::vp9::level;
-use crate::codec::{Layout, StreamFacts, VpConfig};
+use crate::codec::{Layout, StreamFacts, Syntax, VpConfig};
 use crate::jobs::scan::SampleView;
 use crate::media::{Description, Size, Timescale};
 
 /// Checks the samples of one sample entry.
 pub(super) struct BitstreamCheck {
+    syntax: Syntax,
     entry_size: Size,
     vpcc: Option<VpConfig>,
     dvc1: Option<Vc1Config>,
@@ -19,6 +20,7 @@ pub(super) struct BitstreamCheck {
 impl BitstreamCheck {
     pub fn new(description: &Description) -> Self {
         Self {
+            syntax: Syntax::of(description.codec),
             entry_size: description.size,
             vpcc: VpConfig::of(description),
             dvc1: Vc1Config::of(description),
@@ -50,13 +52,13 @@ impl BitstreamCheck {
             report.add(Rule::VpccMismatch, || what);
         }
 
-        if layout.is_hidden() {
+        if layout.is_hidden() && layout.syntax == Syntax::Frames {
             let message = "the sample shows no frame; a hidden frame belongs in a superframe \
                 with a shown one";
             report.add(Rule::HiddenFrame, || message);
         }
 
-        if is_sync != layout.is_key() {
+        if is_sync != layout.is_key(is_sync) {
             let message = if is_sync {
                 "the sample is flagged as a sync sample, but does not start with a key frame"
             } else {
@@ -70,7 +72,7 @@ impl BitstreamCheck {
     pub fn finish(&self, timescale: Timescale, report: &mut Reporter<'_>) {
         let stated = self.entry_size;
         let bounds = self.facts.bounds;
-        if stated.holding(bounds) != stated {
+        if stated.holding(bounds) != stated && self.syntax == Syntax::Frames {
             report.add(Rule::EntrySize, || {
                 format!("the sample entry says {stated}, but frames reach {bounds}")
             });

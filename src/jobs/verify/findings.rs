@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use serde::Serialize;
 
 use super::rule::{Rule, Severity};
+use crate::codec::Syntax;
 use crate::diagnostics::text::printable;
 use crate::id::TrackId;
 
@@ -121,6 +122,8 @@ pub(super) struct Findings {
 pub(super) struct Reporter<'f> {
     findings: &'f mut Findings,
     place: Place,
+    /// That of the sample, which decides the clauses.
+    pub syntax: Syntax,
 }
 
 impl Reporter<'_> {
@@ -152,7 +155,7 @@ impl Reporter<'_> {
                 sample: self.place.sample,
                 count: 0,
                 message: message().into(),
-                clause: rule.facts().clause,
+                clause: rule.clause(self.syntax),
                 stretches: Vec::new(),
             });
         }
@@ -186,6 +189,7 @@ impl Findings {
     pub fn at(&mut self, place: Place) -> Reporter<'_> {
         Reporter {
             findings: self,
+            syntax: Syntax::default(),
             place,
         }
     }

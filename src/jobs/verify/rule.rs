@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::Serialize;
 
+use crate::codec::Syntax;
+
 /// How much a finding matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -12,6 +14,12 @@ pub enum Severity {
     Error,
     /// A fault that came with the source, or something that one player dislikes.
     Warning,
+}
+
+impl Severity {
+    pub(crate) fn error_unless(is_mild: bool) -> Self {
+        if is_mild { Self::Warning } else { Self::Error }
+    }
 }
 
 impl fmt::Display for Severity {
@@ -58,6 +66,8 @@ macro_rules! rules {
 const SAMPLE_ENCRYPTION: &str = "VP Codec ISOBMFF Binding v1.0, Sample Encryption";
 /// For what no standard forbids, though it defeats the protection.
 const OWN_RULE: &str = "No clause: a rule of cenc-pack";
+const NAL_ENCRYPTION: &str = "ISO/IEC 23001-7, 9.5.2 and 10; ISO/IEC 23000-19, 8.2.3";
+const AV1_ENCRYPTION: &str = "AV1 Codec ISO Media File Format Binding, 4";
 const CONFIGURATION: &str = "VP Codec ISOBMFF Binding v1.0, VP Codec Configuration Box";
 
 rules! {
@@ -76,6 +86,7 @@ rules! {
     IndexEncrypted "index-encrypted" Error SAMPLE_ENCRYPTION,
     RunUnaligned "run-unaligned" Error SAMPLE_ENCRYPTION,
     RunNotAtFrameEnd "run-not-at-frame-end" Error SAMPLE_ENCRYPTION,
+    RunNotAtHeaderEnd "run-not-at-header-end" Error SAMPLE_ENCRYPTION,
     PayloadClear "payload-clear" Error OWN_RULE,
     FrameUnreadable "frame-unreadable" Error "VP9 Bitstream Specification, 6.2 and Annex B",
     CounterReuse "counter-reuse" Error "ISO/IEC 23001-7, 9.2; NIST SP 800-38A, Appendix B",
@@ -95,6 +106,7 @@ rules! {
     ManifestCodecs "manifest-codecs" Error "RFC 6381, 3",
     ManifestBitRate "manifest-bit-rate" Error "ISO/IEC 23009-1, 5.3.5.2; RFC 8216, 4.3.4.2",
     SidxTimes "sidx-times" Warning "ISO/IEC 14496-12, 8.16.3",
+    MapNotJudged "map-not-judged" Warning OWN_RULE,
     TrackClear "track-clear" Warning OWN_RULE,
     UnlistedMedia "unlisted-media" Warning OWN_RULE,
     ClearAfterProtected "clear-after-protected" Warning OWN_RULE,
@@ -112,6 +124,23 @@ rules! {
     Vc1ProfileLevel "vc1-profile-level" Warning "SMPTE RP 2025, 7 and 8",
     Vc1HeaderOrder "vc1-header-order" Warning "SMPTE RP 2025, 5 and 8.4",
     Vc1SyncFlag "vc1-sync-flag" Warning "SMPTE RP 2025, 5.1",
+}
+
+impl Rule {
+    /// The clause that it rests on for samples of this syntax.
+    pub fn clause(self, syntax: Syntax) -> &'static str {
+        let clause = self.facts().clause;
+        let is_about_maps = clause == SAMPLE_ENCRYPTION;
+        let is_about_bitstream = clause.starts_with("VP9 Bitstream");
+
+        match syntax {
+            Syntax::Slices if is_about_maps => NAL_ENCRYPTION,
+            Syntax::Slices if is_about_bitstream => "ITU-T H.264 and H.265, 7.3 and 7.4",
+            Syntax::Tiles if is_about_maps => AV1_ENCRYPTION,
+            Syntax::Tiles if is_about_bitstream => "AV1 Bitstream Specification, 5",
+            _ => clause,
+        }
+    }
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@ use super::coverage::CoverageCheck;
 use super::findings::Reporter;
 use super::maps;
 use super::rule::Rule;
-use crate::codec::{Fault, Layout};
+use crate::codec::{Fault, Layout, Syntax};
 use crate::diagnostics::Result;
 use crate::diagnostics::text::grouped;
 use crate::jobs::scan::SampleView;
@@ -77,6 +77,7 @@ impl TrackCheck {
         }
 
         if let Some(layout) = view.layout {
+            report.syntax = Syntax::of(view.track.descriptions[view.description].codec);
             self.check_frames(view, layout, equals_source, report);
         }
         self.bitstreams[view.description].add(view, report);
@@ -100,7 +101,7 @@ impl TrackCheck {
             return;
         }
 
-        maps::check(view, layout, report);
+        maps::check(view, protection.mode.scheme, layout, report);
 
         let Some(malformed) = self.check_decrypted(view, protection.mode, layout) else {
             return;
@@ -126,7 +127,7 @@ impl TrackCheck {
     ) -> Option<Malformed> {
         let bytes = view.plain.filter(|_| !view.is_damaged_in_clear)?;
         let Ok(layout) = layout else {
-            return Some(self.evidence.weigh_unreadable());
+            return self.evidence.weigh_unreadable();
         };
 
         let decrypted = Decrypted {

@@ -5,6 +5,7 @@ use super::fields::{Fields, VERSION_AND_FLAGS_LEN, versioned_len};
 use super::tree::Node;
 use crate::diagnostics::{Error, Result};
 use crate::id::TrackId;
+use crate::media::AccessPoint;
 use crate::media::Ticks;
 
 /// In a `sidx`, the version and flags, `reference_ID` and `timescale` come before this field.
@@ -18,7 +19,7 @@ const REFERS_TO_SIDX: u32 = 1 << 31;
 const MAX_REFERENCED_SIZE: u32 = REFERS_TO_SIDX - 1;
 // In a reference's last word.
 const STARTS_WITH_SAP: u32 = 1 << 31;
-const SAP_TYPE_1: u32 = 1 << 28;
+const SAP_TYPE_SHIFT: u32 = 28;
 
 /// A range of an `ssix` is a `level` of 8 bits and a `range_size` of 24.
 const MAX_RANGE_SIZE: u32 = 0xff_ffff;
@@ -42,7 +43,7 @@ pub(crate) struct Sidx {
 pub(crate) struct Reference {
     pub size: u64,
     pub duration: Ticks,
-    pub starts_with_sap: bool,
+    pub access_point: Option<AccessPoint>,
 }
 
 impl Sidx {
@@ -180,10 +181,9 @@ impl Sidx {
         for reference in references {
             let size = referenced_size(reference.size).ok_or_else(too_long)?;
             let duration = u32::try_from(reference.duration).map_err(|_| too_long())?;
-            let sap = if reference.starts_with_sap {
-                STARTS_WITH_SAP | SAP_TYPE_1
-            } else {
-                0
+            let sap = match reference.access_point {
+                Some(sap_type) => STARTS_WITH_SAP | (sap_type as u32) << SAP_TYPE_SHIFT,
+                None => 0,
             };
 
             fields = fields.u32(size).u32(duration).u32(sap);

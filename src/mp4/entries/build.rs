@@ -1,7 +1,9 @@
 //! New sample entries, for tracks that come from another container or from QuickTime.
 
+use super::colr::Nclx;
 use super::esds::{Esds, MPEG4_AUDIO};
 use super::{dops, hdr};
+use crate::codec::VpConfig;
 use crate::codec::audio::StreamInfo;
 use crate::diagnostics::{Code, Error, Result};
 use crate::media::{Codec, Description, StereoLayout};
@@ -26,6 +28,9 @@ pub(crate) fn sample_entry(description: &Description) -> Result<Node> {
 
     match description.codec {
         Codec::Vp8 | Codec::Vp9 => Ok(visual_entry(description, record(b"vpcC"))),
+        Codec::Avc if !config.is_empty() => Ok(visual_entry(description, record(b"avcC"))),
+        Codec::Hevc if !config.is_empty() => Ok(visual_entry(description, record(b"hvcC"))),
+        Codec::Av1 if !config.is_empty() => Ok(visual_entry(description, record(b"av1C"))),
         Codec::Opus => audio(b"Opus", dops::encode(config)?),
         Codec::Aac if !config.is_empty() => audio(b"mp4a", esds(MPEG4_AUDIO)),
         Codec::Mpeg4Object(object_type) => audio(b"mp4a", esds(object_type)),
@@ -50,11 +55,17 @@ fn common_fields() -> Fields {
 }
 
 fn visual_entry(description: &Description, config: Node) -> Node {
-    /// What the VP codec binding recommends, after its length.
-    const COMPRESSOR_NAME: &[u8] = b"\x0aVPC Coding";
     const DOTS_AN_INCH: u32 = 72 << 16;
     const FRAMES_A_SAMPLE: u16 = 1;
     const DEPTH: u16 = 24;
+
+    // What each binding recommends, after its length.
+    let compressor_name: &[u8] = match description.codec {
+        Codec::Avc => b"\x0aAVC Coding",
+        Codec::Hevc => b"\x0bHEVC Coding",
+        Codec::Av1 => b"\x0aAOM Coding",
+        _ => b"\x0aVPC Coding",
+    };
 
     let size = description.size.capped(MAX_SIDE);
     let fields = common_fields()
@@ -65,8 +76,8 @@ fn visual_entry(description: &Description, config: Node) -> Node {
         .u32(DOTS_AN_INCH)
         .zeros(4)
         .u16(FRAMES_A_SAMPLE)
-        .bytes(COMPRESSOR_NAME)
-        .zeros(32 - COMPRESSOR_NAME.len())
+        .bytes(compressor_name)
+        .zeros(32 - compressor_name.len())
         .u16(DEPTH)
         .u16(0xffff);
 
@@ -80,10 +91,34 @@ fn visual_entry(description: &Description, config: Node) -> Node {
                 .into_box(b"pasp"),
         );
     }
-    children.extend(description.mastering_display.map(hdr::encode_smdm));
-    children.extend(description.light_level.map(hdr::encode_coll));
+    children.extend(colour_boxes(description));
 
     fields.with_children(&description.name.0, children)
+}
+
+fn colour_boxes(description: &Description) -> Vec<Node> {
+    let mut boxes = Vec::new();
+
+    // The VP codec binding has boxes of its own, and the colour in vpcC.
+    if VpConfig::applies_to(description.codec) {
+        boxes.extend(description.mastering_display.map(hdr::encode_smdm));
+        boxes.extend(description.light_level.map(hdr::encode_coll));
+        return boxes;
+    }
+
+    let colour = description.colour;
+    if colour.is_specified() || colour.full_range {
+        boxes.push(Nclx::encode(colour));
+    }
+    boxes.extend(description.mastering_display.map(hdr::encode_mdcv));
+    boxes.extend(description.light_level.map(hdr::encode_clli));
+    boxes.extend(
+        description
+            .dolby_vision
+            .as_ref()
+            .map(hdr::encode_dolby_vision),
+    );
+    boxes
 }
 
 /// Spherical Video V2, "Stereoscopic 3D Video Box".

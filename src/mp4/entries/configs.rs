@@ -1,8 +1,9 @@
 //! What the boxes inside a sample entry add to its description.
 
+use super::colr::Nclx;
 use super::esds::{Esds, MPEG4_AUDIO};
 use super::{dops, hdr, vpcc};
-use crate::codec::{VpConfig, audio};
+use crate::codec::{VpConfig, audio, sequence_info};
 use crate::media::{Codec, Description, Ratio, TextFormat};
 use crate::mp4::boxes::fields::VERSION_AND_FLAGS_LEN;
 use crate::mp4::boxes::tree::Node;
@@ -16,13 +17,18 @@ pub(super) fn read(entry: &Node, description: &mut Description) {
         read_config(&wave.opened(0), description);
     }
 
-    if VpConfig::applies_to(description.codec) {
-        description.colour = vpcc::colour(entry, VpConfig::of(description));
-    }
+    description.colour = match VpConfig::applies_to(description.codec) {
+        true => vpcc::colour(entry, VpConfig::of(description)),
+        false => Nclx::colour_of(entry).unwrap_or_default(),
+    };
     description.pixel_aspect = pixel_aspect(entry);
     description.mastering_display = hdr::find_mastering_display(entry);
     description.light_level = hdr::find_light_level(entry);
+    description.dolby_vision = hdr::find_dolby_vision(entry);
 
+    if let Some(sequence) = sequence_info(description) {
+        sequence.complete(description);
+    }
     audio::apply_config(description);
 }
 

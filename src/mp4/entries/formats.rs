@@ -6,7 +6,7 @@ use crate::media::{Codec, TextFormat, Track, TrackKind};
 
 const VIDEO: &[&[u8; 4]] = &[
     b"encv", b"vp08", b"vp09", b"vp10", b"vc-1", b"avc1", b"avc3", b"hvc1", b"hev1", b"dva1",
-    b"dvav", b"dvh1", b"dvhe", b"av01", b"vvc1", b"vvi1", b"mp4v",
+    b"dvav", b"dvh1", b"dvhe", b"av01", b"dav1", b"vvc1", b"vvi1", b"mp4v",
 ];
 const COMPRESSED_AUDIO: &[&[u8; 4]] = &[
     b"enca", b"mp4a", b"Opus", b"fLaC", b"alac", b"ac-3", b"ec-3", b"ac-4", b"mha1", b"mhm1",
@@ -54,9 +54,9 @@ pub(super) fn codec_of(format: FourCc) -> Codec {
         b"vp08" => Codec::Vp8,
         b"vp09" => Codec::Vp9,
         b"vc-1" => Codec::Vc1,
-        b"avc1" | b"avc3" => Codec::Avc,
-        b"hvc1" | b"hev1" => Codec::Hevc,
-        b"av01" => Codec::Av1,
+        b"avc1" | b"avc3" | b"dva1" | b"dvav" => Codec::Avc,
+        b"hvc1" | b"hev1" | b"dvh1" | b"dvhe" => Codec::Hevc,
+        b"av01" | b"dav1" => Codec::Av1,
         b"mp4a" => Codec::Aac,
         b"Opus" => Codec::Opus,
         b"fLaC" => Codec::Flac,

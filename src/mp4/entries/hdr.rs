@@ -1,7 +1,8 @@
-//! HDR metadata in a sample entry: the binding's `SmDm` and `CoLL`, and ISO's `mdcv` and `clli`.
+//! HDR metadata in a sample entry: the binding's `SmDm` and `CoLL`, ISO's `mdcv` and `clli`, and
+//! the configuration of Dolby Vision.
 
 use crate::diagnostics::Result;
-use crate::media::{LightLevel, MasteringDisplay};
+use crate::media::{DolbyVision, LightLevel, MasteringDisplay};
 use crate::mp4::boxes::fields::{Cursor, Fields};
 use crate::mp4::boxes::tree::Node;
 
@@ -60,15 +61,30 @@ fn read_display(fields: &mut Cursor<'_>, units: &Units) -> Result<MasteringDispl
 }
 
 pub(super) fn encode_smdm(display: MasteringDisplay) -> Node {
-    let mut fields = Fields::full(0, 0);
-    for value in [display.red, display.green, display.blue, display.white].as_flattened() {
-        fields = fields.u16((value * SMDM_UNITS.chromaticity).round() as u16);
+    let points = [display.red, display.green, display.blue, display.white];
+
+    write_display(Fields::full(0, 0), points, display, &SMDM_UNITS).into_box(b"SmDm")
+}
+
+pub(super) fn encode_mdcv(display: MasteringDisplay) -> Node {
+    let points = [display.green, display.blue, display.red, display.white];
+
+    write_display(Fields::new(), points, display, &MDCV_UNITS).into_box(b"mdcv")
+}
+
+fn write_display(
+    mut fields: Fields,
+    points: [[f64; 2]; 4],
+    display: MasteringDisplay,
+    units: &Units,
+) -> Fields {
+    for value in points.as_flattened() {
+        fields = fields.u16((value * units.chromaticity).round() as u16);
     }
 
     fields
-        .u32((display.max_luminance * SMDM_UNITS.max_luminance).round() as u32)
-        .u32((display.min_luminance * SMDM_UNITS.min_luminance).round() as u32)
-        .into_box(b"SmDm")
+        .u32((display.max_luminance * units.max_luminance).round() as u32)
+        .u32((display.min_luminance * units.min_luminance).round() as u32)
 }
 
 pub(super) fn find_light_level(entry: &Node) -> Option<LightLevel> {
@@ -91,4 +107,23 @@ pub(super) fn encode_coll(level: LightLevel) -> Node {
         .u16(level.max_cll)
         .u16(level.max_fall)
         .into_box(b"CoLL")
+}
+
+pub(super) fn encode_clli(level: LightLevel) -> Node {
+    Fields::new()
+        .u16(level.max_cll)
+        .u16(level.max_fall)
+        .into_box(b"clli")
+}
+
+pub(super) fn find_dolby_vision(entry: &Node) -> Option<DolbyVision> {
+    let is_config = |child: &&Node| child.kind().is_any(&DolbyVision::BOXES);
+
+    DolbyVision::parse(&entry.children.iter().find(is_config)?.fields)
+}
+
+pub(super) fn encode_dolby_vision(config: &DolbyVision) -> Node {
+    Fields::new()
+        .bytes(&config.record)
+        .into_box(config.box_type())
 }

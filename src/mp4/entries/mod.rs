@@ -1,6 +1,7 @@
 //! Sample entries, and the boxes in them that configure a codec.
 
 pub(crate) mod build;
+mod colr;
 mod configs;
 mod dops;
 pub(crate) mod entry;

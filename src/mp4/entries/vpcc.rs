@@ -1,6 +1,7 @@
 //! The `vpcC` of a sample entry, and the `colr` beside it: what can be wrong with them, and putting
 //! it right.
 
+use super::colr::Nclx;
 use crate::codec::vp9::level;
 use crate::codec::{Subsampling, VpConfig, VpConfigForm};
 use crate::media::{Colour, Description};
@@ -18,31 +19,7 @@ pub(crate) enum VpccFlaw {
     Contradiction,
 }
 
-/// A `colr` box of type `nclx` (14496-12, 12.1.5).
-#[derive(Clone, Copy)]
-struct Nclx {
-    /// Primaries, transfer and matrix.
-    codes: [u16; 3],
-    /// Some muxers leave the byte out.
-    full_range: Option<bool>,
-}
-
 impl Nclx {
-    fn is(node: &Node) -> bool {
-        node.is(b"colr") && node.fields.starts_with(b"nclx")
-    }
-
-    fn find(entry: &Node) -> Option<Self> {
-        let node = entry.children.iter().find(|child| Self::is(child))?;
-
-        let read = node.read(|fields| {
-            let codes = [fields.skip(4)?.u16()?, fields.u16()?, fields.u16()?];
-            let full_range = fields.u8().ok().map(|byte| byte & 0x80 != 0);
-            Ok(Self { codes, full_range })
-        });
-        read.ok()
-    }
-
     /// `colour` with this box's word wherever the two contradict each other, since players prefer
     /// it.
     fn overriding(self, mut colour: Colour) -> Colour {
@@ -153,12 +130,6 @@ pub(crate) fn restate(entry: &mut Node, old: &Description, new: &Description) {
     if Nclx::contradicts(entry, colour)
         && let Some(colr) = entry.children.iter_mut().find(|child| Nclx::is(child))
     {
-        colr.fields = Fields::new()
-            .bytes(b"nclx")
-            .u16(colour.primaries.into())
-            .u16(colour.transfer.into())
-            .u16(colour.matrix.into())
-            .u8(u8::from(colour.full_range) << 7)
-            .0;
+        colr.fields = Nclx::encode(colour).fields;
     }
 }

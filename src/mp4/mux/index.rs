@@ -39,7 +39,7 @@ impl IndexBuilder {
         self.references.push(Reference {
             size,
             duration: 0,
-            starts_with_sap: is_own && packets[0].is_key,
+            access_point: Packet::access_point(packets).filter(|_| is_own),
         });
     }
 
@@ -70,6 +70,6 @@ fn joined(references: &[Reference], spans: &[Range<Ticks>]) -> Reference {
         size: references.iter().map(|reference| reference.size).sum(),
         // A gap in time may be more than the field can hold.
         duration: duration.min(u32::MAX.into()),
-        starts_with_sap: references[0].starts_with_sap,
+        access_point: references[0].access_point,
     }
 }

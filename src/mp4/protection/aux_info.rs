@@ -77,6 +77,7 @@ impl Records {
     pub fn push(&mut self, iv: &[u8], map: Option<&[Subsample]>) -> Result<()> {
         self.bytes.extend_from_slice(iv);
         if let Some(map) = map {
+            // The limit on a sample's parts keeps the count within its field.
             self.has_maps = true;
             self.bytes
                 .extend_from_slice(&(map.len() as u16).to_be_bytes());
@@ -166,7 +167,8 @@ impl Records {
             let Ok(size) = u8::try_from(self.get(index).len()) else {
                 let message =
                     "its IV and subsample map take more than the 255 bytes that saiz can state";
-                let error = Error::new(Code::RecordTooLong, message).advise("Write senc alone");
+                let error = Error::new(Code::RecordTooLong, message)
+                    .advise("Encode it with fewer slices or tiles, or write senc alone");
                 return Err(error.in_sample(samples_before + index as u64 + 1));
             };
             sizes.push(size);

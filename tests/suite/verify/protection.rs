@@ -105,11 +105,11 @@ fn maps_that_protect_little_or_nothing_of_an_unparsed_codec_are_errors() {
     );
     let audio = encrypted(&audio, |_| ());
     let enca = root(&audio).get(STBL).get("stsd/enca");
-    let h264 = patched(
+    let vvc = patched(
         &video_entry("encv", &[enca.get("sinf").bytes()]),
         "encv/sinf/frma",
         0,
-        b"avc1",
+        b"vvc1",
     );
 
     let errors = |file: &[u8]| {
@@ -123,7 +123,7 @@ fn maps_that_protect_little_or_nothing_of_an_unparsed_codec_are_errors() {
         ["nothing-protected", "payload-clear"]
     );
     assert_eq!(
-        errors(&with_maps("vide", &h264, 200)),
+        errors(&with_maps("vide", &vvc, 200)),
         ["nothing-protected", "payload-clear"]
     );
     assert_eq!(
@@ -131,7 +131,7 @@ fn maps_that_protect_little_or_nothing_of_an_unparsed_codec_are_errors() {
         ["payload-clear"]
     );
     assert_eq!(errors(&with_maps("soun", enca.bytes(), 8)), [""; 0]);
-    assert_eq!(errors(&with_maps("vide", &h264, 184)), [""; 0]);
+    assert_eq!(errors(&with_maps("vide", &vvc, 184)), [""; 0]);
 }
 
 #[test]
