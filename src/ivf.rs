@@ -7,7 +7,8 @@ use crate::diagnostics::{Error, Log, Result, limits};
 use crate::id::{FourCc, TrackId};
 use crate::io::Source;
 use crate::media::{
-    Demuxer, Description, Packet, Payload, Selection, Size, Ticks, Timescale, Track, TrackKind,
+    Codec, Demuxer, Description, Packet, Payload, Selection, Size, Ticks, Timescale, Track,
+    TrackKind,
 };
 
 const FILE_HEADER_LEN: usize = 32;
@@ -130,10 +131,15 @@ impl FileHeader {
         let description = match &self.codec.0 {
             b"VP90" => Description::vp9(self.size),
             b"VP80" => Description::vp8(self.size),
+            b"AV01" => Description {
+                size: self.size,
+                ..Description::new(Codec::Av1, b"av01")
+            },
             _ => {
                 let codec = self.codec;
-                let message =
-                    format!("the IVF file holds '{codec}', and only VP9 and VP8 can be encrypted");
+                let message = format!(
+                    "the IVF file holds '{codec}', and only VP9, AV1 and VP8 are read from IVF"
+                );
                 return Err(Error::unsupported(message));
             }
         };

@@ -6,6 +6,8 @@ pub(super) struct Block {
     pub track: u64,
     /// Relative to its cluster.
     pub time: i16,
+    /// Only a `SimpleBlock` says so.
+    pub is_key: bool,
     /// Where its first frame starts.
     pub header_len: usize,
     lacing: Lacing,
@@ -31,6 +33,7 @@ impl Block {
         Some(Self {
             track: track.value,
             time: i16::from_be_bytes([high, low]),
+            is_key: flags & 0x80 != 0,
             header_len: track.len + 3,
             lacing: lacings[usize::from(flags >> 1 & 3)],
         })

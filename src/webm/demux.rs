@@ -1,14 +1,16 @@
 //! Matroska as a source of packets. It reads forwards only, so that live streams of unknown size
 //! work from a pipe.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::HashMap;
 
 use super::block::Block;
 use super::ebml::{Element, Header};
+use super::order::PacketQueue;
 use super::timing::{FrameTime, Nanos, TrackClock};
-use super::tracks::TrackEntry;
+use super::tracks::{FrameForm, TrackEntry};
 use super::{cue, ids, losses, probe};
 use crate::codec::audio::Framing;
+use crate::codec::with_lengths;
 use crate::diagnostics::{Error, Log, Result, limits};
 use crate::io::Source;
 use crate::media::{Demuxer, Packet, Payload, Selection, Timescale, Track};
@@ -26,7 +28,7 @@ pub(crate) struct WebmDemuxer {
     ended: bool,
     /// By track number; `None` for a track that is left out.
     clocks: HashMap<u64, Option<TrackClock>>,
-    ready: VecDeque<Packet>,
+    queue: PacketQueue,
 }
 
 /// What a BlockGroup says beside its block.
@@ -34,6 +36,8 @@ pub(crate) struct WebmDemuxer {
 struct GroupExtras {
     duration: Option<Nanos>,
     discard_padding: Nanos,
+    /// Whether it is in a group that has no `ReferenceBlock`.
+    is_key: bool,
     additions: Option<Header>,
     /// Another element, which is not carried.
     lost: Option<ids::Id>,
@@ -52,11 +56,11 @@ impl WebmDemuxer {
             cluster_timestamp: 0,
             ended: false,
             clocks: HashMap::new(),
-            ready: VecDeque::new(),
+            queue: PacketQueue::default(),
         };
 
         let entries = demuxer.read_head(source, log)?;
-        let mut tracks = demuxer.add_tracks(Element(&entries), selection, log)?;
+        let mut tracks = demuxer.add_tracks(Element(&entries), source, selection, log)?;
         demuxer.allow_for_negative_times(&mut tracks, source, log);
         Ok((demuxer, tracks))
     }
@@ -133,10 +137,12 @@ impl WebmDemuxer {
     fn add_tracks(
         &mut self,
         entries: Element<'_>,
+        source: &mut Source<'_>,
         selection: &mut Selection,
         log: &Log<'_>,
     ) -> Result<Vec<Track>> {
-        limits::TRACKS.check(entries.all(ids::TRACK_ENTRY).count() as u64)?;
+        let count = entries.all(ids::TRACK_ENTRY).count();
+        limits::TRACKS.check(count as u64)?;
         let timescale = self.timescale();
         let mut tracks = Vec::new();
 
@@ -144,14 +150,22 @@ impl WebmDemuxer {
             let entry = TrackEntry::parse(element)?;
             let takes_subtitles = selection.takes_subtitles;
             let admitted = selection.admit(entry.id, entry.kind, entry.codec_id.clone(), || {
-                entry.describe(timescale, takes_subtitles, log)
-            })?;
+                let first_frame = || probe::first_frame(source, self.position, entry.id.0.into());
+                entry.describe(timescale, takes_subtitles, first_frame, log)
+            });
+            let admitted = match admitted {
+                Err(error) if count == 1 => return Err(error.of_only_track()),
+                admitted => admitted?,
+            };
 
-            let mut clock = None;
-            if let Some(described) = admitted {
-                tracks.push(described.track.clone());
-                clock = Some(TrackClock::new(tracks.len() - 1, described));
+            let mut clock = admitted.map(|described| TrackClock::new(tracks.len(), described));
+            if let Some(clock) = &mut clock {
+                if let Some(delay) = clock.decode_early() {
+                    self.queue.reorder(tracks.len(), delay);
+                }
+                tracks.push(clock.described.track.clone());
             }
+
             if self.clocks.insert(entry.id.0.into(), clock).is_some() {
                 return Err(Error::damaged(format!(
                     "two tracks have the number {}",
@@ -221,7 +235,10 @@ impl WebmDemuxer {
     /// Reads the BlockGroup that has just been stepped over.
     fn read_group(&mut self, source: &mut Source<'_>, group: &Header, log: &Log<'_>) -> Result<()> {
         let mut block = None;
-        let mut extras = GroupExtras::default();
+        let mut extras = GroupExtras {
+            is_key: true,
+            ..GroupExtras::default()
+        };
 
         let mut at = group.payload;
         while at < self.position
@@ -236,6 +253,7 @@ impl WebmDemuxer {
 
             match child.id {
                 ids::BLOCK => block = Some(child),
+                ids::REFERENCE_BLOCK => extras.is_key = false,
                 ids::BLOCK_ADDITIONS => extras.additions = Some(child),
                 ids::BLOCK_DURATION => extras.duration = Some(self.nanos(child.read_uint(source)?)),
                 // It is signed. A negative value trims the start, which MP4 cannot say.
@@ -273,8 +291,8 @@ impl WebmDemuxer {
             return Ok(());
         };
 
-        let has_cue_additions = clock.described.has_cue_additions;
-        let lost_additions = extras.additions.filter(|_| !has_cue_additions);
+        let form = clock.described.form;
+        let lost_additions = extras.additions.filter(|_| form != FrameForm::CueText);
         for id in [extras.lost, lost_additions.map(|header| header.id)]
             .into_iter()
             .flatten()
@@ -291,9 +309,15 @@ impl WebmDemuxer {
 
         let mut offset = header.payload + block.header_len as u64;
         for (index, &len) in frame_lens.iter().enumerate() {
-            let payload = match has_cue_additions {
-                true => whole_cue(extras.additions, offset, len, source)?,
-                false => Payload::Stored { offset, len },
+            let payload = match form {
+                FrameForm::Sample => Payload::Stored { offset, len },
+                FrameForm::CueText => whole_cue(extras.additions, offset, len, source)?,
+                FrameForm::StartCodes => {
+                    let sample = with_lengths(source.peek(offset, len)?);
+                    Payload::Owned(
+                        sample.ok_or_else(|| damaged("starts with no H.264 start code"))?,
+                    )
+                }
             };
             let is_last = index + 1 == frame_lens.len();
             let discarded = if is_last { extras.discard_padding } else { 0 };
@@ -305,7 +329,7 @@ impl WebmDemuxer {
                 discarded,
             };
 
-            self.ready.push_back(match clock.described.framing {
+            self.queue.push(match clock.described.framing {
                 Some(framing) => {
                     let instants =
                         framing.instants(source.peek(offset, len.min(Framing::START_LEN))?);
@@ -314,7 +338,7 @@ impl WebmDemuxer {
                     })?;
                     clock.audio_packet(payload, &time, instants)
                 }
-                None => clock.packet(payload, &time),
+                None => clock.packet(payload, &time, block.is_key || extras.is_key),
             });
             offset += len as u64;
         }
@@ -352,10 +376,16 @@ fn load(header: &Header, source: &mut Source<'_>) -> Result<Vec<u8>> {
 
 impl Demuxer for WebmDemuxer {
     fn next(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Packet>> {
-        while self.ready.is_empty()
-            && !self.ended
-            && let Some(header) = self.next_element(source, log)?
-        {
+        loop {
+            let packet = self.queue.pop(self.ended);
+            if packet.is_some() || self.ended {
+                return Ok(packet);
+            }
+
+            let Some(header) = self.next_element(source, log)? else {
+                self.ended = true;
+                continue;
+            };
             match header.id {
                 ids::TIMESTAMP => self.cluster_timestamp = header.read_uint(source)?,
                 ids::SIMPLE_BLOCK => {
@@ -365,8 +395,6 @@ impl Demuxer for WebmDemuxer {
                 _ => {}
             }
         }
-
-        Ok(self.ready.pop_front())
     }
 
     fn end_early(&mut self, _: &Log<'_>) -> Result<()> {
@@ -375,11 +403,6 @@ impl Demuxer for WebmDemuxer {
     }
 
     fn position(&self) -> u64 {
-        let waiting = self
-            .ready
-            .front()
-            .and_then(|packet| packet.payload.offset());
-
-        waiting.unwrap_or(self.position)
+        self.queue.position().unwrap_or(self.position)
     }
 }

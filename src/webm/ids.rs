@@ -44,6 +44,8 @@ pub(super) const DISCARD_PADDING: Id = 0x75a2;
 
 pub(super) const BLOCK_MORE: Id = 0xa6;
 pub(super) const BLOCK_ADDITIONAL: Id = 0xa5;
+pub(super) const BLOCK_ADD_ID_TYPE: Id = 0x41e7;
+pub(super) const BLOCK_ADD_ID_EXTRA_DATA: Id = 0x41ed;
 
 pub(super) const TRACK_ENTRY: Id = 0xae;
 

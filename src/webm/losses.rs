@@ -2,6 +2,7 @@
 
 use super::ebml::Element;
 use super::ids::{self, Id};
+use super::video;
 use crate::diagnostics::text::printable;
 use crate::diagnostics::{Log, Warn};
 use crate::id::TrackId;
@@ -154,7 +155,10 @@ pub(super) fn warn_of_tags(tags: Element<'_>, log: &Log<'_>) {
 
 fn warn_of_others(parent: Element<'_>, carried: &[Id], track: Option<TrackId>, log: &Log<'_>) {
     for (id, child) in parent.children() {
-        if !is_among(id, carried) && !says_nothing(id, child) {
+        let is_dolby_vision =
+            id == ids::BLOCK_ADDITION_MAPPING && video::mapped_dolby_vision(child).is_some();
+
+        if !is_among(id, carried) && !says_nothing(id, child) && !is_dolby_vision {
             warn(track, id, log);
         }
     }

@@ -7,6 +7,7 @@ mod demux;
 mod ebml;
 mod ids;
 mod losses;
+mod order;
 mod probe;
 mod timing;
 mod tracks;

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::block::Block;
 use super::ebml::Header;
 use super::ids;
-use crate::diagnostics::Result;
+use crate::diagnostics::{Result, limits};
 use crate::io::Source;
 
 /// Walks over elements, and steps into those that hold blocks.
@@ -25,6 +25,36 @@ impl Walk {
         };
         Ok(Some(header))
     }
+}
+
+/// `None` if the element is no block, or a damaged one.
+fn block_in(header: &Header, source: &mut Source<'_>) -> Result<Option<Block>> {
+    if header.id != ids::SIMPLE_BLOCK && header.id != ids::BLOCK {
+        return Ok(None);
+    }
+
+    let len = header.known_len()?.min(Block::MAX_HEADER_LEN as u64);
+    Ok(Block::parse(source.peek(header.payload, len as usize)?))
+}
+
+/// The data of a track's first block from `position` on.
+pub(super) fn first_frame(source: &mut Source<'_>, position: u64, track: u64) -> Result<Vec<u8>> {
+    /// Minutes of sound, before pictures that start late.
+    const MAX_ELEMENTS: usize = 1 << 14;
+
+    let mut walk = Walk { position };
+    for _ in 0..MAX_ELEMENTS {
+        let Some(header) = walk.next(source)? else {
+            break;
+        };
+
+        if let Some(block) = block_in(&header, source)?.filter(|block| block.track == track) {
+            let len = header.known_len()?;
+            limits::SAMPLE_BYTES.check(len)?;
+            return Ok(source.peek(header.payload, len as usize)?[block.header_len..].to_vec());
+        }
+    }
+    Ok(Vec::new())
 }
 
 /// The first `Tracks` from `position` on, and any `Info` before it or directly after.
@@ -77,13 +107,8 @@ fn read_first_timestamps(
         if header.id == ids::TIMESTAMP {
             cluster_timestamp = header.read_uint(source)?;
         }
-        if header.id != ids::SIMPLE_BLOCK && header.id != ids::BLOCK {
+        let Some(block) = block_in(&header, source)? else {
             continue;
-        }
-
-        let len = header.known_len()?.min(Block::MAX_HEADER_LEN as u64);
-        let Some(block) = Block::parse(source.peek(header.payload, len as usize)?) else {
-            break;
         };
         let timestamp = i64::from(block.time).saturating_add_unsigned(cluster_timestamp);
 

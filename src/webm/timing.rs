@@ -12,6 +12,9 @@ pub(super) type Nanos = i128;
 /// Priming, and a recorder's clock, move timestamps by less than this.
 const MAX_JITTER: Nanos = 50_000_000;
 
+/// So that the delay of reordered frames fits a composition offset.
+const MAX_FRAME: Nanos = 1_000_000_000;
+
 /// When one frame of a block is, by the block's own account.
 pub(super) struct FrameTime {
     /// The time of the block.
@@ -65,6 +68,24 @@ impl TrackClock {
         }
     }
 
+    /// For pictures that may be reordered: has them decoded so early that none is presented before
+    /// it is decoded, which FFmpeg would mend by moving the track. Returns by how much.
+    pub fn decode_early(&mut self) -> Option<Ticks> {
+        /// A frame of film.
+        const USUAL_FRAME: Nanos = 41_708_333;
+
+        let depth = self.described.reorder_depth?;
+        let frame = match self.described.default_nanos {
+            0 => USUAL_FRAME,
+            nanos => Nanos::from(nanos).min(MAX_FRAME),
+        };
+
+        // Rounding can add a tick to the distance between two blocks.
+        let delay = self.ticks(Nanos::from(depth) * frame) + Ticks::from(depth > 0);
+        self.described.track.shift -= delay as PresentationTime;
+        Some(delay)
+    }
+
     fn ticks(&self, nanos: Nanos) -> Ticks {
         self.described.track.timescale.ticks_from_nanos(nanos)
     }
@@ -76,7 +97,7 @@ impl TrackClock {
     }
 
     /// For pictures or text.
-    pub fn packet(&self, payload: Payload, time: &FrameTime) -> Packet {
+    pub fn packet(&self, payload: Payload, time: &FrameTime, is_key: bool) -> Packet {
         let duration = time.duration.unwrap_or(self.described.default_nanos.into());
 
         let mut packet = Packet::new(
@@ -86,6 +107,8 @@ impl TrackClock {
             self.stated_time(time),
         );
         packet.last_duration = self.ticks(duration).try_into().unwrap_or(0);
+
+        packet.is_key = is_key || self.described.track.kind == TrackKind::Text;
 
         // A cue may end before the next starts, or after.
         if self.described.track.kind == TrackKind::Text && packet.last_duration > 0 {

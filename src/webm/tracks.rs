@@ -4,6 +4,7 @@ use super::audio::{self, not_carried};
 use super::ebml::Element;
 use super::{ids, losses, video};
 use crate::codec::audio::Framing;
+use crate::codec::{has_usable_config, record_for_start_codes, sequence_info};
 use crate::diagnostics::text::printable;
 use crate::diagnostics::{Code, Error, Log, Result};
 use crate::id::TrackId;
@@ -15,6 +16,7 @@ use crate::media::{
 /// The value of `ContentEncodingType` for encryption; 0 is compression.
 const ENCRYPTION: u64 = 1;
 const MATROSKA_WEBVTT: &str = "S_TEXT/WEBVTT";
+const MATROSKA_AVC: &str = "V_MPEG4/ISO/AVC";
 
 pub(super) struct TrackEntry<'a> {
     element: Element<'a>,
@@ -31,8 +33,20 @@ pub(super) struct DescribedTrack {
     pub framing: Option<Framing>,
     /// The usual length of a frame; 0 if it is not stated.
     pub default_nanos: u64,
-    /// Whether it is WebVTT with the ID and settings of each cue in `BlockAdditions`.
-    pub has_cue_additions: bool,
+    /// For video that may be stored in another order than it is presented in.
+    pub reorder_depth: Option<u32>,
+    pub form: FrameForm,
+}
+
+/// What a frame of a block is.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum FrameForm {
+    /// What MP4 holds.
+    Sample,
+    /// WebVTT with the ID and settings of each cue in `BlockAdditions`.
+    CueText,
+    /// H.264 as Chromium records it: with start codes, and without `CodecPrivate`.
+    StartCodes,
 }
 
 impl<'a> TrackEntry<'a> {
@@ -60,30 +74,22 @@ impl<'a> TrackEntry<'a> {
         })
     }
 
-    /// Audio is timed at its sampling rate, and anything else in `timescale`.
+    /// Audio is timed at its sampling rate, and anything else in `timescale`. `first_frame` reads
+    /// ahead, and is called only where the entry lacks the configuration.
     pub fn describe(
         &self,
         timescale: Timescale,
         takes_subtitles: bool,
+        first_frame: impl FnOnce() -> Result<Vec<u8>>,
         log: &Log<'_>,
     ) -> Result<DescribedTrack> {
         self.check_encodings()?;
 
-        let codec = self.codec_id.as_str();
-        let mut described = match (self.kind, codec) {
-            (TrackKind::Video, "V_VP9") => {
-                self.video(Description::vp9(Size::default()), timescale, log)?
-            }
-            (TrackKind::Video, "V_VP8") => {
-                self.video(Description::vp8(Size::default()), timescale, log)?
-            }
-            (TrackKind::Audio, _) => self.audio()?,
-            (TrackKind::Text, _) if takes_subtitles => self.subtitles(timescale)?,
-            _ => {
-                return Err(not_carried(&format!(
-                    "{codec} cannot be moved from Matroska to MP4; VP9, VP8 and audio can"
-                )));
-            }
+        let mut described = match self.kind {
+            TrackKind::Video => self.video(timescale, first_frame, log)?,
+            TrackKind::Audio => self.audio()?,
+            TrackKind::Text if takes_subtitles => self.subtitles(timescale)?,
+            _ => return Err(self.not_movable()),
         };
 
         losses::warn_of_track(self.element, self.id, log);
@@ -169,12 +175,7 @@ impl<'a> TrackEntry<'a> {
         };
 
         let description = Description {
-            config: self
-                .element
-                .get(ids::CODEC_PRIVATE)
-                .unwrap_or_default()
-                .0
-                .to_vec(),
+            config: self.codec_private(),
             ..Description::new(Codec::Text(format), b"wvtt")
         };
 
@@ -190,21 +191,74 @@ impl<'a> TrackEntry<'a> {
         DescribedTrack {
             track: Track::new(self.id, self.kind, timescale, description),
             framing,
-            has_cue_additions: self.codec_id == MATROSKA_WEBVTT,
+            reorder_depth: None,
+            form: match self.codec_id.as_str() {
+                MATROSKA_WEBVTT => FrameForm::CueText,
+                MATROSKA_AVC if self.codec_private().is_empty() => FrameForm::StartCodes,
+                _ => FrameForm::Sample,
+            },
             default_nanos: self.element.uint(ids::DEFAULT_DURATION).unwrap_or(0),
         }
     }
 
+    fn not_movable(&self) -> Error {
+        not_carried(&format!(
+            "{} cannot be moved from Matroska to MP4; VP9, H.264, HEVC, AV1, VP8 and audio can",
+            self.codec_id
+        ))
+    }
+
     fn video(
         &self,
-        mut description: Description,
         timescale: Timescale,
+        first_frame: impl FnOnce() -> Result<Vec<u8>>,
         log: &Log<'_>,
     ) -> Result<DescribedTrack> {
+        /// That of B pictures in a pyramid, where only the frames have parameter sets.
+        const USUAL_REORDER_DEPTH: u32 = 2;
+
+        let configured = |codec: Codec, name: &[u8; 4]| Description {
+            config: self.codec_private(),
+            dolby_vision: video::dolby_vision(self.element),
+            ..Description::new(codec, name)
+        };
+        let mut description = match self.codec_id.as_str() {
+            "V_VP9" => Description::vp9(Size::default()),
+            "V_VP8" => Description::vp8(Size::default()),
+            MATROSKA_AVC => configured(Codec::Avc, b"avc1"),
+            "V_MPEGH/ISO/HEVC" => configured(Codec::Hevc, b"hvc1"),
+            "V_AV1" => configured(Codec::Av1, b"av01"),
+            _ => return Err(self.not_movable()),
+        };
+
+        if description.codec == Codec::Avc && description.config.is_empty() {
+            description.config = record_for_start_codes(&first_frame()?).unwrap_or_default();
+        }
+        if !has_usable_config(&description) {
+            let codec = &self.codec_id;
+            return Err(not_carried(&format!(
+                "{codec} cannot be moved to MP4 without a whole CodecPrivate"
+            )));
+        }
+
         let element = self.element.get(ids::VIDEO).unwrap_or_default().checked()?;
         video::describe(element, self.id, &mut description, log);
 
-        Ok(self.described(description, timescale, None))
+        let reorder_depth = matches!(description.codec, Codec::Avc | Codec::Hevc).then(|| {
+            sequence_info(&description).map_or(USUAL_REORDER_DEPTH, |info| info.reorder_depth)
+        });
+        Ok(DescribedTrack {
+            reorder_depth,
+            ..self.described(description, timescale, None)
+        })
+    }
+
+    fn codec_private(&self) -> Vec<u8> {
+        self.element
+            .get(ids::CODEC_PRIVATE)
+            .unwrap_or_default()
+            .0
+            .to_vec()
     }
 
     fn audio(&self) -> Result<DescribedTrack> {

@@ -3,8 +3,10 @@
 use super::ebml::Element;
 use super::ids::{self, Id};
 use crate::diagnostics::{Log, Warn};
-use crate::id::TrackId;
-use crate::media::{Colour, Description, LightLevel, MasteringDisplay, Ratio, Size, StereoLayout};
+use crate::id::{FourCc, TrackId};
+use crate::media::{
+    Colour, Description, DolbyVision, LightLevel, MasteringDisplay, Ratio, Size, StereoLayout,
+};
 
 /// The value of `ChromaSitingVert` for chroma halfway between two rows.
 const SITING_HALF: u64 = 2;
@@ -61,6 +63,23 @@ pub(super) fn describe(
         let message = format!("track {track}: its cropping, rotation or projection is not carried");
         log.warn(Warn::NotCarried, message);
     }
+}
+
+/// That of a `TrackEntry`.
+pub(super) fn dolby_vision(entry: Element<'_>) -> Option<DolbyVision> {
+    entry
+        .all(ids::BLOCK_ADDITION_MAPPING)
+        .find_map(mapped_dolby_vision)
+}
+
+/// A `BlockAdditionMapping` can hold a box of an MP4 sample entry.
+pub(super) fn mapped_dolby_vision(mapping: Element<'_>) -> Option<DolbyVision> {
+    let box_type = u32::try_from(mapping.uint(ids::BLOCK_ADD_ID_TYPE)?).ok()?;
+    if !FourCc(box_type.to_be_bytes()).is_any(&DolbyVision::BOXES) {
+        return None;
+    }
+
+    DolbyVision::parse(mapping.get(ids::BLOCK_ADD_ID_EXTRA_DATA)?.0)
 }
 
 fn stereo_layout(video: Element<'_>, track: TrackId, log: &Log<'_>) -> Option<StereoLayout> {

@@ -10,6 +10,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use cenc_pack::*;
 use serde_json::Value;
 
+use crate::matroska::{other_track, webm};
 use crate::rtp::{Mode, packetize, pcap};
 use crate::support::*;
 
@@ -110,8 +111,9 @@ fn an_only_track_is_not_told_to_be_left_clear_or_dropped() {
     let mut mp4 = data("streams/tiny-odd.mp4");
     let entry = mp4.windows(4).rposition(|name| name == b"vp09").unwrap();
     mp4[entry..entry + 4].copy_from_slice(b"vvc1");
+    let matroska = webm(&[other_track(1, 1, "V_MPEG2", &[])], &[]);
 
-    for file in [mp4] {
+    for file in [mp4, matroska] {
         assert_advises(&encrypt_error(&file, &keys()), "only-track-unsupported");
 
         for words in [

@@ -185,7 +185,7 @@ fn what_mp4_cannot_carry_is_refused_with_its_reason() {
     let tall_chroma = ivf(b"VP90", [(0, key)]);
     assert_has(refusal(&tall_chroma, |_| ()), "4:4:0");
     assert_eq!(inspected(&tall_chroma).tracks[0].sample_count, 1);
-    assert_has(refusal(&ivf(b"AV01", []), |_| ()), "'AV01'");
+    assert_has(refusal(&ivf(b"H264", []), |_| ()), "'H264'");
     assert_has(refusal(&ivf(b"VP90", []), |_| ()), "no frames");
     let vorbis = webm(&[video_track(&[]), audio_track("A_VORBIS", &[], &[])], &[]);
     assert_has(
