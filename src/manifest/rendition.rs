@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use super::rates::{self, BitsASecond, Load};
 use crate::keys::pssh::Signalling;
-use crate::media::{Colour, Description, Ratio, Ticks, Track, TrackKind, make_contiguous};
+use crate::media::{
+    AccessPoint, Colour, Description, DolbyVision, Ratio, Ticks, Track, TrackKind, make_contiguous,
+};
 
 pub(crate) const INIT_NAME: &str = "init.mp4";
 pub(crate) const SINGLE_FILE_NAME: &str = "track.mp4";
@@ -48,8 +50,9 @@ pub(crate) struct Segment {
     pub start: Ticks,
     pub duration: Ticks,
     pub bytes: u64,
-    /// The bytes from its start to the end of its first sample, if that is a key frame.
-    pub key_frame_bytes: Option<u64>,
+    pub access_point: Option<AccessPoint>,
+    /// The bytes from its start to the end of its first sample.
+    pub first_sample_end: u64,
     /// `None` if it is clear.
     pub signalling: Option<Arc<Signalling>>,
 }
@@ -96,10 +99,18 @@ impl Rendition {
         self.seconds(durations.max().unwrap_or(0))
     }
 
-    pub fn starts_segments_with_keys(&self) -> bool {
+    /// The least orderly way in which a segment starts; `None` unless all start with key frames.
+    pub fn access_point(&self) -> Option<AccessPoint> {
         self.segments
             .iter()
-            .all(|segment| segment.key_frame_bytes.is_some())
+            .try_fold(AccessPoint::InOrder, |worst, own| {
+                Some(worst.max(own.access_point?))
+            })
+    }
+
+    pub fn has_independent_segments(&self) -> bool {
+        self.access_point()
+            .is_some_and(|worst| worst < AccessPoint::Open)
     }
 
     /// The index of the first segment that `other` does not start at the same time.
@@ -128,7 +139,11 @@ impl Rendition {
 
     /// `SDR`, `PQ` or `HLG`.
     pub fn video_range(&self) -> &'static str {
-        match self.description().colour.transfer {
+        let description = self.description();
+
+        match description.colour.transfer {
+            // The pictures of these profiles state no transfer, since their metadata does.
+            Colour::UNSPECIFIED if DolbyVision::is_name(description.name) => "PQ",
             Colour::TRANSFER_PQ => "PQ",
             Colour::TRANSFER_HLG => "HLG",
             _ => "SDR",
@@ -141,7 +156,7 @@ impl Rendition {
 
     /// For a player that fetches only the first picture of each segment.
     pub fn key_frame_loads(&self) -> Vec<Load> {
-        self.loads_of(|segment| segment.key_frame_bytes.unwrap_or(0))
+        self.loads_of(|segment| segment.first_sample_end)
     }
 
     fn loads_of(&self, bytes: fn(&Segment) -> u64) -> Vec<Load> {

@@ -5,6 +5,7 @@ mod architecture;
 mod audio;
 mod boxes;
 mod carried;
+mod codec_remux;
 mod codecs;
 mod decrypt;
 mod decryptor;

@@ -6,7 +6,7 @@ use super::report::RenditionReport;
 use crate::diagnostics::{Log, Warn};
 use crate::id::KeyId;
 use crate::manifest::{Presentation, Rendition, hls};
-use crate::media::{Preference, TrackKind};
+use crate::media::{Codec, Preference, TrackKind};
 use crate::protect::Scheme;
 
 /// `reports` are those of the renditions, and then those of the subtitles.
@@ -15,6 +15,7 @@ pub(super) fn warn(presentation: &Presentation, reports: &[RenditionReport], log
     warn_of_repeats(presentation, log);
     warn_of_idle_defaults(presentation, reports, log);
 
+    warn_of_apple_scheme(presentation, log);
     if let Some(uri) = &presentation.key_uri {
         warn_of_key_uri(uri, reports, log);
     }
@@ -27,9 +28,14 @@ fn warn_of_misalignment(presentation: &Presentation, reports: &[RenditionReport]
     };
 
     for choice in presentation.choices(TrackKind::Video) {
-        let first = choice.renditions[0];
-
-        for other in &choice.renditions[1..] {
+        for other in &choice.renditions {
+            // The first of each codec is held against the first of all.
+            let mut earlier = choice
+                .renditions
+                .iter()
+                .take_while(|own| own.id != other.id);
+            let first = earlier.find(|own| has_same_codec(own, other));
+            let first = first.unwrap_or(&choice.renditions[0]);
             let names = format!("{} and {}", input_of(first), input_of(other));
 
             if let Some((message, hint)) = misalignment(first, other, &names) {
@@ -37,6 +43,10 @@ fn warn_of_misalignment(presentation: &Presentation, reports: &[RenditionReport]
             }
         }
     }
+}
+
+fn has_same_codec(one: &Rendition, other: &Rendition) -> bool {
+    one.description().codec == other.description().codec
 }
 
 /// What is the matter with two renditions of one video, and what to do about it.
@@ -53,7 +63,9 @@ fn misalignment(
     let [end, other_end] = [first, other].map(Rendition::end_seconds);
     let stall = "so players may stall when they switch";
 
-    match first.first_misaligned(other) {
+    // Players stay with one codec, so only its key frames need line up.
+    let misaligned = first.first_misaligned(other);
+    match misaligned.filter(|&index| index == 0 || has_same_codec(first, other)) {
         Some(0) => Some((
             format!("{names} start at {start:.3} s and {other_start:.3} s, {stall}"),
             SAME_PART,
@@ -114,6 +126,25 @@ fn warn_of_idle_defaults(presentation: &Presentation, reports: &[RenditionReport
             _ => continue,
         };
         log.warn(Warn::NoEffect, message);
+    }
+}
+
+/// Apple's HLS authoring rules forbid counter mode (13.11), and HLS has no method for `cbc1`.
+fn warn_of_apple_scheme(presentation: &Presentation, log: &Log<'_>) {
+    let renditions = presentation.renditions.iter();
+    let mut schemes = renditions
+        .filter(|own| {
+            matches!(
+                own.description().codec,
+                Codec::Avc | Codec::Hevc | Codec::Av1
+            )
+        })
+        .filter_map(|own| Some(own.signalling.as_ref()?.protection.mode.scheme));
+
+    if let Some(scheme) = schemes.find(|&scheme| scheme != Scheme::Cbcs) {
+        let message =
+            format!("Apple devices play only cbcs, so this {scheme} video will not play on them");
+        log.advise(Warn::AppleScheme, message, "Use cbcs");
     }
 }
 

@@ -99,9 +99,9 @@ impl<'a> TrackWriter<'a> {
         source: &mut Source<'_>,
         sink: &mut Sink,
     ) -> Result<()> {
-        let Some(first) = packets.first() else {
+        if packets.is_empty() {
             return Ok(());
-        };
+        }
         self.tally.add(packets, source)?;
         let plan = self.protector.plan(&[(ONLY_TRACK, packets)], source)?;
         let run = TrackRun {
@@ -136,7 +136,8 @@ impl<'a> TrackWriter<'a> {
             start: presented.start,
             duration: presented.end - presented.start,
             bytes,
-            key_frame_bytes: first.is_key.then_some(bytes - later_samples),
+            access_point: Packet::access_point(packets),
+            first_sample_end: bytes - later_samples,
             signalling: self.current_signalling()?,
         });
         Ok(())

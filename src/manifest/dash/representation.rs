@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::element::Element;
 use crate::codec::audio::{DolbyConfig, Loudspeakers};
-use crate::codec::track_codecs;
+use crate::codec::{Supplement, track_codecs};
 use crate::manifest::presentation::Presentation;
 use crate::manifest::rendition::{INIT_NAME, Rendition, SINGLE_FILE_NAME, Storage, segment_name};
 use crate::media::{Description, Ratio, Ticks, TrackKind};
@@ -69,7 +69,17 @@ fn with_picture(element: Element, rendition: &Rendition) -> Element {
         } => format!("{numerator}/{denominator}"),
     };
 
+    let supplement = Supplement::of(rendition.description());
+
     element
+        .with_any(
+            "scte214:supplementalCodecs",
+            supplement.as_ref().map(|own| &own.codecs),
+        )
+        .with_any(
+            "scte214:supplementalProfiles",
+            supplement.as_ref().map(|own| own.brand),
+        )
         .with("width", size.width)
         .with("height", size.height)
         .with(

@@ -5,14 +5,14 @@ use base64::engine::general_purpose::STANDARD;
 
 use super::element::Element;
 use super::representation::representation;
-use crate::codec::VpConfig;
+use crate::codec::decoder_profile;
 use crate::id::{FourCc, KeyId, uuid};
 use crate::keys::drm::PLAYREADY;
 use crate::keys::pssh::Signalling;
 use crate::manifest::choices::Choice;
 use crate::manifest::presentation::{Presentation, SUBTITLES_NAME, SubtitleTrack};
 use crate::manifest::rendition::{Rendition, Storage};
-use crate::media::{Identity, Role, TrackKind};
+use crate::media::{AccessPoint, Colour, Identity, Role, TrackKind};
 use crate::protect::Protection;
 
 /// What renditions must have in common for one decoder to go from one to another.
@@ -30,11 +30,15 @@ impl Format {
     fn of(rendition: &Rendition) -> Self {
         let description = rendition.description();
         let colour = description.colour;
-        let profiles = rendition.track.descriptions.iter().filter_map(VpConfig::of);
+        let profiles = rendition
+            .track
+            .descriptions
+            .iter()
+            .filter_map(decoder_profile);
 
         Self {
             coding_name: description.name,
-            profile: profiles.map(|config| config.profile).max(),
+            profile: profiles.max(),
             channels: description.channels,
             sample_rate: description.sample_rate,
             colour: (rendition.video_range() != "SDR").then_some([
@@ -155,13 +159,18 @@ impl AdaptationSet<'_> {
             Storage::SingleFile { .. } => ("subsegmentAlignment", "subsegmentStartsWithSAP"),
         };
         let is_aligned = choice.renditions.iter().all(|other| {
-            let matters = kind == TrackKind::Video || Format::of(other) == self.format;
+            let matters = match kind {
+                TrackKind::Video => other.description().codec == first.description().codec,
+                _ => Format::of(other) == self.format,
+            };
             !matters || first.first_misaligned(other).is_none()
         });
-        let starts_with_keys = self
+        let access_points: Option<Vec<AccessPoint>> = self
             .renditions
             .iter()
-            .all(|own| own.starts_segments_with_keys());
+            .map(|own| own.access_point())
+            .collect();
+        let worst = access_points.and_then(|all| all.into_iter().max());
 
         Element::new("AdaptationSet")
             .with("id", self.id)
@@ -169,7 +178,7 @@ impl AdaptationSet<'_> {
             .with("mimeType", format!("{kind}/mp4"))
             .with_any("lang", language)
             .with_any(alignment, is_aligned.then_some(true))
-            .with_any(starts_with_sap, starts_with_keys.then_some(1))
+            .with_any(starts_with_sap, worst.map(|sap_type| sap_type as u8))
     }
 
     fn properties(&self, all: &[Self]) -> Vec<Element> {
@@ -183,7 +192,8 @@ impl AdaptationSet<'_> {
             "TransferCharacteristics",
             "MatrixCoefficients",
         ];
-        for (name, code) in names.iter().zip(self.format.colour.iter().flatten()) {
+        let codes = names.iter().zip(self.format.colour.iter().flatten());
+        for (name, code) in codes.filter(|&(_, &code)| code != Colour::UNSPECIFIED) {
             properties.push(property(
                 &format!("urn:mpeg:mpegB:cicp:{name}"),
                 code.to_string(),

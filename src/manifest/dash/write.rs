@@ -4,6 +4,7 @@ use std::io;
 
 use super::element::Element;
 use super::sets;
+use crate::codec::Supplement;
 use crate::manifest::presentation::Presentation;
 use crate::manifest::rendition::Storage;
 
@@ -16,10 +17,19 @@ pub(crate) fn manifest(presentation: &Presentation) -> io::Result<Vec<u8>> {
     let mut period = Element::new("Period").with("id", 0).with("start", "PT0S");
     period.extend(sets::elements(presentation));
 
+    let has_supplement = presentation
+        .renditions
+        .iter()
+        .any(|own| Supplement::of(own.description()).is_some());
+
     let mut mpd = Element::new("MPD")
         .with("xmlns", "urn:mpeg:dash:schema:mpd:2011")
         .with("xmlns:cenc", "urn:mpeg:cenc:2013")
         .with("xmlns:mspr", "urn:microsoft:playready")
+        .with_any(
+            "xmlns:scte214",
+            has_supplement.then_some("urn:scte:dash:scte214-extensions"),
+        )
         .with("profiles", profile)
         .with("type", "static")
         .with(

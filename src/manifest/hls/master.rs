@@ -4,7 +4,7 @@ use super::groups::{self, Group, SUBTITLE_GROUP};
 use super::keys::key_attributes;
 use super::media::{KEY_FRAME_PLAYLIST_NAME, PLAYLIST_NAME, has_key_frame_playlist};
 use super::syntax::{document, quoted};
-use crate::codec::track_codecs;
+use crate::codec::{Supplement, track_codecs};
 use crate::manifest::presentation::Presentation;
 use crate::manifest::rates::{self, BitsASecond};
 use crate::manifest::rendition::Rendition;
@@ -32,7 +32,7 @@ pub(crate) fn master(presentation: &Presentation) -> String {
     if presentation
         .renditions
         .iter()
-        .all(Rendition::starts_segments_with_keys)
+        .all(Rendition::has_independent_segments)
     {
         lines.push("#EXT-X-INDEPENDENT-SEGMENTS".to_owned());
     }
@@ -126,6 +126,7 @@ fn variant(parts: &[Part<'_>], presentation: &Presentation) -> String {
         quoted(&codecs.join(","))
     );
     if main.track.kind == TrackKind::Video {
+        line += &supplemental_codecs(main);
         line += &format!(",RESOLUTION={}", main.track.size());
         line += &format!(",FRAME-RATE={:.3}", main.peak_frame_rate().value());
         line += &format!(",VIDEO-RANGE={}", main.video_range());
@@ -142,15 +143,24 @@ fn variant(parts: &[Part<'_>], presentation: &Presentation) -> String {
     format!("{line}\n{}/{PLAYLIST_NAME}", main.id)
 }
 
+/// The attribute after a comma, or nothing.
+fn supplemental_codecs(video: &Rendition) -> String {
+    match Supplement::of(video.description()) {
+        Some(Supplement { codecs, brand }) => format!(",SUPPLEMENTAL-CODECS=\"{codecs}/{brand}\""),
+        None => String::new(),
+    }
+}
+
 fn key_frame_variant(video: &Rendition, presentation: &Presentation) -> String {
     let loads = video.key_frame_loads();
 
     format!(
-        "#EXT-X-I-FRAME-STREAM-INF:BANDWIDTH={},AVERAGE-BANDWIDTH={},CODECS={},RESOLUTION={},\
+        "#EXT-X-I-FRAME-STREAM-INF:BANDWIDTH={},AVERAGE-BANDWIDTH={},CODECS={}{},RESOLUTION={},\
          VIDEO-RANGE={},URI=\"{}/{KEY_FRAME_PLAYLIST_NAME}\"",
         rates::peak(&loads, presentation.target_duration()),
         rates::average(&loads),
         quoted(&track_codecs(&video.track)),
+        supplemental_codecs(video),
         video.track.size(),
         video.video_range(),
         video.id

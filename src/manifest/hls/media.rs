@@ -31,7 +31,7 @@ pub(crate) fn key_frame_playlist(
 }
 
 pub(super) fn has_key_frame_playlist(rendition: &Rendition) -> bool {
-    rendition.track.kind == TrackKind::Video && rendition.starts_segments_with_keys()
+    rendition.track.kind == TrackKind::Video && rendition.access_point().is_some()
 }
 
 /// One segment for all. Its target duration may differ from the others' (6.2.4).
@@ -70,9 +70,7 @@ fn segments(rendition: &Rendition, presentation: &Presentation, extent: Extent) 
         }
         lines.push(duration(rendition.seconds(segment.duration)));
 
-        let part = segment
-            .key_frame_bytes
-            .filter(|_| extent == Extent::FirstFrame);
+        let part = (extent == Extent::FirstFrame).then_some(segment.first_sample_end);
         if part.is_some() || position.is_some() {
             let len = part.unwrap_or(segment.bytes);
             lines.push(format!("#EXT-X-BYTERANGE:{len}@{}", position.unwrap_or(0)));
