@@ -36,6 +36,7 @@ KNOWN = [
     (SHAKA, ["rotation", "rotation-cbcs"], "Shaka Packager decrypts every fragment with the default key."),
     (CHROMIUM, ["scheme-cens", "scheme-cbc1", "audio-cens", "audio-cbc1"], "Chromium supports only `cenc` and `cbcs`."),
     (CHROMIUM, PROGRESSIVE, "Media Source Extensions take only fragmented MP4."),
+    (CHROMIUM, ["hevc", "hevc-cbcs"], "Chromium decodes HEVC only in hardware."),
     (CHROMIUM, ["vp8"], "Chromium does not take VP8 in MP4."),
     (CHROMIUM, ["payload-1", "false-marker-clear"], "The stream is parse-only."),
 ]

@@ -266,29 +266,26 @@ fn the_set_of_the_first_release_still_passes_the_check() {
     let (set, folder) = (VectorSet::standard().unwrap(), tempfile::tempdir().unwrap());
     set.write(&folder).unwrap();
 
-    // That release cited other clauses for two rules.
-    let clauses = [
-        ("nothing-protected", "ISO/IEC 23001-7, 9.1"),
-        (
-            "payload-clear",
-            "VP Codec ISOBMFF Binding v1.0, Sample Encryption",
-        ),
-    ];
+    // That release had VP9 alone, and cited other clauses for two rules.
+    for kind in ["valid", "invalid"] {
+        for entry in fs::read_dir(folder.path().join(kind)).unwrap().flatten() {
+            let name = entry.file_name().into_string().unwrap();
+            if ["h264", "hevc", "av1"]
+                .iter()
+                .any(|codec| name.starts_with(codec))
+            {
+                fs::remove_dir_all(entry.path()).unwrap();
+            }
+        }
+    }
     for path in [
+        "README.md.txt",
         "index.json",
         "invalid/not-encrypted/expected.json",
         "invalid/payload-clear/expected.json",
     ] {
-        let path = folder.path().join(path);
-        let mut text = fs::read_to_string(&path).unwrap();
-
-        for (rule, clause) in clauses {
-            if let Some(at) = text.find(&format!("\"rule\": \"{rule}\"")) {
-                text = text[..at].to_owned()
-                    + &text[at..].replacen("No clause: a rule of cenc-pack", clause, 1);
-            }
-        }
-        fs::write(path, text).unwrap();
+        let released = data(&format!("vectors-0.1.0/{path}"));
+        fs::write(folder.path().join(path.trim_end_matches(".txt")), released).unwrap();
     }
     assert_eq!(set.compare(&folder).unwrap(), []);
 

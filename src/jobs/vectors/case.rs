@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use sha2::{Digest, Sha256};
 
+use crate::codec::Syntax;
 use crate::diagnostics::Result;
 use crate::io::Output;
 use crate::jobs::encrypt::{EncryptOptions, encrypt};
@@ -35,6 +36,8 @@ pub(super) struct Invalid {
     pub name: String,
     pub description: String,
     pub rule: Rule,
+    /// It decides the rule's clause.
+    pub syntax: Syntax,
     pub encrypted: Vec<u8>,
     pub keys: String,
 }
@@ -148,6 +151,7 @@ impl Valid {
             name: self.name,
             description: self.description,
             rule,
+            syntax: Syntax::Frames,
             encrypted,
             keys: self.keys,
         }

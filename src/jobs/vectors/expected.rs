@@ -2,13 +2,16 @@
 
 use std::sync::Arc;
 
+use serde::{Serialize, Serializer};
+
 use super::case::{Invalid, Valid};
 use super::released::digest;
-use crate::codec::{Frame, track_codecs};
+use crate::codec::{Frame, Part, track_codecs};
 use crate::diagnostics::Result;
 use crate::id::{KeyId, TrackId};
 use crate::io::Source;
 use crate::jobs::input::Input;
+use crate::jobs::inspect::SampleInfo;
 use crate::jobs::report::{FileLayout, LayoutTally};
 use crate::jobs::scan::{SampleView, Visitor, scan_mp4};
 use crate::jobs::verify::Rule;
@@ -17,7 +20,6 @@ use crate::media::{Description, Track, TrackKind};
 use crate::mp4::{Batch, Entry, Movie, Node};
 use crate::plan::{BLOCK_LEN, Subsample, protected_ranges};
 use crate::protect::{Iv, Pattern, Scheme};
-use serde::{Serialize, Serializer};
 
 #[derive(Serialize)]
 pub(super) struct ValidHead {
@@ -59,7 +61,7 @@ impl InvalidHead {
             path: format!("invalid/{}", case.name),
             description: case.description.clone(),
             rule: facts.name,
-            clause: facts.clause,
+            clause: case.rule.clause(case.syntax),
             needs_key: case.rule == Rule::DecryptedFrameMalformed,
         }
     }
@@ -101,6 +103,10 @@ struct SampleAnswers {
     offset: u64,
     size: usize,
     frames: Vec<Frame>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    slices: Vec<Part>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    tiles: Vec<Part>,
     index_size: usize,
     kid: Option<KeyId>,
     iv: Option<Iv>,
@@ -194,7 +200,7 @@ impl Visitor for Collector<'_> {
     }
 
     fn sample(&mut self, view: &SampleView<'_>) -> Result<()> {
-        let layout = view.layout.and_then(Result::ok);
+        let info = SampleInfo::new(view);
         let offset = view.offset.unwrap_or(0);
         let rest = self.encrypted.get(offset as usize..);
         let stored = rest.and_then(|rest| rest.get(..view.len));
@@ -203,13 +209,13 @@ impl Visitor for Collector<'_> {
             number: view.number,
             offset,
             size: view.len,
-            frames: layout
-                .map(|layout| layout.frames.clone())
-                .unwrap_or_default(),
-            index_size: layout.map_or(0, |layout| layout.index_len),
-            kid: view.protection.map(|(protection, _)| protection.kid),
-            iv: view.protection.map(|(_, iv)| iv),
-            map: view.map.to_vec(),
+            frames: info.frames.unwrap_or_default(),
+            slices: info.slices,
+            tiles: info.tiles,
+            index_size: info.index_size,
+            kid: info.kid,
+            iv: info.iv,
+            map: info.map,
             counter_blocks: counter_blocks(view),
             clear_sha256: digest(view.plain.unwrap_or_default()),
             encrypted_sha256: digest(stored.unwrap_or_default()),

@@ -2,7 +2,7 @@
 
 use super::case::{Invalid, Valid, key_digits};
 use super::mux::{Extra, Media};
-use super::{wrong_boxes, wrong_records};
+use super::{codecs, wrong_boxes, wrong_records};
 use crate::diagnostics::Result;
 use crate::jobs::verify::Rule;
 
@@ -13,6 +13,7 @@ pub(super) fn cases(base: &Media) -> Result<Vec<Invalid>> {
     cases.extend(wrong_boxes::cases(base)?);
     cases.push(not_encrypted(&video));
     cases.push(wrong_key(&video)?);
+    cases.extend(codecs::invalid_cases()?);
     Ok(cases)
 }
 

@@ -13,6 +13,7 @@
 
 mod bitstream;
 mod case;
+mod codecs;
 mod craft;
 mod expected;
 mod folder;
@@ -74,6 +75,7 @@ impl VectorSet {
         let mut valid = bitstream::cases()?;
         valid.extend(protection::common_cases(&base)?);
         valid.extend(protection::further_cases(&base)?);
+        valid.extend(codecs::valid_cases()?);
 
         Self::build(Origin::Standard, valid, invalid::cases(&base)?)
     }

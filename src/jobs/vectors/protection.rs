@@ -9,7 +9,7 @@ use super::streams;
 use crate::codec::TrackParser;
 use crate::diagnostics::Result;
 use crate::mp4::protection::aux_info::AuxInfo;
-use crate::plan::{BLOCK_LEN, protected_len};
+use crate::plan::{BLOCK_LEN, Extent, planned_runs};
 use crate::protect::{Iv, Scheme};
 
 /// The cases that any stream can be put through.
@@ -107,7 +107,9 @@ fn first_sample_blocks(media: &Media) -> usize {
 
     let mut parser = TrackParser::new(&track.descriptions);
     let protected = match parser.parse(packet.description, &mut sample) {
-        Ok(Some(layout)) => layout.frames.iter().map(protected_len).sum(),
+        Ok(Some(layout)) => planned_runs(Extent::WholeBlocks, layout)
+            .map(|run| run.len())
+            .sum(),
         Ok(None) => sample.len(),
         // Encrypting meets the same fault, and reports it with its place.
         Err(_) => 0,

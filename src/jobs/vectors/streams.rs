@@ -9,6 +9,10 @@ macro_rules! stream {
     };
 }
 
+pub(super) const AV1: &[u8] = stream!("av1.ivf");
+pub(super) const H264_CABAC: &[u8] = stream!("h264-cabac.mkv");
+pub(super) const H264_CAVLC: &[u8] = stream!("h264-cavlc.mkv");
+pub(super) const HEVC: &[u8] = stream!("hevc.mkv");
 pub(super) const BASE: &[u8] = stream!("base.ivf");
 pub(super) const FLAT: &[u8] = stream!("flat.ivf");
 pub(super) const HDR: &[u8] = stream!("hdr.webm");

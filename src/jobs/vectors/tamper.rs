@@ -2,17 +2,18 @@
 //! packager's would.
 
 use std::io::Cursor;
+use std::ops::Range;
 
-use super::case::Valid;
-use crate::codec::Layout;
-use crate::codec::vp9::Parser;
+use super::case::{Invalid, Valid};
+use crate::codec::{Layout, Part, TrackParser};
 use crate::diagnostics::{Log, Result, Unmonitored};
 use crate::io::{Output, Sink, Source};
 use crate::jobs::encrypt::{Encrypting, TablePlan};
+use crate::jobs::verify::Rule;
 use crate::mp4::protection::aux_info::Records;
 use crate::mp4::rewrite::{Rewrite, Transform};
 use crate::mp4::{Batch, Reader, Sample, SampleTable};
-use crate::plan::Subsample;
+use crate::plan::{Subsample, map_runs};
 
 /// A sample's record, open to change.
 pub(super) struct Record<'a> {
@@ -32,6 +33,24 @@ impl Record<'_> {
 
         self.iv = block[block.len() - self.iv.len()..].to_vec();
     }
+
+    /// Protects `run` of each slice or tile.
+    pub fn protect_parts(&mut self, run: fn(&Part) -> Range<usize>) {
+        map_runs(
+            self.layout.parts.iter().map(run),
+            self.layout.len,
+            &mut self.map,
+        );
+    }
+}
+
+impl Valid {
+    /// The invalid vector in which `change` is made to every record.
+    pub fn tampered(self, rule: Rule, change: fn(&mut Record<'_>)) -> Result<Invalid> {
+        let encrypted = encrypt(&self, Tampering::EachRecord(change))?;
+
+        Ok(self.breaking(rule, encrypted))
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -43,7 +62,8 @@ pub(super) enum Tampering {
 
 struct Tamperer<'a> {
     honest: Encrypting<'a>,
-    parser: Parser,
+    /// For each track, once they are known.
+    parsers: Vec<TrackParser>,
     tampering: Tampering,
 }
 
@@ -52,7 +72,7 @@ pub(super) fn encrypt(case: &Valid, tampering: Tampering) -> Result<Vec<u8>> {
     let log = Log::new(&Unmonitored);
     let mut tamperer = Tamperer {
         honest: Encrypting::new(&keys, &case.options, &log)?,
-        parser: Parser::default(),
+        parsers: Vec::new(),
         tampering,
     };
 
@@ -79,21 +99,19 @@ impl Tamperer<'_> {
         change: fn(&mut Record<'_>),
     ) -> Result<Records> {
         let iv_len = plan.run.cipher.protection.iv.stored_len();
+        let unparsed = Layout::default();
         let mut records = Records::default();
 
         for sample in table.samples() {
             let mut map = Vec::new();
             let iv = plan.run.records.read(sample.index, iv_len, &mut map);
-            let layout = if map.is_empty() {
-                &Layout::default()
-            } else {
-                self.parser.parse(source.peek(sample.offset, sample.len)?)?
-            };
+            let mut bytes = source.peek(sample.offset, sample.len)?;
+            let layout = self.parsers[table.track].parse(sample.entry, &mut bytes)?;
 
             let mut record = Record {
                 in_track: table.number(sample.index) - 1,
                 in_fragment: sample.index as u64,
-                layout,
+                layout: layout.unwrap_or(&unparsed),
                 iv: iv.to_vec(),
                 map,
             };
@@ -114,6 +132,10 @@ impl Transform for Tamperer<'_> {
         batch: &mut Batch,
         source: &mut Source<'_>,
     ) -> Result<Vec<Option<TablePlan>>> {
+        for track in &batch.movie.tracks[self.parsers.len()..] {
+            self.parsers.push(TrackParser::new(&track.descriptions));
+        }
+
         let mut plans = self.honest.prepare(batch, source)?;
         for (slot, table) in plans.iter_mut().zip(&batch.tables) {
             let Some(plan) = slot else {

@@ -7,7 +7,7 @@ use super::streams;
 use super::tamper::{self, Record, Tampering};
 use crate::diagnostics::Result;
 use crate::jobs::verify::Rule;
-use crate::plan::{BLOCK_LEN, Subsample, protected_len};
+use crate::plan::{BLOCK_LEN, Subsample, map_runs, protected_len};
 
 const BLOCK: u16 = BLOCK_LEN as u16;
 
@@ -17,15 +17,6 @@ pub(super) fn cases(video: &[u8]) -> Result<Vec<Invalid>> {
     cases.extend(wrong_maps(video)?);
     cases.extend(wrong_ivs(video)?);
     Ok(cases)
-}
-
-impl Valid {
-    /// The invalid vector in which `change` is made to every record.
-    fn tampered(self, rule: Rule, change: fn(&mut Record<'_>)) -> Result<Invalid> {
-        let encrypted = tamper::encrypt(&self, Tampering::EachRecord(change))?;
-
-        Ok(self.breaking(rule, encrypted))
-    }
 }
 
 /// Faults that released packagers have.
@@ -166,25 +157,10 @@ fn protect_only_last_blocks(record: &mut Record<'_>) {
 }
 
 fn align_after_runs(record: &mut Record<'_>) {
-    record.map.clear();
-
-    let mut covered = 0;
-    for frame in &record.layout.frames {
+    let runs = record.layout.frames.iter().map(|frame| {
         let start = frame.offset + frame.header_len;
-        let protected = protected_len(frame);
-        if protected > 0 {
-            record.map.push(Subsample {
-                clear: (start - covered) as u16,
-                protected: protected as u32,
-            });
-            covered = start + protected;
-        }
-    }
+        start..start + protected_len(frame)
+    });
 
-    if covered < record.layout.len {
-        record.map.push(Subsample {
-            clear: (record.layout.len - covered) as u16,
-            protected: 0,
-        });
-    }
+    map_runs(runs, record.layout.len, &mut record.map);
 }

@@ -35,3 +35,12 @@ mkvmerge -q --webm --deterministic 1 --disable-track-statistics-tags -o hdr.webm
     --max-content-light 0:1000 --max-frame-light 0:400 --max-luminance 0:1000 --min-luminance 0:0.005 \
     --chromaticity-coordinates 0:0.708,0.292,0.170,0.797,0.131,0.046 --white-colour-coordinates 0:0.3127,0.3290 \
     profile2-10bit.ivf
+
+# Most of the picture is flat, so that some slices and tiles are shorter than a block. The encoders' notes are left out.
+half_flat="testsrc2=s=128x64:r=8,pad=256:128"
+x264=(-frames:v 8 -c:v libx264 -crf 40 -g 4 -pix_fmt yuv420p -slices 2 -bsf:v filter_units=remove_types=6 -bitexact)
+ff -f lavfi -i "$half_flat" "${x264[@]}" h264-cabac.mkv
+ff -f lavfi -i "$half_flat" "${x264[@]}" -profile:v baseline h264-cavlc.mkv
+ff -f lavfi -i "$half_flat" -frames:v 8 -c:v libx265 -crf 40 -g 4 -pix_fmt yuv420p -bitexact \
+    -x265-params log-level=none:info=0:ctu=32:slices=2:wpp=1:open-gop=0 hevc.mkv
+ff -f lavfi -i "$half_flat" -frames:v 8 -c:v libaom-av1 -crf 55 -pix_fmt yuv420p -tiles 2x2 -bitexact av1.ivf
