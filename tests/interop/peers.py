@@ -90,6 +90,13 @@ def header_lengths(path: Path) -> list[list[int]]:
     return [[length(frame) for frame in packet.split("] Frame\n")[1:]] for packet in log.split("] Packet: ")[1:]]
 
 
+def stored(path: Path) -> list[tuple[str, str, list[dict[str, int]]]]:
+    """The ciphertext, IV and map of each sample of the first track."""
+    samples = json.loads(ours("inspect", "--json", "--samples", path))["tracks"][0]["samples"]
+    data = path.read_bytes()
+    return [(data[s["offset"] : s["offset"] + s["size"]].hex(), s["iv"], s["map"]) for s in samples]
+
+
 def key_pairs(key_file: Path) -> dict[str, str]:
     """KID to key, for a key file that has both in hex."""
     values = [value.replace("-", "") for value in re.findall(r'^(?:kid|key) = "(.*?)"', key_file.read_text(), re.M)]

@@ -3,6 +3,7 @@
 //   { player: "shaka" | "dashjs", path: FOLDER, manifest: NAME, keys }
 // For each it prints { end, frames, time, heights, audioStart, cues, fetched }, where end is "ended" or says what
 // went wrong, and fetched lists the files asked for. With subtitles: true, a player shows its first text track.
+// With codec: "avc1" or the like, Shaka Player prefers that video.
 "use strict";
 const { execSync } = require("node:child_process");
 const fs = require("node:fs");

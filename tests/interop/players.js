@@ -64,6 +64,7 @@ const PLAYERS = {
     await player.attach(video);
     player.addEventListener("error", ({ detail }) => fail(`Shaka error ${detail.code}`));
     player.configure({ abr: { enabled: false }, drm: { clearKeys: job.fetchKeys ? {} : job.keys } });
+    if (job.codec) player.configure({ preferredVideo: [{ codec: job.codec }] });
     await player.load(job.manifest).catch((error) => fail(`Shaka error ${error.code}`));
     if (job.subtitles) player.selectTextTrack(player.getTextTracks()[0]);
     return (height) => player.selectVariantTrack(player.getVariantTracks().find((track) => track.height === height), true);

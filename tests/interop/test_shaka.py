@@ -2,14 +2,7 @@
 
 import json
 
-from peers import DATA, KEY, KID, ROOT, SAMPLE, SCHEMES, Case, ours, packets, shaka
-
-
-def stored(path):
-    """The ciphertext, IV and map of each sample of the first track."""
-    samples = json.loads(ours("inspect", "--json", "--samples", path))["tracks"][0]["samples"]
-    data = path.read_bytes()
-    return [(data[s["offset"] : s["offset"] + s["size"]].hex(), s["iv"], s["map"]) for s in samples]
+from peers import DATA, KEY, KID, ROOT, SAMPLE, SCHEMES, Case, ours, packets, shaka, stored
 
 
 class Reference(Case):
