@@ -105,27 +105,53 @@ pub use self::{all_jobs as ivf, all_jobs as mp4, all_jobs as rtp, all_jobs as we
 pub use self::{any_keys as cpix, any_keys as key_file};
 
 pub fn vp9(data: &[u8]) {
-    let mut encryptor = SampleEncryptor::new(&Key::new([1; 16]), Scheme::Cbcs)
-        .unwrap()
-        .assume_size(4096, 64);
-    // Twice, so that the second sample meets the references of the first.
-    for _ in 0..2 {
-        if let Ok(result) = encryptor.encrypt(&mut data.to_vec()) {
-            assert_eq!(
-                result
-                    .map
-                    .iter()
-                    .map(|entry| usize::from(entry.clear) + entry.protected as usize)
-                    .sum::<usize>(),
-                data.len()
-            );
-        }
-    }
+    let encryptor = SampleEncryptor::new(&Key::new([1; 16]), Scheme::Cbcs).unwrap();
+
+    encrypt_twice(encryptor.assume_size(4096, 64), data);
     describe(&wrapped("vp09", &[], data, &[]));
 }
 
 pub fn vp8(data: &[u8]) {
     all_jobs(&wrapped("vp08", &[], data, &[]));
+}
+
+pub fn avc(data: &[u8]) {
+    configured_video(data, VideoCodec::H264, "avc1", "avcC");
+}
+
+pub fn hevc(data: &[u8]) {
+    configured_video(data, VideoCodec::Hevc, "hvc1", "hvcC");
+}
+
+pub fn av1(data: &[u8]) {
+    configured_video(data, VideoCodec::Av1, "av01", "av1C");
+}
+
+/// The first bytes are the configuration record, and the rest is a sample.
+fn configured_video(data: &[u8], codec: VideoCodec, format: &str, record_box: &str) {
+    const RECORD_LEN: usize = 160;
+    let Some((record, sample)) = data.split_at_checked(RECORD_LEN) else {
+        return;
+    };
+
+    let encryptor = SampleEncryptor::new(&Key::new([1; 16]), Scheme::Cbcs).unwrap();
+    if let Ok(encryptor) = encryptor.codec(codec, record) {
+        encrypt_twice(encryptor, sample);
+    }
+    all_jobs(&wrapped(format, &atom(record_box, &[record]), sample, &[]));
+}
+
+/// So that the second sample meets the references and parameter sets of the first.
+fn encrypt_twice(mut encryptor: SampleEncryptor, sample: &[u8]) {
+    for _ in 0..2 {
+        if let Ok(result) = encryptor.encrypt(&mut sample.to_vec()) {
+            let entry_len = |entry: &Subsample| usize::from(entry.clear) + entry.protected as usize;
+            assert_eq!(
+                result.map.iter().map(entry_len).sum::<usize>(),
+                sample.len()
+            );
+        }
+    }
 }
 
 /// The first byte says how much of the rest is `dvc1`.
