@@ -27,11 +27,12 @@ pub(crate) struct Trial {
 }
 
 impl Trial {
+    pub const TELLING_CHANCE: f64 = 0.5;
     /// One that noise fails at least every other time.
     pub fn telling(was_encrypted: bool, flaw: Option<&'static str>) -> Self {
         Self {
             was_encrypted,
-            chance: 0.5,
+            chance: Self::TELLING_CHANCE,
             flaw,
         }
     }

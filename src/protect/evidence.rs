@@ -9,6 +9,8 @@ use crate::plan::{Subsample, protected_ranges};
 
 /// With this many failures to expect, a key can be called wrong before the end of the input.
 const CONCLUSIVE_FAILURES: f64 = 16.0;
+/// Of failures that are rare in noise too, fewer than this may well be damage.
+const MIN_RARE_FAILURES: u64 = 3;
 
 /// What the samples decrypted with one key have shown.
 #[derive(Clone, Default)]
@@ -18,6 +20,8 @@ pub(crate) struct Evidence {
     /// How many did fail, and why the first did.
     pub failed: u64,
     pub first_flaw: Option<&'static str>,
+    /// Whether a trial failed that noise fails often.
+    has_telling_failure: bool,
     /// Failures on bytes that were never encrypted, so were malformed in the source.
     failed_in_clear: u64,
     /// Room for the protected ranges of one sample.
@@ -82,6 +86,7 @@ impl Evidence {
         if trial.was_encrypted {
             self.failed += 1;
             self.first_flaw.get_or_insert(what);
+            self.has_telling_failure |= trial.chance >= Trial::TELLING_CHANCE;
         } else {
             self.failed_in_clear += 1;
         }
@@ -100,7 +105,9 @@ impl Evidence {
     pub fn blames_key(&self) -> bool {
         let like_noise = self.expected / 2.0..=4.0 * self.expected + 2.0;
 
-        like_noise.contains(&(self.failed as f64)) && !self.blames_source()
+        let is_enough = self.has_telling_failure || self.failed >= MIN_RARE_FAILURES;
+
+        is_enough && like_noise.contains(&(self.failed as f64)) && !self.blames_source()
     }
 
     /// Whether there is no need to see the rest.

@@ -51,10 +51,10 @@ impl PartRules {
     }
 
     pub fn check(&self, map: &[Subsample], layout: &Layout, report: &mut Reporter<'_>) {
-        // Under cbcs each entry starts the pattern and the chain again.
-        let runs: Vec<Run> = match self.scheme.extent() {
-            Extent::All => protected_ranges(map, layout.len).collect(),
-            Extent::WholeBlocks => merged_runs(map, layout.len),
+        // Under cbcs each entry starts the pattern again, and each AV1 tile has its own.
+        let runs: Vec<Run> = match self.has_choice() {
+            true => merged_runs(map, layout.len),
+            false => protected_ranges(map, layout.len).collect(),
         };
 
         if let Some(offset) = first_encrypted_header(&runs, layout) {
@@ -104,7 +104,8 @@ impl PartRules {
         if run.end != payload.end {
             report.add(Rule::RunNotAtFrameEnd, || {
                 format!(
-                    "a protected run ends at byte {} of the sample, not with its {name} at byte {}",
+                    "a protected run ends at byte {} of the sample, not with its {name} at byte \
+                     {}",
                     grouped(run.end),
                     grouped(payload.end)
                 )

@@ -75,7 +75,10 @@ fn each_faulty_file_breaks_the_rule_that_it_is_named_after() {
 /// A file with one slice of 400 bytes of data, whose run starts `late` bytes after the planned one.
 pub fn with_late_run(entry: &[u8], scheme: Scheme, late: i32) -> Vec<u8> {
     let clear = file_of(entry, &[idr_with(&[0x55; 400])]);
-    let file = encrypted(&clear, |options| options.scheme = Some(scheme));
+    let file = encrypted(&clear, |options| {
+        options.scheme = Some(scheme);
+        options.iv = Some("01".repeat(16).parse().unwrap());
+    });
 
     let (clear_len, protected) = tracks(&file)[0][0].map[0];
     let entry = [
@@ -204,11 +207,10 @@ fn a_wrong_key_shows_in_enough_slices_or_enough_data() {
 #[test]
 fn start_codes_that_the_source_had_do_not_blame_the_key() {
     let payload = [&[0x55; 20][..], &[0, 0, 1], &[0x55; 25]].concat();
-    let file = encrypted(
-        &file_of(&bare_entry("avc3"), &vec![idr_with(&payload); 50]),
-        |_| (),
-    );
+    for count in [1, 2, 50] {
+        let clear = file_of(&bare_entry("avc3"), &vec![idr_with(&payload); count]);
 
-    let (_, report) = try_decrypt(&file, &keys(), None).unwrap();
-    assert_eq!(report.warning_details[0].code, "malformed-frames");
+        let (_, report) = try_decrypt(&encrypted(&clear, |_| ()), &keys(), None).unwrap();
+        assert_eq!(report.warning_details[0].code, "malformed-frames");
+    }
 }
