@@ -89,6 +89,7 @@ pub(super) const CHANNELS: Id = 0x9f;
 pub(super) const BIT_DEPTH: Id = 0x6264;
 
 pub(super) const FLAG_INTERLACED: Id = 0x9a;
+pub(super) const FIELD_ORDER: Id = 0x9d;
 pub(super) const STEREO_MODE: Id = 0x53b8;
 pub(super) const DISPLAY_UNIT: Id = 0x54b2;
 pub(super) const FRAME_RATE: Id = 0x23_83e3;

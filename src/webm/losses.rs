@@ -187,6 +187,7 @@ pub(super) fn warn(track: Option<TrackId>, id: Id, log: &Log<'_>) {
         ids::TITLE => "Title".into(),
         ids::FLAG_ORIGINAL => "FlagOriginal".into(),
         ids::FLAG_INTERLACED => "FlagInterlaced".into(),
+        ids::FIELD_ORDER => "FieldOrder".into(),
         ids::BLOCK_ADDITION_MAPPING => "BlockAdditionMapping".into(),
         ids::BLOCK_ADDITIONS => "BlockAdditions, which holds alpha or HDR10+ metadata,".into(),
         _ => format!("{id:#X}"),

@@ -1,5 +1,5 @@
-//! Decoding times for H.264 and HEVC. Matroska stores frames in decoding order, but states only when
-//! each is presented. Sorted, those times serve for decoding.
+//! Decoding times for H.264 and HEVC. Matroska stores frames in decoding order, but states only
+//! when each is presented. Sorted, and moved on by a few frames, those times serve for decoding.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap, VecDeque};
@@ -11,6 +11,21 @@ const MAX_REORDERED: usize = 16;
 /// With this many packets of any track behind it, a picture has none to wait for.
 const MAX_WAITING: usize = 1024;
 
+/// The frames that are decoded before the first is presented. With them none is presented before it
+/// is decoded, which FFmpeg would mend by moving the track.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Delay {
+    pub frames: u32,
+    /// From one of them to the next.
+    pub step: Ticks,
+}
+
+impl Delay {
+    pub fn ticks(self) -> Ticks {
+        Ticks::from(self.frames) * self.step
+    }
+}
+
 /// The packets of all tracks, in the order of the file.
 #[derive(Default)]
 pub(super) struct PacketQueue {
@@ -18,19 +33,22 @@ pub(super) struct PacketQueue {
     reordered: HashMap<TrackIndex, Times>,
 }
 
-/// The stated times of a track's waiting packets.
+/// The times of a track's waiting packets.
 #[derive(Default)]
 struct Times {
-    /// How much earlier than those the packets are decoded. The track's shift takes it off.
-    delay: Ticks,
-    /// Those that no later one can come before, in order.
+    delay: Delay,
+    waiting: usize,
+    /// The decoding times of the next packets.
     settled: VecDeque<Ticks>,
+    /// Stated times that a later one may yet come before.
     open: BinaryHeap<Reverse<Ticks>>,
     latest: Ticks,
+    /// Whether a time has been settled since they last started again.
+    has_started: bool,
 }
 
 impl PacketQueue {
-    pub fn reorder(&mut self, track: TrackIndex, delay: Ticks) {
+    pub fn reorder(&mut self, track: TrackIndex, delay: Delay) {
         self.reordered.entry(track).or_default().delay = delay;
     }
 
@@ -55,10 +73,13 @@ impl PacketQueue {
             times.settle();
         }
         let decode_time = times.settled.pop_front()?;
+        times.waiting -= 1;
 
         let mut packet = self.packets.pop_front()?;
         packet.decode_time = decode_time;
-        packet.presentation_time = packet.presentation_time.wrapping_add_unsigned(times.delay);
+        packet.presentation_time = packet
+            .presentation_time
+            .wrapping_add_unsigned(times.delay.ticks());
         Some(packet)
     }
 
@@ -76,12 +97,10 @@ impl Times {
 
         // A key frame is presented after all before it, unless the times start again.
         if packet.is_key && time < self.latest {
-            while !self.open.is_empty() {
-                self.settle();
-            }
-            self.latest = time;
+            self.start_again();
         }
 
+        self.waiting += 1;
         self.latest = self.latest.max(time);
         self.open.push(Reverse(time));
         if self.open.len() > MAX_REORDERED {
@@ -89,8 +108,29 @@ impl Times {
         }
     }
 
+    fn start_again(&mut self) {
+        while !self.open.is_empty() {
+            self.settle();
+        }
+
+        self.settled.truncate(self.waiting);
+        self.latest = 0;
+        self.has_started = false;
+    }
+
+    /// Gives the earliest open time to the next packet that has none.
     fn settle(&mut self) {
+        let Some(Reverse(time)) = self.open.pop() else {
+            return;
+        };
+
+        if !self.has_started {
+            let steps = (0..self.delay.frames).map(|frame| Ticks::from(frame) * self.delay.step);
+            self.settled
+                .extend(steps.map(|step| time.saturating_add(step)));
+            self.has_started = true;
+        }
         self.settled
-            .extend(self.open.pop().map(|Reverse(time)| time));
+            .push_back(time.saturating_add(self.delay.ticks()));
     }
 }

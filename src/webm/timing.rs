@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::order::Delay;
 use super::tracks::DescribedTrack;
 use crate::diagnostics::{Log, Warn};
 use crate::media::{Packet, Payload, PresentationTime, SampleTicks, Ticks, TrackIndex, TrackKind};
@@ -68,9 +69,8 @@ impl TrackClock {
         }
     }
 
-    /// For pictures that may be reordered: has them decoded so early that none is presented before
-    /// it is decoded, which FFmpeg would mend by moving the track. Returns by how much.
-    pub fn decode_early(&mut self) -> Option<Ticks> {
+    /// For pictures that may be reordered: has the track's edit take their delay off again.
+    pub fn decode_early(&mut self) -> Option<Delay> {
         /// A frame of film.
         const USUAL_FRAME: Nanos = 41_708_333;
 
@@ -80,9 +80,11 @@ impl TrackClock {
             nanos => Nanos::from(nanos).min(MAX_FRAME),
         };
 
-        // Rounding can add a tick to the distance between two blocks.
-        let delay = self.ticks(Nanos::from(depth) * frame) + Ticks::from(depth > 0);
-        self.described.track.shift -= delay as PresentationTime;
+        let delay = Delay {
+            frames: depth,
+            step: self.ticks(frame).max(1),
+        };
+        self.described.track.shift -= delay.ticks() as PresentationTime;
         Some(delay)
     }
 
