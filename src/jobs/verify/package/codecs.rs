@@ -62,7 +62,14 @@ fn difference(stated: &str, actual: &str) -> Difference {
         && actual.len() > 1
         && stated.get(1).and_then(|own| own.get(..2)) != actual[1].get(..2);
 
-    if decisive.iter().any(|&place| differs(place)) || other_avc_profile {
+    // These differ only in where the parameter sets may be.
+    let names = [stated[0], actual[0]];
+    let is_twin = [["avc1", "avc3"], ["hvc1", "hev1"], ["dvh1", "dvhe"]]
+        .iter()
+        .any(|twins| names.iter().all(|name| twins.contains(name)));
+    let decides = |&place: &usize| differs(place) && !(place == 0 && is_twin);
+
+    if decisive.iter().any(decides) || other_avc_profile {
         Difference::Decoder
     } else if (0..stated.len().max(required)).any(differs) {
         Difference::Detail

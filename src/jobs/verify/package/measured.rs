@@ -35,7 +35,7 @@ pub(super) struct Span {
     pub bytes: Range<u64>,
     /// Composition times, before any edit.
     pub composed: Range<f64>,
-    pub decode_time: f64,
+    pub decoded: Range<f64>,
     /// Those of its protected samples.
     pub kids: Vec<KeyId>,
 }
@@ -45,7 +45,14 @@ impl Span {
         self.bytes.end = self.bytes.end.max(next.bytes.end);
         self.composed =
             self.composed.start.min(next.composed.start)..self.composed.end.max(next.composed.end);
+        self.decoded.end = next.decoded.end;
         next.kids.iter().for_each(|&kid| self.add_kid(kid));
+    }
+
+    /// Whether `next` is decoded right after it. Where pictures are reordered, the duration that
+    /// bridges a pause is not that of the picture before it.
+    pub fn is_decoded_up_to(&self, next: &Self, tolerance: f64) -> bool {
+        (next.decoded.start - self.decoded.end).abs() <= tolerance
     }
 
     #[inline]

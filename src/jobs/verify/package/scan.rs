@@ -177,6 +177,8 @@ impl Visitor for Meter<'_, '_> {
     ) -> Result<bool> {
         if Some(table.track) == self.main_track && table.len() > 0 {
             let header = &batch.boxes[batch.headers[table.header].slot];
+            let timescale = batch.movie.tracks[table.track].timescale;
+            let decode_time = timescale.seconds(table.decode_time);
             let end = table
                 .runs
                 .iter()
@@ -187,9 +189,7 @@ impl Visitor for Meter<'_, '_> {
             self.file.fragments.push(Span {
                 bytes: header.start..end,
                 composed: f64::MAX..f64::MIN,
-                decode_time: batch.movie.tracks[table.track]
-                    .timescale
-                    .seconds(table.decode_time),
+                decoded: decode_time..decode_time,
                 kids: Vec::new(),
             });
         }
@@ -212,6 +212,7 @@ impl Visitor for Meter<'_, '_> {
 
             span.composed.start = span.composed.start.min(start / timescale);
             span.composed.end = span.composed.end.max(end / timescale);
+            span.decoded.end += f64::from(view.timing.duration) / timescale;
             if let Some((protection, _)) = view.protection {
                 span.add_kid(protection.kid);
             }

@@ -115,7 +115,7 @@ impl Compared<'_> {
 
         // Packagers differ on whether to apply composition offsets and edits.
         let presented = self.measured.presented(self.span.composed.start);
-        let readings = [presented, self.span.composed.start, self.span.decode_time];
+        let readings = [presented, self.span.composed.start, self.span.decoded.start];
         if readings
             .iter()
             .all(|time| (time - stated).abs() > tolerance)
@@ -156,7 +156,8 @@ impl Compared<'_> {
         };
         let gap = next.composed.start - self.span.composed.end;
         let is_covered = self.is_listed_as_lasting_to(next.composed.start);
-        if gap.abs() <= TOLERANCE || (gap < 0.0 && is_covered) {
+        let is_bridged = gap < 0.0 || self.span.is_decoded_up_to(next, TOLERANCE);
+        if gap.abs() <= TOLERANCE || (is_bridged && is_covered) {
             return;
         }
 
@@ -209,7 +210,7 @@ fn check_gaps_within(segment: &Segment<'_>, report: &mut Reporter<'_>) {
     for pair in segment.fragments.windows(2) {
         let gap = pair[1].composed.start - pair[0].composed.end;
 
-        if gap > TOLERANCE {
+        if gap > TOLERANCE && !pair[0].is_decoded_up_to(&pair[1], TOLERANCE) {
             report.add_as(Severity::Warning, Rule::TimelineHole, || {
                 format!("{} has no samples for {gap:.3} s", segment.name)
             });
