@@ -1,5 +1,5 @@
-//! Common Encryption (ISO/IEC 23001-7) for VP9 in MP4, and for H.264, HEVC and AV1 beside it: exact,
-//! lossless, and as fast as copying the file.
+//! Common Encryption (ISO/IEC 23001-7) for VP9 in MP4, and for H.264, HEVC and AV1 beside it:
+//! exact, lossless, and as fast as copying the file.
 //!
 //! The jobs read an [`Input`] and write an [`Output`], which are files, byte slices or any `Read`
 //! and `Write`:

@@ -79,7 +79,7 @@ fn warning_hint(code: &str) -> Option<&'static str> {
         "apple-scheme" | "fairplay-scheme" => "Pass --scheme cbcs",
         "faulty-records" => "`cenc-pack verify` tells more",
         "other-streams" => "--ssrc picks another",
-        "same-track" => "Leave one out, as in --track audio-2:drop",
+        "same-track" => "Leave one out with --track NAME:drop",
         "unlisted-media" => "--fragment leaves them out",
         _ => return None,
     })

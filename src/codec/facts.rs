@@ -1,12 +1,12 @@
 //! What the frames of a stream show about it, which its container may misstate.
 
-use super::av1;
 use super::hevc::Hevc;
 use super::layout::{FrameKind, Layout};
 use super::sequence::SequenceInfo;
 use super::vp_colour::{ColorConfig, Subsampling};
 use super::vp_config::VpConfig;
 use super::vp9::level::{self, Level};
+use super::{av1, profiles};
 use crate::diagnostics::Result;
 use crate::id::FourCc;
 use crate::media::{Codec, Description, DolbyVision, Size, Ticks, Timescale};
@@ -49,11 +49,13 @@ impl StreamFormat {
 pub(crate) struct StreamFacts {
     /// The profile and colour format of the first frame that states them.
     format: Option<(u8, ColorConfig)>,
-    /// The first of each, in the other codecs.
+    /// In the other codecs: the first, and the first of the highest profile.
     sequence: Option<SequenceInfo>,
+    highest_profile: SequenceInfo,
     sequence_header: Option<Vec<u8>>,
-    /// Whether any sample has a parameter set that the configuration record has not.
-    has_new_sets: bool,
+    highest_level: u8,
+    /// Whether any sample has an SPS or a PPS.
+    has_parameter_sets: bool,
     /// The greatest width and the greatest height.
     pub bounds: Size,
     /// The frame with the most pixels.
@@ -82,10 +84,14 @@ impl StreamFacts {
             }
         }
 
-        if self.sequence.is_none() {
-            self.sequence = layout.sequence;
+        if let Some(sequence) = &layout.sequence {
+            self.sequence.get_or_insert(*sequence);
+            self.highest_level = self.highest_level.max(sequence.level);
+            if sequence.profile > self.highest_profile.profile {
+                self.highest_profile = *sequence;
+            }
         }
-        self.has_new_sets |= layout.has_new_set;
+        self.has_parameter_sets |= layout.has_parameter_set;
 
         if layout.is_hidden() {
             return;
@@ -145,6 +151,13 @@ impl StreamFacts {
     pub fn correct(&self, description: &mut Description, timescale: Timescale) -> Result<()> {
         if let Some(sequence) = self.sequence {
             sequence.complete(description);
+            profiles::raise_profile(description, &self.highest_profile);
+            profiles::raise_level(description, self.highest_level);
+
+            // An entry may be smaller than its first pictures on purpose, to crop them.
+            if sequence.size.holding(self.bounds) != sequence.size {
+                description.size = description.size.holding(self.bounds);
+            }
         }
         if !VpConfig::applies_to(description.codec) {
             return Ok(());
@@ -167,10 +180,10 @@ impl StreamFacts {
             description.size = self.bounds;
         }
 
-        // Apple's players prefer the names that keep all parameter sets in the entry.
+        // Apple's players prefer avc1 and hvc1, but those keep all parameter sets in the entry.
         match (description.codec, &self.sequence_header) {
-            (Codec::Avc, _) if self.has_new_sets => description.name = FourCc(*b"avc3"),
-            (Codec::Hevc, _) if self.has_new_sets => description.name = FourCc(*b"hev1"),
+            (Codec::Avc, _) if self.has_parameter_sets => description.name = FourCc(*b"avc3"),
+            (Codec::Hevc, _) if self.has_parameter_sets => description.name = FourCc(*b"hev1"),
             (Codec::Hevc, _) => drop(Hevc::mark_complete(&mut description.config)),
             (Codec::Av1, Some(header)) => {
                 description.config =

@@ -8,7 +8,7 @@ use super::sequence::SequenceInfo;
 use super::vp_colour::ColorConfig;
 use crate::diagnostics::{Result, limits};
 
-use crate::media::{Codec, Size};
+use crate::media::{AccessPoint, Codec, Size};
 
 /// Where the frames of one sample lie.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -31,8 +31,8 @@ pub struct Layout {
     pub(crate) sequence_header: Option<Range<usize>>,
     /// The length of the AV1 temporal delimiter that starts it, or 0.
     pub(crate) delimiter_len: usize,
-    /// Whether it has a parameter set that its configuration record has not.
-    pub(crate) has_new_set: bool,
+    /// Whether it has an SPS or a PPS.
+    pub(crate) has_parameter_set: bool,
     /// Whether it wraps an enhancement layer of Dolby Vision, which is not among its parts.
     pub(crate) has_wrapped_layer: bool,
 }
@@ -64,6 +64,8 @@ impl Syntax {
 pub(crate) enum RandomAccess {
     #[default]
     None,
+    /// It may, if the container says so, and later pictures come right.
+    Gradual,
     /// It may, if the container says so. Pictures that are presented before it are lost then.
     Open,
     /// Nothing from here on depends on anything before.
@@ -104,7 +106,7 @@ impl Layout {
         self.sequence = None;
         self.sequence_header = None;
         self.delimiter_len = 0;
-        self.has_new_set = false;
+        self.has_parameter_set = false;
         self.has_wrapped_layer = false;
     }
 
@@ -133,8 +135,17 @@ impl Layout {
     pub(crate) fn is_key(&self, is_flagged: bool) -> bool {
         match self.random_access {
             RandomAccess::None => false,
-            RandomAccess::Open => is_flagged,
+            RandomAccess::Gradual | RandomAccess::Open => is_flagged,
             RandomAccess::Closed => true,
+        }
+    }
+
+    /// What kind of access point it can be at worst, if it is a key frame.
+    pub(crate) fn access_point(&self) -> AccessPoint {
+        match self.random_access {
+            RandomAccess::Gradual => AccessPoint::Gradual,
+            RandomAccess::Open => AccessPoint::Open,
+            RandomAccess::None | RandomAccess::Closed => AccessPoint::Leading,
         }
     }
 

@@ -1,9 +1,7 @@
 //! The `codecs` parameter of RFC 6381, from a codec's own configuration.
 
-use std::cmp::Reverse;
-
-use super::audio;
 use super::vp_config::VpConfig;
+use super::{audio, profiles};
 use crate::diagnostics::{Log, Warn};
 use crate::media::{Codec, Colour, Description, DolbyVision, Track};
 
@@ -17,42 +15,24 @@ pub(crate) fn track_codecs(track: &Track) -> String {
         .descriptions
         .iter()
         .filter(|own| own.codec == first.codec);
-    match configs
+    if let Some(config) = configs
         .clone()
         .filter_map(VpConfig::of)
         .reduce(VpConfig::covering)
     {
-        Some(config) => format!("{}.{}", first.name, config.codecs_suffix()),
-        None => codecs_string(configs.max_by_key(|own| demands(own)).unwrap_or(first)),
+        return format!("{}.{}", first.name, config.codecs_suffix());
     }
-}
 
-/// The profile and the level in the record of H.264, HEVC or AV1. With others, the first of a
-/// track's descriptions ranks highest.
-fn demands(description: &Description) -> (Option<[u8; 2]>, Reverse<usize>) {
-    let config = &description.config[..];
-    let fields = match (description.codec, config) {
-        (Codec::Avc, &[_, profile, _, level, ..]) => Some([profile, level]),
-        (Codec::Hevc, &[_, profile, _, _, _, _, _, _, _, _, _, _, level, ..]) => {
-            Some([profile & 31, level])
-        }
-        (Codec::Av1, &[_, both, ..]) => Some([both >> 5, both & 31]),
-        _ => None,
-    };
-
-    (fields, Reverse(description.origin))
-}
-
-/// What tells video of one codec apart that needs different decoders.
-pub(crate) fn decoder_profile(description: &Description) -> Option<u8> {
-    /// Its decoders take Constrained Baseline and Main too.
-    const AVC_HIGH: u8 = 100;
-
-    match demands(description) {
-        (Some([profile, _]), _) if description.codec == Codec::Avc => Some(profile.max(AVC_HIGH)),
-        (Some([profile, _]), _) => Some(profile),
-        (None, _) => Some(VpConfig::of(description)?.profile),
+    // The first of those with the highest profile.
+    let highest = configs
+        .clone()
+        .rev()
+        .max_by_key(|own| profiles::profile(own));
+    let mut covering = highest.unwrap_or(first).clone();
+    for level in configs.filter_map(profiles::level) {
+        profiles::raise_level(&mut covering, level);
     }
+    codecs_string(&covering)
 }
 
 /// What a track is to a player of Dolby Vision, where its codecs string is that of its base layer.

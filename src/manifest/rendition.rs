@@ -141,7 +141,7 @@ impl Rendition {
     pub fn video_range(&self) -> &'static str {
         let description = self.description();
 
-        match description.colour.transfer {
+        match description.transfer() {
             // The pictures of these profiles state no transfer, since their metadata does.
             Colour::UNSPECIFIED if DolbyVision::is_name(description.name) => "PQ",
             Colour::TRANSFER_PQ => "PQ",

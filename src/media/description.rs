@@ -71,6 +71,9 @@ pub(crate) struct Description {
     /// How two views share the picture.
     pub stereo: Option<StereoLayout>,
     pub colour: Colour,
+    /// The transfer for displays that know it, where `colour` has one for the others. HLG is sent
+    /// so.
+    pub preferred_transfer: Option<u8>,
     pub mastering_display: Option<MasteringDisplay>,
     pub light_level: Option<LightLevel>,
     pub dolby_vision: Option<DolbyVision>,
@@ -92,12 +95,18 @@ impl Description {
             pixel_aspect: None,
             stereo: None,
             colour: Colour::default(),
+            preferred_transfer: None,
             mastering_display: None,
             light_level: None,
             dolby_vision: None,
             channels: 0,
             sample_rate: 0,
         }
+    }
+
+    /// On a display that knows them all.
+    pub fn transfer(&self) -> u8 {
+        self.preferred_transfer.unwrap_or(self.colour.transfer)
     }
 
     pub fn vp8(size: Size) -> Self {

@@ -24,8 +24,8 @@ pub(crate) struct Packet {
 
     /// Whether decoding can start here. Where the codec is parsed, this is the bitstream's word.
     pub is_key: bool,
-    /// Whether later packets may depend on those before it, though it is a key packet.
-    pub is_open: bool,
+    /// For a key packet, what it is if packets after it are presented before it.
+    pub worst_access_point: AccessPoint,
     /// What the container says of its dependencies, if it says more than `is_key`.
     pub stated_flags: Option<SampleFlags>,
     /// Whether samples before it were lost.
@@ -46,7 +46,7 @@ impl Packet {
             duration: None,
             last_duration: 0,
             is_key: true,
-            is_open: false,
+            worst_access_point: AccessPoint::Leading,
             stated_flags: None,
             follows_loss: false,
             groups: None,
@@ -92,11 +92,10 @@ impl Packet {
             .take_while(|packet| !packet.is_key)
             .any(|packet| packet.presentation_time < first.presentation_time);
 
-        Some(match (has_leading, first.is_open) {
-            (false, _) => AccessPoint::InOrder,
-            (true, false) => AccessPoint::Leading,
-            (true, true) => AccessPoint::Open,
-        })
+        match first.worst_access_point {
+            AccessPoint::Leading | AccessPoint::Open if !has_leading => Some(AccessPoint::InOrder),
+            worst => Some(worst),
+        }
     }
 
     /// From when the earliest of `packets` is presented to when the latest ends, less what the
@@ -127,6 +126,8 @@ pub(crate) enum AccessPoint {
     Leading = 2,
     /// Those may need pictures from before it.
     Open = 3,
+    /// The first picture is predicted too, and only later ones come right.
+    Gradual = 4,
 }
 
 /// The bytes of a sample. They stay in the input until they are written, unless they had to be put

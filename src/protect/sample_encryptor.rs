@@ -101,7 +101,8 @@ impl SampleEncryptor {
     /// # let key = Key::new([7; 16]);
     /// // Lengths of four bytes, and no parameter sets.
     /// let avcc = [1, 100, 0, 31, 0xff, 0xe0, 0];
-    /// let mut encryptor = SampleEncryptor::new(&key, Scheme::Cbcs)?.codec(VideoCodec::H264, &avcc)?;
+    /// let encryptor = SampleEncryptor::new(&key, Scheme::Cbcs)?;
+    /// let mut encryptor = encryptor.codec(VideoCodec::H264, &avcc)?;
     ///
     /// // An access unit delimiter has nothing to protect.
     /// let encrypted = encryptor.encrypt(&mut [0, 0, 0, 2, 0x09, 0x10])?;
@@ -135,8 +136,8 @@ impl SampleEncryptor {
         self
     }
 
-    /// Sets the picture size to assume if a VP9 stream starts before its first key frame. Without it,
-    /// such frames are an error. Call it before the first sample.
+    /// Sets the picture size to assume if a VP9 stream starts before its first key frame. Without
+    /// it, such frames are an error. Call it before the first sample.
     #[must_use]
     pub fn assume_size(mut self, width: u32, height: u32) -> Self {
         self.description.size = Size::new(width, height);

@@ -3,9 +3,9 @@
 use cenc_pack::*;
 
 use crate::boxes::*;
-use crate::codecs::{bare_entry, file_of, fixture};
+use crate::codecs::{bare_entry, file_of, fixture, idr_with};
 use crate::decryptor::plain_tracks;
-use crate::headers::samples;
+use crate::headers::{samples, with_length};
 use crate::matroska::{element, other_track};
 use crate::site::Site;
 use crate::support::*;
@@ -88,6 +88,31 @@ fn reordered_frames_keep_their_order_and_their_times() {
 }
 
 #[test]
+fn a_pause_among_reordered_frames_makes_no_offset_negative_and_no_hole() {
+    let (config, mut blocks) = parts_of("h264-cabac");
+    let second_key = blocks.iter().rfind(|block| block.1).unwrap().0;
+    for block in &mut blocks {
+        block.0 += 500 * u16::from(block.0 > 80) + 3000 * u16::from(block.0 >= second_key);
+    }
+    let source = matroska("V_MPEG4/ISO/AVC", &[&private(&config)], &blocks);
+    let output = encrypted(&source, |_| ());
+
+    assert!(
+        tracks(&output)[0]
+            .iter()
+            .all(|sample| sample.composition_offset >= 0)
+    );
+    for (shown, block) in presented(&output)[0].iter().zip(&blocks) {
+        assert_near(shown.0, f64::from(block.0) / 1000.0);
+    }
+
+    for single_file in [false, true] {
+        let site = Site::new(&[&source], |options| options.single_file = single_file);
+        assert_eq!(rules(&site.verified("")), [""; 0]);
+    }
+}
+
+#[test]
 fn reordered_frames_whose_times_start_again_follow_on() {
     let (config, blocks) = parts_of("h264-pyramid-weighted");
     let twice = [blocks.clone(), blocks.clone()].concat();
@@ -103,7 +128,7 @@ fn reordered_frames_whose_times_start_again_follow_on() {
 }
 
 #[test]
-fn the_coding_name_says_whether_samples_change_the_parameter_sets() {
+fn the_coding_name_says_whether_samples_have_parameter_sets() {
     let cases = [
         ("h264-cabac", "V_MPEG4/ISO/AVC", b"avc1"),
         ("h264-avc3-changing", "V_MPEG4/ISO/AVC", b"avc3"),
@@ -179,6 +204,98 @@ fn av1_from_ivf_loses_its_delimiters_and_gets_an_entry_for_each_sequence_header(
     assert_has(refusal(&headless, |_| ()), "before any sequence header");
 }
 
+#[test]
+fn a_new_entry_covers_the_profile_level_and_size_of_every_sample() {
+    // Main at 64x64, then Extended at 176x144, and then High 4:4:4; all at level 3.
+    let names = [
+        "h264-fields-and-weights",
+        "h264-slice-groups",
+        "h264-colour-planes",
+    ];
+    let frames = names.map(|name| samples(name)[..3].concat());
+    let config = atom("avcC", &[&[1, 77, 0, 11, 0xff, 0xe0, 0]]);
+    let entry = patched(
+        &video_entry("avc3", &[&config]),
+        "avc3",
+        24,
+        &[0, 64, 0, 64],
+    );
+
+    let site = Site::of(&file_of(&entry, &frames));
+    assert_has(
+        site.text("master.m3u8"),
+        r#"CODECS="avc3.f4001e",RESOLUTION=176x144"#,
+    );
+    let written = &inspected(&site.bytes("video-1/init.mp4")).tracks[0].entries[0];
+    assert_eq!(
+        (&*written.codecs, written.width),
+        ("avc3.f4001e", Some(176))
+    );
+}
+
+#[test]
+fn open_gops_that_do_not_line_up_are_named_as_the_cause() {
+    let inputs = ["hevc-open-gop", "hevc-plain"].map(fixture);
+    let site = Site::new(&[&inputs[0], &inputs[1]], |options| {
+        options.segment = seconds(0.1)
+    });
+
+    assert_has(site.report.warnings.concat(), "open-gop=0");
+}
+
+#[test]
+fn hvc1_for_hev1_in_a_manifest_is_only_a_warning() {
+    let site = Site::of(&fixture("hevc-hev1-changing"));
+    let text = site.text("manifest.mpd").replace("hev1.", "hvc1.");
+    std::fs::write(site.path().join("manifest.mpd"), text).unwrap();
+
+    let report = site.verified("manifest.mpd");
+    assert_eq!(
+        (rules(&report), report.errors),
+        (vec!["manifest-codecs"], 0)
+    );
+}
+
+#[test]
+fn the_codecs_string_has_the_highest_profile_and_level_of_any_entry() {
+    let entry = |profile, level| {
+        video_entry(
+            "avc3",
+            &[&atom("avcC", &[&[1, profile, 0, level, 0xff, 0xe0, 0]])],
+        )
+    };
+    let samples = [idr_with(&[0x55; 40])];
+    let tables = one_chunk(&samples, 8);
+    let trak = trak(1, "vide", &[&entry(77, 40), &entry(100, 12)], &[&tables]);
+    let file = [atom("mdat", &[&samples[0]]), moov(&[&trak])].concat();
+
+    let (_, report) = try_encrypt(Input::bytes(&file), &keys(), &options(|_| ())).unwrap();
+    assert_eq!(report.tracks[0].codecs, "avc3.640028");
+}
+
+#[test]
+fn sei_messages_tell_of_gradual_refresh_and_of_hlg() {
+    // A message of another kind, then a recovery point, and 18 as the preferred transfer.
+    let sei = with_length(&[6, 5, 2, 7, 7, 6, 1, 0xc4, 147, 1, 18, 0x80]);
+    let units = samples("h264-fields-and-weights");
+    let refresh = [&sei[..], &units[3]].concat();
+    let clear = file_of(
+        &bare_entry("avc3"),
+        &[
+            [sei, units[..3].concat()].concat(),
+            refresh.clone(),
+            refresh,
+        ],
+    );
+
+    let site = Site::new(&[&clear], |options| options.segment = seconds(0.001));
+    assert_eq!(site.timeline("video-1").len(), 3);
+    assert_eq!(site.attributes("AdaptationSet", "startWithSAP"), ["4"]);
+    assert!(!site.text("master.m3u8").contains("I-FRAME"));
+    assert_has(site.text("master.m3u8"), "VIDEO-RANGE=HLG");
+    assert_eq!(site.attributes("SupplementalProperty", "value"), ["18"]);
+}
+
 fn dolby_vision(profile: u8, compatibility: u8) -> Vec<u8> {
     let record = [
         &[1, 0, profile << 1, 6 << 3 | 5, compatibility << 4][..],
@@ -213,17 +330,17 @@ fn hdr_is_signalled_from_the_bitstream_and_dolby_vision_from_its_record() {
     );
     assert_has(
         site.text("manifest.mpd"),
-        r#"scte214:supplementalCodecs="dvh1.08.06""#,
+        r#"scte214:supplementalCodecs="dvhe.08.06""#,
     );
     assert_has(
         site.text("master.m3u8"),
-        r#"SUPPLEMENTAL-CODECS="dvh1.08.06/db1p""#,
+        r#"SUPPLEMENTAL-CODECS="dvhe.08.06/db1p""#,
     );
     assert_has(site.text("master.m3u8"), "VIDEO-RANGE=PQ");
     assert_eq!(site.warning_codes(), [""; 0]);
 
     let site = Site::new(&[&source(&dolby_vision(5, 0))], cbcs);
-    assert_eq!(site.attributes("Representation", "codecs"), ["dvh1.05.06"]);
+    assert_eq!(site.attributes("Representation", "codecs"), ["dvhe.05.06"]);
     assert!(!site.text("master.m3u8").contains("SUPPLEMENTAL"));
 }
 

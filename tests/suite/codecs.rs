@@ -192,6 +192,10 @@ fn damage_is_an_error_that_names_the_sample() {
             "parameter set at byte 4 of the sample is cut short",
         ),
         (vec![0, 0, 0, 9, 0x41], "states 9 bytes, but only 1 follow"),
+        (
+            with_length(&[9, 0x10, 0, 0, 1, 0x41, 0x9a]),
+            "holds a slice after a start code",
+        ),
         (vec![0, 0], "ends inside the length of a NAL unit"),
     ];
 
@@ -228,6 +232,22 @@ fn av1_that_starts_without_what_its_headers_need_is_refused() {
         told(encryptor.skip(&[0x20, 0x55]).unwrap_err()),
         "belongs to no frame",
     );
+}
+
+#[test]
+fn zeros_may_end_an_av1_sample_but_hide_no_frame() {
+    let obus = samples("av1-still-picture");
+    let mut encryptor = encryptor("av1", Scheme::Cenc);
+    encryptor.skip(&obus[0]).unwrap();
+
+    assert_eq!(encryptor.encrypt(&mut [0; 9]).unwrap().map[0].clear, 9);
+    // A zero, a temporal delimiter and a redundant frame header, each without a size.
+    for start in [0, 0x10, 0x38] {
+        let error = encryptor
+            .skip(&[&[start], &obus[1][..]].concat())
+            .unwrap_err();
+        assert_has(told(error), "has no size");
+    }
 }
 
 #[test]

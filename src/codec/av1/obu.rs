@@ -12,6 +12,8 @@ pub(super) const OBU_TEMPORAL_DELIMITER: u8 = 2;
 pub(super) const OBU_FRAME_HEADER: u8 = 3;
 pub(super) const OBU_TILE_GROUP: u8 = 4;
 pub(super) const OBU_FRAME: u8 = 6;
+const OBU_METADATA: u8 = 5;
+const OBU_PADDING: u8 = 15;
 pub(super) const OBU_TILE_LIST: u8 = 8;
 
 const HAS_SIZE_FIELD: u8 = 2;
@@ -19,6 +21,7 @@ const HAS_SIZE_FIELD: u8 = 2;
 pub(super) struct Obu {
     pub obu_type: u8,
     pub layer: Layer,
+    pub has_size: bool,
     pub start: usize,
     /// What follows its header and size.
     pub body: Range<usize>,
@@ -55,9 +58,15 @@ impl Obu {
         Ok(Self {
             obu_type,
             layer,
+            has_size,
             start: room.start,
             body: start..end,
         })
+    }
+
+    /// Whether nothing but its lack of a size says that the rest of the sample is its own.
+    pub fn is_open_ended(&self) -> bool {
+        !self.has_size && !matches!(self.obu_type, OBU_METADATA | OBU_PADDING)
     }
 
     /// Each OBU of `bytes`, up to the first that is damaged.

@@ -38,7 +38,8 @@ pub(in crate::codec) struct Av1Parser {
 
 impl FrameParser for Av1Parser {
     fn configure(&mut self, description: &Description) {
-        // After a clear lead comes a copy of the entry, which must not undo a later sequence header.
+        // After a clear lead comes a copy of the entry, which must not undo a later sequence
+        // header.
         if self.record != description.config {
             self.record.clone_from(&description.config);
             self.sequence = config::sequence(&self.record).or(self.sequence);
@@ -57,6 +58,7 @@ impl FrameParser for Av1Parser {
             at = obu.body.end;
 
             match obu.obu_type {
+                OBU_TEMPORAL_DELIMITER if !obu.has_size => check_only_zeros(sample, &obu)?,
                 OBU_TEMPORAL_DELIMITER if obu.start == 0 => layout.delimiter_len = at,
                 OBU_SEQUENCE_HEADER => self.read_sequence(sample, obu.body, layout)?,
                 // Among the tile groups of a frame, it is a copy (5.9.1).
@@ -68,6 +70,7 @@ impl FrameParser for Av1Parser {
                 }
                 OBU_TILE_GROUP => self.read_tile_group(sample, obu.body, layout)?,
                 OBU_TILE_LIST => return Err(Fault::Unparsed("AV1 tile lists (large-scale tiles)")),
+                _ if obu.is_open_ended() => check_only_zeros(sample, &obu)?,
                 _ => {}
             }
         }
@@ -185,6 +188,17 @@ fn damaged(subject: &str, offset: usize, flaw: Flaw) -> Fault {
         "the AV1 {subject} at byte {} of the sample {flaw}",
         grouped(offset)
     ))
+}
+
+/// Zeros may pad a sample, and read as such an OBU. libaom decodes the frames after them, which
+/// would stay clear.
+fn check_only_zeros(sample: &mut dyn SampleBytes, obu: &Obu) -> Result<(), Fault> {
+    if sample.head(obu.body.clone())?.iter().all(|&byte| byte == 0) {
+        return Ok(());
+    }
+
+    let flaw = Flaw::Other("has no size, and data that its type does not explain");
+    Err(damaged("OBU", obu.start, flaw))
 }
 
 /// A header in an OBU of its own has trailing bits; one before its tiles has only zeros.

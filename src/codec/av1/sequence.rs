@@ -74,6 +74,7 @@ impl Sequence {
     pub fn info(&self) -> SequenceInfo {
         SequenceInfo {
             profile: self.seq_profile,
+            level: self.seq_level_idx,
             size: self.max_frame_size,
             colour: self.color.colour,
             ..SequenceInfo::default()

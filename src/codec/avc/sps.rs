@@ -72,8 +72,8 @@ impl Sps {
         self.chroma_format_idc != 0 && !self.separate_colour_plane_flag
     }
 
-    /// What ends a configuration record in the High profiles: the chroma format, the bit depths, and
-    /// no SPS extension.
+    /// What ends a configuration record in the High profiles: the chroma format, the bit depths,
+    /// and no SPS extension.
     pub fn record_extension(&self) -> Option<[u8; 4]> {
         let [luma, chroma] = self.bit_depths_minus8.map(|depth| 0xf8 | depth as u8);
         let fields = [0xfc | self.chroma_format_idc as u8, luma, chroma, 0];
@@ -85,7 +85,9 @@ impl Sps {
 
     fn read_fields(&mut self, bits: &mut BitReader<'_>) -> Result<(), Flaw> {
         self.info.profile = bits.f(8) as u8;
-        bits.skip(16); // The constraint flags, level_idc
+        let constraint_flags = bits.f(8) as u8;
+        self.info.profile_bytes[..2].copy_from_slice(&[self.info.profile, constraint_flags]);
+        self.info.level = bits.f(8) as u8;
         self.seq_parameter_set_id = at_most(bits.ue(), MAX_SPS_ID, "seq_parameter_set_id")?;
 
         self.chroma_format_idc = 1;

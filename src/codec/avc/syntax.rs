@@ -14,8 +14,6 @@ use crate::diagnostics::Result;
 const SPS: u8 = 7;
 const PPS: u8 = 8;
 const SEI: u8 = 6;
-/// The `payloadType` of an SEI message.
-const RECOVERY_POINT: u8 = 6;
 
 #[derive(Default)]
 pub(in crate::codec) struct Avc {
@@ -79,7 +77,7 @@ impl NalSyntax for Avc {
         match nal_unit_type(header) {
             1 | 5 => Role::Slice,
             SPS | PPS => Role::ParameterSet,
-            SEI if header.get(1) == Some(&RECOVERY_POINT) => Role::RecoveryPoint,
+            SEI => Role::Sei,
             2..=4 => Role::Unparsed("H.264 data partitions (Extended profile)"),
             19 => Role::Unparsed("auxiliary H.264 pictures"),
             20 | 21 => Role::Unparsed("further H.264 layers or views (SVC or MVC)"),

@@ -98,9 +98,9 @@ impl Sps {
         const PROFILE_BITS: usize = 88;
         const LEVEL_BITS: usize = 8;
 
-        bits.skip(3); // general_profile_space, general_tier_flag
-        self.info.profile = bits.f(5) as u8;
-        bits.skip(PROFILE_BITS - 8 + LEVEL_BITS);
+        self.info.profile_bytes.fill_with(|| bits.f(8) as u8);
+        self.info.profile = self.info.profile_bytes[0] & 31;
+        self.info.level = bits.f(LEVEL_BITS) as u8;
         if self.sub_layers == 1 {
             return;
         }

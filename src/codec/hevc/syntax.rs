@@ -15,8 +15,6 @@ const PPS_NUT: u8 = 34;
 const PREFIX_SEI_NUT: u8 = 39;
 /// Dolby Vision wraps the units of its enhancement layer in this unspecified type.
 const WRAPPER_NUT: u8 = 63;
-/// The `payloadType` of an SEI message.
-const RECOVERY_POINT: u8 = 6;
 
 /// What comes before the arrays of a configuration record. It ends with their number.
 const RECORD_FIELDS_LEN: usize = 23;
@@ -94,7 +92,7 @@ impl NalSyntax for Hevc {
             0..=31 if is_base_layer => Role::Unparsed("HEVC pictures of a reserved type"),
             0..=31 => Role::Unparsed("further HEVC layers (MV-HEVC, SHVC or alpha)"),
             SPS_NUT | PPS_NUT if is_base_layer => Role::ParameterSet,
-            PREFIX_SEI_NUT if header.get(2) == Some(&RECOVERY_POINT) => Role::RecoveryPoint,
+            PREFIX_SEI_NUT if is_base_layer => Role::Sei,
             WRAPPER_NUT => Role::WrappedLayer,
             _ => Role::Other,
         }

@@ -1,10 +1,13 @@
 //! NAL units after start codes (H.264, Annex B).
 
-use memchr::memmem;
+use std::sync::LazyLock;
+
+use memchr::memmem::{self, Finder};
 
 const START_CODE: [u8; 3] = [0, 0, 1];
 
-/// The units of `stream`, without the zeros between them; `None` unless it starts with a start code.
+/// The units of `stream`, without the zeros between them; `None` unless it starts with a start
+/// code.
 pub(in crate::codec) fn units(stream: &[u8]) -> Option<Vec<&[u8]>> {
     let mut codes = memmem::find_iter(stream, &START_CODE);
     let first = codes
@@ -31,6 +34,16 @@ pub(crate) fn with_lengths(stream: &[u8]) -> Option<Vec<u8>> {
         sample.extend(unit);
     }
     Some(sample)
+}
+
+/// What follows each start code in `bytes`.
+#[inline]
+pub(super) fn after_start_codes(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+    static FINDER: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new(&START_CODE));
+
+    FINDER
+        .find_iter(bytes)
+        .map(|at| &bytes[at + START_CODE.len()..])
 }
 
 fn without_last_zeros(bytes: &[u8]) -> &[u8] {

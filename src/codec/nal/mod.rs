@@ -4,6 +4,7 @@ pub(crate) mod annex_b;
 mod check;
 mod parser;
 mod rbsp;
+mod sei;
 mod sets;
 mod syntax;
 pub(super) mod vui;

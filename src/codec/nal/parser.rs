@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
-use memchr::memmem;
-
+use super::sei::Messages;
 use super::syntax::{NalSyntax, Role, SliceHeader};
-use super::{check, rbsp};
+use super::{annex_b, check, rbsp};
 use crate::codec::flaw::{Flaw, read_header};
 use crate::codec::layout::{Frame, FrameKind, Layout, Part, RandomAccess};
 use crate::codec::parser::{Fault, FrameParser};
@@ -18,8 +17,6 @@ use crate::media::Description;
 
 /// Most slice headers fit in this. For the others, it reads on.
 const USUAL_HEADER_LEN: usize = 24;
-/// A NAL header, and the type of an SEI's first message.
-const ROLE_LEN: usize = 3;
 
 #[derive(Default)]
 pub(in crate::codec) struct NalParser<S> {
@@ -30,6 +27,8 @@ pub(in crate::codec) struct NalParser<S> {
     length_size: Option<usize>,
     /// Why a set of the record was left out.
     record_flaw: Option<Flaw>,
+    /// Those of the record, and then of the samples.
+    messages: Messages,
     /// That of the last slice.
     is_bottom_field: bool,
     /// Room for a header without its emulation prevention.
@@ -45,7 +44,7 @@ impl<S: NalSyntax> FrameParser for NalParser<S> {
     }
 
     fn parse(&mut self, sample: &mut dyn SampleBytes, layout: &mut Layout) -> Result<(), Fault> {
-        let mut has_recovery_point = false;
+        self.messages.has_recovery_point = false;
 
         let mut at = 0;
         while at < layout.len {
@@ -54,16 +53,17 @@ impl<S: NalSyntax> FrameParser for NalParser<S> {
 
             match Self::role(sample, &unit)? {
                 Role::Slice => self.add_slice(sample, unit, layout)?,
-                Role::ParameterSet => layout.has_new_set |= self.add_set(sample, unit)?,
-                Role::RecoveryPoint => has_recovery_point = true,
                 Role::WrappedLayer => layout.has_wrapped_layer = true,
                 Role::Unparsed(what) => return Err(Fault::Unparsed(what)),
-                Role::Other => {}
+                role => self.read_other(role, sample, unit, layout)?,
             }
         }
 
-        if has_recovery_point && layout.random_access == RandomAccess::None {
-            layout.random_access = RandomAccess::Open;
+        if self.messages.has_recovery_point && layout.random_access == RandomAccess::None {
+            layout.random_access = RandomAccess::Gradual;
+        }
+        if let Some(sequence) = &mut layout.sequence {
+            sequence.preferred_transfer = self.messages.preferred_transfer_characteristics;
         }
         Ok(())
     }
@@ -84,19 +84,33 @@ impl<S: NalSyntax> NalParser<S> {
         record.clone_into(&mut self.record);
         self.length_size = config.as_ref().map(|config| config.length_size);
         self.record_flaw = None;
+        self.messages = Messages::default();
 
         let mut first_info = None;
         for unit in config?.units {
-            if unit.len() < S::NAL_HEADER_LEN || S::role(unit) != Role::ParameterSet {
+            if unit.len() < S::NAL_HEADER_LEN {
                 continue;
             }
 
-            match self.syntax.add_set(rbsp::unescaped(unit, &mut self.rbsp)) {
+            match self.read_unit(S::role(unit), unit) {
                 Ok(info) => first_info = first_info.or(info),
                 Err(flaw) => self.record_flaw = Some(flaw),
             }
         }
         first_info
+    }
+
+    /// Takes note of a parameter set or an SEI. For an SPS, it returns what that says.
+    fn read_unit(&mut self, role: Role, stored: &[u8]) -> Result<Option<SequenceInfo>, Flaw> {
+        match role {
+            Role::ParameterSet => self.syntax.add_set(rbsp::unescaped(stored, &mut self.rbsp)),
+            Role::Sei => {
+                let unit = rbsp::unescaped(stored, &mut self.rbsp);
+                self.messages.read(&unit[S::NAL_HEADER_LEN..]);
+                Ok(None)
+            }
+            _ => Ok(None),
+        }
     }
 
     /// The bytes of the unit whose length is at `at`.
@@ -138,22 +152,36 @@ impl<S: NalSyntax> NalParser<S> {
             return Ok(Role::Other);
         }
 
-        let header = sample.head(unit.start..unit.end.min(unit.start + ROLE_LEN))?;
+        let header = sample.head(unit.start..unit.start + S::NAL_HEADER_LEN)?;
         if header.len() < S::NAL_HEADER_LEN {
             return Err(Fault::HeaderWithheld(unit.start));
         }
         Ok(S::role(header))
     }
 
-    /// Returns whether the configuration record lacks it.
-    fn add_set(&mut self, sample: &mut dyn SampleBytes, unit: Range<usize>) -> Result<bool, Fault> {
+    /// For a unit that stays clear.
+    fn read_other(
+        &mut self,
+        role: Role,
+        sample: &mut dyn SampleBytes,
+        unit: Range<usize>,
+        layout: &mut Layout,
+    ) -> Result<(), Fault> {
         let stored = sample.head(unit.clone())?;
-        if stored.len() < unit.len() {
+        if role == Role::ParameterSet && stored.len() < unit.len() {
             return Err(Fault::HeaderWithheld(unit.start));
         }
 
-        match self.syntax.add_set(rbsp::unescaped(stored, &mut self.rbsp)) {
-            Ok(_) => Ok(memmem::find(&self.record, stored).is_none()),
+        // Decoders find such a slice, and it would stay clear.
+        let is_slice = |rest: &[u8]| rest.len() > S::NAL_HEADER_LEN && S::role(rest) == Role::Slice;
+        if annex_b::after_start_codes(stored).any(is_slice) {
+            let flaw = Flaw::Other("holds a slice after a start code");
+            return Err(self.damaged("NAL unit", unit.start, flaw));
+        }
+
+        layout.has_parameter_set |= role == Role::ParameterSet;
+        match self.read_unit(role, stored) {
+            Ok(_) => Ok(()),
             Err(flaw) => Err(self.damaged("parameter set", unit.start, flaw)),
         }
     }

@@ -42,8 +42,7 @@ pub(in crate::codec) enum Role {
     Slice,
     /// An SPS or a PPS.
     ParameterSet,
-    /// An SEI that starts with a recovery point.
-    RecoveryPoint,
+    Sei,
     /// An enhancement layer of Dolby Vision.
     WrappedLayer,
     /// Picture data of this kind.

@@ -208,10 +208,21 @@ fn warn_if_outgrown(written: &Track, actual: &Track, log: &Log<'_>) {
             .max()
     };
 
-    if written.size() != actual.size() || level(written) < level(actual) {
+    // The level of H.264 and HEVC is in their record, and their name says where sets may be.
+    let is_restated = |(written, actual): (&Description, &Description)| {
+        written.name != actual.name
+            || (!VpConfig::applies_to(written.codec) && written.config != actual.config)
+    };
+    let has_other_entry = written
+        .descriptions
+        .iter()
+        .zip(actual.descriptions.iter())
+        .any(is_restated);
+
+    if written.size() != actual.size() || level(written) < level(actual) || has_other_entry {
         let message = format!(
-            "track {}: later frames outgrew the size or level in the sample entry, which a pipe \
-             cannot go back to fix",
+            "track {}: later frames outgrew the size, level or parameter sets in the sample entry, \
+             which a pipe cannot go back to fix",
             written.id
         );
         log.advise(

@@ -319,8 +319,8 @@ impl Doubts {
 
         if std::mem::take(&mut self.has_wrapped_layer) {
             let message = format!(
-                "track {track}: its Dolby Vision enhancement layer stays clear; only the base layer \
-                 is encrypted"
+                "track {track}: its Dolby Vision enhancement layer stays clear; only the base \
+                 layer is encrypted"
             );
             log.warn(Warn::ClearLayer, message);
         }

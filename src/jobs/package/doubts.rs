@@ -6,7 +6,7 @@ use super::report::RenditionReport;
 use crate::diagnostics::{Log, Warn};
 use crate::id::KeyId;
 use crate::manifest::{Presentation, Rendition, hls};
-use crate::media::{Codec, Preference, TrackKind};
+use crate::media::{AccessPoint, Codec, Preference, TrackKind};
 use crate::protect::Scheme;
 
 /// `reports` are those of the renditions, and then those of the subtitles.
@@ -70,6 +70,20 @@ fn misalignment(
             format!("{names} start at {start:.3} s and {other_start:.3} s, {stall}"),
             SAME_PART,
         )),
+        Some(index)
+            if [first, other]
+                .iter()
+                .any(|own| own.access_point() > Some(AccessPoint::InOrder)) =>
+        {
+            Some((
+                format!(
+                    "the segments of {names} do not line up, from segment {} on, {stall}",
+                    index + 1
+                ),
+                "Their GOPs are open. Encode all renditions with closed GOPs of one fixed length; \
+                 x265 needs open-gop=0",
+            ))
+        }
         Some(index) => Some((
             format!(
                 "the key frames of {names} do not line up, from segment {} on, {stall}",

@@ -6,9 +6,7 @@ use std::sync::Arc;
 
 use super::regroup::Regrouper;
 use super::variants::{Variant, Variants};
-use crate::codec::{
-    Fault, PayloadBytes, RandomAccess, StreamFormat, Syntax, TrackParser, is_parsed,
-};
+use crate::codec::{Fault, PayloadBytes, StreamFormat, Syntax, TrackParser, is_parsed};
 use crate::diagnostics::{Log, Result};
 use crate::io::Source;
 use crate::keys::SizeClass;
@@ -87,7 +85,7 @@ impl ParsedTrack {
 
         self.class.check_frames(layout)?;
         packet.is_key = layout.is_key(packet.is_key);
-        packet.is_open = layout.random_access == RandomAccess::Open;
+        packet.worst_access_point = layout.access_point();
 
         let format = match layout.sequence_header.clone().filter(|_| packet.is_key) {
             Some(range) if !self.is_from_mp4 => Some(StreamFormat::Av1(

@@ -43,7 +43,7 @@ impl Format {
             sample_rate: description.sample_rate,
             colour: (rendition.video_range() != "SDR").then_some([
                 colour.primaries,
-                colour.transfer,
+                description.transfer(),
                 colour.matrix,
             ]),
         }

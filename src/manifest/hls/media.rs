@@ -5,7 +5,7 @@ use super::syntax::document;
 use crate::manifest::presentation::{Presentation, SUBTITLES_NAME};
 use crate::manifest::rates;
 use crate::manifest::rendition::{INIT_NAME, Rendition, SINGLE_FILE_NAME, Storage, segment_name};
-use crate::media::TrackKind;
+use crate::media::{AccessPoint, TrackKind};
 
 pub(crate) const PLAYLIST_NAME: &str = "playlist.m3u8";
 pub(crate) const KEY_FRAME_PLAYLIST_NAME: &str = "iframes.m3u8";
@@ -31,7 +31,10 @@ pub(crate) fn key_frame_playlist(
 }
 
 pub(super) fn has_key_frame_playlist(rendition: &Rendition) -> bool {
-    rendition.track.kind == TrackKind::Video && rendition.access_point().is_some()
+    rendition.track.kind == TrackKind::Video
+        && rendition
+            .access_point()
+            .is_some_and(|worst| worst < AccessPoint::Gradual)
 }
 
 /// One segment for all. Its target duration may differ from the others' (6.2.4).

@@ -3,7 +3,7 @@
 use super::colr::Nclx;
 use super::esds::{Esds, MPEG4_AUDIO};
 use super::{dops, hdr, vpcc};
-use crate::codec::{VpConfig, audio, sequence_info};
+use crate::codec::{Syntax, VpConfig, audio, sequence_info};
 use crate::media::{Codec, Description, Ratio, TextFormat};
 use crate::mp4::boxes::fields::VERSION_AND_FLAGS_LEN;
 use crate::mp4::boxes::tree::Node;
@@ -30,6 +30,24 @@ pub(super) fn read(entry: &Node, description: &mut Description) {
         sequence.complete(description);
     }
     audio::apply_config(description);
+}
+
+/// Takes the `entry` of H.264, HEVC or AV1 from the description `old` to `new`, whose profile,
+/// level or size its samples have raised.
+pub(crate) fn restate(entry: &mut Node, old: &Description, new: &Description) {
+    const WIDTH_AT: usize = 24;
+
+    if Syntax::of(new.codec) == Syntax::Frames {
+        return;
+    }
+
+    if old.size != new.size {
+        let size = new.size.capped(u16::MAX.into());
+        entry.overwrite(WIDTH_AT, &(size.width << 16 | size.height).to_be_bytes());
+    }
+    if let Some(record) = config_box(new.codec).and_then(|kind| entry.find_mut(kind)) {
+        record.fields.clone_from(&new.config);
+    }
 }
 
 fn read_config(parent: &Node, description: &mut Description) {

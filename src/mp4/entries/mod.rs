@@ -2,7 +2,7 @@
 
 pub(crate) mod build;
 mod colr;
-mod configs;
+pub(crate) mod configs;
 mod dops;
 pub(crate) mod entry;
 mod esds;

@@ -15,7 +15,7 @@ use crate::mp4::boxes::tree::Node;
 use crate::mp4::boxes::{headers, identity};
 use crate::mp4::demux::SourceMovie;
 use crate::mp4::entries::build::{MAX_SIDE, sample_entry};
-use crate::mp4::entries::vpcc;
+use crate::mp4::entries::{configs, vpcc};
 use crate::mp4::movie::Trak;
 use crate::mp4::tables::defaults::Defaults;
 use crate::mp4::tables::stbl;
@@ -124,6 +124,7 @@ fn restated_entries(trak: &Trak, track: &Track) -> Vec<Node> {
         let mut node = entry.node.clone();
         node.header = node.header.sized();
         vpcc::restate(&mut node, &entry.description, description);
+        configs::restate(&mut node, &entry.description, description);
         nodes.push(node);
     }
     nodes
