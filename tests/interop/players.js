@@ -15,16 +15,23 @@ async function until(condition) {
 const { promise: ended, resolve: reachEnd } = Promise.withResolvers();
 video.addEventListener("ended", reachEnd);
 
-/** What the page has seen: the earliest time at which it had sound, and the text of each cue that was shown. */
-const seen = { audioStart: Infinity, cues: new Set() };
+/** What the page has seen: the earliest time at which it had sound, the text of each cue that was shown, and the type of each buffer. */
+const seen = { audioStart: Infinity, cues: new Set(), types: [] };
 
 const addSourceBuffer = MediaSource.prototype.addSourceBuffer;
 MediaSource.prototype.addSourceBuffer = function (/** @type {string} */ type) {
   const buffer = addSourceBuffer.call(this, type);
+  seen.types.push(type);
   buffer.addEventListener("updateend", () => {
     if (type.startsWith("audio") && buffer.buffered.length) seen.audioStart = Math.min(seen.audioStart, buffer.buffered.start(0));
   });
   return buffer;
+};
+
+const changeType = SourceBuffer.prototype.changeType;
+SourceBuffer.prototype.changeType = function (/** @type {string} */ type) {
+  seen.types.push(type);
+  changeType.call(this, type);
 };
 
 setInterval(() => {
@@ -115,5 +122,5 @@ window.playJob = async (job) => {
     setTimeout(done, 30_000, "stalled");
     playThrough(job, fail, heights).then(done, fail);
   });
-  return { end, heights, audioStart: seen.audioStart, cues: [...seen.cues], frames: video.getVideoPlaybackQuality().totalVideoFrames, time: video.currentTime, audioBytes: video.webkitAudioDecodedByteCount };
+  return { end, heights, audioStart: seen.audioStart, cues: [...seen.cues], types: seen.types, frames: video.getVideoPlaybackQuality().totalVideoFrames, time: video.currentTime, audioBytes: video.webkitAudioDecodedByteCount };
 };

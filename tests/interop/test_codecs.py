@@ -131,11 +131,9 @@ class Players(Case):
             job = {"player": "shaka", "path": folder, "manifest": manifest, "keys": {KID: KEY}}
             jobs += [{**job, "codec": name, "fetchKeys": manifest.endswith("m3u8")} for name in codecs.values()]
 
-        for number, (job, result) in enumerate(zip(jobs, play(jobs))):
+        for job, result in zip(jobs, play(jobs)):
             with self.subTest(scheme=job["path"].name, manifest=job["manifest"], codec=job["codec"]):
-                # In HLS it looks at the first segment of another variant.
-                played = [name for name in result["fetched"] if re.fullmatch(r"video-\d/3.m4s", name)]
-                first = 2 * (number % 3) + 1
                 self.assertEqual(result["end"], "ended")
                 self.assertGreaterEqual(result["frames"], 85)
-                self.assertIn(played, [[f"video-{first}/3.m4s"], [f"video-{first + 1}/3.m4s"]])
+                video_types = [own for own in result["types"] if own.startswith("video")]
+                self.assertEqual({re.search('codecs="(....)', own)[1] for own in video_types}, {job["codec"]})
