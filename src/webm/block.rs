@@ -8,7 +8,7 @@ pub(super) struct Block {
     pub time: i16,
     /// Only a `SimpleBlock` says so.
     pub is_key: bool,
-    /// Where its first frame starts.
+    /// Without the sizes of laced frames.
     pub header_len: usize,
     lacing: Lacing,
 }
@@ -43,9 +43,8 @@ impl Block {
         self.lacing != Lacing::None
     }
 
-    /// The length of each frame of a laced block, given all of it; `header_len` then includes the
-    /// sizes.
-    pub fn read_laces(&mut self, block: &[u8]) -> Option<Vec<usize>> {
+    /// The length of each frame of a laced block, given all of it. The frames end the block.
+    pub fn frame_lens(&self, block: &[u8]) -> Option<Vec<usize>> {
         let mut rest = block.get(self.header_len..)?;
         let frames = usize::from(*rest.split_off_first()?) + 1;
 
@@ -67,7 +66,6 @@ impl Block {
         }
         lens.push(rest.len().checked_sub(lens.iter().sum())?);
 
-        self.header_len = block.len() - rest.len();
         Some(lens)
     }
 }
@@ -113,9 +111,8 @@ mod tests {
         ];
         for (flags, sizes, lens) in cases {
             let bytes = [&[0x81, 0, 0, flags, 2], sizes, &vec![0; lens.iter().sum()]].concat();
-            let mut block = Block::parse(&bytes).unwrap();
-            assert_eq!(block.read_laces(&bytes).unwrap(), lens);
-            assert_eq!(block.header_len, 5 + sizes.len());
+            let block = Block::parse(&bytes).unwrap();
+            assert_eq!(block.frame_lens(&bytes).unwrap(), lens);
         }
     }
 }

@@ -2,45 +2,33 @@
 //! work from a pipe.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
-use super::block::Block;
 use super::ebml::{Element, Header};
 use super::order::PacketQueue;
-use super::timing::{FrameTime, Nanos, TrackClock};
+use super::scale::{Nanos, TimestampScale};
+use super::stored::StoredBlock;
+use super::timing::{FrameTime, TrackClock};
 use super::tracks::{FrameForm, TrackEntry};
 use super::{cue, ids, losses, probe};
 use crate::codec::audio::Framing;
 use crate::codec::with_lengths;
 use crate::diagnostics::{Error, Log, Result, limits};
 use crate::io::Source;
-use crate::media::{Demuxer, Packet, Payload, Selection, Timescale, Track};
-
-const NANOS_A_SECOND: u32 = 1_000_000_000;
-const DEFAULT_TIMESTAMP_SCALE: u32 = 1_000_000;
+use crate::media::{Demuxer, Packet, Payload, Selection, Track};
 
 pub(crate) struct WebmDemuxer {
     position: u64,
     /// Where the Segment and the current Cluster end, if they say; the input must reach that far.
     promised_end: u64,
-    /// Nanoseconds in a timestamp unit.
-    timestamp_scale: u32,
+    scale: TimestampScale,
     cluster_timestamp: u64,
     ended: bool,
     /// By track number; `None` for a track that is left out.
     clocks: HashMap<u64, Option<TrackClock>>,
     queue: PacketQueue,
-}
-
-/// What a BlockGroup says beside its block.
-#[derive(Clone, Copy, Default)]
-struct GroupExtras {
-    duration: Option<Nanos>,
-    discard_padding: Nanos,
-    /// Whether it is in a group that has no `ReferenceBlock`.
-    is_key: bool,
-    additions: Option<Header>,
-    /// Another element, which is not carried.
-    lost: Option<ids::Id>,
+    /// Room for the frames of one block.
+    frames: Vec<Range<u64>>,
 }
 
 impl WebmDemuxer {
@@ -52,7 +40,8 @@ impl WebmDemuxer {
         let mut demuxer = Self {
             position: 0,
             promised_end: 0,
-            timestamp_scale: DEFAULT_TIMESTAMP_SCALE,
+            scale: TimestampScale::DEFAULT,
+            frames: Vec::new(),
             cluster_timestamp: 0,
             ended: false,
             clocks: HashMap::new(),
@@ -92,7 +81,7 @@ impl WebmDemuxer {
     ) -> Result<()> {
         match header.id {
             ids::INFO => self.read_info(header, source, log)?,
-            ids::TRACKS if tracks.is_none() => *tracks = Some(load(header, source)?),
+            ids::TRACKS if tracks.is_none() => *tracks = Some(header.load(source)?),
             _ => {}
         }
         Ok(())
@@ -108,7 +97,9 @@ impl WebmDemuxer {
 
         for track in tracks {
             let number = track.id.0.into();
-            let time = self.nanos(first_timestamps.get(&number).copied().unwrap_or(0));
+            let time = self
+                .scale
+                .nanos(first_timestamps.get(&number).copied().unwrap_or(0));
 
             if time < 0
                 && let Some(Some(clock)) = self.clocks.get_mut(&number)
@@ -120,17 +111,10 @@ impl WebmDemuxer {
     }
 
     fn read_info(&mut self, header: &Header, source: &mut Source<'_>, log: &Log<'_>) -> Result<()> {
-        let info = load(header, source)?;
+        let info = header.load(source)?;
         losses::warn_of_info(Element(&info), log);
 
-        let Some(scale) = Element(&info).uint(ids::TIMESTAMP_SCALE) else {
-            return Ok(());
-        };
-
-        self.timestamp_scale = match u32::try_from(scale) {
-            Ok(scale @ 1..) => scale,
-            _ => return Err(Error::damaged("the TimestampScale is unusable").at(header.start)),
-        };
+        self.scale = TimestampScale::of(Element(&info)).map_err(|error| error.at(header.start))?;
         Ok(())
     }
 
@@ -143,7 +127,7 @@ impl WebmDemuxer {
     ) -> Result<Vec<Track>> {
         let count = entries.all(ids::TRACK_ENTRY).count();
         limits::TRACKS.check(count as u64)?;
-        let timescale = self.timescale();
+        let timescale = self.scale.timescale();
         let mut tracks = Vec::new();
 
         for element in entries.all(ids::TRACK_ENTRY) {
@@ -176,18 +160,6 @@ impl WebmDemuxer {
         Ok(tracks)
     }
 
-    /// Timestamps stay exact wherever a sensible timescale can hold them.
-    fn timescale(&self) -> Timescale {
-        let scale = self.timestamp_scale;
-        let is_exact = scale >= 100 && NANOS_A_SECOND.is_multiple_of(scale);
-
-        Timescale(if is_exact {
-            NANOS_A_SECOND / scale
-        } else {
-            1_000_000
-        })
-    }
-
     /// The next element, which the source then holds. It steps into a Segment or Cluster, and over
     /// all else.
     fn next_element(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Header>> {
@@ -216,7 +188,7 @@ impl WebmDemuxer {
             }
             ids::TAGS => {
                 // Tags that cannot be read are no reason to refuse the media.
-                match load(&header, source) {
+                match header.load(source) {
                     Ok(tags) => losses::warn_of_tags(Element(&tags), log),
                     Err(_) => losses::warn_of_top_element(ids::TAG, log),
                 }
@@ -228,122 +200,89 @@ impl WebmDemuxer {
         Ok(Some(header))
     }
 
-    fn nanos(&self, timestamp: impl Into<Nanos>) -> Nanos {
-        timestamp.into() * Nanos::from(self.timestamp_scale)
-    }
-
-    /// Reads the BlockGroup that has just been stepped over.
-    fn read_group(&mut self, source: &mut Source<'_>, group: &Header, log: &Log<'_>) -> Result<()> {
-        let mut block = None;
-        let mut extras = GroupExtras {
-            is_key: true,
-            ..GroupExtras::default()
-        };
-
-        let mut at = group.payload;
-        while at < self.position
-            && let Some(child) = Header::read(source, at)?
-        {
-            at = child.payload + child.known_len()?;
-            if at > self.position {
-                return Err(
-                    Error::damaged("a Matroska element overruns its BlockGroup").at(child.start)
-                );
-            }
-
-            match child.id {
-                ids::BLOCK => block = Some(child),
-                ids::REFERENCE_BLOCK => extras.is_key = false,
-                ids::BLOCK_ADDITIONS => extras.additions = Some(child),
-                ids::BLOCK_DURATION => extras.duration = Some(self.nanos(child.read_uint(source)?)),
-                // It is signed. A negative value trims the start, which MP4 cannot say.
-                ids::DISCARD_PADDING if source.peek_up_to(child.payload, 1)? < &[0x80][..] => {
-                    extras.discard_padding = child.read_uint(source)?.into();
-                }
-                id if !losses::is_carried_in_group(id) => extras.lost = Some(id),
-                _ => {}
-            }
-        }
-
-        match block {
-            Some(block) => self.read_block(source, &block, extras, log),
-            None => Ok(()),
-        }
-    }
-
     fn read_block(
         &mut self,
+        element: Header,
         source: &mut Source<'_>,
-        header: &Header,
-        extras: GroupExtras,
         log: &Log<'_>,
     ) -> Result<()> {
-        let damaged =
-            |what: &str| Error::damaged(format!("a Matroska block {what}")).at(header.start);
-        let len = header.known_len()? as usize;
-        let start = source.peek(header.payload, len.min(Block::MAX_HEADER_LEN))?;
-        let mut block = Block::parse(start).ok_or_else(|| damaged("has no whole header"))?;
-
-        let block_time = self.nanos(Nanos::from(self.cluster_timestamp) + Nanos::from(block.time));
-        let precision = self.nanos(1);
-        let clock = self.clocks.get_mut(&block.track);
-        let Some(clock) = clock.ok_or_else(|| damaged("is for a track that is not listed"))? else {
+        let Some(stored) = StoredBlock::read(element, source)? else {
             return Ok(());
         };
-
-        let form = clock.described.form;
-        let lost_additions = extras.additions.filter(|_| form != FrameForm::CueText);
-        for id in [extras.lost, lost_additions.map(|header| header.id)]
-            .into_iter()
-            .flatten()
-        {
-            losses::warn(Some(clock.described.track.id), id, log);
-        }
-
-        let frame_lens: &[usize] = if block.is_laced() {
-            let laces = block.read_laces(source.peek(header.payload, len)?);
-            &laces.ok_or_else(|| damaged("has frame sizes that do not fit it"))?
-        } else {
-            &[len - block.header_len]
+        let clock = self.clocks.get_mut(&stored.block.track);
+        let Some(clock) =
+            clock.ok_or_else(|| stored.damaged("is for a track that is not listed"))?
+        else {
+            return Ok(());
         };
+        warn_of_losses(&stored, clock, log);
 
-        let mut offset = header.payload + block.header_len as u64;
-        for (index, &len) in frame_lens.iter().enumerate() {
-            let payload = match form {
-                FrameForm::Sample => Payload::Stored { offset, len },
-                FrameForm::CueText => whole_cue(extras.additions, offset, len, source)?,
-                FrameForm::StartCodes => {
-                    let sample = with_lengths(source.peek(offset, len)?);
-                    Payload::Owned(
-                        sample.ok_or_else(|| damaged("starts with no H.264 start code"))?,
-                    )
-                }
+        let timestamp = Nanos::from(self.cluster_timestamp) + Nanos::from(stored.block.time);
+        stored.find_frames(source, &mut self.frames)?;
+
+        for (index, frame) in self.frames.iter().enumerate() {
+            // Padding at the start is more than MP4 can say.
+            let is_last = index + 1 == self.frames.len();
+            let discarded = if is_last {
+                stored.extras.discard_padding.max(0)
+            } else {
+                0
             };
-            let is_last = index + 1 == frame_lens.len();
-            let discarded = if is_last { extras.discard_padding } else { 0 };
+
             let time = FrameTime {
-                block: block_time,
-                precision,
+                block: self.scale.nanos(timestamp),
+                precision: self.scale.nanos(1),
                 index,
-                duration: extras.duration,
+                duration: stored.extras.duration.map(|units| self.scale.nanos(units)),
                 discarded,
             };
-
-            self.queue.push(match clock.described.framing {
-                Some(framing) => {
-                    let instants =
-                        framing.instants(source.peek(offset, len.min(Framing::START_LEN))?);
-                    let instants = instants.ok_or_else(|| {
-                        damaged("holds no frame of its codec").in_track(clock.described.track.id)
-                    })?;
-                    clock.audio_packet(payload, &time, instants)
-                }
-                None => clock.packet(payload, &time, block.is_key || extras.is_key),
-            });
-            offset += len as u64;
+            self.queue
+                .push(packet(clock, &stored, frame, &time, source)?);
         }
         Ok(())
     }
+}
+
+fn warn_of_losses(stored: &StoredBlock, clock: &TrackClock, log: &Log<'_>) {
+    let track = Some(clock.described.track.id);
+
+    if let Some(id) = stored.extras.other {
+        losses::warn(track, id, log);
+    }
+    if stored.extras.additions.is_some() && clock.described.form != FrameForm::CueText {
+        losses::warn(track, ids::BLOCK_ADDITIONS, log);
+    }
+}
+
+fn packet(
+    clock: &mut TrackClock,
+    stored: &StoredBlock,
+    frame: &Range<u64>,
+    time: &FrameTime,
+    source: &mut Source<'_>,
+) -> Result<Packet> {
+    let offset = frame.start;
+    let len = (frame.end - offset) as usize;
+
+    let payload = match clock.described.form {
+        FrameForm::Sample => Payload::Stored { offset, len },
+        FrameForm::CueText => whole_cue(stored.extras.additions, offset, len, source)?,
+        FrameForm::StartCodes => with_lengths(source.peek(offset, len)?)
+            .map(Payload::Owned)
+            .ok_or_else(|| stored.damaged("starts with no H.264 start code"))?,
+    };
+
+    let Some(framing) = clock.described.framing else {
+        return Ok(clock.packet(payload, time, stored.is_key));
+    };
+    let instants = framing
+        .instants(source.peek(offset, len.min(Framing::START_LEN))?)
+        .ok_or_else(|| {
+            stored
+                .damaged("holds no frame of its codec")
+                .in_track(clock.described.track.id)
+        })?;
+    Ok(clock.audio_packet(payload, time, instants))
 }
 
 /// The cue whose text is the `len` bytes at `offset`.
@@ -353,25 +292,13 @@ fn whole_cue(
     len: usize,
     source: &mut Source<'_>,
 ) -> Result<Payload> {
-    let additions = additions.map(|header| load(&header, source)).transpose()?;
+    let additions = additions.map(|header| header.load(source)).transpose()?;
     let text = source.peek(offset, len)?;
 
     Ok(Payload::Owned(cue::joined(
         Element(&additions.unwrap_or_default()),
         text,
     )))
-}
-
-/// The payload of an element that is not media.
-fn load(header: &Header, source: &mut Source<'_>) -> Result<Vec<u8>> {
-    let len = header.known_len()?;
-    limits::HEADER_BYTES
-        .check(len)
-        .map_err(|error| error.at(header.start))?;
-
-    let payload = source.read_vec(header.payload, len as usize)?;
-    Element(&payload).checked()?;
-    Ok(payload)
 }
 
 impl Demuxer for WebmDemuxer {
@@ -388,10 +315,7 @@ impl Demuxer for WebmDemuxer {
             };
             match header.id {
                 ids::TIMESTAMP => self.cluster_timestamp = header.read_uint(source)?,
-                ids::SIMPLE_BLOCK => {
-                    self.read_block(source, &header, GroupExtras::default(), log)?
-                }
-                ids::BLOCK_GROUP => self.read_group(source, &header, log)?,
+                ids::SIMPLE_BLOCK | ids::BLOCK_GROUP => self.read_block(header, source, log)?,
                 _ => {}
             }
         }

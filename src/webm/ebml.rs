@@ -1,14 +1,14 @@
 //! EBML elements (RFC 8794).
 
 use super::ids::Id;
-use crate::diagnostics::{Error, Result};
+use crate::diagnostics::{Error, Result, limits};
 use crate::io::Source;
 
 const MAX_ID_LEN: usize = 4;
 
 /// An element in the input.
 #[derive(Clone, Copy)]
-pub(super) struct Header {
+pub(crate) struct Header {
     pub id: Id,
     pub start: u64,
     pub payload: u64,
@@ -94,6 +94,29 @@ impl Header {
             len @ ..=8 => Ok(uint(source.peek(self.payload, len as usize)?)),
             _ => Err(Error::damaged("a Matroska integer is longer than 8 bytes").at(self.start)),
         }
+    }
+
+    pub fn read_int(&self, source: &mut Source<'_>) -> Result<i64> {
+        let value = self.read_uint(source)?;
+        let unused_bits = 64 - 8 * self.known_len()?.max(1);
+
+        Ok((value << unused_bits) as i64 >> unused_bits)
+    }
+
+    /// The payload of an element that holds others, and no media.
+    pub fn load(&self, source: &mut Source<'_>) -> Result<Vec<u8>> {
+        let len = self.known_len()?;
+        let placed = |error: Error| error.at(self.start);
+        limits::HEADER_BYTES.check(len).map_err(placed)?;
+
+        let payload = source.read_vec(self.payload, len as usize)?;
+        Element(&payload).checked().map_err(placed)?;
+        Ok(payload)
+    }
+
+    /// Where an element ends that must state its length.
+    pub fn end(&self) -> Result<u64> {
+        Ok(self.payload + self.known_len()?)
     }
 
     /// The length of an element that must state one.

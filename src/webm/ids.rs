@@ -1,6 +1,6 @@
 //! The IDs of the elements that are known, grouped by their parent.
 
-pub(super) type Id = u32;
+pub(crate) type Id = u32;
 
 pub(super) const EBML: Id = 0x1a45_dfa3;
 pub(super) const SEGMENT: Id = 0x1853_8067;

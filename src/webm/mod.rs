@@ -9,6 +9,8 @@ mod ids;
 mod losses;
 mod order;
 mod probe;
+mod scale;
+mod stored;
 mod timing;
 mod tracks;
 mod video;

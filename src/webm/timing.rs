@@ -3,12 +3,10 @@
 use std::ops::Range;
 
 use super::order::Delay;
+use super::scale::Nanos;
 use super::tracks::DescribedTrack;
 use crate::diagnostics::{Log, Warn};
 use crate::media::{Packet, Payload, PresentationTime, SampleTicks, Ticks, TrackIndex, TrackKind};
-
-/// A time or a length in nanoseconds.
-pub(super) type Nanos = i128;
 
 /// Priming, and a recorder's clock, move timestamps by less than this.
 const MAX_JITTER: Nanos = 50_000_000;
