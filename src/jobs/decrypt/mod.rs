@@ -1,7 +1,9 @@
 //! The `decrypt` job.
 
 mod boxes;
+mod judge;
 mod options;
+mod outcome;
 mod transform;
 
 pub use self::options::DecryptOptions;

@@ -1,14 +1,13 @@
 //! The rewriter's transform for decrypting.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::boxes;
+use super::judge::KeyJudge;
 use super::options::DecryptOptions;
-use crate::codec::TrackParser;
+use super::outcome::{cannot_decrypt, not_encrypted, warn_of_disputed_tails};
 use crate::diagnostics::text::grouped;
-use crate::diagnostics::{Code, Error, Log, Result, Warn};
-use crate::id::KeyId;
+use crate::diagnostics::{Error, Log, Result, Warn};
 use crate::io::Source;
 use crate::jobs::report::{LayoutTally, Outcome, Report, TrackReport};
 use crate::keys::KeySet;
@@ -19,7 +18,7 @@ use crate::mp4::rewrite::{Plan, Transform};
 use crate::mp4::{Batch, Movie, Reader, Sample, SampleTable};
 use crate::plan::{Subsample, covered_len};
 use crate::protect::evidence::Decrypted;
-use crate::protect::{Direction, Evidence, Masked, Mode, Tail};
+use crate::protect::{Direction, Mode, Tail};
 
 pub(super) struct TablePlan {
     track: TrackIndex,
@@ -37,7 +36,7 @@ pub(super) struct Decrypting<'a> {
     options: &'a DecryptOptions,
     log: &'a Log<'a>,
     tracks: Vec<TrackState>,
-    evidence: BTreeMap<KeyId, Evidence>,
+    judge: KeyJudge,
     tally: LayoutTally,
     unlisted_bytes: u64,
     /// Room for the map of one sample.
@@ -46,7 +45,6 @@ pub(super) struct Decrypting<'a> {
 
 struct TrackState {
     report: TrackReport,
-    parser: TrackParser,
     kept_entries: usize,
 }
 
@@ -57,7 +55,7 @@ impl<'a> Decrypting<'a> {
             options,
             log,
             tracks: Vec::new(),
-            evidence: BTreeMap::new(),
+            judge: KeyJudge::new(options.force),
             tally: LayoutTally::default(),
             unlisted_bytes: 0,
             map: Vec::new(),
@@ -74,10 +72,7 @@ impl<'a> Decrypting<'a> {
     /// `tables` starts with those of `moov`, unless that is in an init segment.
     fn start(&mut self, movie: &Movie, tables: &[SampleTable]) -> Result<()> {
         if !movie.is_encrypted() {
-            return Err(Error::new(
-                Code::NotEncrypted,
-                "it is not encrypted, so there is nothing to decrypt",
-            ));
+            return Err(not_encrypted());
         }
 
         for (index, (track, trak)) in movie.tracks.iter().zip(&movie.traks).enumerate() {
@@ -90,9 +85,9 @@ impl<'a> Decrypting<'a> {
                 report.scheme = Some(sinf.default.mode.scheme);
             }
 
+            self.judge.add_track(track);
             self.tracks.push(TrackState {
                 report,
-                parser: TrackParser::new(&track.descriptions),
                 kept_entries: boxes::kept_entries(trak, tables.get(index)),
             });
         }
@@ -178,23 +173,7 @@ impl<'a> Decrypting<'a> {
 
     pub fn finish(self, output_bytes: u64) -> Result<Report> {
         self.tally.require_content()?;
-
-        for (&kid, evidence) in self
-            .evidence
-            .iter()
-            .filter(|(_, evidence)| evidence.failed > 0)
-        {
-            if evidence.blames_key() && !self.options.force {
-                return Err(wrong_key(kid, evidence));
-            }
-
-            let message = format!(
-                "{} frames under KID {kid} are malformed after decrypting: the media is \
-                 damaged, or the key is wrong",
-                grouped(evidence.failed)
-            );
-            self.log.warn(Warn::MalformedFrames, message);
-        }
+        self.judge.finish(self.log)?;
 
         let tracks: Vec<TrackReport> = self.tracks.into_iter().map(|track| track.report).collect();
         warn_of_disputed_tails(&tracks, self.options, self.log);
@@ -232,13 +211,8 @@ impl Transform for Decrypting<'_> {
     }
 
     fn apply(&mut self, plan: &TablePlan, sample: &Sample, bytes: &mut [u8]) -> Result<()> {
-        let track = &mut self.tracks[plan.track];
-        let check = track.parser.payload_check(sample.entry);
-
         let Some((protection, iv)) = plan.encryption.sample(sample.index, &mut self.map) else {
-            // The sizes in a clear lead matter to the headers after it, and its faults do not
-            // matter here.
-            let _ = track.parser.parse(sample.entry, &mut &*bytes);
+            self.judge.follow_clear(plan.track, sample.entry, bytes);
             return Ok(());
         };
         check_map(&self.map, bytes.len())?;
@@ -257,28 +231,17 @@ impl Transform for Decrypting<'_> {
             ..protection.mode
         };
         cipher.apply(Direction::Decrypt, mode, &iv, &self.map, bytes);
-        track.report.count_protected(mode, &self.map, bytes.len());
+        self.tracks[plan.track]
+            .report
+            .count_protected(mode, &self.map, bytes.len());
 
-        let Some(check) = check else { return Ok(()) };
-        let evidence = self.evidence.entry(protection.kid).or_default();
-        if let Ok(Some(layout)) = track.parser.parse(sample.entry, &mut &*bytes) {
-            let decrypted = Decrypted {
-                bytes,
-                mode,
-                map: &self.map,
-            };
-            evidence.weigh(&decrypted, layout, check);
-        } else if !track
-            .parser
-            .fails_on(sample.entry, &mut Masked::new(&*bytes, &self.map))
-        {
-            evidence.weigh_unreadable();
-        }
-
-        if evidence.is_conclusive() && !self.options.force {
-            return Err(wrong_key(protection.kid, evidence));
-        }
-        Ok(())
+        let decrypted = Decrypted {
+            bytes,
+            mode,
+            map: &self.map,
+        };
+        self.judge
+            .weigh(plan.track, sample.entry, protection.kid, &decrypted)
     }
 }
 
@@ -293,43 +256,4 @@ fn check_map(map: &[Subsample], sample_len: usize) -> Result<()> {
         grouped(covered),
         grouped(sample_len)
     )))
-}
-
-fn warn_of_disputed_tails(tracks: &[TrackReport], options: &DecryptOptions, log: &Log<'_>) {
-    let mut disputed = tracks.iter().filter(|track| track.coverage.is_disputed);
-
-    if !options.alt_tail {
-        for track in disputed {
-            let message = format!(
-                "track {}: {}",
-                track.id,
-                track.scheme.unwrap_or_default().dispute()
-            );
-            log.advise(
-                Warn::DisputedTail,
-                message,
-                "If it comes out damaged, decrypt it with the other reading",
-            );
-        }
-    } else if disputed.next().is_none() {
-        let message =
-            "the other reading of a last block has no effect: both give the same for this input";
-        log.warn(Warn::NoEffect, message);
-    }
-}
-
-fn cannot_decrypt(why: &str) -> Error {
-    Error::invalid(why).advise("It cannot be decrypted; package it again from its source")
-}
-
-fn wrong_key(kid: KeyId, evidence: &Evidence) -> Error {
-    let message = format!(
-        "the key for KID {kid} is evidently wrong: after decrypting, {} frames are malformed, as \
-         many as noise would make. In the first, {}",
-        grouped(evidence.failed),
-        evidence.first_flaw.unwrap_or_default()
-    );
-
-    Error::new(Code::WrongKey, message)
-        .advise("Check the key. If it is right and the media is damaged, force the decryption")
 }
