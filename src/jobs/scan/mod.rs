@@ -3,6 +3,7 @@
 
 mod mp4;
 mod packets;
+mod samples;
 mod visitor;
 
 pub(crate) use self::mp4::{Scanner, scan_mp4};
