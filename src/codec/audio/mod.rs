@@ -12,6 +12,7 @@ mod mpegh;
 mod opus;
 mod properties;
 mod sound;
+mod vorbis;
 
 pub(crate) use self::aac::AudioSpecificConfig;
 pub(crate) use self::dolby::DolbyConfig;
@@ -22,3 +23,4 @@ pub(crate) use self::properties::{
     Framing, Loudspeakers, apply_config, apply_first_frame, codecs_details, needs_first_frame,
     roll_distance,
 };
+pub(crate) use self::vorbis::VorbisStream;
