@@ -58,7 +58,7 @@ pub use crate::jobs::package::{PackageOptions, TrackOptions, package};
 pub use crate::jobs::verify::Verifier;
 pub use crate::jobs::{InitSegment, Input, vectors};
 pub use crate::keys::KeySet;
-pub use crate::media::{TrackKind, Tracks};
+pub use crate::media::{OutputFormat, TrackKind, Tracks};
 pub use crate::mp4::protection::aux_info::AuxInfo;
 pub use crate::plan::Subsample;
 pub use crate::protect::{EncryptedSample, Iv, Key, Pattern, SampleEncryptor, Scheme, VideoCodec};

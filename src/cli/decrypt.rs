@@ -16,10 +16,10 @@ Examples:
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The encrypted MP4; - is standard input
+    /// The encrypted MP4 or WebM; - is standard input
     #[arg(value_name = "IN")]
     input: PathBuf,
-    /// The clear MP4; - is standard output
+    /// The clear file, in the same container; - is standard output
     #[arg(value_name = "OUT")]
     output: PathBuf,
     /// A TOML key file or a CPIX document; keys are chosen by KID

@@ -9,12 +9,13 @@ use crate::values::{self, positive_seconds, seconds};
 use crate::verdict::{Result, Verdict};
 use crate::{files, hints, summary};
 use cenc_pack::reports::FileLayout;
-use cenc_pack::{AuxInfo, EncryptOptions, Input, Iv, Scheme, Tracks};
+use cenc_pack::{AuxInfo, EncryptOptions, Input, Iv, OutputFormat, Scheme, Tracks};
 
 pub const EXAMPLES: &str = "\
 Examples:
   cenc-pack -k k.toml in.mp4 out.mp4                          keep the layout
   cenc-pack -k k.toml --fragment in.mp4 out.mp4               for browsers and Android
+  cenc-pack -k k.toml in.webm out.webm                        WebM, kept as it is
   cenc-pack -k k.toml --init init.enc.mp4 7.m4s 7.enc.m4s     one segment alone
   cenc-pack -k k.toml --idle-timeout 5 call.sdp out.mp4       record RTP";
 
@@ -25,12 +26,15 @@ pub struct Args {
     /// MP4, IVF, WebM, a pcap capture or an SDP file; - is standard input
     #[arg(value_name = "IN", required = true)]
     input: Option<PathBuf>,
-    /// The encrypted MP4; - is standard output
+    /// The encrypted MP4 or WebM; - is standard output
     #[arg(value_name = "OUT", required = true)]
     output: Option<PathBuf>,
     #[command(flatten)]
     common: Common,
-    /// Write CMAF-style fragments of about this length, cut at key frames
+    /// The container to write [default: webm if OUT ends in .webm and WebM can hold it, else mp4]
+    #[arg(long, ignore_case = true, value_parser = values::format())]
+    format: Option<OutputFormat>,
+    /// Write CMAF-style fragments, or WebM Clusters, of about this length, cut at key frames
     #[arg(long, value_name = "SECONDS", value_parser = positive_seconds)]
     #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "2")]
     fragment: Option<Duration>,
@@ -61,7 +65,7 @@ pub struct Common {
     /// Do not encrypt these tracks: video, audio or a track ID (repeatable)
     #[arg(long, value_name = "TRACKS", value_delimiter = ',')]
     leave_clear: Vec<Tracks>,
-    /// Leave these tracks out: video, audio, text or an ID (repeatable); implies --fragment
+    /// Leave these tracks out: video, audio, text or an ID (repeatable); for MP4, implies --fragment
     #[arg(long, value_name = "TRACKS", value_delimiter = ',')]
     drop: Vec<Tracks>,
     /// Leave the fragments that start before this time clear; implies --fragment on progressive
@@ -122,12 +126,10 @@ pub fn run(args: Args, console: &Console) -> Result<Verdict> {
         NamedInput::init(args.init.as_deref()),
     ];
     let output = files::output(&output_path, &inputs, console)?;
-    if names_another_container(&output_path) {
-        console.warn("the output is MP4, whatever its name says");
-    }
 
     let keys = files::keys(args.common.key_file())?;
     let mut options = args.common.options();
+    choose_format(args.format, &output_path, &mut options, console);
     options.fragment = args.fragment;
     options.init = files::init(args.init.as_deref())?;
 
@@ -146,10 +148,35 @@ pub fn run(args: Args, console: &Console) -> Result<Verdict> {
     Ok(Verdict::Fine)
 }
 
-fn names_another_container(path: &Path) -> bool {
-    let extension = path.extension().unwrap_or_default();
+fn choose_format(
+    asked: Option<OutputFormat>,
+    output: &Path,
+    options: &mut EncryptOptions,
+    console: &Console,
+) {
+    let extension = output.extension().unwrap_or_default().to_ascii_lowercase();
+    let extension = extension.to_str().unwrap_or_default();
 
-    ["webm", "mkv", "ivf"]
-        .iter()
-        .any(|other| extension.eq_ignore_ascii_case(other))
+    // Scripts for the first release may name an MP4 so.
+    options.mp4_fallback = asked.is_none() && extension == "webm";
+    options.format = asked.unwrap_or(if options.mp4_fallback {
+        OutputFormat::Webm
+    } else {
+        OutputFormat::Mp4
+    });
+
+    match (options.format, extension) {
+        (OutputFormat::Mp4, "mkv" | "mka") if asked.is_none() => {
+            console.warn(
+                "the output is MP4, whatever its name says. --format webm keeps Matroska as it is",
+            );
+        }
+        (OutputFormat::Mp4, "webm" | "mkv" | "mka" | "ivf") => {
+            console.warn("the output is MP4, whatever its name says")
+        }
+        (OutputFormat::Webm, "mp4" | "m4v" | "m4a" | "mov" | "ivf") => {
+            console.warn("the output is WebM, whatever its name says")
+        }
+        _ => {}
+    }
 }

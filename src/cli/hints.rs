@@ -56,6 +56,10 @@ fn error_hint(error: &Error) -> Option<String> {
         "not-a-key-file" => "Check the order of the arguments; `cenc-pack keygen FILE` makes one",
         "not-a-segment" => "Leave out --init",
         "not-an-init" => "Pass the segments' init segment to --init",
+        "not-for-webm" if error.track().is_some() => {
+            &format!("Pass --format mp4, or --drop {track}")
+        }
+        "not-for-webm" => "Pass --format mp4",
         "not-listening" => "`cenc-pack encrypt` records the stream it describes",
         "record-too-long" => "Encode it with fewer slices or tiles, or pass --aux-info senc",
         "rotation-needed" => "Pass --rotate SECONDS",

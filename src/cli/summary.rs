@@ -16,6 +16,9 @@ pub fn counted(count: u64, noun: &str) -> String {
 }
 
 pub fn layout(layout: FileLayout, fragments: u64) -> String {
+    if layout == FileLayout::Webm {
+        return format!("WebM, {}", counted(fragments, "cluster"));
+    }
     let fragments = counted(fragments, "fragment");
 
     match layout {
@@ -63,6 +66,12 @@ pub fn track(track: &TrackReport) -> String {
     }
     if let Some(share) = percentage(track.protected_bytes, track.bytes) {
         line += &format!(", {share} of bytes protected");
+    }
+    if track.alpha_bytes > 0 {
+        line += &format!(
+            ", and {} of alpha left clear",
+            DecimalBytes(track.alpha_bytes)
+        );
     }
     line
 }

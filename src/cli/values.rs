@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use cenc_pack::{AuxInfo, Scheme};
+use cenc_pack::{AuxInfo, OutputFormat, Scheme};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 pub fn seconds(text: &str) -> Result<Duration, &'static str> {
@@ -35,6 +35,10 @@ pub fn ssrc(text: &str) -> Result<u32, &'static str> {
 
 pub fn scheme() -> impl TypedValueParser<Value = Scheme> {
     PossibleValuesParser::new(["cenc", "cbcs", "cens", "cbc1"]).try_map(|name| name.parse())
+}
+
+pub fn format() -> impl TypedValueParser<Value = OutputFormat> {
+    PossibleValuesParser::new(["mp4", "webm"]).try_map(|name| name.parse())
 }
 
 pub fn aux_info() -> impl TypedValueParser<Value = AuxInfo> {

@@ -9,7 +9,7 @@ use super::vp9::level::{self, Level};
 use super::{av1, profiles};
 use crate::diagnostics::Result;
 use crate::id::FourCc;
-use crate::media::{Codec, Description, DolbyVision, Size, Ticks, Timescale};
+use crate::media::{Codec, Description, DolbyVision, Size, Ticks, Timescale, Track};
 
 /// What one configuration record must be true of, for all the samples that it describes.
 #[derive(Clone, PartialEq)]
@@ -171,6 +171,17 @@ impl StreamFacts {
         description.config = config.encode();
         description.colour = config.colour();
         Ok(())
+    }
+
+    /// A track of one description, corrected as far as a record can say it.
+    pub fn described(&self, track: &Track) -> Track {
+        let mut description = track.descriptions[0].clone();
+        let _ = self.correct(&mut description, track.timescale);
+
+        Track {
+            descriptions: [description].into(),
+            ..track.clone()
+        }
     }
 
     /// Gives a description from another container the size, coding name and record that its MP4

@@ -5,6 +5,9 @@ use super::{audio, profiles};
 use crate::diagnostics::{Log, Warn};
 use crate::media::{Codec, Colour, Description, DolbyVision, Track};
 
+/// Browsers know VP8 in WebM only by this name, with nothing after it.
+pub(crate) const VP8_IN_WEBM: &[u8; 4] = b"vp8 ";
+
 /// That of a track's first description, raised to what its others ask of a decoder.
 pub(crate) fn track_codecs(track: &Track) -> String {
     let Some(first) = track.descriptions.first() else {
@@ -19,6 +22,7 @@ pub(crate) fn track_codecs(track: &Track) -> String {
         .clone()
         .filter_map(VpConfig::of)
         .reduce(VpConfig::covering)
+        .filter(|_| first.name != VP8_IN_WEBM)
     {
         return format!("{}.{}", first.name, config.codecs_suffix());
     }
@@ -57,9 +61,13 @@ impl Supplement {
 pub(crate) fn codecs_string(description: &Description) -> String {
     let name = match description.codec {
         Codec::Opus => "opus".into(),
+        Codec::Vorbis => "vorbis".into(),
         Codec::Flac => "flac".into(),
         Codec::Mpeg4Object(_) => "mp4a".into(),
-        _ => description.name.to_string(),
+        _ => description
+            .label
+            .clone()
+            .unwrap_or(description.name.to_string()),
     };
 
     match details(description) {
@@ -87,8 +95,22 @@ pub(crate) fn warn_if_undescribed(track: &Track, log: &Log<'_>) {
 
 fn has_whole_codecs_string(description: &Description) -> bool {
     const WITHOUT_DETAILS: &[&[u8; 4]] = &[
-        b"Opus", b"fLaC", b"alac", b"ac-3", b"ec-3", b"mlpa", b"dtsc", b"dtse", b"dtsh", b"dtsl",
-        b"dtsx", b"ipcm", b"fpcm", b"vc-1",
+        b"Opus",
+        b"fLaC",
+        b"alac",
+        b"ac-3",
+        b"ec-3",
+        b"mlpa",
+        b"dtsc",
+        b"dtse",
+        b"dtsh",
+        b"dtsl",
+        b"dtsx",
+        b"ipcm",
+        b"fpcm",
+        b"vc-1",
+        b"vorb",
+        VP8_IN_WEBM,
     ];
 
     description.name.is_any(WITHOUT_DETAILS) || details(description).is_some()
@@ -101,6 +123,7 @@ fn details(description: &Description) -> Option<String> {
         _ if DolbyVision::is_name(description.name) => {
             description.dolby_vision.as_ref().map(dolby_vision)
         }
+        Codec::Vp8 if description.name == VP8_IN_WEBM => None,
         Codec::Vp8 | Codec::Vp9 => VpConfig::of(description).map(|config| config.codecs_suffix()),
         Codec::Avc => config.get(1..4).map(hex::encode),
         Codec::Hevc => hevc(config),

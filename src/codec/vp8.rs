@@ -3,6 +3,7 @@
 use super::layout::{Frame, FrameKind, Layout};
 use super::parser::{Fault, FrameParser};
 use super::sample::SampleBytes;
+use super::trial::{PayloadCheck, check_headers};
 use super::vp_colour::ColorConfig;
 use crate::diagnostics::Result;
 use crate::media::{Description, Size};
@@ -23,6 +24,10 @@ pub(super) struct Vp8Parser {
 impl FrameParser for Vp8Parser {
     fn configure(&mut self, description: &Description) {
         self.container_size = description.size;
+    }
+
+    fn payload_check(&self) -> Option<PayloadCheck> {
+        Some(check_headers)
     }
 
     fn parse(&mut self, sample: &mut dyn SampleBytes, layout: &mut Layout) -> Result<(), Fault> {

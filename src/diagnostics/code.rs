@@ -91,6 +91,7 @@ codes! {
     SeveralStreams = "several-streams", Usage;
     NotListening = "not-listening", Usage;
     KeysNeeded = "keys-needed", Usage;
+    NotForWebm = "not-for-webm", Usage;
 
     Io = "io", Io;
     Cancelled = "cancelled", Cancelled;

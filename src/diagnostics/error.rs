@@ -111,6 +111,12 @@ impl Error {
         Self::new(Code::InvalidInput, message)
     }
 
+    /// For an input that differs between two passes.
+    pub(crate) fn file_changed() -> Self {
+        Self::invalid("the file changed while it was read")
+            .advise("Run again once nothing is writing to it")
+    }
+
     pub(crate) fn unsupported(message: impl Into<String>) -> Self {
         Self::new(Code::UnsupportedInput, message)
     }

@@ -54,6 +54,16 @@ pub(crate) const SAMPLE_COUNT: Limit = Limit {
     what: "samples in one moov or fragment",
 };
 
+pub(crate) const CLUSTER_ITEMS: Limit = Limit {
+    max: 1 << 18,
+    what: "frames or elements in a Matroska Cluster",
+};
+
+pub(crate) const SEGMENT_CHILDREN: Limit = Limit {
+    max: 1 << 21,
+    what: "Clusters and other elements in a Matroska Segment",
+};
+
 pub(crate) const EMPTY_SAMPLES: Limit = Limit {
     max: 4096,
     what: "empty samples that fragments only count",

@@ -50,6 +50,14 @@ impl<'a> Log<'a> {
         self.add(kind, message.into(), Some(hint.into()));
     }
 
+    /// For an input that is cut short, of which the rest is used.
+    pub fn warn_of_salvage(&self) {
+        let message =
+            "the input is cut short. Its whole samples are kept; whatever followed is lost";
+
+        self.warn(Warn::Salvaged, message);
+    }
+
     fn add(&self, kind: Warn, message: String, hint: Option<String>) {
         let mut warning = Warning {
             code: kind.name(),

@@ -12,6 +12,8 @@ use crate::rtp::{RtpDemuxer, RtpStream, looks_like_sdp};
 use crate::subtitles::looks_like_subtitles;
 use crate::webm::WebmDemuxer;
 
+const CLUSTER_START: [u8; 4] = [0x1f, 0x43, 0xb6, 0x75];
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Format {
     Mp4,
@@ -34,6 +36,10 @@ impl Format {
 
         if let Some(format) = Self::by_magic(start) {
             return Ok(format);
+        }
+        if start.starts_with(&CLUSTER_START) {
+            let error = Error::invalid("this is a WebM segment without its header");
+            return Err(error.advise("Put its init segment in front of it, with cat for instance"));
         }
         if looks_like_sdp(source.peek_up_to(0, 64)?) {
             return Ok(Self::Sdp);
@@ -74,6 +80,19 @@ impl Format {
             Self::Capture => "capture",
             Self::Sdp => "sdp",
             Self::Subtitles => "subtitle",
+        }
+    }
+
+    /// Fails unless the format has an encryption. `wanted` completes "only MP4 and WebM can be ...".
+    pub fn require_encryptable(self, wanted: &str, is_segment: bool) -> Result<()> {
+        match self {
+            Self::Mp4 => Ok(()),
+            _ if is_segment => self.require_mp4("a media segment"),
+            Self::Matroska => Ok(()),
+            _ => Err(Error::usage(format!(
+                "this is {} input, and only MP4 and WebM can be {wanted}",
+                self.name()
+            ))),
         }
     }
 

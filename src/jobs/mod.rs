@@ -10,6 +10,7 @@ pub(crate) mod package;
 pub(crate) mod remux;
 pub(crate) mod report;
 mod scan;
+mod sketch;
 pub mod vectors;
 pub(crate) mod verify;
 

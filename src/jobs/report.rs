@@ -30,6 +30,8 @@ pub enum FileLayout {
     /// Fragments without their `moov`.
     #[default]
     MediaSegment,
+    /// WebM or Matroska. Its Clusters count as its fragments.
+    Webm,
 }
 
 /// Works out a file's layout from its batches.
@@ -49,6 +51,13 @@ impl LayoutTally {
         };
 
         Self { layout, fragments }
+    }
+
+    pub fn of_webm(clusters: u64) -> Self {
+        Self {
+            layout: FileLayout::Webm,
+            fragments: clusters,
+        }
     }
 
     pub fn add(&mut self, batch: &Batch) {
@@ -163,6 +172,8 @@ pub struct TrackReport {
     /// The bytes that the cipher covers: the protected runs, less any partial block that the scheme
     /// leaves clear. A pattern encrypts only a part of these.
     pub protected_bytes: u64,
+    /// The bytes of its alpha channel, which WebM keeps beside the samples and cannot encrypt.
+    pub alpha_bytes: u64,
     #[serde(skip)]
     pub(crate) coverage: Coverage,
     #[serde(skip)]
@@ -182,6 +193,7 @@ impl TrackReport {
             protected_samples: 0,
             bytes: 0,
             protected_bytes: 0,
+            alpha_bytes: 0,
             coverage: Coverage::default(),
             seen_kids: HashSet::new(),
         }

@@ -169,6 +169,15 @@ impl KeySet {
         self.file_name.as_deref().unwrap_or("the key file")
     }
 
+    pub(crate) fn all(&self) -> impl Iterator<Item = &KeyEntry> {
+        self.entries.iter()
+    }
+
+    /// Whether it asks for any `pssh`.
+    pub(crate) fn has_drm_systems(&self) -> bool {
+        self.requests.iter().next().is_some()
+    }
+
     pub(crate) fn by_kid(&self, kid: KeyId) -> Option<&KeyEntry> {
         self.by_kid.get(&kid).map(|&index| &self.entries[index])
     }

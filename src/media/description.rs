@@ -18,6 +18,7 @@ pub(crate) enum Codec {
     /// What else `mp4a` can hold, by its object type (ISO/IEC 14496-1, 7.2.6.6.2).
     Mpeg4Object(u8),
     Opus,
+    Vorbis,
     Flac,
     Ac3,
     Eac3,
@@ -59,6 +60,8 @@ pub(crate) struct Description {
     /// The coding name, which starts the codecs string (RFC 6381) and is the type of an MP4 sample
     /// entry.
     pub name: FourCc,
+    /// What Matroska calls a codec that has no coding name here.
+    pub label: Option<String>,
     /// The codec's own configuration record, such as an `AudioSpecificConfig`. Empty if there is
     /// none.
     pub config: Vec<u8>,
@@ -77,6 +80,8 @@ pub(crate) struct Description {
     pub mastering_display: Option<MasteringDisplay>,
     pub light_level: Option<LightLevel>,
     pub dolby_vision: Option<DolbyVision>,
+    /// Whether pictures may come with an alpha channel, as side data.
+    pub has_alpha: bool,
 
     /// Of the decoded sound. Each is 0 if it is not known.
     pub channels: u32,
@@ -89,6 +94,7 @@ impl Description {
         Self {
             codec,
             name: FourCc(*name),
+            label: None,
             config: Vec::new(),
             origin: 0,
             size: Size::default(),
@@ -99,6 +105,7 @@ impl Description {
             mastering_display: None,
             light_level: None,
             dolby_vision: None,
+            has_alpha: false,
             channels: 0,
             sample_rate: 0,
         }

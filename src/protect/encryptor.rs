@@ -10,7 +10,7 @@ use super::iv::Iv;
 use super::iv_sequence::{IvRanges, IvSequences};
 use super::key::Key;
 use super::parameters::{IvKind, Protection};
-use crate::codec::{Layout, SampleBytes, TrackParser, is_parsed, unsupported_codec};
+use crate::codec::{Fault, Layout, SampleBytes, TrackParser, is_parsed, unsupported_codec};
 use crate::diagnostics::{Error, Result};
 use crate::media::{Codec, Description, Track, TrackKind};
 use crate::plan::{Subsample, plan_to};
@@ -62,6 +62,8 @@ pub(crate) struct Encryptor {
     /// `None` until the first key is set.
     cipher: Option<KeyedCipher>,
     ivs: IvSequences,
+    /// Whether samples are encrypted whole, though they are parsed.
+    is_whole: bool,
 }
 
 /// A key with its parameters: all that it takes to encrypt a planned sample.
@@ -88,7 +90,15 @@ impl Encryptor {
             map: Vec::new(),
             cipher: None,
             ivs: IvSequences::default(),
+            is_whole: false,
         }
+    }
+
+    /// Follows WebM's rules where they are not MP4's: VP8 is encrypted whole, and the random IVs of
+    /// Opus have a fixed first byte.
+    pub fn use_webm_rules(&mut self, codec: Codec) {
+        self.is_whole = codec == Codec::Vp8;
+        self.ivs.first_byte = (codec == Codec::Opus).then_some(Iv::OPUS_START);
     }
 
     /// Forgets earlier frames, and takes other descriptions.
@@ -125,7 +135,7 @@ impl Encryptor {
         description: usize,
         sample: &mut dyn SampleBytes,
     ) -> Result<Option<&Layout>> {
-        Ok(self.parser.parse(description, sample)?)
+        parse(&mut self.parser, self.is_whole, description, sample)
     }
 
     /// Gives the next sample its map and IV. Only its headers are read.
@@ -139,9 +149,9 @@ impl Encryptor {
             .cipher
             .as_ref()
             .ok_or_else(|| Error::usage("no key has been set"))?;
-        let layout = self.parser.parse(description, sample)?;
+        let layout = parse(&mut self.parser, self.is_whole, description, sample)?;
 
-        let protected_len = match layout {
+        let protected_len = match layout.filter(|_| !self.is_whole) {
             Some(layout) => {
                 plan_to(
                     cipher.protection.mode.scheme.extent(),
@@ -169,7 +179,28 @@ impl Encryptor {
     }
 }
 
+/// Damage is no obstacle to encrypting a sample whole.
+#[inline]
+fn parse<'p>(
+    parser: &'p mut TrackParser,
+    is_whole: bool,
+    description: usize,
+    sample: &mut dyn SampleBytes,
+) -> Result<Option<&'p Layout>> {
+    match parser.parse(description, sample) {
+        Err(Fault::Damaged(_)) if is_whole => Ok(None),
+        parsed => Ok(parsed?),
+    }
+}
+
 impl KeyedCipher {
+    pub fn new(key: &Key, protection: Protection) -> Self {
+        Self {
+            cipher: Arc::new(SampleCipher::new(key)),
+            protection,
+        }
+    }
+
     /// Encrypts a planned sample in place. Callers run a row of these within
     /// [`after_cipher`](super::wipe::after_cipher).
     #[inline]

@@ -43,11 +43,18 @@ pub(crate) struct Malformed {
 
 impl Evidence {
     /// Weighs a sample whose frame headers cannot be read, though its clear bytes show no damage.
-    pub fn weigh_unreadable(&mut self) -> Option<Malformed> {
-        self.add(Trial::telling(
+    pub fn weigh_unreadable(&mut self, map: &[Subsample]) -> Option<Malformed> {
+        let had_telling_failure = self.has_telling_failure;
+        let fault = self.add(Trial::telling(
             true,
             Some("the frame headers cannot be read"),
-        ))
+        ));
+
+        // Without clear bytes, nothing rules out that it was damaged before.
+        if map.is_empty() {
+            self.has_telling_failure = had_telling_failure;
+        }
+        fault
     }
 
     /// Weighs each frame of a sample, and returns the first fault.

@@ -18,6 +18,10 @@ pub struct Iv {
 }
 
 impl Iv {
+    /// As the second byte of an Opus packet of code 3, this says that it has one frame and no
+    /// padding (RFC 6716, 3.2.5).
+    pub(crate) const OPUS_START: u8 = 1;
+
     /// The IV with these bytes, if there are 8 or 16.
     #[inline]
     pub fn new(bytes: &[u8]) -> Option<Self> {
@@ -58,6 +62,11 @@ impl Iv {
             len: 16,
         }
         .cut_to(len))
+    }
+
+    pub(super) fn starting_with(mut self, byte: u8) -> Self {
+        self.block[0] = byte;
+        self
     }
 
     /// The length of IV to use, given what was asked for and the IV that was fixed.

@@ -55,6 +55,8 @@ enum Origin {
 /// run on across keys.
 #[derive(Default)]
 pub(super) struct IvSequences {
+    /// The first byte of random IVs, where it is not left to chance.
+    pub first_byte: Option<u8>,
     origin: Option<Origin>,
     current: IvSequence,
     resting: HashMap<Origin, IvSequence>,
@@ -74,7 +76,10 @@ impl IvSequences {
         let sequence = match (self.resting.remove(&origin), origin) {
             (Some(sequence), _) => sequence,
             (None, Origin::Fixed(iv)) => ranges.take(iv)?,
-            (None, Origin::Random { len }) => IvSequence::new(Iv::random(len)?, 0),
+            (None, Origin::Random { len }) => {
+                let iv = Iv::random(len)?;
+                IvSequence::new(self.first_byte.map_or(iv, |byte| iv.starting_with(byte)), 0)
+            }
         };
 
         let previous = std::mem::replace(&mut self.current, sequence);

@@ -2,6 +2,7 @@
 
 use super::ebml::Element;
 use super::ids;
+use super::laces::vorbis_stream;
 use crate::codec::audio::{
     AudioSpecificConfig, Framing, MPEG1_AUDIO, OpusHead, StreamInfo, apply_config,
 };
@@ -24,9 +25,7 @@ pub(super) struct AudioFormat {
 /// `entry` is a `TrackEntry`.
 pub(super) fn describe(codec_id: &str, entry: Element<'_>) -> Result<AudioFormat> {
     let private = entry.get(ids::CODEC_PRIVATE).unwrap_or_default().0;
-    let audio = entry.get(ids::AUDIO).unwrap_or_default();
-    let rate = audio.float(ids::SAMPLING_FREQUENCY).unwrap_or(DEFAULT_RATE);
-    let output_rate = audio.float(ids::OUTPUT_SAMPLING_FREQUENCY).unwrap_or(rate);
+    let rate = coded_rate(entry);
 
     let in_band = |codec: Codec, name: &[u8; 4], framing: Framing| {
         let rate = (rate.clamp(1.0, MAX_RATE) as u32).max(1);
@@ -50,10 +49,7 @@ pub(super) fn describe(codec_id: &str, entry: Element<'_>) -> Result<AudioFormat
         }
     };
 
-    format.description.channels =
-        audio.uint(ids::CHANNELS).unwrap_or(1).min(u16::MAX.into()) as u32;
-    format.description.sample_rate = output_rate.min(MAX_RATE) as u32;
-    apply_config(&mut format.description);
+    describe_sound(entry, &mut format.description);
 
     if format.framing != Framing::Opus {
         let delay = entry.uint(ids::CODEC_DELAY).unwrap_or(0);
@@ -63,6 +59,29 @@ pub(super) fn describe(codec_id: &str, entry: Element<'_>) -> Result<AudioFormat
             .min(i32::MAX as Ticks);
     }
     Ok(format)
+}
+
+fn coded_rate(entry: Element<'_>) -> f64 {
+    let audio = entry.get(ids::AUDIO).unwrap_or_default();
+
+    audio.float(ids::SAMPLING_FREQUENCY).unwrap_or(DEFAULT_RATE)
+}
+
+/// Sets the channels and the rate.
+pub(super) fn describe_sound(entry: Element<'_>, description: &mut Description) {
+    let audio = entry.get(ids::AUDIO).unwrap_or_default();
+    let output_rate = audio.float(ids::OUTPUT_SAMPLING_FREQUENCY);
+
+    description.channels = audio.uint(ids::CHANNELS).unwrap_or(1).min(u16::MAX.into()) as u32;
+    description.sample_rate = output_rate.unwrap_or(coded_rate(entry)).min(MAX_RATE) as u32;
+    apply_config(description);
+
+    if description.codec == Codec::Vorbis
+        && let Some(stream) = vorbis_stream(&description.config)
+    {
+        description.channels = stream.channels.into();
+        description.sample_rate = stream.rate;
+    }
 }
 
 impl AudioFormat {

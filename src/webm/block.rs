@@ -6,8 +6,7 @@ pub(super) struct Block {
     pub track: u64,
     /// Relative to its cluster.
     pub time: i16,
-    /// Only a `SimpleBlock` says so.
-    pub is_key: bool,
+    pub flags: u8,
     /// Without the sizes of laced frames.
     pub header_len: usize,
     lacing: Lacing,
@@ -25,6 +24,12 @@ impl Block {
     /// Enough for the longest header without lacing.
     pub const MAX_HEADER_LEN: usize = 11;
 
+    /// Only a `SimpleBlock` has this flag.
+    pub const KEY_FLAG: u8 = 0x80;
+    pub const LACING_FLAGS: u8 = 0x06;
+    /// That of its time and its flags, which follow the track number.
+    pub const TAIL_LEN: usize = 3;
+
     pub fn parse(mut start: &[u8]) -> Option<Self> {
         let track = Vint::take(&mut start)?;
         let &[high, low, flags] = start.first_chunk()?;
@@ -33,8 +38,8 @@ impl Block {
         Some(Self {
             track: track.value,
             time: i16::from_be_bytes([high, low]),
-            is_key: flags & 0x80 != 0,
-            header_len: track.len + 3,
+            flags,
+            header_len: track.len + Self::TAIL_LEN,
             lacing: lacings[usize::from(flags >> 1 & 3)],
         })
     }
@@ -68,6 +73,21 @@ impl Block {
 
         Some(lens)
     }
+}
+
+/// The packets that Xiph lacing has joined, as in the `CodecPrivate` of Vorbis.
+pub(super) fn split_xiph(mut bytes: &[u8]) -> Option<Vec<&[u8]>> {
+    let sizes = *bytes.split_off_first()?;
+    let lens: Vec<usize> = (0..sizes)
+        .map(|_| take_xiph_size(&mut bytes))
+        .collect::<Option<_>>()?;
+
+    let mut packets = Vec::new();
+    for len in lens {
+        packets.push(bytes.split_off(..len)?);
+    }
+    packets.push(bytes);
+    Some(packets)
 }
 
 /// Bytes are added up, to the first below 255.

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use super::ebml::{Element, Header};
 use super::order::PacketQueue;
+use super::reader::second_file;
 use super::scale::{Nanos, TimestampScale};
 use super::stored::StoredBlock;
 use super::timing::{FrameTime, TrackClock};
@@ -151,10 +152,7 @@ impl WebmDemuxer {
             }
 
             if self.clocks.insert(entry.id.0.into(), clock).is_some() {
-                return Err(Error::damaged(format!(
-                    "two tracks have the number {}",
-                    entry.id
-                )));
+                return Err(entry.duplicate());
             }
         }
         Ok(tracks)
@@ -176,11 +174,7 @@ impl WebmDemuxer {
                 self.position = header.payload;
                 return Ok(Some(header));
             }
-            ids::EBML if header.start > 0 => {
-                let error =
-                    Error::unsupported("a second Matroska file starts here").at(header.start);
-                return Err(error.advise("Give each of the joined files its own run"));
-            }
+            ids::EBML if header.start > 0 => return Err(second_file(&header)),
             ids::SIMPLE_BLOCK | ids::BLOCK_GROUP => {
                 limits::SAMPLE_BYTES
                     .check(header.known_len()?)

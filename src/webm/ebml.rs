@@ -57,6 +57,7 @@ fn uint(bytes: &[u8]) -> u64 {
 }
 
 /// An ID, and a length unless that is unknown.
+#[inline]
 fn take_header(bytes: &mut &[u8]) -> Option<(Id, Option<u64>)> {
     let id_len = vint_len(*bytes.first()?).filter(|&len| len <= MAX_ID_LEN)?;
     let id = uint(bytes.split_off(..id_len)?) as Id;
@@ -128,36 +129,62 @@ impl Header {
     }
 }
 
+/// An element in memory, with its header. That counts positions from its own start.
+#[derive(Clone, Copy)]
+pub(super) struct Item<'a> {
+    pub header: Header,
+    pub bytes: &'a [u8],
+}
+
+impl<'a> Item<'a> {
+    /// The first element of `bytes`.
+    pub fn take(bytes: &mut &'a [u8]) -> Option<Self> {
+        let mut rest = *bytes;
+        let (id, len) = take_header(&mut rest)?;
+        let header_len = bytes.len() - rest.len();
+        let whole_len = usize::try_from(len?).ok()?.checked_add(header_len)?;
+
+        Some(Self {
+            header: Header {
+                id,
+                start: 0,
+                payload: header_len as u64,
+                len,
+            },
+            bytes: bytes.split_off(..whole_len)?,
+        })
+    }
+
+    pub fn id(&self) -> Id {
+        self.header.id
+    }
+
+    pub fn payload(&self) -> Element<'a> {
+        Element(&self.bytes[self.header.payload as usize..])
+    }
+}
+
 /// The payload of an element in memory.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Element<'a>(pub &'a [u8]);
 
 impl<'a> Element<'a> {
-    /// Takes the first child, with its ID.
-    fn take_child(&mut self) -> Option<(Id, Self)> {
-        let mut rest = self.0;
-        let (id, len) = take_header(&mut rest)?;
-        let payload = rest.split_off(..usize::try_from(len?).ok()?)?;
-
-        self.0 = rest;
-        Some((id, Self(payload)))
-    }
-
     /// Itself, if its children fill it exactly.
     pub fn checked(self) -> Result<Self> {
-        let mut rest = self;
-        while rest.take_child().is_some() {}
-
-        if rest.0.is_empty() {
+        if self.items().map(|item| item.bytes.len()).sum::<usize>() == self.0.len() {
             Ok(self)
         } else {
             Err(Error::damaged("a Matroska element overruns its parent"))
         }
     }
 
+    pub fn items(mut self) -> impl Iterator<Item = Item<'a>> {
+        std::iter::from_fn(move || Item::take(&mut self.0))
+    }
+
     /// Its children with their IDs.
-    pub fn children(mut self) -> impl Iterator<Item = (Id, Self)> {
-        std::iter::from_fn(move || self.take_child())
+    pub fn children(self) -> impl Iterator<Item = (Id, Self)> {
+        self.items().map(|item| (item.id(), item.payload()))
     }
 
     pub fn all(self, wanted: Id) -> impl Iterator<Item = Self> {
@@ -170,9 +197,11 @@ impl<'a> Element<'a> {
     }
 
     pub fn uint(self, id: Id) -> Option<u64> {
-        self.get(id)
-            .filter(|child| child.0.len() <= 8)
-            .map(|child| uint(child.0))
+        self.get(id)?.as_uint()
+    }
+
+    pub fn as_uint(self) -> Option<u64> {
+        (self.0.len() <= 8).then(|| uint(self.0))
     }
 
     pub fn float(self, id: Id) -> Option<f64> {

@@ -17,6 +17,26 @@ pub(super) const CHAPTERS: Id = 0x1043_a770;
 pub(super) const ATTACHMENTS: Id = 0x1941_a469;
 pub(super) const CLUSTER: Id = 0x1f43_b675;
 
+/// Whether such an element ends a Cluster of unknown size.
+pub(super) fn is_above_blocks(id: Id) -> bool {
+    matches!(
+        id,
+        EBML | SEGMENT | SEEK_HEAD | CUES | TAGS | INFO | TRACKS | CHAPTERS | ATTACHMENTS | CLUSTER
+    )
+}
+
+pub(super) const SEEK: Id = 0x4dbb;
+pub(super) const SEEK_ID: Id = 0x53ab;
+pub(super) const SEEK_POSITION: Id = 0x53ac;
+
+pub(super) const CUE_POINT: Id = 0xbb;
+pub(super) const CUE_TIME: Id = 0xb3;
+pub(super) const CUE_TRACK_POSITIONS: Id = 0xb7;
+pub(super) const CUE_TRACK: Id = 0xf7;
+pub(super) const CUE_CLUSTER_POSITION: Id = 0xf1;
+pub(super) const CUE_RELATIVE_POSITION: Id = 0xf0;
+pub(super) const CUE_BLOCK_NUMBER: Id = 0x5378;
+
 pub(super) const TAG: Id = 0x7373;
 pub(super) const SIMPLE_TAG: Id = 0x67c8;
 pub(super) const TAG_NAME: Id = 0x45a3;
@@ -43,6 +63,7 @@ pub(super) const BLOCK_DURATION: Id = 0x9b;
 pub(super) const DISCARD_PADDING: Id = 0x75a2;
 
 pub(super) const BLOCK_MORE: Id = 0xa6;
+pub(super) const BLOCK_ADD_ID: Id = 0xee;
 pub(super) const BLOCK_ADDITIONAL: Id = 0xa5;
 pub(super) const BLOCK_ADD_ID_TYPE: Id = 0x41e7;
 pub(super) const BLOCK_ADD_ID_EXTRA_DATA: Id = 0x41ed;
@@ -67,6 +88,7 @@ pub(super) const TRACK_TIMESTAMP_SCALE: Id = 0x23_314f;
 pub(super) const MAX_BLOCK_ADDITION_ID: Id = 0x55ee;
 pub(super) const BLOCK_ADDITION_MAPPING: Id = 0x41e4;
 pub(super) const DEFAULT_DURATION: Id = 0x23_e383;
+pub(super) const DEFAULT_DECODED_FIELD_DURATION: Id = 0x23_4e7a;
 pub(super) const NAME: Id = 0x536e;
 pub(super) const LANGUAGE: Id = 0x22_b59c;
 pub(super) const LANGUAGE_BCP47: Id = 0x22_b59d;
@@ -81,7 +103,14 @@ pub(super) const AUDIO: Id = 0xe1;
 pub(super) const VIDEO: Id = 0xe0;
 
 pub(super) const CONTENT_ENCODING: Id = 0x6240;
+pub(super) const CONTENT_ENCODING_ORDER: Id = 0x5031;
+pub(super) const CONTENT_ENCODING_SCOPE: Id = 0x5032;
 pub(super) const CONTENT_ENCODING_TYPE: Id = 0x5033;
+pub(super) const CONTENT_ENCRYPTION: Id = 0x5035;
+pub(super) const CONTENT_ENC_ALGO: Id = 0x47e1;
+pub(super) const CONTENT_ENC_KEY_ID: Id = 0x47e2;
+pub(super) const CONTENT_ENC_AES_SETTINGS: Id = 0x47e7;
+pub(super) const AES_SETTINGS_CIPHER_MODE: Id = 0x47e8;
 
 pub(super) const SAMPLING_FREQUENCY: Id = 0xb5;
 pub(super) const OUTPUT_SAMPLING_FREQUENCY: Id = 0x78b5;

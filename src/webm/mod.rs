@@ -1,18 +1,41 @@
-//! WebM and Matroska (RFC 9559).
+//! WebM and Matroska (RFC 9559), and WebM Encryption.
 
 mod audio;
 mod block;
+mod build;
+mod cluster;
+mod crc;
 mod cue;
 mod demux;
 mod ebml;
+mod encoding;
+mod entry;
+mod frames;
 mod ids;
+mod index;
+mod laces;
 mod losses;
+mod mse;
 mod order;
+mod pieces;
 mod probe;
+mod reader;
+mod renew;
+mod rewrite;
 mod scale;
+mod segment;
+mod signal;
 mod stored;
 mod timing;
 mod tracks;
 mod video;
 
+pub(crate) use self::cluster::{Cluster, Frame};
 pub(crate) use self::demux::WebmDemuxer;
+pub(crate) use self::encoding::{Encoding, IV_LEN};
+pub(crate) use self::entry::Fate;
+pub(crate) use self::frames::{FrameData, FramePlans};
+pub(crate) use self::reader::{SegmentChild, SegmentReader};
+pub(crate) use self::rewrite::{WebmRewrite, WebmTransform};
+pub(crate) use self::segment::Segment;
+pub(crate) use self::signal::{Signal, WholeForm};

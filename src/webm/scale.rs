@@ -29,6 +29,14 @@ impl TimestampScale {
         timestamp.into() * Nanos::from(self.0)
     }
 
+    /// Rounded to the nearest, and held within what sums of times cannot overflow.
+    pub fn units(self, nanos: Nanos) -> i64 {
+        const MAX: Nanos = 1 << 60;
+        let unit = Nanos::from(self.0);
+
+        (nanos + unit / 2).div_euclid(unit).clamp(-MAX, MAX) as i64
+    }
+
     /// Timestamps stay exact wherever a sensible timescale can hold them.
     pub fn timescale(self) -> Timescale {
         let is_exact = self.0 >= 100 && NANOS_A_SECOND.is_multiple_of(self.0);

@@ -3,13 +3,15 @@
 use std::ops::Range;
 
 use super::block::Block;
-use super::ebml::Header;
+use super::ebml::{Element, Header};
 use super::scale::Nanos;
 use super::{ids, losses};
 use crate::diagnostics::{Error, Result, limits};
 use crate::io::Source;
+use crate::media::Addition;
 
 pub(crate) struct StoredBlock {
+    pub element: Header,
     /// The `SimpleBlock` itself, or the group's `Block`.
     pub(super) data: Header,
     pub(super) block: Block,
@@ -54,8 +56,9 @@ impl StoredBlock {
         Ok(Some(Self {
             is_key: match element.id {
                 ids::BLOCK_GROUP => !extras.has_reference,
-                _ => block.is_key,
+                _ => block.flags & Block::KEY_FLAG != 0,
             },
+            element,
             data,
             block,
             extras,
@@ -92,6 +95,26 @@ impl StoredBlock {
             offset += len as u64;
         }
         Ok(())
+    }
+
+    /// Its `BlockAdditions`.
+    pub fn additions(&self, source: &mut Source<'_>) -> Result<Vec<Addition>> {
+        let Some(header) = self.extras.additions else {
+            return Ok(Vec::new());
+        };
+        let addition = |more: Element<'_>| Addition {
+            id: more.uint(ids::BLOCK_ADD_ID).unwrap_or(Addition::ALPHA),
+            bytes: more
+                .get(ids::BLOCK_ADDITIONAL)
+                .unwrap_or_default()
+                .0
+                .to_vec(),
+        };
+
+        Ok(Element(&header.load(source)?)
+            .all(ids::BLOCK_MORE)
+            .map(addition)
+            .collect())
     }
 
     /// `what` completes "a Matroska block ...".

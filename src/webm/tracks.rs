@@ -2,19 +2,19 @@
 
 use super::audio::{self, not_carried};
 use super::ebml::Element;
+use super::encoding::Encoding;
 use super::{ids, losses, video};
 use crate::codec::audio::Framing;
+use crate::codec::rfc6381::VP8_IN_WEBM;
 use crate::codec::{has_usable_config, record_for_start_codes, sequence_info};
 use crate::diagnostics::text::printable;
-use crate::diagnostics::{Code, Error, Log, Result};
+use crate::diagnostics::{Error, Log, Result};
 use crate::id::TrackId;
 use crate::media::{
     Codec, Description, Identity, Language, Preference, PresentationTime, Role, Size, TextFormat,
-    Timescale, Track, TrackKind,
+    Ticks, Timescale, Track, TrackKind,
 };
 
-/// The value of `ContentEncodingType` for encryption; 0 is compression.
-const ENCRYPTION: u64 = 1;
 const MATROSKA_WEBVTT: &str = "S_TEXT/WEBVTT";
 const MATROSKA_AVC: &str = "V_MPEG4/ISO/AVC";
 
@@ -24,6 +24,7 @@ pub(super) struct TrackEntry<'a> {
     pub kind: TrackKind,
     /// Safe to print.
     pub codec_id: String,
+    pub encoding: Encoding,
 }
 
 /// A track, with what it takes to time its packets.
@@ -49,6 +50,15 @@ pub(super) enum FrameForm {
     StartCodes,
 }
 
+/// How much earlier than their blocks say the frames of `entry` are presented.
+pub(super) fn codec_delay(entry: Element<'_>, timescale: Timescale) -> Ticks {
+    let nanos = entry.uint(ids::CODEC_DELAY).unwrap_or(0);
+
+    timescale
+        .ticks_from_nanos(nanos.into())
+        .min(i32::MAX as Ticks)
+}
+
 impl<'a> TrackEntry<'a> {
     pub fn parse(element: Element<'a>) -> Result<Self> {
         let number = element.checked()?.uint(ids::TRACK_NUMBER);
@@ -71,7 +81,13 @@ impl<'a> TrackEntry<'a> {
             id: TrackId(number),
             kind,
             codec_id,
+            encoding: Encoding::of(element),
         })
+    }
+
+    /// The error for an entry whose number another has.
+    pub fn duplicate(&self) -> Error {
+        Error::damaged(format!("two tracks have the number {}", self.id))
     }
 
     /// Audio is timed at its sampling rate, and anything else in `timescale`. `first_frame` reads
@@ -83,9 +99,9 @@ impl<'a> TrackEntry<'a> {
         first_frame: impl FnOnce() -> Result<Vec<u8>>,
         log: &Log<'_>,
     ) -> Result<DescribedTrack> {
-        self.check_encodings()?;
+        self.encoding.require_plain()?;
 
-        let mut described = match self.kind {
+        let described = match self.kind {
             TrackKind::Video => self.video(timescale, first_frame, log)?,
             TrackKind::Audio => self.audio()?,
             TrackKind::Text if takes_subtitles => self.subtitles(timescale)?,
@@ -93,29 +109,38 @@ impl<'a> TrackEntry<'a> {
         };
 
         losses::warn_of_track(self.element, self.id, log);
-        described.track.identity = self.identity();
-        described.track.name = self.element.text(ids::NAME).unwrap_or_default();
         Ok(described)
     }
 
-    fn check_encodings(&self) -> Result<()> {
-        let encodings = self.element.get(ids::CONTENT_ENCODINGS).unwrap_or_default();
-        let types = encodings
-            .all(ids::CONTENT_ENCODING)
-            .map(|encoding| encoding.uint(ids::CONTENT_ENCODING_TYPE));
+    /// The track as WebM has it: any kind and codec, at the times that its blocks state.
+    pub fn as_stored(&self, timescale: Timescale) -> DescribedTrack {
+        let configured = |codec: Codec, name: &[u8; 4]| Description {
+            config: self.codec_private(),
+            ..Description::new(codec, name)
+        };
+        let mut description = match (self.kind, self.codec_id.as_str()) {
+            _ if self.encoding == Encoding::Compressed => Description::new(Codec::Other, b"    "),
+            (TrackKind::Video, "V_VP8") => Description::new(Codec::Vp8, VP8_IN_WEBM),
+            (TrackKind::Video, "V_VP9") => Description::vp9(Size::default()),
+            (TrackKind::Video, "V_AV1") => configured(Codec::Av1, b"av01"),
+            (TrackKind::Audio, "A_OPUS") => configured(Codec::Opus, b"Opus"),
+            (TrackKind::Audio, "A_VORBIS") => configured(Codec::Vorbis, b"vorb"),
+            _ => Description::new(Codec::Other, b"    "),
+        };
+        description.label = (description.codec == Codec::Other).then(|| self.codec_id.clone());
 
-        match types.max() {
-            None => Ok(()),
-            Some(Some(ENCRYPTION)) => {
-                let error =
-                    Error::unsupported("it is encrypted already, with WebM's own encryption");
-                Err(error.advise("Give the clear source"))
-            }
-            Some(_) => {
-                let error = Error::new(Code::CompressedTrack, "its frames are stored compressed");
-                Err(error.advise("Remux it without compression first"))
-            }
+        match self.kind {
+            TrackKind::Audio => audio::describe_sound(self.element, &mut description),
+            _ => video::describe(
+                self.element.get(ids::VIDEO).unwrap_or_default(),
+                &mut description,
+            ),
         }
+
+        let mut described = self.described(description, timescale, None);
+        described.form = FrameForm::Sample;
+        described.track.shift = -(codec_delay(self.element, timescale) as PresentationTime);
+        described
     }
 
     fn identity(&self) -> Identity {
@@ -189,7 +214,11 @@ impl<'a> TrackEntry<'a> {
         framing: Option<Framing>,
     ) -> DescribedTrack {
         DescribedTrack {
-            track: Track::new(self.id, self.kind, timescale, description),
+            track: Track {
+                identity: self.identity(),
+                name: self.element.text(ids::NAME).unwrap_or_default(),
+                ..Track::new(self.id, self.kind, timescale, description)
+            },
             framing,
             reorder_depth: None,
             form: match self.codec_id.as_str() {
@@ -242,7 +271,8 @@ impl<'a> TrackEntry<'a> {
         }
 
         let element = self.element.get(ids::VIDEO).unwrap_or_default().checked()?;
-        video::describe(element, self.id, &mut description, log);
+        video::describe(element, &mut description);
+        video::warn_of_losses(element, self.id, log);
 
         let reorder_depth = matches!(description.codec, Codec::Avc | Codec::Hevc).then(|| {
             sequence_info(&description).map_or(USUAL_REORDER_DEPTH, |info| info.reorder_depth)

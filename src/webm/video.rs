@@ -13,12 +13,7 @@ const SITING_HALF: u64 = 2;
 const RANGE_FULL: u64 = 2;
 
 /// Adds what `video` says to `description`.
-pub(super) fn describe(
-    video: Element<'_>,
-    track: TrackId,
-    description: &mut Description,
-    log: &Log<'_>,
-) {
+pub(super) fn describe(video: Element<'_>, description: &mut Description) {
     let side = |id: Id| video.uint(id).map(|side| side.min(u32::MAX.into()));
     let side_or_0 = |id: Id| side(id).unwrap_or(0);
 
@@ -30,7 +25,7 @@ pub(super) fn describe(
 
     let visible_width = width.saturating_sub(cropped_columns);
     let visible_height = height.saturating_sub(cropped_rows);
-    description.stereo = stereo_layout(video, track, log);
+    description.stereo = video.uint(ids::STEREO_MODE).and_then(stereo_layout);
 
     // A display size is that of one eye's view.
     let (columns, rows) = match description.stereo {
@@ -53,13 +48,34 @@ pub(super) fn describe(
         .map(read_mastering_display);
     description.light_level = read_light_level(colour);
 
-    if video.uint(ids::ALPHA_MODE).is_some_and(|mode| mode > 0) {
+    description.has_alpha = video.uint(ids::ALPHA_MODE).is_some_and(|mode| mode > 0);
+}
+
+/// Names what MP4 cannot say of `video`.
+pub(super) fn warn_of_losses(video: Element<'_>, track: TrackId, log: &Log<'_>) {
+    let is_set = |id: Id| video.uint(id).is_some_and(|value| value > 0);
+    let crops = [
+        ids::PIXEL_CROP_LEFT,
+        ids::PIXEL_CROP_RIGHT,
+        ids::PIXEL_CROP_TOP,
+        ids::PIXEL_CROP_BOTTOM,
+    ];
+
+    if let Some(mode @ 1..) = video.uint(ids::STEREO_MODE)
+        && stereo_layout(mode).is_none()
+    {
+        let message = format!(
+            "track {track}: its StereoMode {mode} is not carried, since st3d has no such mode"
+        );
+        log.warn(Warn::NotCarried, message);
+    }
+    if is_set(ids::ALPHA_MODE) {
         let message = format!(
             "track {track}: its alpha channel is not carried, since MP4 has no place for it"
         );
         log.warn(Warn::NotCarried, message);
     }
-    if cropped_columns + cropped_rows > 0 || video.get(ids::PROJECTION).is_some() {
+    if crops.into_iter().any(is_set) || video.get(ids::PROJECTION).is_some() {
         let message = format!("track {track}: its cropping, rotation or projection is not carried");
         log.warn(Warn::NotCarried, message);
     }
@@ -82,20 +98,17 @@ pub(super) fn mapped_dolby_vision(mapping: Element<'_>) -> Option<DolbyVision> {
     DolbyVision::parse(mapping.get(ids::BLOCK_ADD_ID_EXTRA_DATA)?.0)
 }
 
-fn stereo_layout(video: Element<'_>, track: TrackId, log: &Log<'_>) -> Option<StereoLayout> {
-    match video.uint(ids::STEREO_MODE)? {
-        0 => None,
-        1 => Some(StereoLayout::LeftRight),
-        3 => Some(StereoLayout::TopBottom),
-        11 => Some(StereoLayout::RightLeft),
-        mode => {
-            let message = format!(
-                "track {track}: its StereoMode {mode} is not carried, since st3d has no such mode"
-            );
-            log.warn(Warn::NotCarried, message);
-            None
-        }
-    }
+/// The values of `StereoMode` that MP4 has too.
+pub(super) const STEREO_MODES: [(u64, StereoLayout); 3] = [
+    (1, StereoLayout::LeftRight),
+    (3, StereoLayout::TopBottom),
+    (11, StereoLayout::RightLeft),
+];
+
+fn stereo_layout(mode: u64) -> Option<StereoLayout> {
+    let (_, layout) = STEREO_MODES.into_iter().find(|&(own, _)| own == mode)?;
+
+    Some(layout)
 }
 
 fn read_colour(colour: Element<'_>) -> Colour {

@@ -27,12 +27,12 @@ fn classes(sd: &str, hd: &str) -> KeySet {
 }
 
 /// 120 frames of 320x180, with a key frame at 0 and 60.
-fn small() -> Vec<Vec<u8>> {
+pub fn small() -> Vec<Vec<u8>> {
     ivf_frames(&data("streams/altref.ivf"))
 }
 
 /// Superframes whose top layer is 1280x720.
-fn large() -> Vec<Vec<u8>> {
+pub fn large() -> Vec<Vec<u8>> {
     payloads(&tracks(&data("streams/spatial-layers.mp4"))[0])
 }
 

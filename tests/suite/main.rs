@@ -10,6 +10,7 @@ mod codecs;
 mod decrypt;
 mod decryptor;
 mod drm;
+mod ebml;
 mod encrypt;
 mod fragment;
 mod headers;
@@ -37,6 +38,7 @@ mod vc1;
 mod vectors;
 mod verify;
 mod vp9;
+mod webm;
 
 #[cfg(feature = "cli")]
 mod cli;

@@ -54,7 +54,7 @@ impl KeyJudge {
         if let Ok(Some(layout)) = parser.parse(description, &mut &*sample.bytes) {
             evidence.weigh(sample, layout, check);
         } else if !parser.fails_on(description, &mut Masked::new(sample.bytes, sample.map)) {
-            evidence.weigh_unreadable();
+            evidence.weigh_unreadable(sample.map);
         }
 
         if evidence.is_conclusive() && !self.is_forced {

@@ -5,6 +5,7 @@ mod judge;
 mod options;
 mod outcome;
 mod transform;
+mod webm;
 
 pub use self::options::DecryptOptions;
 use self::transform::Decrypting;
@@ -17,9 +18,10 @@ use crate::io::{Output, Sink};
 use crate::keys::KeySet;
 use crate::mp4::rewrite::Rewrite;
 
-/// Decrypts an MP4 of any codec, from any packager, and removes its protection boxes.
+/// Decrypts an MP4 or WebM file of any codec, from any packager, and removes all that marks it as
+/// encrypted.
 ///
-/// Keys are chosen by KID. CENC cannot authenticate a key: a wrong one is noticed for VP9, and
+/// Keys are chosen by KID. CENC cannot authenticate a key: a wrong one is noticed for VP9, for VP8 in WebM, and
 /// for all but short clips of H.264 and HEVC. Otherwise it gives noise.
 ///
 /// ```
@@ -45,7 +47,12 @@ pub fn decrypt(
 ) -> Result<Report> {
     let log = Log::new(input.monitor);
     let result = Sink::run(output, |sink| {
-        Format::detect(&mut input.source)?.require_mp4("decrypted")?;
+        let format = Format::detect(&mut input.source)?;
+        format.require_encryptable("decrypted", options.init.is_some())?;
+        if format == Format::Matroska {
+            return webm::run(&mut input.source, sink, keys, options, &log);
+        }
+
         let mut decrypting = Decrypting::new(keys, options, &log)?;
         let reader = &mut InitSegment::reader(options.init.as_ref()).salvaging(options.salvage);
 

@@ -2,13 +2,14 @@
 
 use super::options::EncryptOptions;
 use super::outcome::{Ending, stopped_early};
-use super::{remux, rewrite};
+use super::{format, remux, rewrite, webm};
 use crate::diagnostics::{Log, Result};
 use crate::io::{Output, Sink};
 use crate::jobs::container::Format;
 use crate::jobs::input::Input;
 use crate::jobs::report::Report;
 use crate::keys::KeySet;
+use crate::media::OutputFormat;
 use crate::mp4::Reader;
 
 /// Encrypts the audio and video of `input`.
@@ -41,11 +42,14 @@ pub fn encrypt(
     let log = Log::new(input.monitor);
 
     let ending = Sink::run(output, |sink| {
-        if must_remux(&mut input, keys, options)? {
-            remux::run(&mut input, sink, keys, options, &log)
-        } else {
-            rewrite::run(&mut input, sink, keys, options, &log)
-        }
+        let options = &*format::settle(options, keys, &mut input.source, &log)?;
+
+        let run = match options.format {
+            OutputFormat::Webm => webm::rewrite,
+            OutputFormat::Mp4 if must_remux(&mut input, keys, options)? => remux::run,
+            OutputFormat::Mp4 => rewrite::run,
+        };
+        run(&mut input, sink, keys, options, &log)
     });
 
     match ending {

@@ -1,6 +1,7 @@
 //! The `encrypt` job. [`Protector`] decides each run's key, IVs and maps, for the rewriter and the
 //! muxer alike.
 
+mod format;
 mod job;
 mod options;
 mod outcome;
@@ -12,6 +13,7 @@ mod run;
 mod segment;
 mod setup;
 mod track;
+mod webm;
 
 pub use self::job::encrypt;
 pub use self::options::EncryptOptions;

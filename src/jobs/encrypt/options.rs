@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::diagnostics::{Error, Result};
 use crate::jobs::init_segment::InitSegment;
 use crate::jobs::remux::Fragmenter;
-use crate::media::{Selection, Track, Tracks};
+use crate::media::{OutputFormat, Selection, Track, Tracks};
 use crate::mp4::protection::aux_info::AuxInfo;
 use crate::protect::{Iv, Scheme};
 
@@ -24,7 +24,7 @@ pub struct EncryptOptions {
     pub iv_size: Option<u8>,
     /// Audio and video tracks not to encrypt.
     pub leave_clear: Vec<Tracks>,
-    /// Tracks to leave out. This implies fragmenting.
+    /// Tracks to leave out. For MP4, this implies fragmenting.
     pub drop: Vec<Tracks>,
     /// Writes new fragments of about this length, cut at key frames.
     pub fragment: Option<Duration>,
@@ -37,6 +37,10 @@ pub struct EncryptOptions {
     /// Keeps the whole samples of an input that is cut short, with a warning, where it would be an
     /// error.
     pub salvage: bool,
+    /// The container to write. What WebM cannot express is an error.
+    pub format: OutputFormat,
+    /// Makes [`encrypt`](crate::encrypt) write MP4, with a warning, where WebM would be an error.
+    pub mp4_fallback: bool,
 }
 
 impl EncryptOptions {
@@ -44,7 +48,13 @@ impl EncryptOptions {
     pub const DEFAULT_FRAGMENT: Duration = Fragmenter::DEFAULT_LENGTH;
 
     pub(crate) fn encrypts(&self, track: &Track) -> bool {
-        track.kind.is_media() && !Tracks::any_names(&self.leave_clear, track.id, track.kind)
+        let is_left_clear = Tracks::any_names(&self.leave_clear, track.id, track.kind);
+
+        track.kind.is_media() && !is_left_clear && !self.drops(track)
+    }
+
+    pub(crate) fn drops(&self, track: &Track) -> bool {
+        Tracks::any_names(&self.drop, track.id, track.kind)
     }
 
     pub(crate) fn has_clear_lead(&self) -> bool {

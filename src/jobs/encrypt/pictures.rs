@@ -3,13 +3,15 @@
 use std::collections::HashMap;
 
 use crate::codec::{PayloadBytes, TrackParser};
-use crate::diagnostics::Result;
+use crate::diagnostics::{Log, Result};
 use crate::id::TrackId;
 use crate::io::Source;
 use crate::jobs::remux::Fragmenter;
+use crate::jobs::sketch::Sketch;
 use crate::keys::Subject;
 use crate::media::{Size, Track};
 use crate::mp4::{Reader, SampleTable};
+use crate::webm::{SegmentChild, SegmentReader};
 
 /// The largest frame seen in each track.
 #[derive(Clone, Default)]
@@ -51,6 +53,39 @@ impl Pictures {
             }
         }
         Ok(pictures)
+    }
+
+    /// The same for a Matroska file, or a stream's first Cluster.
+    pub fn survey_webm(
+        mut reader: SegmentReader,
+        source: &mut Source<'_>,
+        log: &Log<'_>,
+    ) -> Result<Self> {
+        let segment = reader.segment.clone();
+        let mut sketches: Vec<Sketch> = segment.tracks.iter().map(Sketch::new).collect();
+        let is_complete = !source.is_stream() || segment.header.len.is_some();
+
+        while let Some(child) = reader.next(source, log)? {
+            let SegmentChild::Cluster(cluster) = child else {
+                continue;
+            };
+            for frame in &cluster.frames {
+                let payload = &frame.payload();
+                sketches[frame.track].add(&mut PayloadBytes { payload, source }, 0);
+            }
+
+            if !is_complete {
+                break;
+            }
+        }
+
+        let tracks = segment.tracks.iter().zip(sketches);
+        Ok(Self {
+            largest: tracks
+                .filter_map(|(track, sketch)| Some((track.id, sketch.largest()?)))
+                .collect(),
+            is_complete,
+        })
     }
 
     fn add_table(

@@ -12,7 +12,7 @@ use super::setup::Setup;
 use super::track::TrackProtector;
 use crate::codec::track_codecs;
 use crate::diagnostics::{Code, Error, Log, Result, Warn};
-use crate::id::TrackId;
+use crate::id::{KeyId, TrackId};
 use crate::io::Source;
 use crate::jobs::report::{Outcome, TrackReport};
 use crate::keys::pssh::{Pssh, Signalling};
@@ -147,6 +147,18 @@ impl<'a> Protector<'a> {
     /// How many of a track's sample entries are protected; `None` if it stays clear.
     pub fn protected_entries(&self, track: TrackIndex) -> Option<usize> {
         Some(self.protectors[track].as_ref()?.setup.protected_entries)
+    }
+
+    /// The first KID of a track; `None` if it stays clear.
+    pub fn first_kid(&self, track: TrackIndex) -> Option<KeyId> {
+        Some(self.protectors[track].as_ref()?.setup.schedule.first().kid)
+    }
+
+    /// Whether a track is encrypted, with IVs that start at random.
+    pub fn has_random_ivs(&self, track: TrackIndex) -> bool {
+        self.protectors[track]
+            .as_ref()
+            .is_some_and(|own| own.fixed_iv(own.setup.schedule.first()).is_none())
     }
 
     /// How large a track's pictures may get.

@@ -11,7 +11,7 @@ use crate::id::TrackId;
 use crate::io::Source;
 use crate::jobs::report::TrackReport;
 use crate::keys::KeyEntry;
-use crate::media::{Payload, Track, TrackKind};
+use crate::media::{OutputFormat, Payload, Track, TrackKind};
 use crate::mp4::protection::aux_info::Records;
 use crate::mp4::protection::marking::{EncryptedRun, RunProtection};
 use crate::protect::{Encryptor, Iv, IvKind, IvRanges, KeyedCipher, Protection, Scheme};
@@ -56,12 +56,17 @@ impl<'a> TrackProtector<'a> {
             contradiction: None,
         };
 
+        let mut encryptor = Encryptor::new(&track.descriptions);
+        if options.format == OutputFormat::Webm {
+            encryptor.use_webm_rules(track.descriptions[0].codec);
+        }
+
         let protector = Self {
             track: track.clone(),
             setup,
             options,
             log,
-            encryptor: Encryptor::new(&track.descriptions),
+            encryptor,
             constant_iv,
             current_key: None,
             doubts,
@@ -99,7 +104,7 @@ impl<'a> TrackProtector<'a> {
         self.setup.mode.scheme
     }
 
-    fn fixed_iv(&self, key: &KeyEntry) -> Option<Iv> {
+    pub fn fixed_iv(&self, key: &KeyEntry) -> Option<Iv> {
         let of_key = if self.scheme() == Scheme::Cbcs {
             key.constant_iv
         } else {

@@ -186,7 +186,7 @@ impl Fragmenter {
         }
 
         if self.expected().is_some_and(|expected| expected != count) {
-            return Err(file_changed());
+            return Err(Error::file_changed());
         }
         Ok(())
     }
@@ -203,7 +203,7 @@ impl Fragmenter {
         };
         match fragment.runs.iter().all(|packets| is_known(&packets[0])) {
             true => Ok(()),
-            false => Err(file_changed()),
+            false => Err(Error::file_changed()),
         }
     }
 
@@ -248,9 +248,4 @@ impl Fragmenter {
         self.ended = true;
         self.cutter.finish(&self.reader.stated_ends());
     }
-}
-
-fn file_changed() -> Error {
-    Error::invalid("the file changed while it was read")
-        .advise("Run again once nothing is writing to it")
 }

@@ -6,7 +6,7 @@ use super::first_frames;
 use super::parsed::ParsedTrack;
 use super::timeline::Timeline;
 use crate::codec::vc1::Vc1Config;
-use crate::diagnostics::{Code, Error, Log, Result, Warn};
+use crate::diagnostics::{Code, Error, Log, Result};
 use crate::id::TrackId;
 use crate::io::Source;
 use crate::jobs::container::{Container, Format};
@@ -175,9 +175,7 @@ impl PacketReader {
         let demuxer = self.container.demuxer();
         match demuxer.next(source, log) {
             Err(error) if error.is(Code::Truncated) && self.selection.salvages => {
-                let message = "the input is cut short. Its whole samples are kept; whatever \
-                    followed is lost";
-                log.warn(Warn::Salvaged, message);
+                log.warn_of_salvage();
 
                 demuxer.end_early(log)?;
                 demuxer.next(source, log)

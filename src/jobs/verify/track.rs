@@ -127,7 +127,7 @@ impl TrackCheck {
     ) -> Option<Malformed> {
         let bytes = view.plain.filter(|_| !view.is_damaged_in_clear)?;
         let Ok(layout) = layout else {
-            return self.evidence.weigh_unreadable();
+            return self.evidence.weigh_unreadable(view.map);
         };
 
         let decrypted = Decrypted {

@@ -1,0 +1,79 @@
+//! Settles which container is written, before any of it is.
+
+use std::borrow::Cow;
+
+use super::options::EncryptOptions;
+use super::webm::{check_options, check_tracks, not_for_webm};
+use crate::diagnostics::{Code, Log, Result, Warn};
+use crate::io::Source;
+use crate::jobs::container::Format;
+use crate::keys::KeySet;
+use crate::media::OutputFormat;
+use crate::mp4::Reader;
+use crate::webm::{Encoding, Segment};
+
+/// The options, with the format that can be written.
+pub(super) fn settle<'o>(
+    options: &'o EncryptOptions,
+    keys: &KeySet,
+    source: &mut Source<'_>,
+    log: &Log<'_>,
+) -> Result<Cow<'o, EncryptOptions>> {
+    if options.format == OutputFormat::Mp4 {
+        return Ok(Cow::Borrowed(options));
+    }
+
+    match check_options(keys, options).and_then(|()| check_input(source, options)) {
+        Ok(()) => Ok(Cow::Borrowed(options)),
+        Err(error) if error.is(Code::NotForWebm) && options.mp4_fallback => {
+            let place = error
+                .track()
+                .map(|track| format!("track {track}: "))
+                .unwrap_or_default();
+            log.warn(
+                Warn::NotWebm,
+                format!("the output is MP4, not WebM: {place}{}", error.message()),
+            );
+
+            Ok(Cow::Owned(EncryptOptions {
+                format: OutputFormat::Mp4,
+                ..options.clone()
+            }))
+        }
+        Err(error) => Err(error),
+    }
+}
+
+fn check_input(source: &mut Source<'_>, options: &EncryptOptions) -> Result<()> {
+    match Format::detect(source)? {
+        Format::Mp4 => check_mp4(source, options),
+        Format::Matroska => {
+            let segment = Segment::read(source)?;
+
+            // Other errors say more of a track whose frames cannot be read.
+            let tracks = segment.tracks.iter().zip(&segment.encodings);
+            let plain = tracks.filter(|&(_, &encoding)| encoding == Encoding::Plain);
+            check_tracks(
+                &plain.map(|(track, _)| track.clone()).collect::<Vec<_>>(),
+                true,
+                options,
+            )
+        }
+        // IVF and RTP hold nothing that WebM cannot.
+        _ => Ok(()),
+    }
+}
+
+fn check_mp4(source: &mut Source<'_>, options: &EncryptOptions) -> Result<()> {
+    let mut reader = Reader::default().salvaging(options.salvage);
+    let Some(first) = reader.next(source)? else {
+        return Ok(());
+    };
+    first.require_clear()?;
+    check_tracks(&first.movie.tracks, false, options)?;
+
+    if first.order.is_empty() && !source.holds(first.end + 1)? {
+        return Err(not_for_webm("an init segment is MP4, and stays so"));
+    }
+    Ok(())
+}
