@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use cenc_pack::reports::{PackageReport, RenditionReport};
-use cenc_pack::{PackageOptions, TrackKind, TrackOptions};
+use cenc_pack::{OutputFormat, PackageOptions, TrackKind, TrackOptions};
 use indicatif::HumanCount;
 
 use crate::console::Console;
 use crate::encrypt::Common;
 use crate::summary::{self, counted};
-use crate::values::positive_seconds;
+use crate::values::{self, positive_seconds};
 use crate::verdict::{Result, Verdict};
 use crate::{files, hints, paths};
 
@@ -19,6 +19,7 @@ Examples:
   cenc-pack package -k k.toml --out-dir site 720p.mp4 1080p.mp4 audio.mp4
   cenc-pack package -k cpix.xml --scheme cbcs --segment 4 --out-dir site in.webm
   cenc-pack package -k k.toml --key-uri 'https://keys.example.com/{kid}' --out-dir site in.mp4
+  cenc-pack package -k k.toml --format webm --out-dir site in.webm
   cenc-pack package -k k.toml --single-file --out-dir site film.mkv film.de.srt
   cenc-pack package -k k.toml --track audio-2:lang=de --track audio-3:drop --out-dir site in.mkv";
 
@@ -36,6 +37,9 @@ pub struct Args {
     /// Where HLS players fetch the key; {kid} stands for its KID, and skd: URIs mean FairPlay
     #[arg(long, value_name = "URI")]
     key_uri: Option<String>,
+    /// The container of the segments; WebM has DASH only
+    #[arg(long, default_value = "mp4", ignore_case = true, value_parser = values::format())]
+    format: OutputFormat,
     /// Write each track as one file, which players fetch by byte ranges
     #[arg(long)]
     single_file: bool,
@@ -64,6 +68,7 @@ pub fn run(args: Args, console: &Console) -> Result<Verdict> {
 
     let mut options = PackageOptions::default();
     options.encrypt = args.common.options();
+    options.encrypt.format = args.format;
     options.segment = args.segment;
     options.key_uri = args.key_uri;
     options.single_file = args.single_file;

@@ -54,6 +54,11 @@ const CHROMA_420_COLOCATED: u8 = 1;
 const CHROMA_422: u8 = 2;
 const CHROMA_444: u8 = 3;
 
+const FEATURE_PROFILE: u8 = 1;
+const FEATURE_LEVEL: u8 = 2;
+const FEATURE_BIT_DEPTH: u8 = 3;
+const FEATURE_CHROMA: u8 = 4;
+
 impl VpConfig {
     /// A record that claims nothing.
     const UNSPECIFIED: Self = Self {
@@ -155,6 +160,35 @@ impl VpConfig {
             &[self.profile, self.level, format],
             &colour,
             &[0, 0],
+        ]
+        .concat()
+    }
+
+    /// From the `CodecPrivate` of VP9 in WebM: features that each have an ID, a length and a value.
+    pub(crate) fn from_features(mut private: &[u8]) -> Option<Self> {
+        let mut config = None;
+
+        while let Some((&[id, len], rest)) = private.split_first_chunk() {
+            let value = *rest.first()?;
+            let own = config.get_or_insert(Self::UNSPECIFIED);
+            match id {
+                FEATURE_PROFILE => own.profile = value,
+                FEATURE_LEVEL => own.level = value,
+                FEATURE_BIT_DEPTH => own.bit_depth = value & 0xf,
+                FEATURE_CHROMA => own.chroma_subsampling = value & 7,
+                _ => {}
+            }
+            private = rest.get(len.into()..)?;
+        }
+        config
+    }
+
+    pub(crate) fn features(&self) -> Vec<u8> {
+        [
+            [FEATURE_PROFILE, 1, self.profile],
+            [FEATURE_LEVEL, 1, self.level],
+            [FEATURE_BIT_DEPTH, 1, self.bit_depth],
+            [FEATURE_CHROMA, 1, self.chroma_subsampling],
         ]
         .concat()
     }
@@ -264,7 +298,7 @@ impl VpConfig {
     }
 
     /// With a profile, level and format whose decoder takes the streams of both.
-    pub(super) fn covering(self, other: Self) -> Self {
+    pub(crate) fn covering(self, other: Self) -> Self {
         Self {
             // One bit of the profile allows other chroma formats, and one more bits a sample.
             profile: self.profile | other.profile,

@@ -10,7 +10,7 @@ use crate::media::{Demuxer, Selection, Track};
 use crate::mp4::{Mp4Demuxer, SourceMovie, looks_like_mp4};
 use crate::rtp::{RtpDemuxer, RtpStream, looks_like_sdp};
 use crate::subtitles::looks_like_subtitles;
-use crate::webm::WebmDemuxer;
+use crate::webm::{SourceEntries, WebmDemuxer};
 
 const CLUSTER_START: [u8; 4] = [0x1f, 0x43, 0xb6, 0x75];
 
@@ -168,6 +168,14 @@ impl Container {
     pub fn source_movie(&self) -> Option<Arc<SourceMovie>> {
         match &self.demuxer {
             AnyDemuxer::Mp4(demuxer) => Some(demuxer.source_movie.clone()),
+            _ => None,
+        }
+    }
+
+    /// The `Tracks` of a Matroska file.
+    pub fn source_entries(&self) -> Option<SourceEntries> {
+        match &self.demuxer {
+            AnyDemuxer::Webm(demuxer) => Some(demuxer.source_entries.clone()),
             _ => None,
         }
     }

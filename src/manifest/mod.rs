@@ -5,12 +5,12 @@ mod choices;
 pub(crate) mod dash;
 pub(crate) mod hls;
 pub(crate) mod listing;
+mod names;
 mod presentation;
 pub(crate) mod rates;
 mod rendition;
 
 pub(crate) use self::address::Address;
+pub(crate) use self::names::FileNames;
 pub(crate) use self::presentation::{Presentation, SUBTITLES_NAME, SubtitleTrack};
-pub(crate) use self::rendition::{
-    INIT_NAME, Rendition, SINGLE_FILE_NAME, Segment, Storage, segment_name,
-};
+pub(crate) use self::rendition::{Rendition, Segment, Storage};

@@ -3,7 +3,7 @@
 use super::choices::{self, Choice};
 use super::rates::{self, BitsASecond, Load};
 use super::rendition::Rendition;
-use crate::media::{Identity, TrackKind};
+use crate::media::{Identity, OutputFormat, TrackKind};
 
 pub(crate) const SUBTITLES_NAME: &str = "subtitles.vtt";
 
@@ -24,6 +24,11 @@ pub(crate) struct SubtitleTrack {
 }
 
 impl Presentation {
+    /// That of all its renditions.
+    pub fn format(&self) -> OutputFormat {
+        self.renditions[0].format
+    }
+
     pub fn of_kind(&self, kind: TrackKind) -> impl Iterator<Item = &Rendition> {
         self.renditions
             .iter()

@@ -1,21 +1,15 @@
-//! One CMAF track, its segments, and the figures that follow from them.
+//! One track, its segments, and the figures that follow from them.
 
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::names::FileNames;
 use super::rates::{self, BitsASecond, Load};
 use crate::keys::pssh::Signalling;
 use crate::media::{
-    AccessPoint, Colour, Description, DolbyVision, Ratio, Ticks, Track, TrackKind, make_contiguous,
+    AccessPoint, Colour, Description, DolbyVision, OutputFormat, Ratio, Ticks, Track, TrackKind,
+    make_contiguous,
 };
-
-pub(crate) const INIT_NAME: &str = "init.mp4";
-pub(crate) const SINGLE_FILE_NAME: &str = "track.mp4";
-
-/// Segments are numbered from 1.
-pub(crate) fn segment_name(number: impl std::fmt::Display) -> String {
-    format!("{number}.m4s")
-}
 
 /// Containers round timestamps, WebM to a millisecond.
 const TOLERANCE_SECONDS: f64 = 0.002;
@@ -31,6 +25,7 @@ pub(crate) struct Rendition {
     pub peak_packet_rate: f64,
     /// The same for tracks with the same samples.
     pub fingerprint: u64,
+    pub format: OutputFormat,
     pub storage: Storage,
     /// There is at least one.
     pub segments: Vec<Segment>,
@@ -77,6 +72,10 @@ impl Segment {
 impl Rendition {
     pub fn description(&self) -> &Description {
         &self.track.descriptions[0]
+    }
+
+    pub fn file_names(&self) -> FileNames {
+        FileNames::of(self.format)
     }
 
     pub fn seconds(&self, ticks: Ticks) -> f64 {

@@ -54,6 +54,16 @@ pub(crate) enum StereoLayout {
     RightLeft,
 }
 
+impl StereoLayout {
+    /// How many views the picture has across and down.
+    pub fn columns_and_rows(self) -> (u64, u64) {
+        match self {
+            Self::TopBottom => (1, 2),
+            Self::LeftRight | Self::RightLeft => (2, 1),
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Description {
     pub codec: Codec,

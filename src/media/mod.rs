@@ -20,6 +20,7 @@ pub use self::colour::{LightLevel, MasteringDisplay};
 pub(crate) use self::demuxer::Demuxer;
 pub(crate) use self::description::{Codec, Description, StereoLayout, TextFormat};
 pub(crate) use self::dolby_vision::DolbyVision;
+pub(crate) use self::format::Head;
 pub use self::format::OutputFormat;
 pub(crate) use self::identity::{Identity, Preference, Role};
 pub(crate) use self::language::Language;
@@ -29,7 +30,7 @@ pub(crate) use self::packet::{
 pub(crate) use self::ratio::Ratio;
 pub use self::selection::Tracks;
 pub(crate) use self::selection::{DroppedTrack, KindCounts, Selection, TrackPlace};
-pub(crate) use self::side_data::Addition;
+pub(crate) use self::side_data::{Addition, SideData};
 pub(crate) use self::size::Size;
 pub(crate) use self::time::{PresentationTime, SampleTicks, Ticks, Timescale, make_contiguous};
 pub use self::track::TrackKind;

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::side_data::SideData;
 use super::time::{PresentationTime, SampleTicks, Ticks};
 use super::track::{Track, TrackIndex};
 use crate::diagnostics::Result;
@@ -32,6 +33,7 @@ pub(crate) struct Packet {
     pub follows_loss: bool,
     /// The sample groups that it is in. Neighbours mostly share the list.
     pub groups: Option<Arc<[Group]>>,
+    pub side_data: Option<Box<SideData>>,
 }
 
 impl Packet {
@@ -50,6 +52,7 @@ impl Packet {
             stated_flags: None,
             follows_loss: false,
             groups: None,
+            side_data: None,
         }
     }
 

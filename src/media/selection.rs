@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use super::format::OutputFormat;
 use super::track::TrackKind;
 use crate::diagnostics::text::listed;
 use crate::diagnostics::{Code, Error, Result};
@@ -111,6 +112,8 @@ impl KindCounts {
 /// What a demuxer is to deliver, and what it has left out.
 #[derive(Clone, Default)]
 pub(crate) struct Selection {
+    /// The container that the packets are for.
+    pub output: OutputFormat,
     pub unwanted: Vec<Tracks>,
     /// Of the audio and video tracks that `unwanted` leaves, those that are left out too.
     pub unwanted_places: Vec<TrackPlace>,

@@ -1,5 +1,22 @@
 //! What comes with a sample, beside its bytes. WebM has a place for it, and MP4 has none.
 
+#[derive(Clone, Default, PartialEq)]
+pub(crate) struct SideData {
+    pub additions: Vec<Addition>,
+    /// How many nanoseconds of the sound's end are not to be played, or if it is negative, of its
+    /// start.
+    pub discard_padding: i64,
+    /// Whether its time is not stated, but follows from the lengths of the samples before it.
+    pub has_derived_time: bool,
+}
+
+impl SideData {
+    /// `None` if it says nothing.
+    pub fn boxed(self) -> Option<Box<Self>> {
+        (self != Self::default()).then(|| self.into())
+    }
+}
+
 /// Further data for the decoder.
 #[derive(Clone, PartialEq)]
 pub(crate) struct Addition {

@@ -2,6 +2,7 @@
 //! keeps a file's layout, and a demuxer and a muxer.
 
 mod batch;
+mod beyond;
 pub(crate) mod boxes;
 mod demux;
 pub(crate) mod entries;
@@ -17,6 +18,7 @@ pub(crate) mod tables;
 mod timing;
 
 pub(crate) use self::batch::{Batch, describe_unlisted};
+pub(crate) use self::beyond::warn_of_movie;
 pub(crate) use self::boxes::fields::Fields;
 pub(crate) use self::boxes::top::looks_like_mp4;
 pub(crate) use self::boxes::tree::{BoxHeader, Node};

@@ -71,6 +71,29 @@ impl Children {
         )
     }
 
+    pub fn int(self, id: Id, value: i64) -> Self {
+        // A sign bit must be left.
+        let width = uint_width((value ^ value >> 63).unsigned_abs() << 1);
+
+        self.bytes(id, &value.to_be_bytes()[size_of::<i64>() - width..])
+    }
+
+    pub fn float(self, id: Id, value: f64) -> Self {
+        self.bytes(id, &value.to_be_bytes())
+    }
+
+    pub fn text(self, id: Id, text: &str) -> Self {
+        self.bytes(id, text.as_bytes())
+    }
+
+    /// Adds what `add` does with `value`, if there is one.
+    pub fn with<T>(self, value: Option<T>, add: impl FnOnce(Self, T) -> Self) -> Self {
+        match value {
+            Some(value) => add(self, value),
+            None => self,
+        }
+    }
+
     pub fn child(self, id: Id, children: Self) -> Self {
         self.bytes(id, &children.0)
     }

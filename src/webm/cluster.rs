@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::ebml::Header;
 use super::ids;
 use super::index::BlockName;
-use super::laces::FrameLengths;
+use super::laces::{BlockSpan, FrameLengths};
 use super::scale::{Nanos, TimestampScale};
 use super::segment::Segment;
 use super::stored::StoredBlock;
@@ -153,26 +153,24 @@ impl Cluster {
             .index_of(stored.block.track)
             .ok_or_else(|| stored.damaged("is for a track that is not listed"))?;
         let scale = segment.scale;
-        let share_of_block = |units: u64| scale.nanos(units) / ranges.len() as Nanos;
+        let block = BlockSpan {
+            frames: ranges.len(),
+            duration: stored.extras.duration.map(|units| scale.nanos(units)),
+        };
 
         let first = self.frames.len();
-        let mut into_block = Some(0);
-        let mut is_timed = true;
+        let mut before = None;
         for bytes in ranges {
-            let length = lengths[track].next(bytes, source)?;
-            let length = length.or(stored.extras.duration.map(share_of_block));
+            let span = lengths[track].time_frame(bytes, before, block, source)?;
+            before = Some(span);
 
-            is_timed &= into_block.is_some();
             self.frames.push(Frame {
                 track,
                 block: self.blocks.len(),
                 bytes: bytes.clone(),
-                time: RelativeTime::from(stored.block.time) + scale.units(into_block.unwrap_or(0)),
-                length,
+                time: RelativeTime::from(stored.block.time) + scale.units(span.start.unwrap_or(0)),
+                length: span.length,
             });
-            into_block = into_block
-                .zip(length)
-                .map(|(before, length)| before + length);
         }
 
         self.children.push(Child::Block);
@@ -180,7 +178,7 @@ impl Cluster {
             stored,
             track,
             frames: first..self.frames.len(),
-            is_timed,
+            is_timed: before.is_some_and(|last| last.start.is_some()),
         });
         Ok(())
     }

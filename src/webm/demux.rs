@@ -5,20 +5,21 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::ebml::{Element, Header};
+use super::entry::SourceEntries;
 use super::order::PacketQueue;
+use super::packets::BlockPackets;
 use super::reader::second_file;
 use super::scale::{Nanos, TimestampScale};
 use super::stored::StoredBlock;
-use super::timing::{FrameTime, TrackClock};
-use super::tracks::{FrameForm, TrackEntry};
-use super::{cue, ids, losses, probe};
-use crate::codec::audio::Framing;
-use crate::codec::with_lengths;
+use super::timing::TrackClock;
+use super::tracks::{TrackEntry, Wishes};
+use super::{ids, losses, probe};
 use crate::diagnostics::{Error, Log, Result, limits};
 use crate::io::Source;
-use crate::media::{Demuxer, Packet, Payload, Selection, Track};
+use crate::media::{Demuxer, Packet, Selection, Track};
 
 pub(crate) struct WebmDemuxer {
+    pub source_entries: SourceEntries,
     position: u64,
     /// Where the Segment and the current Cluster end, if they say; the input must reach that far.
     promised_end: u64,
@@ -39,6 +40,7 @@ impl WebmDemuxer {
         log: &Log<'_>,
     ) -> Result<(Self, Vec<Track>)> {
         let mut demuxer = Self {
+            source_entries: SourceEntries::default(),
             position: 0,
             promised_end: 0,
             scale: TimestampScale::DEFAULT,
@@ -52,6 +54,7 @@ impl WebmDemuxer {
         let entries = demuxer.read_head(source, log)?;
         let mut tracks = demuxer.add_tracks(Element(&entries), source, selection, log)?;
         demuxer.allow_for_negative_times(&mut tracks, source, log);
+        demuxer.source_entries = SourceEntries(entries.into());
         Ok((demuxer, tracks))
     }
 
@@ -133,10 +136,14 @@ impl WebmDemuxer {
 
         for element in entries.all(ids::TRACK_ENTRY) {
             let entry = TrackEntry::parse(element)?;
-            let takes_subtitles = selection.takes_subtitles;
+            let wishes = Wishes {
+                output: selection.output,
+                takes_subtitles: selection.takes_subtitles,
+                is_lenient: selection.is_lenient,
+            };
             let admitted = selection.admit(entry.id, entry.kind, entry.codec_id.clone(), || {
                 let first_frame = || probe::first_frame(source, self.position, entry.id.0.into());
-                entry.describe(timescale, takes_subtitles, first_frame, log)
+                entry.deliver(timescale, wishes, first_frame, log)
             });
             let admitted = match admitted {
                 Err(error) if count == 1 => return Err(error.of_only_track()),
@@ -209,90 +216,19 @@ impl WebmDemuxer {
         else {
             return Ok(());
         };
-        warn_of_losses(&stored, clock, log);
 
-        let timestamp = Nanos::from(self.cluster_timestamp) + Nanos::from(stored.block.time);
         stored.find_frames(source, &mut self.frames)?;
-
-        for (index, frame) in self.frames.iter().enumerate() {
-            // Padding at the start is more than MP4 can say.
-            let is_last = index + 1 == self.frames.len();
-            let discarded = if is_last {
-                stored.extras.discard_padding.max(0)
-            } else {
-                0
-            };
-
-            let time = FrameTime {
-                block: self.scale.nanos(timestamp),
-                precision: self.scale.nanos(1),
-                index,
-                duration: stored.extras.duration.map(|units| self.scale.nanos(units)),
-                discarded,
-            };
-            self.queue
-                .push(packet(clock, &stored, frame, &time, source)?);
-        }
-        Ok(())
+        let block = BlockPackets {
+            time: self
+                .scale
+                .nanos(Nanos::from(self.cluster_timestamp) + Nanos::from(stored.block.time)),
+            scale: self.scale,
+            stored: &stored,
+            frames: &self.frames,
+        };
+        block.warn_of_losses(clock, log);
+        block.push(clock, source, &mut self.queue)
     }
-}
-
-fn warn_of_losses(stored: &StoredBlock, clock: &TrackClock, log: &Log<'_>) {
-    let track = Some(clock.described.track.id);
-
-    if let Some(id) = stored.extras.other {
-        losses::warn(track, id, log);
-    }
-    if stored.extras.additions.is_some() && clock.described.form != FrameForm::CueText {
-        losses::warn(track, ids::BLOCK_ADDITIONS, log);
-    }
-}
-
-fn packet(
-    clock: &mut TrackClock,
-    stored: &StoredBlock,
-    frame: &Range<u64>,
-    time: &FrameTime,
-    source: &mut Source<'_>,
-) -> Result<Packet> {
-    let offset = frame.start;
-    let len = (frame.end - offset) as usize;
-
-    let payload = match clock.described.form {
-        FrameForm::Sample => Payload::Stored { offset, len },
-        FrameForm::CueText => whole_cue(stored.extras.additions, offset, len, source)?,
-        FrameForm::StartCodes => with_lengths(source.peek(offset, len)?)
-            .map(Payload::Owned)
-            .ok_or_else(|| stored.damaged("starts with no H.264 start code"))?,
-    };
-
-    let Some(framing) = clock.described.framing else {
-        return Ok(clock.packet(payload, time, stored.is_key));
-    };
-    let instants = framing
-        .instants(source.peek(offset, len.min(Framing::START_LEN))?)
-        .ok_or_else(|| {
-            stored
-                .damaged("holds no frame of its codec")
-                .in_track(clock.described.track.id)
-        })?;
-    Ok(clock.audio_packet(payload, time, instants))
-}
-
-/// The cue whose text is the `len` bytes at `offset`.
-fn whole_cue(
-    additions: Option<Header>,
-    offset: u64,
-    len: usize,
-    source: &mut Source<'_>,
-) -> Result<Payload> {
-    let additions = additions.map(|header| header.load(source)).transpose()?;
-    let text = source.peek(offset, len)?;
-
-    Ok(Payload::Owned(cue::joined(
-        Element(&additions.unwrap_or_default()),
-        text,
-    )))
 }
 
 impl Demuxer for WebmDemuxer {

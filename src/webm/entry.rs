@@ -1,5 +1,7 @@
 //! Writes a `TrackEntry` of the input again, with another protection.
 
+use std::sync::Arc;
+
 use super::build::Children;
 use super::ebml::{Element, Item};
 use super::encoding::content_encodings;
@@ -8,6 +10,22 @@ use super::{ids, mse};
 use crate::diagnostics::{Log, Warn};
 use crate::id::KeyId;
 use crate::media::Track;
+
+/// The payload of the input's `Tracks`, from which a WebM muxer takes all that a [`Track`] does not
+/// say.
+#[derive(Clone, Default)]
+pub(crate) struct SourceEntries(pub(super) Arc<[u8]>);
+
+impl SourceEntries {
+    pub(super) fn of(&self, track: &Track) -> Option<Item<'_>> {
+        let is_own = |entry: &Item<'_>| {
+            entry.id() == ids::TRACK_ENTRY
+                && entry.payload().uint(ids::TRACK_NUMBER) == Some(track.id.0.into())
+        };
+
+        Element(&self.0).items().find(is_own)
+    }
+}
 
 /// What becomes of a track.
 #[derive(Clone, Copy, PartialEq)]

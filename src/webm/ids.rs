@@ -5,6 +5,14 @@ pub(crate) type Id = u32;
 pub(super) const EBML: Id = 0x1a45_dfa3;
 pub(super) const SEGMENT: Id = 0x1853_8067;
 
+pub(super) const EBML_VERSION: Id = 0x4286;
+pub(super) const EBML_READ_VERSION: Id = 0x42f7;
+pub(super) const EBML_MAX_ID_LENGTH: Id = 0x42f2;
+pub(super) const EBML_MAX_SIZE_LENGTH: Id = 0x42f3;
+pub(super) const DOC_TYPE: Id = 0x4282;
+pub(super) const DOC_TYPE_VERSION: Id = 0x4287;
+pub(super) const DOC_TYPE_READ_VERSION: Id = 0x4285;
+
 pub(super) const VOID: Id = 0xec;
 pub(super) const CRC_32: Id = 0xbf;
 

@@ -17,6 +17,20 @@ pub(super) struct FrameLengths {
     usual: Option<Nanos>,
 }
 
+/// What a block says of all its frames.
+#[derive(Clone, Copy)]
+pub(super) struct BlockSpan {
+    pub frames: usize,
+    pub duration: Option<Nanos>,
+}
+
+/// When a frame is, counted from its block's time, as far as that is known.
+#[derive(Clone, Copy)]
+pub(super) struct FrameSpan {
+    pub start: Option<Nanos>,
+    pub length: Option<Nanos>,
+}
+
 #[derive(Clone)]
 enum Coded {
     Opus,
@@ -49,9 +63,38 @@ impl FrameLengths {
         }
     }
 
-    /// The length of the track's next frame, if that is known.
+    /// Tells when the next frame is, given the one before it in its block.
     #[inline]
-    pub fn next(&mut self, frame: &Range<u64>, source: &mut Source<'_>) -> Result<Option<Nanos>> {
+    pub fn time_frame(
+        &mut self,
+        frame: &Range<u64>,
+        before: Option<FrameSpan>,
+        block: BlockSpan,
+        source: &mut Source<'_>,
+    ) -> Result<FrameSpan> {
+        let own = self.next(frame, source)?;
+        let share = block
+            .duration
+            .map(|duration| duration / block.frames as Nanos);
+
+        Ok(FrameSpan {
+            start: match before {
+                Some(before) => before
+                    .start
+                    .zip(before.length)
+                    .map(|(start, length)| start + length),
+                None => Some(0),
+            },
+            length: if block.frames == 1 {
+                share.or(own)
+            } else {
+                own.or(share)
+            },
+        })
+    }
+
+    #[inline]
+    fn next(&mut self, frame: &Range<u64>, source: &mut Source<'_>) -> Result<Option<Nanos>> {
         let nanos = |instants: SampleTicks, rate: u32| {
             Timescale(rate).duration(instants.into()).as_nanos() as Nanos
         };

@@ -8,7 +8,7 @@ use super::scale::Nanos;
 use super::{ids, losses};
 use crate::diagnostics::{Error, Result, limits};
 use crate::io::Source;
-use crate::media::Addition;
+use crate::media::{Addition, SideData};
 
 pub(crate) struct StoredBlock {
     pub element: Header,
@@ -95,6 +95,27 @@ impl StoredBlock {
             offset += len as u64;
         }
         Ok(())
+    }
+
+    /// That of its frame at `index`, of `count`.
+    pub fn side_data(
+        &self,
+        index: usize,
+        count: usize,
+        source: &mut Source<'_>,
+    ) -> Result<SideData> {
+        let padding = self.extras.discard_padding as i64;
+        let padded = if padding < 0 { 0 } else { count - 1 };
+
+        Ok(SideData {
+            additions: if index == 0 {
+                self.additions(source)?
+            } else {
+                Vec::new()
+            },
+            discard_padding: if index == padded { padding } else { 0 },
+            has_derived_time: index > 0,
+        })
     }
 
     /// Its `BlockAdditions`.

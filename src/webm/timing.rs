@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::laces::FrameLengths;
 use super::order::Delay;
 use super::scale::Nanos;
 use super::tracks::DescribedTrack;
@@ -34,6 +35,8 @@ pub(super) struct TrackClock {
     pub described: DescribedTrack,
     /// When the last audio packet started and ended.
     last_audio: Option<Range<Ticks>>,
+    /// For frames that are delivered as they are stored.
+    pub lengths: FrameLengths,
     /// How far its first block is before time 0.
     before_zero: Nanos,
 }
@@ -42,6 +45,11 @@ impl TrackClock {
     pub fn new(index: TrackIndex, described: DescribedTrack) -> Self {
         Self {
             index,
+            lengths: FrameLengths::new(
+                &described.track.descriptions[0],
+                described.default_nanos,
+                true,
+            ),
             described,
             last_audio: None,
             before_zero: 0,
@@ -58,8 +66,8 @@ impl TrackClock {
         track.shift -= hidden as PresentationTime;
         if self.before_zero > MAX_JITTER {
             let message = format!(
-                "track {}: it starts {:.3} s before time 0. Those samples are kept, and an edit \
-                 list hides them",
+                "track {}: it starts {:.3} s before time 0. Those samples are kept, but are not \
+                 presented",
                 track.id,
                 track.timescale.seconds(hidden)
             );
@@ -94,6 +102,29 @@ impl TrackClock {
         let into_block = time.index as Nanos * Nanos::from(self.described.default_nanos);
 
         self.ticks(time.block + into_block + self.before_zero)
+    }
+
+    /// For a frame that keeps the time `start`, as WebM states it.
+    pub fn stored_packet(
+        &self,
+        payload: Payload,
+        start: Nanos,
+        length: Option<Nanos>,
+        is_key: bool,
+    ) -> Packet {
+        let time = FrameTime {
+            block: start,
+            precision: 0,
+            index: 0,
+            duration: length,
+            discarded: 0,
+        };
+
+        self.packet(
+            payload,
+            &time,
+            is_key || self.described.track.kind != TrackKind::Video,
+        )
     }
 
     /// For pictures or text.

@@ -6,13 +6,13 @@ use super::encoding::Encoding;
 use super::{ids, losses, video};
 use crate::codec::audio::Framing;
 use crate::codec::rfc6381::VP8_IN_WEBM;
-use crate::codec::{has_usable_config, record_for_start_codes, sequence_info};
+use crate::codec::{VpConfig, has_usable_config, record_for_start_codes, sequence_info};
 use crate::diagnostics::text::printable;
 use crate::diagnostics::{Error, Log, Result};
 use crate::id::TrackId;
 use crate::media::{
-    Codec, Description, Identity, Language, Preference, PresentationTime, Role, Size, TextFormat,
-    Ticks, Timescale, Track, TrackKind,
+    Codec, Description, Identity, Language, OutputFormat, Preference, PresentationTime, Role, Size,
+    TextFormat, Ticks, Timescale, Track, TrackKind,
 };
 
 const MATROSKA_WEBVTT: &str = "S_TEXT/WEBVTT";
@@ -25,6 +25,14 @@ pub(super) struct TrackEntry<'a> {
     /// Safe to print.
     pub codec_id: String,
     pub encoding: Encoding,
+}
+
+/// What a [`Selection`](crate::media::Selection) asks of each track.
+#[derive(Clone, Copy)]
+pub(super) struct Wishes {
+    pub output: OutputFormat,
+    pub takes_subtitles: bool,
+    pub is_lenient: bool,
 }
 
 /// A track, with what it takes to time its packets.
@@ -44,6 +52,8 @@ pub(super) struct DescribedTrack {
 pub(super) enum FrameForm {
     /// What MP4 holds.
     Sample,
+    /// Anything, with the side data and the time that WebM has for it.
+    AsStored,
     /// WebVTT with the ID and settings of each cue in `BlockAdditions`.
     CueText,
     /// H.264 as Chromium records it: with start codes, and without `CodecPrivate`.
@@ -90,9 +100,28 @@ impl<'a> TrackEntry<'a> {
         Error::damaged(format!("two tracks have the number {}", self.id))
     }
 
+    /// The track as its output wants it.
+    pub fn deliver(
+        &self,
+        timescale: Timescale,
+        wishes: Wishes,
+        first_frame: impl FnOnce() -> Result<Vec<u8>>,
+        log: &Log<'_>,
+    ) -> Result<DescribedTrack> {
+        let is_converted_text = wishes.takes_subtitles && !self.kind.is_media();
+        if wishes.output == OutputFormat::Mp4 || is_converted_text {
+            return self.describe(timescale, wishes.takes_subtitles, first_frame, log);
+        }
+
+        if self.encoding.is_encrypted() || (self.kind.is_media() && !wishes.is_lenient) {
+            self.encoding.require_plain()?;
+        }
+        Ok(self.as_stored(timescale))
+    }
+
     /// Audio is timed at its sampling rate, and anything else in `timescale`. `first_frame` reads
     /// ahead, and is called only where the entry lacks the configuration.
-    pub fn describe(
+    fn describe(
         &self,
         timescale: Timescale,
         takes_subtitles: bool,
@@ -121,7 +150,12 @@ impl<'a> TrackEntry<'a> {
         let mut description = match (self.kind, self.codec_id.as_str()) {
             _ if self.encoding == Encoding::Compressed => Description::new(Codec::Other, b"    "),
             (TrackKind::Video, "V_VP8") => Description::new(Codec::Vp8, VP8_IN_WEBM),
-            (TrackKind::Video, "V_VP9") => Description::vp9(Size::default()),
+            (TrackKind::Video, "V_VP9") => Description {
+                config: VpConfig::from_features(&self.codec_private())
+                    .map(|own| own.encode())
+                    .unwrap_or_default(),
+                ..Description::vp9(Size::default())
+            },
             (TrackKind::Video, "V_AV1") => configured(Codec::Av1, b"av01"),
             (TrackKind::Audio, "A_OPUS") => configured(Codec::Opus, b"Opus"),
             (TrackKind::Audio, "A_VORBIS") => configured(Codec::Vorbis, b"vorb"),
@@ -138,7 +172,7 @@ impl<'a> TrackEntry<'a> {
         }
 
         let mut described = self.described(description, timescale, None);
-        described.form = FrameForm::Sample;
+        described.form = FrameForm::AsStored;
         described.track.shift = -(codec_delay(self.element, timescale) as PresentationTime);
         described
     }

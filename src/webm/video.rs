@@ -9,8 +9,9 @@ use crate::media::{
 };
 
 /// The value of `ChromaSitingVert` for chroma halfway between two rows.
-const SITING_HALF: u64 = 2;
-const RANGE_FULL: u64 = 2;
+pub(super) const SITING_HALF: u64 = 2;
+pub(super) const RANGE_LIMITED: u64 = 1;
+pub(super) const RANGE_FULL: u64 = 2;
 
 /// Adds what `video` says to `description`.
 pub(super) fn describe(video: Element<'_>, description: &mut Description) {
@@ -28,11 +29,9 @@ pub(super) fn describe(video: Element<'_>, description: &mut Description) {
     description.stereo = video.uint(ids::STEREO_MODE).and_then(stereo_layout);
 
     // A display size is that of one eye's view.
-    let (columns, rows) = match description.stereo {
-        Some(StereoLayout::TopBottom) => (1, 2),
-        Some(_) => (2, 1),
-        None => (1, 1),
-    };
+    let (columns, rows) = description
+        .stereo
+        .map_or((1, 1), StereoLayout::columns_and_rows);
     let display_width = side(ids::DISPLAY_WIDTH).map_or(visible_width, |width| width * columns);
     let display_height = side(ids::DISPLAY_HEIGHT).map_or(visible_height, |height| height * rows);
     let aspect = Ratio::reduced(

@@ -2,7 +2,9 @@
 
 mod crafted;
 mod kept;
+mod packages;
 mod refusals;
+mod remux;
 
 use cenc_pack::reports::Report;
 use cenc_pack::*;

@@ -2,15 +2,33 @@
 
 use std::borrow::Cow;
 
+use super::mp4_muxing::Mp4Muxing;
+use super::muxing::Muxing;
 use super::options::EncryptOptions;
-use super::webm::{check_options, check_tracks, not_for_webm};
+use super::webm::{
+    WebmMuxing, check_tracks, check_webm_options, not_for_webm, warn_of_unused_pssh,
+};
 use crate::diagnostics::{Code, Log, Result, Warn};
 use crate::io::Source;
 use crate::jobs::container::Format;
+use crate::jobs::remux::Fragmenter;
 use crate::keys::KeySet;
-use crate::media::OutputFormat;
+use crate::media::{OutputFormat, Track};
 use crate::mp4::Reader;
 use crate::webm::{Encoding, Segment};
+
+/// The one place where a muxer is chosen. `tracks` are those of `fragmenter` that it is to write.
+pub(crate) fn choose_muxing<'a>(
+    fragmenter: &Fragmenter,
+    tracks: &[Track],
+    options: &EncryptOptions,
+    log: &'a Log<'a>,
+) -> Result<Box<dyn Muxing + 'a>> {
+    Ok(match options.format {
+        OutputFormat::Mp4 => Box::new(Mp4Muxing::new(fragmenter.muxer(options.aux_info))),
+        OutputFormat::Webm => Box::new(WebmMuxing::new(tracks, &fragmenter.reader.container, log)?),
+    })
+}
 
 /// The options, with the format that can be written.
 pub(super) fn settle<'o>(
@@ -23,8 +41,11 @@ pub(super) fn settle<'o>(
         return Ok(Cow::Borrowed(options));
     }
 
-    match check_options(keys, options).and_then(|()| check_input(source, options)) {
-        Ok(()) => Ok(Cow::Borrowed(options)),
+    match check_webm_options(keys, options).and_then(|()| check_input(source, options)) {
+        Ok(()) => {
+            warn_of_unused_pssh(keys, log);
+            Ok(Cow::Borrowed(options))
+        }
         Err(error) if error.is(Code::NotForWebm) && options.mp4_fallback => {
             let place = error
                 .track()
@@ -50,13 +71,19 @@ fn check_input(source: &mut Source<'_>, options: &EncryptOptions) -> Result<()> 
         Format::Matroska => {
             let segment = Segment::read(source)?;
 
+            // A kept layout has room for any track that stays clear.
+            let needs_webm_codec = |track: &Track| match options.fragment {
+                Some(_) => track.kind.is_media() && !options.drops(track),
+                None => options.encrypts(track),
+            };
+
             // Other errors say more of a track whose frames cannot be read.
             let tracks = segment.tracks.iter().zip(&segment.encodings);
             let plain = tracks.filter(|&(_, &encoding)| encoding == Encoding::Plain);
             check_tracks(
-                &plain.map(|(track, _)| track.clone()).collect::<Vec<_>>(),
-                true,
-                options,
+                plain
+                    .map(|(track, _)| track)
+                    .filter(|track| needs_webm_codec(track)),
             )
         }
         // IVF and RTP hold nothing that WebM cannot.
@@ -70,7 +97,13 @@ fn check_mp4(source: &mut Source<'_>, options: &EncryptOptions) -> Result<()> {
         return Ok(());
     };
     first.require_clear()?;
-    check_tracks(&first.movie.tracks, false, options)?;
+    check_tracks(
+        first
+            .movie
+            .tracks
+            .iter()
+            .filter(|track| !options.drops(track)),
+    )?;
 
     if first.order.is_empty() && !source.holds(first.end + 1)? {
         return Err(not_for_webm("an init segment is MP4, and stays so"));

@@ -14,8 +14,9 @@ use crate::mp4::Reader;
 
 /// Encrypts the audio and video of `input`.
 ///
-/// An MP4 keeps its layout, and whatever need not change is copied byte for byte. IVF, WebM and RTP
-/// come out as fragmented MP4. If this fails, an [`Output::create`] leaves no file, with one
+/// An MP4 that is written as MP4 keeps its layout, as does WebM that is written as WebM, and
+/// whatever need not change is copied byte for byte. All else comes out in new fragments or
+/// Clusters. If this fails, an [`Output::create`] leaves no file, with one
 /// exception: a stream cannot be read again, so when it outgrows the size class or the periods of
 /// its keys, all that came before is kept.
 ///
@@ -45,7 +46,8 @@ pub fn encrypt(
         let options = &*format::settle(options, keys, &mut input.source, &log)?;
 
         let run = match options.format {
-            OutputFormat::Webm => webm::rewrite,
+            OutputFormat::Webm if keeps_matroska(&mut input, options)? => webm::rewrite,
+            OutputFormat::Webm => remux::run,
             OutputFormat::Mp4 if must_remux(&mut input, keys, options)? => remux::run,
             OutputFormat::Mp4 => rewrite::run,
         };
@@ -57,6 +59,10 @@ pub fn encrypt(
         Ok(Ending::Stopped(error)) => Err(stopped_early(error).in_file(&input.name)),
         Err(error) => Err(error.in_file(&input.name)),
     }
+}
+
+fn keeps_matroska(input: &mut Input<'_>, options: &EncryptOptions) -> Result<bool> {
+    Ok(options.fragment.is_none() && Format::detect(&mut input.source)? == Format::Matroska)
 }
 
 fn must_remux(input: &mut Input<'_>, keys: &KeySet, options: &EncryptOptions) -> Result<bool> {

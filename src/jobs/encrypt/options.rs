@@ -64,6 +64,7 @@ impl EncryptOptions {
     /// Which of the input's samples a remux takes.
     pub(crate) fn selection(&self) -> Selection {
         Selection {
+            output: self.format,
             unwanted: self.drop.clone(),
             salvages: self.salvage,
             ..Selection::default()

@@ -42,6 +42,15 @@ pub(crate) fn require_protection(
 
     warn_of_idle_options(&wanted, options, log);
     for track in wanted {
+        if track.alpha_bytes > 0 {
+            let message = format!(
+                "track {}: its alpha channel stays clear, since WebM cannot encrypt it. It shows \
+                 the outline of the pictures to anyone",
+                track.id
+            );
+            log.warn(Warn::ClearLayer, message);
+        }
+
         if track.samples > 0 && track.protected_bytes == 0 {
             let message = format!(
                 "track {}: none of its bytes is encrypted; its samples are too short or all in the \

@@ -179,12 +179,16 @@ impl<'a> Protector<'a> {
         rotates || self.options.has_clear_lead()
     }
 
-    /// Makes the clear `moov` of `tracks` that of an encrypted file. They are its own, perhaps
-    /// better described.
-    pub fn mark(&mut self, moov: &mut Node, tracks: &[Track]) -> Result<()> {
+    /// Gives the reports the codecs of `tracks`. They are its own, perhaps better described.
+    pub fn describe(&mut self, tracks: &[Track]) {
         for (report, track) in self.reports.iter_mut().zip(tracks) {
             report.codecs = track_codecs(track);
         }
+    }
+
+    /// Makes the clear `moov` of `tracks` that of an encrypted file.
+    pub fn mark(&mut self, moov: &mut Node, tracks: &[Track]) -> Result<()> {
+        self.describe(tracks);
 
         let mut defaults = Vec::new();
         let mut keys = Vec::new();

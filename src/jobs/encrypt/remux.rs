@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use super::format::choose_muxing;
+use super::muxing::{HeadFacts, Index, Muxing, NewFragment};
 use super::options::EncryptOptions;
 use super::outcome::{Ending, require_protection};
 use super::pictures::Pictures;
@@ -13,9 +15,7 @@ use crate::jobs::input::Input;
 use crate::jobs::remux::{Fragment, Fragmenter, PacketReader};
 use crate::jobs::report::{LayoutTally, Report, TrackReport};
 use crate::keys::KeySet;
-use crate::media::{Codec, Description, Packet, Track, TrackIndex, Tracks};
-use crate::mp4::Node;
-use crate::mp4::mux::{IndexBuilder, Muxer, TrackRun};
+use crate::media::{Codec, Description, OutputFormat, Packet, Track, TrackIndex, Tracks};
 use crate::protect::IvRanges;
 
 pub(super) fn run(
@@ -49,13 +49,14 @@ pub(super) fn run(
     }
 
     let mut writer = FileWriter {
-        muxer: fragmenter.muxer(options.aux_info),
+        muxing: choose_muxing(&fragmenter, &tracks, options, log)?,
+        format: options.format,
         protector,
         tracks,
         main_track: fragmenter.main_track(),
         flushes: fragmenter.is_live() && !sink.is_seekable(),
         sink,
-        index: IndexBuilder::default(),
+
         head_len: 0,
         fragments: 0,
     };
@@ -76,7 +77,8 @@ pub(super) fn run(
 }
 
 struct FileWriter<'a> {
-    muxer: Muxer,
+    muxing: Box<dyn Muxing + 'a>,
+    format: OutputFormat,
     protector: Protector<'a>,
     /// As the first head describes them.
     tracks: Vec<Track>,
@@ -84,7 +86,7 @@ struct FileWriter<'a> {
     /// Whether a reader is waiting for each fragment.
     flushes: bool,
     sink: &'a mut Sink,
-    index: IndexBuilder,
+
     head_len: u64,
     fragments: u64,
 }
@@ -95,14 +97,12 @@ impl FileWriter<'_> {
     fn start(&mut self, fragmenter: &Fragmenter) -> Result<()> {
         let can_go_back = self.sink.is_seekable();
         let duration = (can_go_back || !fragmenter.is_live()).then(|| fragmenter.duration());
-        let indexed = if can_go_back {
-            fragmenter.expected().unwrap_or(0)
-        } else {
-            0
+        let index = match can_go_back {
+            true => Index::Room(fragmenter.expected().unwrap_or(0)),
+            false => Index::None,
         };
-        let room = IndexBuilder::placeholder(indexed).encode(&self.tracks[self.main_track])?;
 
-        let head = self.head(&fragmenter.tracks()?, duration, room)?;
+        let head = self.head(&fragmenter.tracks()?, duration, index)?;
         self.head_len = head.len() as u64;
         self.sink.write(&head)
     }
@@ -112,11 +112,17 @@ impl FileWriter<'_> {
         &mut self,
         tracks: &[Track],
         duration: Option<Duration>,
-        sidx: Option<Node>,
+        index: Index,
     ) -> Result<Vec<u8>> {
-        let mut moov = self.muxer.moov(tracks, duration)?;
-        self.protector.mark(&mut moov, tracks)?;
-        Ok(self.muxer.head(moov, sidx, self.head_len).bytes)
+        let facts = HeadFacts {
+            tracks,
+            main_track: self.main_track,
+            duration,
+            index,
+            room: self.head_len,
+        };
+
+        Ok(self.muxing.head(&facts, &mut self.protector)?.bytes)
     }
 
     fn write(&mut self, fragment: &Fragment, source: &mut Source<'_>) -> Result<()> {
@@ -125,29 +131,17 @@ impl FileWriter<'_> {
             .iter()
             .map(|packets| (packets[0].track, &packets[..]))
             .collect();
-        let plan = self.protector.plan(&runs, source)?;
+        let fragment = NewFragment {
+            number: self.fragments + 1,
+            tracks: &self.tracks,
+            main_track: self.main_track,
+            runs: &runs,
+            is_indexed: self.sink.is_seekable(),
+        };
 
-        let mut track_runs = Vec::new();
-        for (&(index, packets), protection) in runs.iter().zip(&plan.runs) {
-            track_runs.push(TrackRun {
-                track: &self.tracks[index],
-                packets,
-                protection,
-            });
-        }
-
-        let start = self.sink.position();
+        self.muxing
+            .write(&fragment, &mut self.protector, source, self.sink)?;
         self.fragments += 1;
-        self.muxer
-            .write_fragment(self.fragments, &track_runs, &plan.pssh, source, self.sink)?;
-
-        if self.sink.is_seekable() {
-            let size = self.sink.position() - start;
-            let packets = fragment.leading_run(self.main_track);
-            let track = &self.tracks[packets[0].track];
-            self.index
-                .add(size, &self.tracks[self.main_track], track, packets);
-        }
         if self.flushes {
             self.sink.flush()?;
         }
@@ -158,14 +152,14 @@ impl FileWriter<'_> {
     fn finish(&mut self, fragmenter: &Fragmenter, log: &Log<'_>) -> Result<()> {
         let tracks = fragmenter.tracks()?;
         if !self.sink.is_seekable() {
-            for (written, actual) in self.tracks.iter().zip(&tracks) {
+            let pairs = self.tracks.iter().zip(&tracks);
+            for (written, actual) in pairs.filter(|_| self.format == OutputFormat::Mp4) {
                 warn_if_outgrown(written, actual, log);
             }
             return Ok(());
         }
 
-        let sidx = self.index.encode(&tracks[self.main_track])?;
-        let head = self.head(&tracks, Some(fragmenter.duration()), sidx)?;
+        let head = self.head(&tracks, Some(fragmenter.duration()), Index::Written)?;
         self.sink.replace(0, self.head_len, head)
     }
 
@@ -180,19 +174,18 @@ impl FileWriter<'_> {
         // An MP4 without samples is an init segment.
         if self.fragments > 0 {
             require_protection(&tracks, options, log)?;
-        } else if self.muxer.source_movie.is_none() {
+        } else if reader.container.source_movie().is_none() || self.format == OutputFormat::Webm {
             return Err(Error::invalid(
                 "nothing would be encrypted: the input has no frames",
             ));
         }
 
         tracks.extend(reader.selection.dropped.iter().map(TrackReport::dropped));
-        let mut report = Report::new(
-            LayoutTally::of_new(self.fragments),
-            self.sink.position(),
-            tracks,
-            log,
-        );
+        let tally = match self.format {
+            OutputFormat::Mp4 => LayoutTally::of_new(self.fragments),
+            OutputFormat::Webm => LayoutTally::of_webm(self.fragments),
+        };
+        let mut report = Report::new(tally, self.sink.position(), tracks, log);
         report.rtp = reader.container.rtp_stream();
         Ok(report)
     }

@@ -11,7 +11,7 @@ use crate::id::TrackId;
 use crate::io::Source;
 use crate::jobs::report::TrackReport;
 use crate::keys::KeyEntry;
-use crate::media::{OutputFormat, Payload, Track, TrackKind};
+use crate::media::{Description, OutputFormat, Payload, Track, TrackKind};
 use crate::mp4::protection::aux_info::Records;
 use crate::mp4::protection::marking::{EncryptedRun, RunProtection};
 use crate::protect::{Encryptor, Iv, IvKind, IvRanges, KeyedCipher, Protection, Scheme};
@@ -31,7 +31,7 @@ pub(super) struct TrackProtector<'a> {
 
 /// What the frames have shown that deserves a warning.
 struct Doubts {
-    /// What each description states.
+    /// What each `vpcC` states.
     configs: Vec<Option<VpConfig>>,
     size_was_assumed: bool,
     has_wrapped_layer: bool,
@@ -49,15 +49,17 @@ impl<'a> TrackProtector<'a> {
             Some(promised) => promised,
             None => Iv::random(16)?,
         };
+        let is_webm = options.format == OutputFormat::Webm;
+        let stated_config = |own: &Description| VpConfig::of(own).filter(|_| !is_webm);
         let doubts = Doubts {
-            configs: track.descriptions.iter().map(VpConfig::of).collect(),
+            configs: track.descriptions.iter().map(stated_config).collect(),
             size_was_assumed: false,
             has_wrapped_layer: false,
             contradiction: None,
         };
 
         let mut encryptor = Encryptor::new(&track.descriptions);
-        if options.format == OutputFormat::Webm {
+        if is_webm {
             encryptor.use_webm_rules(track.descriptions[0].codec);
         }
 

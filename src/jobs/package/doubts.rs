@@ -6,7 +6,7 @@ use super::report::RenditionReport;
 use crate::diagnostics::{Log, Warn};
 use crate::id::KeyId;
 use crate::manifest::{Presentation, Rendition, hls};
-use crate::media::{AccessPoint, Codec, Preference, TrackKind};
+use crate::media::{AccessPoint, Codec, OutputFormat, Preference, TrackKind};
 use crate::protect::Scheme;
 
 /// `reports` are those of the renditions, and then those of the subtitles.
@@ -14,6 +14,16 @@ pub(super) fn warn(presentation: &Presentation, reports: &[RenditionReport], log
     warn_of_misalignment(presentation, reports, log);
     warn_of_repeats(presentation, log);
     warn_of_idle_defaults(presentation, reports, log);
+
+    if presentation.format() == OutputFormat::Webm {
+        if presentation.key_uri.is_some() {
+            log.warn(
+                Warn::NoEffect,
+                "the key URI has no effect: it is for HLS, which has no WebM",
+            );
+        }
+        return;
+    }
 
     warn_of_apple_scheme(presentation, log);
     if let Some(uri) = &presentation.key_uri {

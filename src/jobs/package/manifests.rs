@@ -6,6 +6,7 @@ use std::path::Path;
 use crate::diagnostics::{Log, Warn};
 use crate::io::write_file;
 use crate::manifest::{Presentation, dash, hls};
+use crate::media::OutputFormat;
 
 /// Returns their names.
 pub(super) fn write(
@@ -14,6 +15,11 @@ pub(super) fn write(
     log: &Log<'_>,
 ) -> io::Result<Vec<&'static str>> {
     write_file(&folder.join(dash::NAME), &dash::manifest(presentation)?)?;
+
+    // HLS has no WebM segments.
+    if presentation.format() == OutputFormat::Webm {
+        return Ok(vec![dash::NAME]);
+    }
 
     let protected = presentation
         .renditions

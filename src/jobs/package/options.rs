@@ -4,14 +4,15 @@ use std::time::Duration;
 
 use super::track_options::TrackOptions;
 use crate::diagnostics::{Code, Error, Result};
-use crate::jobs::encrypt::EncryptOptions;
+use crate::jobs::encrypt::{EncryptOptions, check_webm_options};
 use crate::keys::KeySet;
+use crate::media::OutputFormat;
 
 /// How to package. Start from `default()`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct PackageOptions {
-    /// How to encrypt. Its `fragment` and `init` must be unset.
+    /// How to encrypt. Its `fragment` and `init` must be unset. In WebM, a package has DASH only.
     pub encrypt: EncryptOptions,
     /// About how long a segment is; 2 seconds by default. Segments are cut at key frames.
     pub segment: Duration,
@@ -47,6 +48,9 @@ impl PackageOptions {
         let mut as_fragments = self.encrypt.clone();
         as_fragments.fragment = Some(self.segment);
         as_fragments.check()?;
+        if self.encrypt.format == OutputFormat::Webm {
+            check_webm_options(keys, &self.encrypt)?;
+        }
 
         if self
             .key_uri

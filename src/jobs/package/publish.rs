@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use crate::io::Publication;
-use crate::manifest::{INIT_NAME, Presentation, SINGLE_FILE_NAME, SUBTITLES_NAME, dash, hls};
+use crate::manifest::{FileNames, Presentation, SUBTITLES_NAME, dash, hls};
 
 /// `manifests` are the names of those in `staging`.
 pub(super) fn plan(
@@ -59,17 +59,13 @@ fn add_rendition(
 }
 
 fn is_ours(name: &str) -> bool {
-    let is_segment = name
-        .strip_suffix(".m4s")
-        .is_some_and(|number| number.parse::<u64>().is_ok());
+    let is_media = FileNames::MP4.include(name) || FileNames::WEBM.include(name);
 
-    let names = [
-        INIT_NAME,
-        SINGLE_FILE_NAME,
-        SUBTITLES_NAME,
-        hls::PLAYLIST_NAME,
-        hls::KEY_FRAME_PLAYLIST_NAME,
-    ];
-
-    is_segment || names.contains(&name)
+    is_media
+        || [
+            SUBTITLES_NAME,
+            hls::PLAYLIST_NAME,
+            hls::KEY_FRAME_PLAYLIST_NAME,
+        ]
+        .contains(&name)
 }

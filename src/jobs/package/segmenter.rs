@@ -11,7 +11,7 @@ use crate::diagnostics::{Error, Log, Result, Warn, limits};
 use crate::id::TrackId;
 use crate::io::{Output, Sink};
 use crate::jobs::container::Format;
-use crate::jobs::encrypt::{Pictures, Protector};
+use crate::jobs::encrypt::{Pictures, Protector, choose_muxing};
 use crate::jobs::input::Input;
 use crate::jobs::remux::{Fragmenter, PacketReader};
 use crate::jobs::report::TrackReport;
@@ -225,7 +225,7 @@ fn start_writers<'a>(
     job: &InputJob<'a>,
 ) -> Result<Vec<ForTrack<TrackWriter<'a>>>> {
     let pictures = Pictures::seen_by(fragmenter);
-    let muxer = fragmenter.muxer(job.options.encrypt.aux_info);
+
     let tracks = fragmenter.tracks()?;
     let input_tracks = tracks
         .iter()
@@ -242,18 +242,21 @@ fn start_writers<'a>(
     {
         track.identity = options.applied(place, &track.identity)?;
 
+        let encrypt = &job.options.encrypt;
+        let muxing = choose_muxing(fragmenter, std::slice::from_ref(&track), encrypt, job.log)?;
+
         let tracks_before = job
             .number
             .saturating_mul(limits::TRACKS.max as usize)
             .saturating_add(index);
         let iv_ranges = IvRanges::starting_at(tracks_before.try_into().unwrap_or(u32::MAX));
-        let mut protector = Protector::new(job.keys, &job.options.encrypt, job.log, iv_ranges)?;
+        let mut protector = Protector::new(job.keys, encrypt, job.log, iv_ranges)?;
         protector.input_tracks = input_tracks;
         protector.add_tracks(std::slice::from_ref(&track), &pictures)?;
         warn_if_undescribed(&track, job.log);
 
         let folder = job.staging.join(format!("{}-{}", job.number, track.id));
-        let writer = TrackWriter::new(track, folder, muxer.clone(), protector)?;
+        let writer = TrackWriter::new(track, folder, encrypt.format, muxing, protector)?;
         fragmenter.reader.confine(index, writer.size_class());
         writers.push(ForTrack {
             index,

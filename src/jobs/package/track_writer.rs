@@ -1,47 +1,41 @@
-//! Writes one audio or video track as a CMAF track: in numbered segments, or in a single file.
+//! Writes one audio or video track: in numbered segments, or in a single file.
 
 use std::fs;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::tally::Tally;
 use crate::diagnostics::{Code, Error, Result};
 use crate::io::{Sink, Source, write_file};
-use crate::jobs::encrypt::Protector;
+use crate::jobs::encrypt::{HeadFacts, Index, Muxing, NewFragment, Protector};
 use crate::jobs::report::TrackReport;
 use crate::keys::SizeClass;
 use crate::keys::pssh::Signalling;
-use crate::manifest::{INIT_NAME, Rendition, SINGLE_FILE_NAME, Segment, Storage, segment_name};
-use crate::media::{Packet, Track, TrackIndex};
-use crate::mp4::Node;
-use crate::mp4::mux::{Head, IndexBuilder, Muxer, TrackRun};
+use crate::manifest::{FileNames, Rendition, Segment, Storage};
+use crate::media::{Head, OutputFormat, Packet, Track, TrackIndex};
 
-use super::tally::Tally;
-
-/// The index of a track in its own CMAF file.
+/// The index of a track in its own file.
 const ONLY_TRACK: TrackIndex = 0;
 
 pub(super) struct TrackWriter<'a> {
     track: Track,
     pub folder: PathBuf,
-    muxer: Muxer,
+    format: OutputFormat,
+    muxing: Box<dyn Muxing + 'a>,
     /// It has this track alone.
     protector: Protector<'a>,
     segments: Vec<Segment>,
     tally: Tally,
-    single_file: Option<SingleFile>,
-}
-
-struct SingleFile {
-    index: IndexBuilder,
-    /// The room that the first head has kept for the last.
-    head_len: u64,
+    /// In a single file, the room that the first head has kept for the last.
+    head_room: Option<u64>,
 }
 
 impl<'a> TrackWriter<'a> {
     pub fn new(
         track: Track,
         folder: PathBuf,
-        muxer: Muxer,
+        format: OutputFormat,
+        muxing: Box<dyn Muxing + 'a>,
         protector: Protector<'a>,
     ) -> Result<Self> {
         fs::create_dir(&folder).map_err(|error| Error::io("create a folder for it", error))?;
@@ -49,11 +43,12 @@ impl<'a> TrackWriter<'a> {
         Ok(Self {
             track,
             folder,
-            muxer,
+            format,
+            muxing,
             protector,
             segments: Vec::new(),
             tally: Tally::default(),
-            single_file: None,
+            head_room: None,
         })
     }
 
@@ -67,30 +62,34 @@ impl<'a> TrackWriter<'a> {
 
     /// Makes all segments go into one file, whose head has room to list `expected` of them.
     pub fn start_single_file(&mut self, expected: usize, sink: &mut Sink) -> Result<()> {
-        let room = IndexBuilder::placeholder(expected).encode(&self.track)?;
-        let head = self.head(room, 0)?;
+        let head = self.head(Index::Room(expected))?;
 
-        sink.switch_to(self.folder.join(SINGLE_FILE_NAME))?;
+        sink.switch_to(self.folder.join(self.names().single_file))?;
         sink.write(&head.bytes)?;
-        self.single_file = Some(SingleFile {
-            index: IndexBuilder::default(),
-            head_len: head.bytes.len() as u64,
-        });
+        self.head_room = Some(head.bytes.len() as u64);
         Ok(())
     }
 
-    /// With an index, the `moov` states the track's duration.
-    fn head(&mut self, sidx: Option<Node>, room: u64) -> Result<Head> {
+    fn names(&self) -> FileNames {
+        FileNames::of(self.format)
+    }
+
+    /// With an index, it states the track's duration.
+    fn head(&mut self, index: Index) -> Result<Head> {
         let end = self.segments.last().map_or(0, Segment::end);
         let end = self
             .track
             .timescale
             .duration(end.min(self.track.end.unwrap_or(end)));
 
-        let tracks = std::slice::from_ref(&self.track);
-        let mut moov = self.muxer.moov(tracks, sidx.is_some().then_some(end))?;
-        self.protector.mark(&mut moov, tracks)?;
-        Ok(self.muxer.head(moov, sidx, room))
+        let facts = HeadFacts {
+            tracks: std::slice::from_ref(&self.track),
+            main_track: ONLY_TRACK,
+            duration: (index != Index::None).then_some(end),
+            index,
+            room: self.head_room.unwrap_or(0),
+        };
+        self.muxing.head(&facts, &mut self.protector)
     }
 
     pub fn write_segment(
@@ -103,28 +102,24 @@ impl<'a> TrackWriter<'a> {
             return Ok(());
         }
         self.tally.add(packets, source)?;
-        let plan = self.protector.plan(&[(ONLY_TRACK, packets)], source)?;
-        let run = TrackRun {
-            track: &self.track,
-            packets,
-            protection: &plan.runs[0],
+        let fragment = NewFragment {
+            number: self.segments.len() as u64 + 1,
+            tracks: std::slice::from_ref(&self.track),
+            main_track: ONLY_TRACK,
+            runs: &[(ONLY_TRACK, packets)],
+            is_indexed: self.head_room.is_some(),
         };
 
-        let number = self.segments.len() as u64 + 1;
         let start = sink.position();
-        if self.single_file.is_some() {
-            sink.switch_to(self.folder.join(SINGLE_FILE_NAME))?;
+        if fragment.is_indexed {
+            sink.switch_to(self.folder.join(self.names().single_file))?;
         } else {
-            sink.switch_to(self.folder.join(segment_name(number)))?;
-            sink.write(&self.muxer.segment_type().to_bytes())?;
+            sink.switch_to(self.folder.join(self.names().segment(fragment.number)))?;
+            sink.write(&self.muxing.segment_start())?;
         }
-        self.muxer
-            .write_fragment(number, &[run], &plan.pssh, source, sink)?;
-
+        self.muxing
+            .write(&fragment, &mut self.protector, source, sink)?;
         let bytes = sink.position() - start;
-        if let Some(file) = &mut self.single_file {
-            file.index.add(bytes, &self.track, &self.track, packets);
-        }
 
         // The samples end the segment.
         let later_samples: u64 = packets[1..]
@@ -176,8 +171,8 @@ impl<'a> TrackWriter<'a> {
 
         self.track.descriptions = described.descriptions.clone();
         Segment::join_up(&mut self.segments);
-        let storage = match self.single_file.take() {
-            Some(file) => self.replace_head(&file, sink)?,
+        let storage = match self.head_room {
+            Some(room) => self.replace_head(room, sink)?,
             None => self.write_init()?,
         };
 
@@ -188,6 +183,7 @@ impl<'a> TrackWriter<'a> {
             peak_packet_rate: self.tally.peak_packet_rate(self.track.timescale),
             fingerprint: self.tally.fingerprint(),
             track: self.track,
+            format: self.format,
             storage,
             segments: self.segments,
             signalling: self.protector.initial_signalling(ONLY_TRACK)?,
@@ -196,15 +192,15 @@ impl<'a> TrackWriter<'a> {
     }
 
     fn write_init(&mut self) -> Result<Storage> {
-        let head = self.head(None, 0)?;
+        let head = self.head(Index::None)?;
 
-        write_file(&self.folder.join(INIT_NAME), &head.bytes)
+        write_file(&self.folder.join(self.names().init), &head.bytes)
             .map_err(|error| Error::io("write its init segment", error))?;
         Ok(Storage::Segments)
     }
 
-    fn replace_head(&mut self, file: &SingleFile, sink: &mut Sink) -> Result<Storage> {
-        let head = self.head(file.index.encode(&self.track)?, file.head_len)?;
+    fn replace_head(&mut self, room: u64, sink: &mut Sink) -> Result<Storage> {
+        let head = self.head(Index::Written)?;
         let storage = Storage::SingleFile {
             init_len: head.init_len,
             index: head.index_start..head.bytes.len() as u64,
@@ -212,12 +208,8 @@ impl<'a> TrackWriter<'a> {
 
         // The sink counts the bytes of all its files, and goes back from the end of this one.
         let segments_len: u64 = self.segments.iter().map(|segment| segment.bytes).sum();
-        sink.switch_to(self.folder.join(SINGLE_FILE_NAME))?;
-        sink.replace(
-            sink.position() - segments_len - file.head_len,
-            file.head_len,
-            head.bytes,
-        )?;
+        sink.switch_to(self.folder.join(self.names().single_file))?;
+        sink.replace(sink.position() - segments_len - room, room, head.bytes)?;
         Ok(storage)
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, VecDeque};
 
 use super::first_frames;
-use super::parsed::ParsedTrack;
+use super::parsed::{ParsedTrack, Passage};
 use super::timeline::Timeline;
 use crate::codec::vc1::Vc1Config;
 use crate::diagnostics::{Code, Error, Log, Result};
@@ -35,11 +35,15 @@ impl PacketReader {
         let is_live = input.source.is_stream() || Format::detect(&mut input.source)? == Format::Sdp;
         let container = Container::open(input, &mut selection, log)?;
 
-        let is_from_mp4 = container.source_movie().is_some();
+        let passage = Passage {
+            is_from_mp4: container.source_movie().is_some(),
+            is_from_matroska: container.source_entries().is_some(),
+            output: selection.output,
+        };
         let parsed = container
             .tracks
             .iter()
-            .map(|track| ParsedTrack::new(track, is_from_mp4, !is_live))
+            .map(|track| ParsedTrack::new(track, passage, !is_live))
             .collect();
         let vc1_config = |track: &Track| Vc1Config::of(track.descriptions.first()?);
         Ok(Self {

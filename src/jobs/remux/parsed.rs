@@ -6,36 +6,57 @@ use std::sync::Arc;
 
 use super::regroup::Regrouper;
 use super::variants::{Variant, Variants};
+use crate::codec::rfc6381::VP8_IN_WEBM;
 use crate::codec::{Fault, PayloadBytes, StreamFormat, Syntax, TrackParser, is_parsed};
 use crate::diagnostics::{Log, Result};
+use crate::id::FourCc;
 use crate::io::Source;
 use crate::keys::SizeClass;
-use crate::media::{Description, Packet, Size, Track};
+use crate::media::{Codec, Description, OutputFormat, Packet, Size, Track};
+
+/// Which containers a track's packets go between.
+#[derive(Clone, Copy)]
+pub(super) struct Passage {
+    /// If so, its samples and its sample entries stay as they are.
+    pub is_from_mp4: bool,
+    pub is_from_matroska: bool,
+    pub output: OutputFormat,
+}
+
+impl Passage {
+    fn is_to_webm(self) -> bool {
+        self.output == OutputFormat::Webm
+    }
+
+    fn keeps_bytes(self) -> bool {
+        self.is_from_mp4 || (self.is_from_matroska && self.is_to_webm())
+    }
+}
 
 pub(super) struct ParsedTrack {
     parser: TrackParser,
     variants: Variants,
     pub class: SizeClass,
-    /// If so, its samples and its sample entries stay as they are.
-    is_from_mp4: bool,
+    passage: Passage,
     /// Whether its configuration is known, from the container or from a sample.
     is_described: bool,
-    /// For VP8 and VP9 from elsewhere.
+    /// For VP8 and VP9 on their way into MP4.
     regrouper: Option<Regrouper>,
     packets: u64,
 }
 
 impl ParsedTrack {
-    pub fn new(track: &Track, is_from_mp4: bool, may_grow: bool) -> Option<Self> {
+    pub fn new(track: &Track, passage: Passage, may_grow: bool) -> Option<Self> {
         let is_vp = |own: &Description| Syntax::of(own.codec) == Syntax::Frames;
-        let regroups = !is_from_mp4 && track.descriptions.iter().all(is_vp);
+        let regroups =
+            !passage.is_from_mp4 && !passage.is_to_webm() && track.descriptions.iter().all(is_vp);
 
         is_parsed(&track.descriptions).then(|| Self {
             parser: TrackParser::new(&track.descriptions),
             variants: Variants::new(track.descriptions.len(), may_grow),
             class: SizeClass::ANY,
-            is_from_mp4,
-            is_described: is_from_mp4 || !track.descriptions[0].config.is_empty(),
+            passage,
+            is_described: passage.is_from_mp4 || !track.descriptions[0].config.is_empty(),
             regrouper: regroups.then(Regrouper::default),
             packets: 0,
         })
@@ -88,7 +109,7 @@ impl ParsedTrack {
         packet.worst_access_point = layout.access_point();
 
         let format = match layout.sequence_header.clone().filter(|_| packet.is_key) {
-            Some(range) if !self.is_from_mp4 => Some(StreamFormat::Av1(
+            Some(range) if !self.passage.is_from_mp4 => Some(StreamFormat::Av1(
                 packet.payload.bytes(source, range)?.to_vec(),
             )),
             _ => StreamFormat::starting_at(layout),
@@ -96,8 +117,8 @@ impl ParsedTrack {
         self.is_described |= format.is_some();
         packet.description = self.variants.select(packet.description, format)?;
 
-        // MP4 leaves out the temporal delimiters of AV1 (binding, 2.4).
-        if !self.is_from_mp4 && !is_vp {
+        // Both containers leave out the temporal delimiters of AV1 (binding, 2.4).
+        if !self.passage.keeps_bytes() && !is_vp {
             packet.payload.drop_start(layout.delimiter_len);
             if packet.payload.len() == 0 {
                 return Ok(());
@@ -140,11 +161,14 @@ impl ParsedTrack {
         for Variant { origin, facts } in &self.variants.all {
             let mut description = track.descriptions[*origin].clone();
             match facts.correct(&mut description, track.timescale) {
-                Err(error) if !is_lenient => return Err(error),
+                Err(error) if !is_lenient && !self.passage.is_to_webm() => return Err(error),
                 _ => {}
             }
-            if !self.is_from_mp4 {
+            if !self.passage.is_from_mp4 {
                 facts.prepare_entry(&mut description);
+            }
+            if self.passage.is_to_webm() && description.codec == Codec::Vp8 {
+                description.name = FourCc(*VP8_IN_WEBM);
             }
             descriptions.push(description);
         }

@@ -6,7 +6,7 @@ use super::element::Element;
 use crate::codec::audio::{DolbyConfig, Loudspeakers};
 use crate::codec::{Supplement, track_codecs};
 use crate::manifest::presentation::Presentation;
-use crate::manifest::rendition::{INIT_NAME, Rendition, SINGLE_FILE_NAME, Storage, segment_name};
+use crate::manifest::rendition::{Rendition, Storage};
 use crate::media::{Description, Ratio, Ticks, TrackKind};
 
 const CHANNEL_COUNT: &str = "urn:mpeg:dash:23003:3:audio_channel_configuration:2011";
@@ -47,7 +47,7 @@ pub(super) fn representation(rendition: &Rendition, presentation: &Presentation)
 
             element.push(Element::of_text(
                 "BaseURL",
-                &format!("{id}/{SINGLE_FILE_NAME}"),
+                &format!("{id}/{}", rendition.file_names().single_file),
             ));
             element.push(base);
         }
@@ -146,6 +146,7 @@ fn byte_range(range: &Range<u64>) -> String {
 
 fn segment_template(template: Element, rendition: &Rendition) -> Element {
     let id = &rendition.id;
+    let names = rendition.file_names();
 
     let mut timeline = Element::new("SegmentTimeline");
     for run in rendition.segments.chunk_by(|a, b| a.duration == b.duration) {
@@ -157,8 +158,8 @@ fn segment_template(template: Element, rendition: &Rendition) -> Element {
     }
 
     let mut template = template
-        .with("initialization", format!("{id}/{INIT_NAME}"))
-        .with("media", format!("{id}/{}", segment_name("$Number$")))
+        .with("initialization", format!("{id}/{}", names.init))
+        .with("media", format!("{id}/{}", names.segment("$Number$")))
         .with("startNumber", 1);
     template.push(timeline);
     template

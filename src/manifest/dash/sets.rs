@@ -12,7 +12,7 @@ use crate::keys::pssh::Signalling;
 use crate::manifest::choices::Choice;
 use crate::manifest::presentation::{Presentation, SUBTITLES_NAME, SubtitleTrack};
 use crate::manifest::rendition::{Rendition, Storage};
-use crate::media::{AccessPoint, Colour, Identity, Role, TrackKind};
+use crate::media::{AccessPoint, Colour, Identity, OutputFormat, Role, TrackKind};
 use crate::protect::Protection;
 
 /// What renditions must have in common for one decoder to go from one to another.
@@ -122,7 +122,7 @@ impl AdaptationSet<'_> {
             .with_any("selectionPriority", priority);
 
         if let Some(signalling) = &self.renditions[0].signalling {
-            element.extend(content_protection(signalling));
+            element.extend(content_protection(signalling, presentation.format()));
         }
         element.extend(self.properties(all));
 
@@ -175,7 +175,7 @@ impl AdaptationSet<'_> {
         Element::new("AdaptationSet")
             .with("id", self.id)
             .with("contentType", kind)
-            .with("mimeType", format!("{kind}/mp4"))
+            .with("mimeType", format!("{kind}/{}", first.format))
             .with_any("lang", language)
             .with_any(alignment, is_aligned.then_some(true))
             .with_any(starts_with_sap, worst.map(|sap_type| sap_type as u8))
@@ -241,18 +241,21 @@ fn roles(stated: Option<Role>, is_default: bool) -> Vec<Element> {
     elements
 }
 
-fn content_protection(signalling: &Signalling) -> Vec<Element> {
+/// The common descriptor is MP4's alone, so for WebM each system's names the KID.
+fn content_protection(signalling: &Signalling, format: OutputFormat) -> Vec<Element> {
     let Protection { mode, kid, .. } = signalling.protection;
     let common = Element::descriptor(
         "ContentProtection",
         "urn:mpeg:dash:mp4protection:2011",
         mode.scheme,
     );
-    let mut elements = vec![common.with("cenc:default_KID", kid)];
+    let is_mp4 = format == OutputFormat::Mp4;
+    let mut elements = Vec::from_iter(is_mp4.then(|| common.with("cenc:default_KID", kid)));
 
     for pssh in &signalling.pssh {
         let mut element = Element::new("ContentProtection")
-            .with("schemeIdUri", format!("urn:uuid:{}", uuid(&pssh.system)));
+            .with("schemeIdUri", format!("urn:uuid:{}", uuid(&pssh.system)))
+            .with_any("cenc:default_KID", (!is_mp4).then_some(kid));
         element.push(Element::of_text(
             "cenc:pssh",
             &STANDARD.encode(pssh.to_bytes()),

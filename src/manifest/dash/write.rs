@@ -7,10 +7,14 @@ use super::sets;
 use crate::codec::Supplement;
 use crate::manifest::presentation::Presentation;
 use crate::manifest::rendition::Storage;
+use crate::media::OutputFormat;
 
 pub(crate) fn manifest(presentation: &Presentation) -> io::Result<Vec<u8>> {
     let profile = match presentation.renditions[0].storage {
         Storage::Segments => "urn:mpeg:dash:profile:isoff-live:2011",
+        Storage::SingleFile { .. } if presentation.format() == OutputFormat::Webm => {
+            "urn:mpeg:dash:profile:webm-on-demand:2012"
+        }
         Storage::SingleFile { .. } => "urn:mpeg:dash:profile:isoff-on-demand:2011",
     };
 

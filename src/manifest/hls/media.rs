@@ -2,9 +2,10 @@
 
 use super::keys::key_attributes;
 use super::syntax::document;
+use crate::manifest::names::FileNames;
 use crate::manifest::presentation::{Presentation, SUBTITLES_NAME};
 use crate::manifest::rates;
-use crate::manifest::rendition::{INIT_NAME, Rendition, SINGLE_FILE_NAME, Storage, segment_name};
+use crate::manifest::rendition::{Rendition, Storage};
 use crate::media::{AccessPoint, TrackKind};
 
 pub(crate) const PLAYLIST_NAME: &str = "playlist.m3u8";
@@ -55,10 +56,11 @@ fn segments(rendition: &Rendition, presentation: &Presentation, extent: Extent) 
     // Where the next segment starts in a single file.
     let mut position = None;
     lines.push(match &rendition.storage {
-        Storage::Segments => format!(r#"#EXT-X-MAP:URI="{INIT_NAME}""#),
+        Storage::Segments => format!(r#"#EXT-X-MAP:URI="{}""#, FileNames::MP4.init),
         Storage::SingleFile { init_len, index } => {
             position = Some(index.end);
-            format!(r#"#EXT-X-MAP:URI="{SINGLE_FILE_NAME}",BYTERANGE="{init_len}@0""#)
+            let name = FileNames::MP4.single_file;
+            format!(r#"#EXT-X-MAP:URI="{name}",BYTERANGE="{init_len}@0""#)
         }
     });
 
@@ -79,7 +81,10 @@ fn segments(rendition: &Rendition, presentation: &Presentation, extent: Extent) 
             lines.push(format!("#EXT-X-BYTERANGE:{len}@{}", position.unwrap_or(0)));
         }
 
-        lines.push(position.map_or_else(|| segment_name(number), |_| SINGLE_FILE_NAME.into()));
+        lines.push(match position {
+            Some(_) => FileNames::MP4.single_file.into(),
+            None => FileNames::MP4.segment(number),
+        });
         position = position.map(|start| start + segment.bytes);
     }
     finish(lines)

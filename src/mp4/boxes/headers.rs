@@ -31,6 +31,29 @@ pub(crate) fn track_id(trak: &Node) -> Result<TrackId> {
     })
 }
 
+/// Whether the matrix in `tkhd` does more than move the pictures.
+pub(crate) fn is_transformed(trak: &Node) -> bool {
+    const ONE: u32 = 1 << 16;
+
+    let corner = trak.require("tkhd").and_then(|tkhd| {
+        tkhd.read(|fields| {
+            let version = skip_dates(fields)?;
+            let _id_and_reserved = fields.u64()?;
+            let _duration = fields.versioned(version)?;
+            let _reserved_layer_group_and_volume = [fields.u64()?, fields.u64()?];
+
+            Ok([
+                fields.u32()?,
+                fields.u32()?,
+                fields.u32()?,
+                fields.u32()?,
+                fields.u32()?,
+            ])
+        })
+    });
+    corner.is_ok_and(|corner| corner != [ONE, 0, 0, 0, ONE])
+}
+
 pub(crate) fn media_timescale(trak: &Node) -> Result<Timescale> {
     trak.require("mdia/mdhd")?.read(|fields| {
         let version = skip_dates(fields)?;

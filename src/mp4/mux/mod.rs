@@ -9,4 +9,4 @@ mod samples;
 
 pub(crate) use self::fragment::TrackRun;
 pub(crate) use self::index::IndexBuilder;
-pub(crate) use self::muxer::{Head, Muxer};
+pub(crate) use self::muxer::Muxer;

@@ -8,7 +8,7 @@ use super::{moov, samples};
 use crate::diagnostics::Result;
 use crate::io::{Sink, Source};
 use crate::keys::pssh::Pssh;
-use crate::media::Track;
+use crate::media::{Head, Track};
 use crate::mp4::boxes::brands;
 use crate::mp4::boxes::fields::Fields;
 use crate::mp4::boxes::tree::Node;
@@ -21,14 +21,6 @@ pub(crate) struct Muxer {
     /// For tracks from an MP4.
     pub source_movie: Option<Arc<SourceMovie>>,
     pub aux_info: AuxInfo,
-}
-
-pub(crate) struct Head {
-    pub bytes: Vec<u8>,
-    /// The length of `ftyp` and `moov`.
-    pub init_len: u64,
-    /// Where the `sidx` starts, which ends the head.
-    pub index_start: u64,
 }
 
 impl Muxer {

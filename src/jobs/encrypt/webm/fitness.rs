@@ -13,7 +13,7 @@ pub(crate) fn not_for_webm(message: impl Into<String>) -> Error {
     Error::new(Code::NotForWebm, message).advise("Write MP4 instead")
 }
 
-pub(crate) fn check_options(keys: &KeySet, options: &EncryptOptions) -> Result<()> {
+pub(crate) fn check_webm_options(keys: &KeySet, options: &EncryptOptions) -> Result<()> {
     let stated_schemes = keys
         .all()
         .filter_map(|key| key.scheme)
@@ -44,20 +44,9 @@ pub(crate) fn check_options(keys: &KeySet, options: &EncryptOptions) -> Result<(
     Err(not_for_webm(flaw))
 }
 
-/// `is_from_matroska` if their entries can be kept, whatever their codecs.
-pub(crate) fn check_tracks(
-    tracks: &[Track],
-    is_from_matroska: bool,
-    options: &EncryptOptions,
-) -> Result<()> {
-    for track in tracks.iter().filter(|track| !options.drops(track)) {
-        if is_from_matroska && !options.encrypts(track) {
-            continue;
-        }
-
-        check_track(track).map_err(|error| error.in_track(track.id))?;
-    }
-    Ok(())
+/// Fails unless WebM has the codecs of `tracks`.
+pub(crate) fn check_tracks<'t>(mut tracks: impl Iterator<Item = &'t Track>) -> Result<()> {
+    tracks.try_for_each(|track| check_track(track).map_err(|error| error.in_track(track.id)))
 }
 
 fn check_track(track: &Track) -> Result<()> {

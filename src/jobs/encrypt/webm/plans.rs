@@ -2,7 +2,7 @@
 
 use crate::diagnostics::{Log, Result, Warn};
 use crate::jobs::encrypt::protector::Protector;
-use crate::jobs::report::TrackReport;
+
 use crate::keys::KeySet;
 use crate::media::{Codec, Payload, Track, TrackIndex};
 use crate::mp4::protection::marking::RunProtection;
@@ -52,22 +52,8 @@ pub(super) fn plan_frames(
     Ok(())
 }
 
-pub(super) fn warn_of_clear_alpha(tracks: &[TrackReport], log: &Log<'_>) {
-    for track in tracks
-        .iter()
-        .filter(|track| track.scheme.is_some() && track.alpha_bytes > 0)
-    {
-        let message = format!(
-            "track {}: its alpha channel stays clear, since WebM cannot encrypt it. It shows the \
-             outline of the pictures to anyone",
-            track.id
-        );
-        log.warn(Warn::ClearLayer, message);
-    }
-}
-
 /// For a lone file.
-pub(super) fn warn_of_unused_pssh(keys: &KeySet, log: &Log<'_>) {
+pub(crate) fn warn_of_unused_pssh(keys: &KeySet, log: &Log<'_>) {
     if keys.has_drm_systems() {
         let message =
             "WebM has no place for pssh, so the DRM systems of the keys are not signalled";

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
-use super::plans::{plan_frames, warn_of_clear_alpha, warn_of_unused_pssh};
+use super::plans::plan_frames;
 use crate::codec::PayloadBytes;
 use crate::diagnostics::{Code, Log, Result};
 use crate::id::TrackId;
@@ -31,7 +31,6 @@ pub(in crate::jobs::encrypt) fn rewrite(
     let reader = SegmentReader::open(&mut input.source, options.salvage)?;
     let segment = reader.segment.clone();
     check_segment(&segment, options)?;
-    warn_of_unused_pssh(keys, log);
 
     let mut encrypting = Encrypting {
         keys,
@@ -229,7 +228,7 @@ impl Encrypting<'_> {
         }
 
         require_protection(&reports, self.options, self.log)?;
-        warn_of_clear_alpha(&reports, self.log);
+
         Ok(reports)
     }
 }
