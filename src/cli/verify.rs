@@ -23,7 +23,7 @@ Exit status: 1 if an error is found, or with --strict a warning.";
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Encrypted MP4 files, or a package as its folder, .mpd or .m3u8; - is standard input
+    /// Encrypted MP4 or WebM files, or a package as its folder, .mpd or .m3u8; - is standard input
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
     /// Also check that the samples decrypt to well-formed frames

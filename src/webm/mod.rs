@@ -1,6 +1,7 @@
 //! WebM and Matroska (RFC 9559), and WebM Encryption.
 
 mod audio;
+pub(crate) mod audit;
 mod block;
 mod build;
 mod cluster;
@@ -40,5 +41,6 @@ pub(crate) use self::frames::{FrameData, FramePlans};
 pub(crate) use self::mux::{CueList, WebmMuxer, WebmRun};
 pub(crate) use self::reader::{SegmentChild, SegmentReader};
 pub(crate) use self::rewrite::{WebmRewrite, WebmTransform};
+pub(crate) use self::scale::Nanos;
 pub(crate) use self::segment::Segment;
 pub(crate) use self::signal::{Signal, WholeForm};

@@ -1,6 +1,7 @@
 //! Reads the children of a Segment one by one. Every size must fit its parent, so that no block
 //! goes unseen.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::cluster::{Cluster, stray_block};
@@ -14,6 +15,27 @@ use crate::io::Source;
 pub(crate) enum SegmentChild {
     Cluster(Cluster),
     Other(Header),
+}
+
+impl SegmentChild {
+    pub(super) fn header(&self) -> &Header {
+        match self {
+            Self::Cluster(cluster) => &cluster.header,
+            Self::Other(header) => header,
+        }
+    }
+
+    /// Where it lies in the input.
+    pub fn bytes(&self) -> Range<u64> {
+        match self {
+            Self::Cluster(cluster) => cluster.header.start..cluster.end,
+            Self::Other(header) => header.start..header.payload + header.len.unwrap_or(0),
+        }
+    }
+
+    pub fn is_cues(&self) -> bool {
+        self.header().id == ids::CUES
+    }
 }
 
 #[derive(Clone)]
@@ -64,6 +86,12 @@ impl SegmentReader {
         self.position = cluster.end;
         let is_lost = self.is_cut && cluster.blocks.is_empty();
         Ok((!is_lost).then_some(SegmentChild::Cluster(cluster)))
+    }
+
+    /// Goes on in another file, which holds further children of the Segment.
+    pub fn start_next_file(&mut self) {
+        self.position = 0;
+        self.end = None;
     }
 
     /// Whether the next child is a Cluster.

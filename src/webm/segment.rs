@@ -1,7 +1,7 @@
 //! The head of a Matroska file as it is stored, for the jobs that keep or judge its layout.
 
 use std::collections::HashMap;
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 
 use super::ebml::{Element, Header};
 use super::encoding::Encoding;
@@ -83,6 +83,11 @@ impl Segment {
     /// The decoding time of a frame. A block before time 0 counts as at 0.
     pub fn ticks(&self, time: Nanos) -> Ticks {
         self.scale.timescale().ticks_from_nanos(time)
+    }
+
+    /// What a player must read of the input before any Cluster.
+    pub fn init_bytes(&self) -> Range<u64> {
+        0..self.entries.payload + self.entries.len.unwrap_or(0)
     }
 
     pub fn is_encrypted(&self) -> bool {

@@ -121,9 +121,9 @@ fn read_partitions(
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum WholeForm {
     Plain,
-    /// With one offset of 0. FFmpeg's parser, which Chromium uses on a file that it plays by its
-    /// URL, takes the header for the start of an Opus packet, and drops what is malformed. This
-    /// signal byte, and an IV that starts with [`Iv::OPUS_START`], read as a packet of one frame.
+    /// With one offset of 0, if the IV starts with [`Iv::OPUS_START`]. FFmpeg's parser, which
+    /// Chromium uses on a file that it plays by its URL, takes the header for the start of an Opus
+    /// packet, and drops what is malformed. This one reads as a packet of one frame.
     LikeOpus,
 }
 
@@ -142,7 +142,9 @@ pub(super) fn push_header(
         out.push(CLEAR);
         return Ok(());
     };
-    let is_partitioned = !map.is_empty() || whole_form == WholeForm::LikeOpus;
+
+    let is_like_opus = whole_form == WholeForm::LikeOpus && iv.as_bytes()[0] == Iv::OPUS_START;
+    let is_partitioned = !map.is_empty() || is_like_opus;
     out.push(if is_partitioned {
         ENCRYPTED | PARTITIONED
     } else {

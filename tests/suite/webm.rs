@@ -5,10 +5,12 @@ mod kept;
 mod packages;
 mod refusals;
 mod remux;
+mod verify;
 
 use cenc_pack::reports::Report;
 use cenc_pack::*;
 
+pub use self::verify::rules_tripped;
 use crate::support::*;
 
 fn as_webm(change: impl FnOnce(&mut EncryptOptions)) -> EncryptOptions {

@@ -154,13 +154,6 @@ impl<'a> Protector<'a> {
         Some(self.protectors[track].as_ref()?.setup.schedule.first().kid)
     }
 
-    /// Whether a track is encrypted, with IVs that start at random.
-    pub fn has_random_ivs(&self, track: TrackIndex) -> bool {
-        self.protectors[track]
-            .as_ref()
-            .is_some_and(|own| own.fixed_iv(own.setup.schedule.first()).is_none())
-    }
-
     /// How large a track's pictures may get.
     pub fn size_class(&self, track: TrackIndex) -> SizeClass {
         self.protectors[track]

@@ -106,7 +106,7 @@ impl<'a> TrackProtector<'a> {
         self.setup.mode.scheme
     }
 
-    pub fn fixed_iv(&self, key: &KeyEntry) -> Option<Iv> {
+    fn fixed_iv(&self, key: &KeyEntry) -> Option<Iv> {
         let of_key = if self.scheme() == Scheme::Cbcs {
             key.constant_iv
         } else {

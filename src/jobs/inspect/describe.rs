@@ -6,10 +6,11 @@ use std::sync::Arc;
 use super::boxes;
 use super::options::InspectOptions;
 use super::types::{EntryInfo, Inspection, SampleInfo, TrackInfo};
+use crate::codec::StreamFacts;
 use crate::diagnostics::{Log, Result, Warn};
 use crate::id::KeyId;
 use crate::io::Source;
-use crate::jobs::report::LayoutTally;
+use crate::jobs::report::{FileLayout, LayoutTally};
 use crate::jobs::scan::{SampleView, Visitor};
 use crate::keys::PsshInfo;
 use crate::keys::pssh::Pssh;
@@ -18,6 +19,7 @@ use crate::mp4::boxes::brands;
 use crate::mp4::protection::encryption::Encryption;
 use crate::mp4::protection::pssh::read_pssh;
 use crate::mp4::{Batch, Movie, Node, SampleTable};
+use crate::webm::{Encoding, Segment, SegmentChild};
 
 pub(super) struct Describer<'a> {
     pub inspection: Inspection,
@@ -29,6 +31,8 @@ pub(super) struct Describer<'a> {
     durations: Vec<Ticks>,
     seen_kids: HashSet<(TrackIndex, KeyId)>,
     seen_pssh: HashSet<Pssh>,
+    /// For encrypted WebM, with what the frames of each track show.
+    webm: Option<(Arc<Segment>, Vec<StreamFacts>)>,
 }
 
 impl<'a> Describer<'a> {
@@ -49,6 +53,7 @@ impl<'a> Describer<'a> {
             durations: Vec::new(),
             seen_kids: HashSet::new(),
             seen_pssh: HashSet::new(),
+            webm: None,
         }
     }
 
@@ -79,6 +84,37 @@ impl<'a> Describer<'a> {
                 .iter()
                 .map(|description| EntryInfo::new(description, track.kind))
                 .collect();
+        }
+    }
+
+    /// Describes the tracks of encrypted WebM, after their last frames.
+    pub fn finish_webm(&mut self) {
+        let Some((segment, facts)) = self.webm.take() else {
+            return;
+        };
+
+        for (index, track) in segment.tracks.iter().enumerate() {
+            let mut entry =
+                EntryInfo::new(&facts[index].described(track).descriptions[0], track.kind);
+            entry.add_encoding(&segment.encodings[index]);
+            self.inspection.tracks[index].entries = vec![entry];
+        }
+    }
+
+    fn add_block(&mut self, view: &SampleView<'_>) {
+        let info = &mut self.inspection.tracks[view.track_index];
+        info.protected_samples += u64::from(view.protection.is_some());
+
+        if let Some(Err(_)) = view.block.and_then(|block| block.signal) {
+            let message = format!(
+                "track {}: the encryption headers of its frames are faulty",
+                info.id
+            );
+            self.log
+                .advise(Warn::FaultyRecords, message, "Verifying it tells more");
+        }
+        if let (Some((_, facts)), Some(Ok(layout))) = (&mut self.webm, view.layout) {
+            facts[view.track_index].add(layout, view.timing.decode_time);
         }
     }
 
@@ -177,6 +213,32 @@ impl Visitor for Describer<'_> {
         Ok(self.options.samples)
     }
 
+    fn segment(&mut self, segment: &Arc<Segment>, _: &mut Source<'_>) -> Result<()> {
+        self.inspection.layout = Some(FileLayout::Webm);
+
+        for (index, (track, encoding)) in segment.tracks.iter().zip(&segment.encodings).enumerate()
+        {
+            match encoding {
+                Encoding::Encrypted(protection) => self.add_kid(index, protection.kid),
+                Encoding::Faulty(why) => self
+                    .log
+                    .warn(Warn::FaultyBoxes, format!("track {}: {why}", track.id)),
+                Encoding::Plain | Encoding::Compressed => {}
+            }
+        }
+
+        self.webm = Some((
+            segment.clone(),
+            vec![StreamFacts::default(); segment.tracks.len()],
+        ));
+        Ok(())
+    }
+
+    fn segment_child(&mut self, child: &SegmentChild, _: &mut Source<'_>) -> Result<()> {
+        self.inspection.fragments += u64::from(matches!(child, SegmentChild::Cluster(_)));
+        Ok(())
+    }
+
     fn wants_bytes(&self, _: &Description) -> bool {
         false
     }
@@ -192,6 +254,9 @@ impl Visitor for Describer<'_> {
             );
         }
 
+        if view.block.is_some() {
+            self.add_block(view);
+        }
         if let Some(samples) = &mut self.inspection.tracks[view.track_index].samples {
             samples.push(SampleInfo::new(view));
         }

@@ -13,15 +13,16 @@ use self::page::PageMaker;
 pub use self::types::{BoxInfo, EntryInfo, Inspection, ProtectionInfo, SampleInfo, TrackInfo};
 use super::container::Format;
 use super::input::Input;
-use super::scan::{Visitor, scan_mp4, scan_packets};
+use super::scan::{Visitor, WebmScanner, scan_mp4, scan_packets};
 use super::verify::Verifier;
 use crate::diagnostics::text::printable;
 use crate::diagnostics::{Log, Result, Warn};
 use crate::io::Output;
 use crate::media::{DroppedTrack, Track};
 use crate::rtp::survey;
+use crate::webm::Segment;
 
-/// Describes a clear or encrypted MP4, an IVF or WebM file, or the RTP streams of a capture.
+/// Describes a clear or encrypted MP4 or WebM file, an IVF file, or the RTP streams of a capture.
 ///
 /// ```
 /// use cenc_pack::{Input, InspectOptions};
@@ -82,6 +83,7 @@ fn run(
         scan.describe(input, &mut describer)?;
     }
 
+    describer.finish_webm();
     Ok(Inspection {
         warnings: log.texts(),
         warning_details: log.warnings(),
@@ -122,14 +124,22 @@ impl Scan<'_> {
             describer.set_entries(&tracks);
         }
 
+        describer.finish_webm();
         let findings = verifier.finish().findings;
         Ok(page::render(&describer.inspection, &bars, &findings))
     }
 
-    /// For input that is not MP4, returns its tracks as they stand after the last frame.
+    /// For input that is described as a remux would write it, returns its tracks as they stand after the last frame.
     fn run(&self, input: &mut Input<'_>, visitor: &mut impl Visitor) -> Result<Option<Vec<Track>>> {
         if self.format == Format::Mp4 {
             scan_mp4(input, self.options.init.as_ref(), None, visitor)?;
+            return Ok(None);
+        }
+
+        if self.format == Format::Matroska
+            && Segment::read(&mut input.source).is_ok_and(|own| own.is_encrypted())
+        {
+            WebmScanner::new(None).scan(input, visitor)?;
             return Ok(None);
         }
 
@@ -138,10 +148,8 @@ impl Scan<'_> {
             id, kind, codec, ..
         } in scanned.dropped
         {
-            let message = format!(
-                "track {id} ({kind}, {codec}) is not described: it is encrypted, or cannot be \
-                 moved to MP4"
-            );
+            let message =
+                format!("track {id} ({kind}, {codec}) is not described: it cannot be moved to MP4");
             self.log.warn(Warn::NotDescribed, message);
         }
         Ok(Some(scanned.tracks))

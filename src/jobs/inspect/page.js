@@ -184,7 +184,7 @@ function show(packed) {
 
 document.title = `${data.file} · cenc-pack inspect`;
 byId("file").textContent = data.file;
-byId("summary").textContent = [data.format, data.layout, data.fragments && `${number(data.fragments)} fragments`].filter(Boolean).join(" · ");
+byId("summary").textContent = [data.format, data.layout, data.fragments && `${number(data.fragments)} ${data.layout === "webm" ? "clusters" : "fragments"}`].filter(Boolean).join(" · ");
 for (const [name, fill] of PARTS) {
   const key = byId("legend").insertBefore(document.createElement("span"), byId("goto").parentElement);
   add(key, "i").style.background = fill;

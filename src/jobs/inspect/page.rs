@@ -18,6 +18,7 @@ use crate::jobs::verify::{FileCheck, Finding, Stretch};
 use crate::media::{Description, Track};
 use crate::mp4::protection::encryption::Encryption;
 use crate::mp4::{Batch, Movie, Node, SampleTable};
+use crate::webm::{Segment, SegmentChild};
 
 const MAX_KIDS_SHOWN: usize = 4;
 
@@ -125,6 +126,16 @@ impl Visitor for PageMaker<'_, '_, '_> {
     ) -> Result<bool> {
         self.describer.table(batch, table, encryption)?;
         self.check.table(batch, table, encryption)
+    }
+
+    fn segment(&mut self, segment: &Arc<Segment>, source: &mut Source<'_>) -> Result<()> {
+        self.describer.segment(segment, source)?;
+        self.check.segment(segment, source)
+    }
+
+    fn segment_child(&mut self, child: &SegmentChild, source: &mut Source<'_>) -> Result<()> {
+        self.describer.segment_child(child, source)?;
+        self.check.segment_child(child, source)
     }
 
     fn wants_bytes(&self, description: &Description) -> bool {

@@ -13,8 +13,9 @@ use crate::keys::PsshInfo;
 use crate::media::{Description, LightLevel, MasteringDisplay, Track, TrackKind};
 use crate::mp4::Entry;
 use crate::plan::Subsample;
-use crate::protect::{Iv, Pattern, Scheme};
+use crate::protect::{Iv, Pattern, Protection, Scheme};
 use crate::rtp::RtpStream;
+use crate::webm::Encoding;
 
 /// A description of a file. Any text from the file has its control characters escaped.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -22,12 +23,12 @@ use crate::rtp::RtpStream;
 pub struct Inspection {
     /// The file's name.
     pub file: String,
-    /// `mp4`, `ivf`, `matroska` or `capture`. IVF and Matroska are described as the MP4 tracks they
-    /// would become.
+    /// `mp4`, `ivf`, `matroska` or `capture`. IVF and clear Matroska are described as the MP4 tracks
+    /// they would become.
     pub format: &'static str,
-    /// The layout of an MP4.
+    /// The layout of an MP4, or of encrypted WebM.
     pub layout: Option<FileLayout>,
-    /// How many fragments it has.
+    /// How many fragments or Clusters it has.
     pub fragments: u64,
     /// Its major brand, then the compatible ones.
     pub brands: Vec<String>,
@@ -84,7 +85,9 @@ impl TrackInfo {
     pub(super) fn new(track: &Track, lists_samples: bool) -> Self {
         let handler = match track.kind {
             TrackKind::Video => "vide",
-            _ => "soun",
+            TrackKind::Audio => "soun",
+            TrackKind::Text => "text",
+            TrackKind::Other => "meta",
         };
 
         Self {
@@ -143,7 +146,7 @@ pub struct EntryInfo {
 pub struct ProtectionInfo {
     /// The scheme.
     pub scheme: Scheme,
-    /// What `schm` calls it: its name, or `piff`.
+    /// What `schm` calls it: its name, or `piff`. For WebM it is `webm`.
     pub scheme_type: String,
     /// The default KID.
     pub kid: KeyId,
@@ -180,17 +183,37 @@ impl EntryInfo {
         }
     }
 
+    /// Adds how a WebM track is encrypted.
+    pub(super) fn add_encoding(&mut self, encoding: &Encoding) {
+        if self.box_type.trim().is_empty() {
+            self.box_type = self.codecs.clone();
+        }
+
+        self.vpcc = None;
+        self.protection = encoding
+            .protection()
+            .map(|own| ProtectionInfo::new(own, "webm".into()));
+    }
+
     /// Adds what only the box says.
     pub(super) fn add_box(&mut self, entry: &Entry) {
         self.box_type = entry.node.kind().to_string();
-        self.protection = entry.protection().map(|sinf| ProtectionInfo {
-            scheme: sinf.default.mode.scheme,
-            scheme_type: sinf.scheme_type.to_string(),
-            kid: sinf.default.kid,
-            iv_size: sinf.default.iv.stored_len(),
-            constant_iv: sinf.default.iv.constant(),
-            pattern: sinf.default.mode.pattern,
-        });
+        self.protection = entry
+            .protection()
+            .map(|sinf| ProtectionInfo::new(&sinf.default, sinf.scheme_type.to_string()));
+    }
+}
+
+impl ProtectionInfo {
+    fn new(protection: &Protection, scheme_type: String) -> Self {
+        Self {
+            scheme: protection.mode.scheme,
+            scheme_type,
+            kid: protection.kid,
+            iv_size: protection.iv.stored_len(),
+            constant_iv: protection.iv.constant(),
+            pattern: protection.mode.pattern,
+        }
     }
 }
 
@@ -200,7 +223,7 @@ impl EntryInfo {
 pub struct SampleInfo {
     /// Counted from 1 within its track.
     pub number: u64,
-    /// Where it starts in an MP4.
+    /// Where it starts in an MP4. In encrypted WebM, where its data starts, after its header.
     pub offset: Option<u64>,
     /// Its length.
     pub size: usize,

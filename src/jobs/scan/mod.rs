@@ -5,7 +5,9 @@ mod mp4;
 mod packets;
 mod samples;
 mod visitor;
+mod webm;
 
 pub(crate) use self::mp4::{Scanner, scan_mp4};
 pub(crate) use self::packets::scan_packets;
-pub(crate) use self::visitor::{SampleView, Visitor};
+pub(crate) use self::visitor::{BlockView, SampleView, Visitor};
+pub(crate) use self::webm::WebmScanner;

@@ -102,6 +102,7 @@ impl<'k, 'a> Scanner<'k, 'a> {
                 is_readable: encryption.is_usable,
                 protection: protection.filter(|_| encryption.is_usable),
                 map: &self.map,
+                block: None,
             };
             self.samples.visit(&stored, &mut input.source, visitor)?;
 

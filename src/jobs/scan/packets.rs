@@ -107,6 +107,7 @@ impl TrackScanner {
             protection: None,
             map: &[],
             map_fits: true,
+            block: None,
             layout: layout.as_ref().copied().transpose(),
             payload_check,
             is_damaged_in_clear: layout.is_err(),

@@ -1,6 +1,6 @@
 //! Looks at one stored sample, in whichever container: decrypts it if it can, and parses it.
 
-use super::visitor::{SampleView, Visitor};
+use super::visitor::{BlockView, SampleView, Visitor};
 use crate::codec::{Fault, PayloadBytes, TrackParser};
 use crate::diagnostics::Result;
 use crate::io::Source;
@@ -22,6 +22,7 @@ pub(super) struct StoredSample<'s> {
     pub is_readable: bool,
     pub protection: Option<(&'s Protection, Iv)>,
     pub map: &'s [Subsample],
+    pub block: Option<BlockView<'s>>,
 }
 
 pub(super) struct SampleScanner<'k, 'a> {
@@ -117,6 +118,7 @@ impl<'k, 'a> SampleScanner<'k, 'a> {
             protection,
             map,
             map_fits,
+            block: sample.block,
             layout,
             payload_check,
             is_damaged_in_clear,

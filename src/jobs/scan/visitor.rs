@@ -5,11 +5,12 @@ use std::sync::Arc;
 use crate::codec::{Fault, Layout, PayloadCheck};
 use crate::diagnostics::Result;
 use crate::io::Source;
-use crate::media::{Description, Track, TrackIndex};
+use crate::media::{Description, SideData, Track, TrackIndex};
 use crate::mp4::protection::encryption::Encryption;
 use crate::mp4::{Batch, Movie, Node, SampleTable, Timing};
 use crate::plan::Subsample;
 use crate::protect::{Iv, Protection};
+use crate::webm::{Segment, SegmentChild, Signal};
 
 /// All that can be known about one sample.
 pub(crate) struct SampleView<'a> {
@@ -19,7 +20,7 @@ pub(crate) struct SampleView<'a> {
     pub description: usize,
     /// Counted from 1 within its track.
     pub number: u64,
-    /// Where it is in an MP4.
+    /// Where its data is, in an input that is scanned in its own layout.
     pub offset: Option<u64>,
     pub len: usize,
     pub timing: Timing,
@@ -31,6 +32,8 @@ pub(crate) struct SampleView<'a> {
     pub map: &'a [Subsample],
     /// Whether the map, if there is one, adds up to the sample.
     pub map_fits: bool,
+    /// For WebM in its own layout.
+    pub block: Option<BlockView<'a>>,
 
     /// Where its codec is parsed.
     pub layout: Option<Result<&'a Layout, &'a Fault>>,
@@ -41,7 +44,18 @@ pub(crate) struct SampleView<'a> {
     pub plain: Option<&'a [u8]>,
 }
 
-/// Its methods are called in this order. Those about boxes are called only for MP4.
+/// What WebM says of a frame.
+#[derive(Clone, Copy)]
+pub(crate) struct BlockView<'a> {
+    pub is_laced: bool,
+    /// In an encrypted track, its header or what is wrong with that.
+    pub signal: Option<Result<Signal, &'static str>>,
+    /// Empty unless the visitor wants the bytes of its track.
+    pub side_data: &'a SideData,
+}
+
+/// Its methods are called in this order. Those about boxes are called only for MP4, and those about
+/// a Segment only for WebM.
 pub(crate) trait Visitor {
     fn tracks(&mut self, tracks: &[Track]) -> Result<()>;
 
@@ -61,6 +75,15 @@ pub(crate) trait Visitor {
         _encryption: &Encryption,
     ) -> Result<bool> {
         Ok(true)
+    }
+
+    fn segment(&mut self, _segment: &Arc<Segment>, _source: &mut Source<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    /// The samples of a Cluster follow it.
+    fn segment_child(&mut self, _child: &SegmentChild, _source: &mut Source<'_>) -> Result<()> {
+        Ok(())
     }
 
     /// Whether the bytes of a clear sample are wanted.

@@ -35,8 +35,12 @@ impl BitstreamCheck {
         if let Some(Ok(layout)) = view.layout
             && !layout.frames.is_empty()
         {
-            self.facts.add(layout, view.timing.decode_time);
-            self.check_frames(layout, is_sync, report);
+            // The VP binding's rules for sample entries and samples do not hold in WebM.
+            if view.block.is_none() {
+                self.facts.add(layout, view.timing.decode_time);
+                self.check_frames(layout, report);
+            }
+            check_sync_flag(layout, is_sync, report);
         }
 
         if let Some(config) = &self.dvc1
@@ -47,7 +51,7 @@ impl BitstreamCheck {
     }
 
     #[inline]
-    fn check_frames(&self, layout: &Layout, is_sync: bool, report: &mut Reporter<'_>) {
+    fn check_frames(&self, layout: &Layout, report: &mut Reporter<'_>) {
         if let Some(what) = self.vpcc.and_then(|config| config.contradiction(layout)) {
             report.add(Rule::VpccMismatch, || what);
         }
@@ -56,15 +60,6 @@ impl BitstreamCheck {
             let message = "the sample shows no frame; a hidden frame belongs in a superframe \
                 with a shown one";
             report.add(Rule::HiddenFrame, || message);
-        }
-
-        if is_sync != layout.is_key(is_sync) {
-            let message = if is_sync {
-                "the sample is flagged as a sync sample, but does not start with a key frame"
-            } else {
-                "the sample starts with a key frame, but is not flagged as a sync sample"
-            };
-            report.add(Rule::SyncFlag, || message);
         }
     }
 
@@ -87,6 +82,18 @@ impl BitstreamCheck {
                 format!("vpcC has level {level}, but the picture size and rate need {needed}")
             });
         }
+    }
+}
+
+#[inline]
+fn check_sync_flag(layout: &Layout, is_sync: bool, report: &mut Reporter<'_>) {
+    if is_sync != layout.is_key(is_sync) {
+        let message = if is_sync {
+            "the sample is flagged as a sync sample, but does not start with a key frame"
+        } else {
+            "the sample starts with a key frame, but is not flagged as a sync sample"
+        };
+        report.add(Rule::SyncFlag, || message);
     }
 }
 

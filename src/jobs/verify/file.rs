@@ -2,20 +2,22 @@
 
 use std::sync::Arc;
 
-use super::boxes;
 use super::findings::{Findings, Place, Reporter};
 use super::indexes::IndexCheck;
 use super::rule::Rule;
 use super::shared::Shared;
 use super::source::Comparison;
 use super::track::TrackCheck;
+use super::{boxes, webm};
 use crate::diagnostics::Result;
 use crate::diagnostics::text::grouped;
 use crate::io::Source;
 use crate::jobs::scan::{SampleView, Visitor};
-use crate::media::{Codec, Description, Track};
+use crate::media::{Codec, Description, OutputFormat, Track};
 use crate::mp4::protection::encryption::Encryption;
 use crate::mp4::{Batch, Movie, Node, SampleTable, describe_unlisted};
+use crate::webm::audit::Audit;
+use crate::webm::{Segment, SegmentChild};
 
 pub(crate) struct FileCheck<'v, 'a> {
     shared: &'v mut Shared<'a>,
@@ -23,10 +25,12 @@ pub(crate) struct FileCheck<'v, 'a> {
     is_segment: bool,
     /// Whether it is one track of a package, beside which another may be left clear on purpose.
     pub(super) is_rendition: bool,
-    /// `None` for input that is not MP4.
+    /// At most one of these two is there.
     movie: Option<Arc<Movie>>,
+    segment: Option<Arc<Segment>>,
     tracks: Vec<TrackCheck>,
     indexes: IndexCheck,
+    audit: Audit,
     /// Media data that belongs to no sample.
     unlisted_bytes: u64,
 }
@@ -41,8 +45,10 @@ impl<'v, 'a> FileCheck<'v, 'a> {
             is_segment,
             is_rendition: false,
             movie: None,
+            segment: None,
             tracks: Vec::new(),
             indexes: IndexCheck::default(),
+            audit: Audit::default(),
             unlisted_bytes: 0,
         }
     }
@@ -51,14 +57,19 @@ impl<'v, 'a> FileCheck<'v, 'a> {
     pub(super) fn end_segment(&mut self) {
         let indexes = std::mem::take(&mut self.indexes);
 
+        let report = &mut self.shared.findings.at(self.file);
+
         if let Some(movie) = &self.movie {
-            indexes.report(movie, &mut self.shared.findings.at(self.file));
+            indexes.report(movie, report);
         }
+        std::mem::take(&mut self.audit)
+            .finish(&mut |flaw, what| webm::report_flaw(flaw, what, report));
     }
 
     /// The same for a file that could not be read to its end. Returns where to say so.
     pub(super) fn abandon_segment(&mut self) -> Reporter<'_> {
         self.indexes = IndexCheck::default();
+        self.audit = Audit::default();
 
         self.shared.findings.at(self.file)
     }
@@ -94,9 +105,15 @@ impl<'v, 'a> FileCheck<'v, 'a> {
     }
 
     fn is_marked_encrypted(&self) -> bool {
-        self.movie
-            .as_ref()
-            .is_some_and(|movie| movie.is_encrypted())
+        self.movie.as_deref().is_some_and(Movie::is_encrypted)
+            || self.segment.as_deref().is_some_and(Segment::is_encrypted)
+    }
+
+    fn start_source(&mut self, tracks: &[Track], format: OutputFormat) -> Result<()> {
+        match &mut self.shared.source {
+            Some(source) => source.start_file(tracks, format, self.is_segment),
+            None => Ok(()),
+        }
     }
 
     /// Says so if the file should have ciphertext, and has none.
@@ -140,10 +157,7 @@ impl Visitor for FileCheck<'_, '_> {
     fn tracks(&mut self, tracks: &[Track]) -> Result<()> {
         self.tracks.extend(tracks.iter().map(TrackCheck::new));
 
-        match &mut self.shared.source {
-            Some(source) => source.start_file(tracks, self.is_segment),
-            None => Ok(()),
-        }
+        Ok(())
     }
 
     fn movie(&mut self, moov: &Node, movie: &Arc<Movie>) -> Result<()> {
@@ -158,7 +172,7 @@ impl Visitor for FileCheck<'_, '_> {
         }
 
         self.movie = Some(movie.clone());
-        Ok(())
+        self.start_source(&movie.tracks, OutputFormat::Mp4)
     }
 
     fn batch(&mut self, batch: &Batch, source: &mut Source<'_>) -> Result<()> {
@@ -196,6 +210,32 @@ impl Visitor for FileCheck<'_, '_> {
             &mut self.shared.findings.at(place),
         );
         Ok(true)
+    }
+
+    fn segment(&mut self, segment: &Arc<Segment>, source: &mut Source<'_>) -> Result<()> {
+        let findings = &mut self.shared.findings;
+        for (track, &encoding) in segment.tracks.iter().zip(&segment.encodings) {
+            webm::check_encoding(encoding, &mut findings.at(self.file.in_track(track.id)));
+        }
+
+        let report = &mut findings.at(self.file);
+        self.audit = Audit::of_head(segment, source, &mut |flaw, what| {
+            webm::report_flaw(flaw, what, report)
+        })?;
+
+        self.segment = Some(segment.clone());
+        self.start_source(&segment.tracks, OutputFormat::Webm)
+    }
+
+    fn segment_child(&mut self, child: &SegmentChild, source: &mut Source<'_>) -> Result<()> {
+        let Some(segment) = &self.segment else {
+            return Ok(());
+        };
+        let report = &mut self.shared.findings.at(self.file);
+
+        self.audit.add(child, segment, source, &mut |flaw, what| {
+            webm::report_flaw(flaw, what, report)
+        })
     }
 
     fn wants_bytes(&self, description: &Description) -> bool {

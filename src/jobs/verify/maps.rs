@@ -7,6 +7,7 @@ use super::rule::Rule;
 use crate::codec::{Fault, Layout, Syntax};
 use crate::diagnostics::Result;
 use crate::jobs::scan::SampleView;
+use crate::media::Codec;
 use crate::plan::{planned_runs, protected_ranges};
 use crate::protect::Scheme;
 
@@ -18,7 +19,10 @@ pub(super) fn check(
     layout: Result<&Layout, &Fault>,
     report: &mut Reporter<'_>,
 ) {
-    if view.len == 0 {
+    let description = &view.track.descriptions[view.description];
+    let is_webm_vp8 = view.block.is_some() && description.codec == Codec::Vp8;
+
+    if view.len == 0 || (is_webm_vp8 && view.map.is_empty()) {
         return;
     }
     if view.map.is_empty() {
@@ -27,7 +31,6 @@ pub(super) fn check(
         return report.add(Rule::WholeSampleEncrypted, || message);
     }
 
-    let description = &view.track.descriptions[view.description];
     let has_parts = Syntax::of(description.codec) != Syntax::Frames;
     let parts = || PartRules::new(description, scheme);
 

@@ -19,6 +19,7 @@ mod shifts;
 mod sidx_times;
 mod source;
 mod track;
+mod webm;
 
 use std::fmt;
 use std::path::Path;
@@ -37,12 +38,12 @@ pub use self::source::SourceTrack;
 use super::container::Format;
 use super::init_segment::InitSegment;
 use super::input::Input;
-use super::scan::scan_mp4;
+use super::scan::{WebmScanner, scan_mp4};
 use crate::diagnostics::{Code, Error, Monitor, Result, Unmonitored};
 use crate::keys::KeySet;
 use crate::keys::keyring::Keyring;
 
-/// Checks encrypted MP4 files from any packager. Counter blocks are compared across all the files
+/// Checks encrypted MP4 and WebM files from any packager. Counter blocks are compared across all the files
 /// given.
 ///
 /// ```
@@ -113,7 +114,7 @@ impl<'a> Verifier<'a> {
     }
 
     /// Checks one file. Its faults become findings; an error means that it could not be read as MP4
-    /// at all.
+    /// or WebM at all.
     pub fn check(&mut self, mut input: Input<'_>) -> Result<()> {
         self.require_keys_for_source()?;
 
@@ -169,9 +170,15 @@ impl<'a> Verifier<'a> {
     }
 
     fn scan(&mut self, input: &mut Input<'_>) -> Result<()> {
-        Format::detect(&mut input.source)?.require_mp4("verified")?;
+        let format = Format::detect(&mut input.source)?;
+        format.require_encryptable("verified", self.init.is_some())?;
+
         let mut check = FileCheck::new(&mut self.shared, &input.name, self.init.is_some());
-        scan_mp4(input, self.init.as_ref(), self.keyring.as_mut(), &mut check)?;
+        let keyring = self.keyring.as_mut();
+        match format {
+            Format::Matroska => WebmScanner::new(keyring).scan(input, &mut check)?,
+            _ => scan_mp4(input, self.init.as_ref(), keyring, &mut check)?,
+        }
         check.finish()?;
         self.require_all_keys()
     }

@@ -2,6 +2,7 @@
 
 use super::findings::{Findings, Place};
 use super::rule::{Rule, Severity};
+use crate::media::Timescale;
 
 /// Containers round times, WebM to a millisecond.
 const ROUNDING: f64 = 0.002;
@@ -20,6 +21,8 @@ struct Shift {
 #[derive(Default)]
 pub(super) struct Shifts {
     extremes: Option<Extremes>,
+    /// The first that is no rounding, however small it is.
+    first_inexact: Option<Shift>,
 }
 
 struct Extremes {
@@ -44,6 +47,13 @@ impl Shifts {
         }
     }
 
+    /// Adds it again, if both times are counted in `timescale` and so need no rounding.
+    pub fn add_exact(&mut self, seconds: f64, timescale: Timescale, place: Place) {
+        if seconds.abs() > timescale.seconds(1) / 2.0 {
+            self.first_inexact.get_or_insert(Shift { seconds, place });
+        }
+    }
+
     pub fn report(self, findings: &mut Findings) {
         let Some(Extremes { least, greatest }) = self.extremes else {
             return;
@@ -53,9 +63,10 @@ impl Shifts {
         } else {
             greatest
         };
-        if worst.seconds.abs() <= ROUNDING {
+        let beyond_rounding = Some(worst).filter(|worst| worst.seconds.abs() > ROUNDING);
+        let Some(worst) = beyond_rounding.or(self.first_inexact) else {
             return;
-        }
+        };
 
         let direction = if worst.seconds > 0.0 {
             "later"

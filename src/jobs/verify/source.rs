@@ -13,7 +13,8 @@ use crate::jobs::input::Input;
 use crate::jobs::remux::PacketReader;
 use crate::jobs::scan::SampleView;
 use crate::media::{
-    Payload, PresentationTime, Selection, Ticks, Timescale, Track, TrackIndex, TrackKind,
+    Addition, OutputFormat, Payload, PresentationTime, Selection, SideData, Ticks, Timescale,
+    Track, TrackIndex, TrackKind,
 };
 
 /// A track of the source.
@@ -33,6 +34,7 @@ struct SourceSample {
     /// How far it was moved because the source's times start again.
     moved_by: Ticks,
     data: Payload,
+    side_data: Option<Box<SideData>>,
 }
 
 /// How a sample compares with its counterpart in the source.
@@ -59,6 +61,8 @@ pub(super) struct ClearSource<'a> {
     counterparts: Vec<Option<TrackIndex>>,
     /// Whether the file is a media segment, whose samples are found by their time.
     is_segment: bool,
+    /// Whether both are WebM, so that the file can have the very times and side data of the source.
+    is_like_file: bool,
     /// The tracks of the source that some file has had.
     compared: HashSet<TrackId>,
     shifts: Shifts,
@@ -72,21 +76,32 @@ impl<'a> ClearSource<'a> {
             queues: Vec::new(),
             counterparts: Vec::new(),
             is_segment: false,
+            is_like_file: false,
             compared: HashSet::new(),
             shifts: Shifts::default(),
         }
     }
 
     /// Reads the source from its start again, unless one segment follows another.
-    pub fn start_file(&mut self, tracks: &[Track], is_segment: bool) -> Result<()> {
+    pub fn start_file(
+        &mut self,
+        tracks: &[Track],
+        format: OutputFormat,
+        is_segment: bool,
+    ) -> Result<()> {
         if is_segment && self.is_segment {
             return Ok(());
         }
 
         let log = Log::new(&Unmonitored);
-        let reader = PacketReader::open(&mut self.input, Selection::whatever_fits(), &log)
+        let selection = Selection {
+            output: format,
+            ..Selection::whatever_fits()
+        };
+        let reader = PacketReader::open(&mut self.input, selection, &log)
             .map_err(|error| error.in_file(&self.input.name))?;
         let source_tracks = &reader.container.tracks;
+        let is_matroska = reader.container.source_entries().is_some();
 
         self.counterparts = (0..tracks.len())
             .map(|index| counterpart(tracks, index, source_tracks))
@@ -98,6 +113,7 @@ impl<'a> ClearSource<'a> {
         self.queues = vec![Queue::default(); source_tracks.len()];
         self.reader = Some(reader);
         self.is_segment = is_segment;
+        self.is_like_file = format == OutputFormat::Webm && is_matroska;
         Ok(())
     }
 
@@ -124,6 +140,7 @@ impl<'a> ClearSource<'a> {
                     presentation_time: packet.presentation_time,
                     moved_by: reader.moved_by(packet.track),
                     data: packet.payload,
+                    side_data: packet.side_data,
                 });
             }
         }
@@ -190,6 +207,10 @@ impl<'a> ClearSource<'a> {
             return Ok(Comparison::Differs("the source has no such track".into()));
         };
         let timescale = reader.container.tracks[track].timescale;
+        let has_alpha = reader.container.tracks[track]
+            .descriptions
+            .iter()
+            .any(|own| own.has_alpha);
         if self.is_segment && view.number == 1 {
             self.seek(
                 track,
@@ -215,8 +236,22 @@ impl<'a> ClearSource<'a> {
         // New fragments follow on where times start again, and a kept layout does not.
         let unmoved_shift = shift + timescale.seconds(expected.moved_by);
         let is_unmoved = unmoved_shift.abs() < shift.abs();
-        self.shifts
-            .add(if is_unmoved { unmoved_shift } else { shift }, place);
+        let shift = if is_unmoved { unmoved_shift } else { shift };
+
+        // Packagers differ on the times of laced frames, which the source does not state.
+        let side_data = expected.side_data.unwrap_or_default();
+        if !side_data.has_derived_time {
+            self.shifts.add(shift, place);
+        }
+
+        if let Some(block) = view.block.filter(|_| self.is_like_file) {
+            if timescale == view.track.timescale && !side_data.has_derived_time {
+                self.shifts.add_exact(shift, timescale, place);
+            }
+            if let Some(how) = side_difference(view, block.side_data, &side_data, has_alpha) {
+                return Ok(Comparison::Differs(how.into()));
+            }
+        }
 
         match view.plain {
             Some(plain) => self.compare_bytes(plain, &expected.data),
@@ -289,6 +324,25 @@ fn counterpart(tracks: &[Track], index: TrackIndex, source: &[Track]) -> Option<
 
     let earlier_of_kind = tracks[..index].iter().filter(|other| other.kind == kind);
     of_kind.nth(earlier_of_kind.count())
+}
+
+fn side_difference(
+    view: &SampleView<'_>,
+    own: &SideData,
+    source: &SideData,
+    source_has_alpha: bool,
+) -> Option<&'static str> {
+    let has_alpha = view.track.descriptions[view.description].has_alpha;
+
+    if own.additions != source.additions {
+        Some("its BlockAdditions, such as alpha, differ from the source's")
+    } else if source_has_alpha && !has_alpha && Addition::alpha_len(&own.additions) > 0 {
+        Some("its track has lost the source's AlphaMode, so players ignore its alpha")
+    } else if own.discard_padding != source.discard_padding {
+        Some("its DiscardPadding differs from the source's")
+    } else {
+        None
+    }
 }
 
 fn seconds_shown(view: &SampleView<'_>) -> f64 {

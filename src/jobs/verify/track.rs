@@ -3,14 +3,14 @@
 use super::bitstream::BitstreamCheck;
 use super::coverage::CoverageCheck;
 use super::findings::Reporter;
-use super::maps;
 use super::rule::Rule;
+use super::{maps, webm};
 use crate::codec::{Fault, Layout, Syntax};
 use crate::diagnostics::Result;
 use crate::diagnostics::text::grouped;
 use crate::jobs::scan::SampleView;
 use crate::media::Track;
-use crate::plan::covered_len;
+use crate::plan::{Extent, covered_len, planned_runs};
 use crate::protect::evidence::{Decrypted, Malformed};
 use crate::protect::{Evidence, Mode};
 
@@ -56,7 +56,7 @@ impl TrackCheck {
     pub fn add(&mut self, view: &SampleView<'_>, equals_source: bool, report: &mut Reporter<'_>) {
         // Samples whose IVs are lost have their own finding, and are not clear for all we know.
         let is_protected = view.protection.is_some() || !view.is_readable;
-        if !is_protected && self.has_protected_samples {
+        if !is_protected && self.has_protected_samples && !has_nothing_to_protect(view) {
             let message = "the sample is clear, though earlier ones are protected";
             report.add(Rule::ClearAfterProtected, || message);
         }
@@ -66,6 +66,9 @@ impl TrackCheck {
         self.has_unreadable_records |= !view.is_readable;
         self.coverage.add(view);
 
+        if let Some(block) = &view.block {
+            webm::check_block(block, report);
+        }
         if !view.map_fits {
             report.add(Rule::MapCoverage, || {
                 format!(
@@ -157,4 +160,12 @@ impl TrackCheck {
             bitstream.finish(self.track.timescale, report);
         }
     }
+}
+
+/// WebM marks such a frame as clear.
+fn has_nothing_to_protect(view: &SampleView<'_>) -> bool {
+    let has_no_run = |layout: &Layout| planned_runs(Extent::WholeBlocks, layout).next().is_none();
+
+    view.block.is_some()
+        && (view.len == 0 || matches!(view.layout, Some(Ok(layout)) if has_no_run(layout)))
 }

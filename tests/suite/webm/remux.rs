@@ -5,6 +5,7 @@ use cenc_pack::*;
 use super::*;
 use crate::boxes::tracks;
 use crate::ebml::*;
+use crate::rtp;
 
 /// The protected ranges of each sample of an MP4's first track.
 fn mp4_ranges(file: &[u8]) -> Vec<Vec<std::ops::Range<usize>>> {
@@ -99,7 +100,7 @@ fn a_file_has_its_cues_in_front_and_a_pipe_has_no_size() {
         assert_eq!(assert_indexes_are_true(&webm), report.fragments as usize);
 
         let duration = segment(&webm).get(&[INFO, 0x4489]).unwrap();
-        assert_eq!(f64::from_bits(number(duration.payload())), 2000.0);
+        assert_eq!(f64::from_bits(number(duration.payload())), 4000.0);
     }
 
     let mut piped = Vec::new();
@@ -112,7 +113,7 @@ fn a_file_has_its_cues_in_front_and_a_pipe_has_no_size() {
     .unwrap();
     assert!(!segment(&piped).has_size);
     assert_eq!(segment(&piped).ids()[..3], [INFO, TRACKS, CLUSTER]);
-    assert_eq!(frames(&piped)[&1].len(), 60);
+    assert_eq!(frames(&piped)[&1].len(), 120);
 }
 
 #[test]
@@ -177,15 +178,17 @@ fn new_clusters_keep_the_times_alpha_padding_and_subtitles_of_matroska() {
 
 #[test]
 fn a_capture_becomes_webm() {
-    let (name, capture) = all_in("rtp", ".pcap").remove(0);
-    let in_mp4 = crate::decryptor::plain_tracks(&encrypted(&capture, |_| ())).remove(0);
+    let sent = ivf_frames(&data("streams/spatial-layers.ivf"));
+    let packets = rtp::packetize(&sent, rtp::Mode::Flexible, 1);
+    let capture = rtp::pcap(packets.iter().map(|packet| &packet.1));
     let ours = frames(&to_webm(&capture, |_| ()).0).remove(&1).unwrap();
 
+    let layers = |frame: &Vec<u8>| split_superframe(frame);
     assert!(
         ours.iter()
             .map(|frame| &frame.bytes)
-            .eq(in_mp4.iter().map(|sample| &sample.bytes)),
-        "{name}"
+            .map(layers)
+            .eq(sent.iter().map(layers))
     );
 }
 
@@ -194,14 +197,14 @@ fn what_webm_does_not_carry_of_an_mp4_is_named() {
     let mut clear = data("streams/altref.mp4");
     assert_eq!(to_webm(&clear, |_| ()).1.warnings, [""; 0]);
 
-    // A quarter turn, in the matrix of tkhd; and a title where the muxer's name was.
+    // A quarter turn, in the matrix of tkhd; and a box that nobody knows.
     let find = |file: &[u8], name: &[u8]| file.windows(4).position(|own| own == name).unwrap();
     let matrix = find(&clear, b"tkhd") + 44;
     clear[matrix..matrix + 8].copy_from_slice(&[0, 0, 0, 0, 0, 1, 0, 0]);
-    let tag = find(&clear, b"\xa9too");
-    clear[tag + 1..tag + 4].copy_from_slice(b"nam");
+    let udta = find(&clear, b"udta");
+    clear[udta..udta + 4].copy_from_slice(b"abcd");
 
     let warnings = to_webm(&clear, |_| ()).1.warnings.concat();
     assert_has(&warnings, "its rotation");
-    assert_has(&warnings, "nam' data is not carried");
+    assert_has(&warnings, "'abcd' data is not carried");
 }

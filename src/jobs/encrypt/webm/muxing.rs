@@ -83,7 +83,7 @@ impl Muxing for WebmMuxing<'_> {
         for (&(index, packets), protection) in fragment.runs.iter().zip(&plan.runs) {
             let track = &fragment.tracks[index];
             let frames = (first_plan..).zip(packets.iter().map(|packet| packet.payload.clone()));
-            plan_frames(protector, index, track, protection, frames, &mut self.plans)?;
+            plan_frames(index, track, protection, frames, &mut self.plans)?;
 
             let side_data = packets
                 .iter()

@@ -1,7 +1,6 @@
 //! Gives each planned frame the header that WebM has for it.
 
 use crate::diagnostics::{Log, Result, Warn};
-use crate::jobs::encrypt::protector::Protector;
 
 use crate::keys::KeySet;
 use crate::media::{Codec, Payload, Track, TrackIndex};
@@ -11,20 +10,15 @@ use crate::webm::{FrameData, FramePlans, IV_LEN, WholeForm};
 
 /// Plans the frames of one run, each with its index among those of `plans`.
 pub(super) fn plan_frames(
-    protector: &Protector<'_>,
     index: TrackIndex,
     track: &Track,
     protection: &RunProtection,
     frames: impl Iterator<Item = (usize, Payload)>,
     plans: &mut FramePlans,
 ) -> Result<()> {
-    // A fixed IV is used as it is given.
-    let is_like_opus =
-        track.descriptions[0].codec == Codec::Opus && protector.has_random_ivs(index);
-    let whole_form = if is_like_opus {
-        WholeForm::LikeOpus
-    } else {
-        WholeForm::Plain
+    let whole_form = match track.descriptions[0].codec {
+        Codec::Opus => WholeForm::LikeOpus,
+        _ => WholeForm::Plain,
     };
 
     let run = protection.encrypted();

@@ -205,14 +205,7 @@ impl Encrypting<'_> {
         }
 
         let frames = run.iter().map(|frame| (frame.index, frame.payload.clone()));
-        plan_frames(
-            &self.protector,
-            index,
-            &segment.tracks[index],
-            &plan.runs[0],
-            frames,
-            plans,
-        )
+        plan_frames(index, &segment.tracks[index], &plan.runs[0], frames, plans)
     }
 
     /// The reports, unless the run has protected nothing.

@@ -25,7 +25,7 @@ pub(super) fn check(
     report: &mut Reporter<'_>,
 ) {
     for track in measured
-        .movie
+        .head
         .tracks
         .iter()
         .filter(|track| track.kind.is_media())
@@ -47,6 +47,11 @@ pub(super) fn check(
 }
 
 fn difference(stated: &str, actual: &str) -> Difference {
+    // The older name of VP9 in WebM has no fields.
+    if stated == "vp9" && actual.starts_with("vp09") {
+        return Difference::None;
+    }
+
     let [stated, actual] = [stated, actual].map(str::to_ascii_lowercase);
     let [stated, actual] = [&stated, &actual].map(|text| text.split('.').collect::<Vec<_>>());
 

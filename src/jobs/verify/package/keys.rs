@@ -10,15 +10,6 @@ use crate::jobs::verify::rule::{Rule, Severity};
 use crate::manifest::listing::StatedKeys;
 use crate::protect::Protection;
 
-/// What each protected sample entry says.
-fn defaults(measured: &MeasuredTrack) -> Vec<Protection> {
-    let entries = measured.movie.traks.iter().flat_map(|trak| &trak.entries);
-
-    entries
-        .filter_map(|entry| Some(entry.protection()?.default))
-        .collect()
-}
-
 /// An MPD speaks of the init segment. `track` is what a message calls the representation.
 pub(super) fn check_mpd(
     track: &str,
@@ -26,19 +17,17 @@ pub(super) fn check_mpd(
     measured: &MeasuredTrack,
     report: &mut Reporter<'_>,
 ) {
-    let defaults = defaults(measured);
+    let defaults = &measured.head.protections;
     let kids: Vec<KeyId> = defaults.iter().map(|default| default.kid).collect();
 
     match stated {
-        Some(_) if !measured.movie.is_encrypted() => {
+        Some(_) if !measured.head.is_encrypted => {
             report.add(Rule::ManifestKeys, || {
                 format!("{track} has a ContentProtection, but is not encrypted")
             });
         }
         Some(stated) => compare(track, stated, &kids, defaults.first(), report),
-        None if measured.movie.is_encrypted() => {
-            warn_of_silence(track, "ContentProtection", report)
-        }
+        None if measured.head.is_encrypted => warn_of_silence(track, "ContentProtection", report),
         None => {}
     }
 }
@@ -49,7 +38,7 @@ pub(super) fn check_playlist(
     measured: &MeasuredTrack,
     report: &mut Reporter<'_>,
 ) {
-    let defaults = defaults(measured);
+    let defaults = &measured.head.protections;
 
     for segment in segments {
         let Some(span) = segment.span().filter(|span| !span.kids.is_empty()) else {
@@ -73,7 +62,7 @@ pub(super) fn check_session<'m>(
     for track in tracks {
         let fragments = track.files.values().flat_map(|file| &file.fragments);
         kids.extend(fragments.flat_map(|span| &span.kids).copied());
-        kids.extend(defaults(track).iter().map(|default| default.kid));
+        kids.extend(track.head.protections.iter().map(|default| default.kid));
     }
 
     if !kids.is_empty() && stated.iter().any(|kid| !kids.contains(kid)) {

@@ -2,28 +2,70 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::Arc;
 
 use crate::id::KeyId;
+use crate::jobs::scan::SampleView;
 use crate::manifest::Address;
-use crate::media::{Track, TrackIndex};
+use crate::media::{OutputFormat, Track, TrackIndex};
 use crate::mp4::Movie;
+use crate::protect::Protection;
+use crate::webm::{Encoding, Segment};
 
 /// All the files that have one init segment.
 pub(super) struct MeasuredTrack {
-    pub movie: Arc<Movie>,
+    pub head: MeasuredHead,
     /// The track that the times are of: the first of audio or video.
     pub main_track: TrackIndex,
     /// Those that could be read.
     pub files: HashMap<Address, MeasuredFile>,
 }
 
+/// What an init segment says.
+pub(super) struct MeasuredHead {
+    pub format: OutputFormat,
+    pub tracks: Vec<Track>,
+    pub is_encrypted: bool,
+    /// That of each protected sample entry or track.
+    pub protections: Vec<Protection>,
+}
+
+impl MeasuredHead {
+    pub fn of_movie(movie: &Movie) -> Self {
+        let entries = movie.traks.iter().flat_map(|trak| &trak.entries);
+
+        Self {
+            format: OutputFormat::Mp4,
+            tracks: movie.tracks.clone(),
+            is_encrypted: movie.is_encrypted(),
+            protections: entries
+                .filter_map(|entry| Some(entry.protection()?.default))
+                .collect(),
+        }
+    }
+
+    pub fn of_segment(segment: &Segment) -> Self {
+        Self {
+            format: OutputFormat::Webm,
+            tracks: segment.tracks.clone(),
+            is_encrypted: segment.is_encrypted(),
+            protections: segment
+                .encodings
+                .iter()
+                .filter_map(Encoding::protection)
+                .copied()
+                .collect(),
+        }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct MeasuredFile {
-    /// Where each top-level box starts, and the last one ends.
+    /// Where each top-level box or element starts, and the last one ends.
     pub boundaries: Vec<u64>,
-    pub moov: Option<Range<u64>>,
-    pub first_sidx: Option<Range<u64>>,
+    /// What describes the tracks: `moov`, or all up to the end of `Tracks`.
+    pub init: Option<Range<u64>>,
+    /// The first `sidx` or `Cues`.
+    pub index: Option<Range<u64>>,
     /// In order.
     pub fragments: Vec<Span>,
 }
@@ -31,7 +73,7 @@ pub(super) struct MeasuredFile {
 /// The main track's samples in some fragments.
 #[derive(Clone)]
 pub(super) struct Span {
-    /// From the first `moof` to the last sample.
+    /// From the first `moof` or Cluster to the last sample.
     pub bytes: Range<u64>,
     /// Composition times, before any edit.
     pub composed: Range<f64>,
@@ -41,6 +83,31 @@ pub(super) struct Span {
 }
 
 impl Span {
+    /// Its samples give the times.
+    pub fn empty(bytes: Range<u64>) -> Self {
+        Self {
+            bytes,
+            composed: f64::MAX..f64::MIN,
+            decoded: f64::MAX..f64::MIN,
+            kids: Vec::new(),
+        }
+    }
+
+    #[inline]
+    pub fn add(&mut self, view: &SampleView<'_>) {
+        let timescale = view.track.timescale;
+        let decoded = timescale.seconds(view.timing.decode_time);
+        let duration = timescale.seconds(view.timing.duration.into());
+        let composed = decoded + f64::from(view.timing.composition_offset) / f64::from(timescale.0);
+
+        self.composed =
+            self.composed.start.min(composed)..self.composed.end.max(composed + duration);
+        self.decoded = self.decoded.start.min(decoded)..decoded + duration;
+        if let Some((protection, _)) = view.protection {
+            self.add_kid(protection.kid);
+        }
+    }
+
     pub fn join(&mut self, next: &Self) {
         self.bytes.end = self.bytes.end.max(next.bytes.end);
         self.composed =
@@ -56,7 +123,7 @@ impl Span {
     }
 
     #[inline]
-    pub fn add_kid(&mut self, kid: KeyId) {
+    fn add_kid(&mut self, kid: KeyId) {
         /// Enough to show that a manifest lacks some.
         const MAX_KIDS: usize = 64;
 
@@ -68,7 +135,7 @@ impl Span {
 
 impl MeasuredTrack {
     pub fn track(&self) -> &Track {
-        &self.movie.tracks[self.main_track]
+        &self.head.tracks[self.main_track]
     }
 
     /// When a sample that is composed at `time` is presented, or 0 if it is hidden.

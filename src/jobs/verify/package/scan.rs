@@ -4,25 +4,28 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::folder::{Folder, Found};
-use super::measured::{MeasuredFile, MeasuredTrack, Span};
+use super::measured::{MeasuredFile, MeasuredHead, MeasuredTrack, Span};
+use crate::codec::StreamFacts;
 use crate::diagnostics::{Code, Error, Monitor, Result};
 use crate::io::Source;
 use crate::jobs::container::Format;
-use crate::jobs::scan::{SampleView, Scanner, Visitor};
+use crate::jobs::input::Input;
+use crate::jobs::scan::{SampleView, Scanner, Visitor, WebmScanner};
 use crate::jobs::verify::file::FileCheck;
 use crate::jobs::verify::rule::Rule;
 use crate::jobs::verify::shared::Shared;
 use crate::keys::keyring::Keyring;
 use crate::manifest::Address;
-use crate::media::{Description, Track, TrackIndex};
+use crate::media::{Description, OutputFormat, Track, TrackIndex};
 use crate::mp4::protection::encryption::Encryption;
 use crate::mp4::{Batch, Movie, Node, Reader, SampleTable};
+use crate::webm::{Segment, SegmentChild};
 
 /// The files of one track.
 pub(super) struct TrackFiles {
     /// The init segment, and then the others, each once.
     pub addresses: Vec<Address>,
-    /// Whether a manifest says that the first is an init segment, and so that it is MP4.
+    /// Whether a manifest says that the first is an init segment.
     pub has_init: bool,
 }
 
@@ -46,11 +49,13 @@ pub(super) fn scan<'a>(
     let Ok(init) = folder.find(&files.addresses[0]) else {
         return Ok(None);
     };
-    require_mp4(&init, files.has_init).map_err(|error| error.in_file(&init.name))?;
+    let format = format_of(&init, files.has_init).map_err(|error| error.in_file(&init.name))?;
 
     let mut meter = Meter::new(FileCheck::new(shared, &init.name, false));
-    let mut scanner = Scanner::new(keyring);
-    let mut reader = Reader::default();
+    let mut scanner = match format {
+        Format::Matroska => AnyScanner::Webm(WebmScanner::new(keyring)),
+        _ => AnyScanner::Mp4(Scanner::new(keyring), Reader::default()),
+    };
     let mut measured = HashMap::new();
     let monitor = OnlyCancelling(monitor);
 
@@ -60,35 +65,67 @@ pub(super) fn scan<'a>(
         };
         if index > 0 {
             meter.check.findings().add_file(&file.name);
-            reader.start_next_segment();
         }
 
-        let scanned = scanner.scan(&mut reader, &mut file.open()?.monitor(&monitor), &mut meter);
+        let scanned = scanner.scan(&mut file.open()?.monitor(&monitor), index > 0, &mut meter);
         if let Some(whole) = meter.end_file(scanned, &file)? {
             measured.insert(address.clone(), whole);
         }
-        if meter.movie.is_none() {
+        if meter.head.is_none() {
             return Ok(None);
         }
     }
 
     meter.check.finish()?;
-    let found = meter.movie.zip(meter.main_track);
-    Ok(found.map(|(movie, main_track)| MeasuredTrack {
-        movie,
+    let (Some(mut head), Some(main_track)) = (meter.head, meter.main_track) else {
+        return Ok(None);
+    };
+
+    // WebM need not state a profile or a level.
+    if head.format == OutputFormat::Webm {
+        head.tracks[main_track] = meter.facts.described(&head.tracks[main_track]);
+    }
+    Ok(Some(MeasuredTrack {
+        head,
         main_track,
         files: measured,
     }))
 }
 
-/// Fails for another container. A damaged init segment is a finding.
-fn require_mp4(init: &Found, is_promised: bool) -> Result<()> {
+/// Fails for a container that has no encryption. A damaged init segment is a finding.
+fn format_of(init: &Found, is_promised: bool) -> Result<Format> {
     match Format::detect(&mut init.open()?.source) {
-        Ok(format) => format.require_mp4("verified"),
-        Err(_) if is_promised => Ok(()),
+        Ok(format) => format
+            .require_encryptable("verified", false)
+            .map(|()| format),
+        Err(_) if is_promised => Ok(Format::Mp4),
         Err(_) => Err(Error::unsupported(
-            "this segment is not MP4, and only MP4 can be verified",
+            "this segment is neither MP4 nor WebM, and only those can be verified",
         )),
+    }
+}
+
+enum AnyScanner<'k, 'a> {
+    Mp4(Scanner<'k, 'a>, Reader),
+    Webm(WebmScanner<'k, 'a>),
+}
+
+impl AnyScanner<'_, '_> {
+    fn scan(
+        &mut self,
+        input: &mut Input<'_>,
+        is_segment: bool,
+        visitor: &mut impl Visitor,
+    ) -> Result<()> {
+        match self {
+            Self::Mp4(scanner, reader) => {
+                if is_segment {
+                    reader.start_next_segment();
+                }
+                scanner.scan(reader, input, visitor)
+            }
+            Self::Webm(scanner) => scanner.scan(input, visitor),
+        }
     }
 }
 
@@ -97,7 +134,9 @@ struct Meter<'v, 'a> {
     check: FileCheck<'v, 'a>,
     /// Whether an error comes from the check, and not from the file.
     has_check_failed: bool,
-    movie: Option<Arc<Movie>>,
+    head: Option<MeasuredHead>,
+    /// Of the main track, in WebM.
+    facts: StreamFacts,
     main_track: Option<TrackIndex>,
     file: MeasuredFile,
 }
@@ -109,7 +148,8 @@ impl<'v, 'a> Meter<'v, 'a> {
         Self {
             check,
             has_check_failed: false,
-            movie: None,
+            head: None,
+            facts: StreamFacts::default(),
             main_track: None,
             file: MeasuredFile::default(),
         }
@@ -146,13 +186,14 @@ impl Visitor for Meter<'_, '_> {
     fn tracks(&mut self, tracks: &[Track]) -> Result<()> {
         self.main_track = tracks.iter().position(|track| track.kind.is_media());
 
-        let result = self.check.tracks(tracks);
-        self.noted(result)
+        self.check.tracks(tracks)
     }
 
     fn movie(&mut self, moov: &Node, movie: &Arc<Movie>) -> Result<()> {
-        self.movie = Some(movie.clone());
-        self.check.movie(moov, movie)
+        self.head = Some(MeasuredHead::of_movie(movie));
+
+        let result = self.check.movie(moov, movie);
+        self.noted(result)
     }
 
     fn batch(&mut self, batch: &Batch, source: &mut Source<'_>) -> Result<()> {
@@ -160,9 +201,9 @@ impl Visitor for Meter<'_, '_> {
             self.file.boundaries.push(top.start);
 
             if top.is(b"moov") {
-                self.file.moov = Some(top.start..top.end);
+                self.file.init = Some(top.start..top.end);
             } else if top.is(b"sidx") {
-                self.file.first_sidx.get_or_insert(top.start..top.end);
+                self.file.index.get_or_insert(top.start..top.end);
             }
         }
 
@@ -177,24 +218,42 @@ impl Visitor for Meter<'_, '_> {
     ) -> Result<bool> {
         if Some(table.track) == self.main_track && table.len() > 0 {
             let header = &batch.boxes[batch.headers[table.header].slot];
-            let timescale = batch.movie.tracks[table.track].timescale;
-            let decode_time = timescale.seconds(table.decode_time);
+
             let end = table
                 .runs
                 .iter()
                 .map(|run| run.end())
                 .fold(header.end, u64::max);
 
-            // Its samples give the times.
-            self.file.fragments.push(Span {
-                bytes: header.start..end,
-                composed: f64::MAX..f64::MIN,
-                decoded: decode_time..decode_time,
-                kids: Vec::new(),
-            });
+            self.file.fragments.push(Span::empty(header.start..end));
         }
 
         self.check.table(batch, table, encryption)
+    }
+
+    fn segment(&mut self, segment: &Arc<Segment>, source: &mut Source<'_>) -> Result<()> {
+        self.head = Some(MeasuredHead::of_segment(segment));
+        self.file.boundaries.push(0);
+        self.file.init = Some(segment.init_bytes());
+
+        let result = self.check.segment(segment, source);
+        self.noted(result)
+    }
+
+    fn segment_child(&mut self, child: &SegmentChild, source: &mut Source<'_>) -> Result<()> {
+        self.file.boundaries.push(child.bytes().start);
+
+        if child.is_cues() {
+            self.file.index.get_or_insert(child.bytes());
+        } else if let SegmentChild::Cluster(cluster) = child
+            && cluster
+                .frames
+                .iter()
+                .any(|frame| Some(frame.track) == self.main_track)
+        {
+            self.file.fragments.push(Span::empty(child.bytes()));
+        }
+        self.check.segment_child(child, source)
     }
 
     fn wants_bytes(&self, description: &Description) -> bool {
@@ -206,15 +265,9 @@ impl Visitor for Meter<'_, '_> {
         if Some(view.track_index) == self.main_track
             && let Some(span) = self.file.fragments.last_mut()
         {
-            let timescale = f64::from(view.track.timescale.0);
-            let start = view.timing.decode_time as f64 + f64::from(view.timing.composition_offset);
-            let end = start + f64::from(view.timing.duration);
-
-            span.composed.start = span.composed.start.min(start / timescale);
-            span.composed.end = span.composed.end.max(end / timescale);
-            span.decoded.end += f64::from(view.timing.duration) / timescale;
-            if let Some((protection, _)) = view.protection {
-                span.add_kid(protection.kid);
+            span.add(view);
+            if let (Some(Ok(layout)), Some(_)) = (view.layout, view.block) {
+                self.facts.add(layout, view.timing.decode_time);
             }
         }
 

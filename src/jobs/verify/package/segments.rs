@@ -8,6 +8,7 @@ use crate::diagnostics::text::grouped;
 use crate::jobs::verify::findings::Reporter;
 use crate::jobs::verify::rule::Rule;
 use crate::manifest::listing::{ListedSegment, ListedTrack, Part};
+use crate::media::OutputFormat;
 
 pub(super) struct Segment<'l> {
     pub listed: &'l ListedSegment,
@@ -39,15 +40,20 @@ pub(super) fn find<'l>(
 ) -> Vec<Segment<'l>> {
     let file_of = |part: &Part| measured?.files.get(&part.address);
 
+    let [init_name, index_name] = match measured.map(|own| own.head.format) {
+        Some(OutputFormat::Webm) => ["head, up to the end of Tracks", "Cues element"],
+        _ => ["moov box", "sidx box"],
+    };
+
     if let Some(init) = &track.init
         && let Some(range) = bytes_of(init, folder, report)
         && let Some(file) = file_of(init)
     {
         check_holds(
             &range,
-            file.moov.as_ref(),
+            file.init.as_ref(),
             "init segment",
-            "moov",
+            init_name,
             &track.name,
             report,
         );
@@ -56,11 +62,11 @@ pub(super) fn find<'l>(
         && let Some(file) = file_of(&first.part)
     {
         // Players read the first box of the range.
-        let sidx = file
-            .first_sidx
+        let index = file
+            .index
             .as_ref()
-            .filter(|sidx| sidx.start == range.start);
-        check_holds(range, sidx, "index", "sidx", &track.name, report);
+            .filter(|index| index.start == range.start);
+        check_holds(range, index, "index", index_name, &track.name, report);
     }
 
     let mut segments = Vec::new();
@@ -121,7 +127,7 @@ fn check_holds(
 ) {
     if !found.is_some_and(|found| range.start <= found.start && found.end <= range.end) {
         report.add(Rule::SegmentUnreadable, || {
-            format!("the bytes that {track} gives for its {what} do not hold the whole {kind} box")
+            format!("the bytes that {track} gives for its {what} do not hold the whole {kind}")
         });
     }
 }
