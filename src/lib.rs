@@ -1,4 +1,4 @@
-//! Common Encryption (ISO/IEC 23001-7) for VP9 in MP4, and for H.264, HEVC and AV1 beside it:
+//! Common Encryption (ISO/IEC 23001-7) for VP9 in MP4 and WebM, and for H.264, HEVC and AV1 beside it:
 //! exact, lossless, and as fast as copying the file.
 //!
 //! The jobs read an [`Input`] and write an [`Output`], which are files, byte slices or any `Read`
@@ -6,7 +6,7 @@
 //!
 //! - [`encrypt`] protects MP4, IVF, WebM or RTP; [`decrypt`] undoes any packager's work.
 //! - [`Verifier`] judges an encrypted file, and [`inspect`] describes one.
-//! - [`package`] writes CMAF segments with DASH and HLS manifests.
+//! - [`package`] writes CMAF or WebM segments, with their manifests.
 //! - [`vectors`] writes conformance vectors.
 //!
 //! A program with its own muxer needs only [`SampleEncryptor`], or the parser and planner in

@@ -45,7 +45,7 @@ pub fn run(args: Args, console: &Console) -> Result<Verdict> {
 fn write(set: &VectorSet, folder: &Path, console: &Console) -> Result<Verdict> {
     set.write(folder)?;
 
-    let report = json!({ "valid": set.valid_count(), "invalid": set.invalid_count() });
+    let report = json!({ "valid": set.valid_count(), "invalid": set.invalid_count(), "webm": set.webm_count() });
     let line = format!("{}: {}", paths::printable(folder), contents(set));
     console.summary(&report, &[line])?;
     Ok(Verdict::Fine)
@@ -56,6 +56,7 @@ fn check(set: &VectorSet, folder: &Path, console: &Console) -> Result<Verdict> {
     let report = json!({
         "valid": set.valid_count(),
         "invalid": set.invalid_count(),
+        "webm": set.webm_count(),
         "differences": differences,
     });
 
@@ -93,9 +94,14 @@ fn conclusion(set: &VectorSet, folder: &Path, differences: usize) -> String {
 }
 
 fn contents(set: &VectorSet) -> String {
-    format!(
+    let mp4 = format!(
         "{} valid and {} invalid vectors",
         set.valid_count(),
         set.invalid_count()
-    )
+    );
+
+    match set.webm_count() {
+        0 => mp4,
+        count => format!("{mp4} of MP4, and {count} of WebM"),
+    }
 }

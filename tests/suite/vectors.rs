@@ -18,14 +18,14 @@ fn index(kind: &str) -> Vec<Value> {
         .clone()
 }
 
-fn file(vector: &Value, name: &str) -> Vec<u8> {
+pub fn file(vector: &Value, name: &str) -> Vec<u8> {
     read(&format!(
         "vectors/{}/{name}",
         vector["path"].as_str().unwrap()
     ))
 }
 
-fn errors(report: &reports::VerifyReport) -> Vec<&str> {
+pub fn errors(report: &reports::VerifyReport) -> Vec<&str> {
     let mut rules: Vec<_> = report
         .findings
         .iter()
@@ -266,7 +266,8 @@ fn the_set_of_the_first_release_still_passes_the_check() {
     let (set, folder) = (VectorSet::standard().unwrap(), tempfile::tempdir().unwrap());
     set.write(&folder).unwrap();
 
-    // That release had VP9 alone, and cited other clauses for two rules.
+    // That release had VP9 in MP4 alone, and cited other clauses for two rules.
+    fs::remove_dir_all(folder.path().join("webm")).unwrap();
     for kind in ["valid", "invalid"] {
         for entry in fs::read_dir(folder.path().join(kind)).unwrap().flatten() {
             let name = entry.file_name().into_string().unwrap();

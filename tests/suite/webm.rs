@@ -5,6 +5,7 @@ mod kept;
 mod packages;
 mod refusals;
 mod remux;
+mod vectors;
 mod verify;
 
 use cenc_pack::reports::Report;

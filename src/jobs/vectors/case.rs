@@ -13,6 +13,7 @@ use crate::jobs::encrypt::{EncryptOptions, encrypt};
 use crate::jobs::input::Input;
 use crate::jobs::verify::Rule;
 use crate::keys::KeySet;
+use crate::media::OutputFormat;
 use crate::mp4::protection::aux_info::AuxInfo;
 use crate::protect::{Iv, Key, Scheme};
 
@@ -38,6 +39,7 @@ pub(super) struct Invalid {
     pub rule: Rule,
     /// It decides the rule's clause.
     pub syntax: Syntax,
+    pub format: OutputFormat,
     pub encrypted: Vec<u8>,
     pub keys: String,
 }
@@ -152,6 +154,7 @@ impl Valid {
             description: self.description,
             rule,
             syntax: Syntax::Frames,
+            format: self.options.format,
             encrypted,
             keys: self.keys,
         }

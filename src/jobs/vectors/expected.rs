@@ -6,20 +6,29 @@ use serde::{Serialize, Serializer};
 
 use super::case::{Invalid, Valid};
 use super::released::digest;
-use crate::codec::{Frame, Part, track_codecs};
+use crate::codec::{Frame, Part, StreamFacts, track_codecs};
 use crate::diagnostics::Result;
 use crate::id::{KeyId, TrackId};
 use crate::io::Source;
 use crate::jobs::input::Input;
 use crate::jobs::inspect::SampleInfo;
 use crate::jobs::report::{FileLayout, LayoutTally};
-use crate::jobs::scan::{SampleView, Visitor, scan_mp4};
+use crate::jobs::scan::{SampleView, Visitor, WebmScanner, scan_mp4};
 use crate::jobs::verify::Rule;
 use crate::keys::keyring::Keyring;
-use crate::media::{Description, Track, TrackKind};
+use crate::media::{Description, OutputFormat, Ticks, Track, TrackKind};
 use crate::mp4::{Batch, Entry, Movie, Node};
 use crate::plan::{BLOCK_LEN, Subsample, protected_ranges};
 use crate::protect::{Iv, Pattern, Scheme};
+use crate::webm::Segment;
+
+/// Programs written for the first release take all in `valid` and `invalid` for MP4.
+fn path(format: OutputFormat, list: &str, name: &str) -> String {
+    match format {
+        OutputFormat::Mp4 => format!("{list}/{name}"),
+        OutputFormat::Webm => format!("webm/{list}/{name}"),
+    }
+}
 
 #[derive(Serialize)]
 pub(super) struct ValidHead {
@@ -34,7 +43,7 @@ impl ValidHead {
     pub fn of(case: &Valid) -> Self {
         Self {
             name: case.name.clone(),
-            path: format!("valid/{}", case.name),
+            path: path(case.options.format, "valid", &case.name),
             description: case.description.clone(),
             scheme: case.options.scheme.unwrap_or_default(),
             decodable: case.decodable,
@@ -58,7 +67,7 @@ impl InvalidHead {
 
         Self {
             name: case.name.clone(),
-            path: format!("invalid/{}", case.name),
+            path: path(case.format, "invalid", &case.name),
             description: case.description.clone(),
             rule: facts.name,
             clause: case.rule.clause(case.syntax),
@@ -112,6 +121,11 @@ struct SampleAnswers {
     iv: Option<Iv>,
     map: Vec<Subsample>,
     counter_blocks: Vec<String>,
+    /// In WebM, the bytes before the frame's data, and the timestamp of its block.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    header: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    time: Option<Ticks>,
     clear_sha256: String,
     encrypted_sha256: String,
 }
@@ -120,6 +134,8 @@ struct Collector<'a> {
     encrypted: &'a [u8],
     tally: LayoutTally,
     tracks: Vec<TrackAnswers>,
+    /// What the frames of each track show, which WebM need not state.
+    facts: Vec<StreamFacts>,
 }
 
 pub(super) fn json(value: &impl Serialize) -> Vec<u8> {
@@ -132,15 +148,15 @@ pub(super) fn valid(head: &ValidHead, case: &Valid, encrypted: &[u8]) -> Result<
         encrypted,
         tally: LayoutTally::default(),
         tracks: Vec::new(),
+        facts: Vec::new(),
     };
     let keys = case.key_set()?;
     let mut keyring = Keyring::new(&keys);
-    scan_mp4(
-        &mut Input::bytes(encrypted),
-        None,
-        Some(&mut keyring),
-        &mut collector,
-    )?;
+    let input = &mut Input::bytes(encrypted);
+    match case.options.format {
+        OutputFormat::Mp4 => scan_mp4(input, None, Some(&mut keyring), &mut collector)?,
+        OutputFormat::Webm => WebmScanner::new(Some(&mut keyring)).scan(input, &mut collector)?,
+    }
 
     Ok(json(&Answers {
         head,
@@ -172,6 +188,7 @@ fn counter_blocks(view: &SampleView<'_>) -> Vec<String> {
 
 impl Visitor for Collector<'_> {
     fn tracks(&mut self, tracks: &[Track]) -> Result<()> {
+        self.facts = vec![StreamFacts::default(); tracks.len()];
         self.tracks.extend(tracks.iter().map(|track| TrackAnswers {
             id: track.id,
             kind: track.kind,
@@ -195,6 +212,11 @@ impl Visitor for Collector<'_> {
         Ok(())
     }
 
+    fn segment(&mut self, _: &Arc<Segment>, _: &mut Source<'_>) -> Result<()> {
+        self.tally.layout = FileLayout::Webm;
+        Ok(())
+    }
+
     fn wants_bytes(&self, _: &Description) -> bool {
         true
     }
@@ -204,6 +226,17 @@ impl Visitor for Collector<'_> {
         let offset = view.offset.unwrap_or(0);
         let rest = self.encrypted.get(offset as usize..);
         let stored = rest.and_then(|rest| rest.get(..view.len));
+
+        let signal = view.block.and_then(|block| block.signal?.ok());
+        let header = signal.map(|own| {
+            hex::encode(&self.encrypted[offset as usize - own.header_len..offset as usize])
+        });
+
+        if let (Some(Ok(layout)), Some(_)) = (view.layout, view.block) {
+            let facts = &mut self.facts[view.track_index];
+            facts.add(layout, view.timing.decode_time);
+            self.tracks[view.track_index].codecs = track_codecs(&facts.described(view.track));
+        }
 
         self.tracks[view.track_index].samples.push(SampleAnswers {
             number: view.number,
@@ -217,6 +250,8 @@ impl Visitor for Collector<'_> {
             iv: info.iv,
             map: info.map,
             counter_blocks: counter_blocks(view),
+            header,
+            time: view.block.and(Some(view.timing.decode_time)),
             clear_sha256: digest(view.plain.unwrap_or_default()),
             encrypted_sha256: digest(stored.unwrap_or_default()),
         });

@@ -12,13 +12,14 @@ use super::released::{self, Digests};
 use crate::diagnostics::text::printable;
 use crate::diagnostics::{Error, Result};
 use crate::io::{Publication, Staged, write_file};
+use crate::media::OutputFormat;
 
 pub(super) const INDEX: &str = "index.json";
-pub(super) const CLEAR: &str = "clear.mp4";
-pub(super) const ENCRYPTED: &str = "encrypted.mp4";
+/// These two have the ending of their container.
+pub(super) const CLEAR: &str = "clear";
+pub(super) const ENCRYPTED: &str = "encrypted";
 pub(super) const KEYS: &str = "keys.toml";
 pub(super) const EXPECTED: &str = "expected.json";
-const VECTOR_FILES: [&str; 4] = [CLEAR, ENCRYPTED, KEYS, EXPECTED];
 
 /// The files of a set by path, with `/` between its parts.
 pub(super) type Files = BTreeMap<String, Vec<u8>>;
@@ -131,8 +132,28 @@ fn differences(files: &Digests, folder: &Path) -> io::Result<Vec<Difference>> {
 struct EarlierIndex {
     #[serde(rename = "format_version")]
     _format_version: IgnoredAny,
+    #[serde(flatten)]
+    mp4: Listed,
+    #[serde(default)]
+    webm: Listed,
+}
+
+#[derive(Default, Deserialize)]
+struct Listed {
     valid: Vec<ListedVector>,
     invalid: Vec<ListedVector>,
+}
+
+impl Listed {
+    fn has(&self, folder: &str, name: &str, format: OutputFormat) -> bool {
+        let is_media = [CLEAR, ENCRYPTED]
+            .iter()
+            .any(|stem| name == format!("{stem}.{format}"));
+        let mut vectors = self.valid.iter().chain(&self.invalid);
+
+        (is_media || name == KEYS || name == EXPECTED)
+            && vectors.any(|vector| vector.path == folder)
+    }
 }
 
 #[derive(Deserialize)]
@@ -150,9 +171,9 @@ impl EarlierIndex {
         let Some((folder, name)) = path.rsplit_once('/') else {
             return false;
         };
-        let mut vectors = self.valid.iter().chain(&self.invalid);
 
-        VECTOR_FILES.contains(&name) && vectors.any(|vector| vector.path == folder)
+        self.mp4.has(folder, name, OutputFormat::Mp4)
+            || self.webm.has(folder, name, OutputFormat::Webm)
     }
 }
 

@@ -25,8 +25,10 @@ mod released;
 mod runs;
 mod streams;
 mod tamper;
+mod webm;
 mod wrong_boxes;
 mod wrong_records;
+mod wrong_webm;
 
 use std::fmt;
 use std::path::Path;
@@ -41,6 +43,7 @@ use self::mux::Media;
 use self::released::Digests;
 use super::input::Input;
 use crate::diagnostics::Result;
+use crate::media::OutputFormat;
 
 /// The version of the layout and the JSON. Adding vectors or fields does not change it.
 const FORMAT_VERSION: u32 = 1;
@@ -55,8 +58,32 @@ pub struct VectorSet {
 struct Index {
     format_version: u32,
     source: Origin,
+    #[serde(flatten)]
+    mp4: Lists,
+    #[serde(skip_serializing_if = "Lists::is_empty")]
+    webm: Lists,
+}
+
+/// The vectors of one container.
+#[derive(Default, Serialize)]
+struct Lists {
     valid: Vec<ValidHead>,
     invalid: Vec<InvalidHead>,
+}
+
+impl Lists {
+    fn is_empty(&self) -> bool {
+        self.valid.is_empty()
+    }
+}
+
+impl Index {
+    fn lists(&mut self, format: OutputFormat) -> &mut Lists {
+        match format {
+            OutputFormat::Mp4 => &mut self.mp4,
+            OutputFormat::Webm => &mut self.webm,
+        }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
@@ -77,7 +104,11 @@ impl VectorSet {
         valid.extend(protection::further_cases(&base)?);
         valid.extend(codecs::valid_cases()?);
 
-        Self::build(Origin::Standard, valid, invalid::cases(&base)?)
+        valid.extend(webm::valid_cases()?);
+
+        let mut invalid = invalid::cases(&base)?;
+        invalid.extend(wrong_webm::cases()?);
+        Self::build(Origin::Standard, valid, invalid)
     }
 
     /// The scheme, IV, auxiliary-data and layout cases on any input that can be encrypted, of up to
@@ -96,8 +127,8 @@ impl VectorSet {
         let index = Index {
             format_version: FORMAT_VERSION,
             source,
-            valid: Vec::new(),
-            invalid: Vec::new(),
+            mp4: Lists::default(),
+            webm: Lists::default(),
         };
         let mut set = Self {
             files: Files::new(),
@@ -122,21 +153,34 @@ impl VectorSet {
         let encrypted = case.encrypt()?;
         let answers = expected::valid(&head, &case, &encrypted)?;
 
-        self.add_file(&head.path, folder::CLEAR, case.clear);
-        self.add_file(&head.path, folder::ENCRYPTED, encrypted);
+        let format = case.options.format;
+        self.add_file(
+            &head.path,
+            &format!("{}.{format}", folder::CLEAR),
+            case.clear,
+        );
+        self.add_file(
+            &head.path,
+            &format!("{}.{format}", folder::ENCRYPTED),
+            encrypted,
+        );
         self.add_file(&head.path, folder::KEYS, case.keys.into());
         self.add_file(&head.path, folder::EXPECTED, answers);
-        self.index.valid.push(head);
+        self.index.lists(format).valid.push(head);
         Ok(())
     }
 
     fn add_invalid(&mut self, case: Invalid) {
         let head = InvalidHead::of(&case);
 
-        self.add_file(&head.path, folder::ENCRYPTED, case.encrypted);
+        self.add_file(
+            &head.path,
+            &format!("{}.{}", folder::ENCRYPTED, case.format),
+            case.encrypted,
+        );
         self.add_file(&head.path, folder::KEYS, case.keys.into());
         self.add_file(&head.path, folder::EXPECTED, expected::json(&head));
-        self.index.invalid.push(head);
+        self.index.lists(case.format).invalid.push(head);
     }
 
     fn add_file(&mut self, folder: &str, name: &str, bytes: Vec<u8>) {
@@ -147,7 +191,7 @@ impl VectorSet {
         let mut text = include_str!("../../vectors/text/guide.md").to_owned();
 
         text += "\n## Valid vectors\n\n| Name | What it tests |\n|---|---|\n";
-        for head in &self.index.valid {
+        for head in self.index.mp4.valid.iter().chain(&self.index.webm.valid) {
             let note = if head.decodable { "" } else { " Parse-only." };
             text += &format!("| `{}` | {}{note} |\n", head.name, head.description);
         }
@@ -159,7 +203,13 @@ impl VectorSet {
         }
 
         text += "\n## Invalid vectors\n\n| Name | Rule | What is wrong |\n|---|---|---|\n";
-        for head in &self.index.invalid {
+        for head in self
+            .index
+            .mp4
+            .invalid
+            .iter()
+            .chain(&self.index.webm.invalid)
+        {
             text += &format!(
                 "| `{}` | `{}` | {} |\n",
                 head.name, head.rule, head.description
@@ -171,14 +221,19 @@ impl VectorSet {
         format!("{text}\n{sources}\n{results}")
     }
 
-    /// How many valid vectors it has.
+    /// How many valid MP4 vectors it has.
     pub fn valid_count(&self) -> usize {
-        self.index.valid.len()
+        self.index.mp4.valid.len()
     }
 
-    /// How many invalid vectors it has.
+    /// How many invalid MP4 vectors it has.
     pub fn invalid_count(&self) -> usize {
-        self.index.invalid.len()
+        self.index.mp4.invalid.len()
+    }
+
+    /// How many WebM vectors it has beside those, valid or not.
+    pub fn webm_count(&self) -> usize {
+        self.index.webm.valid.len() + self.index.webm.invalid.len()
     }
 
     /// Writes the set into `folder`, which must be new, empty, or hold an earlier set.

@@ -9,6 +9,7 @@ macro_rules! stream {
     };
 }
 
+pub(super) const ALPHA: &[u8] = stream!("alpha.webm");
 pub(super) const AV1: &[u8] = stream!("av1.ivf");
 pub(super) const H264_CABAC: &[u8] = stream!("h264-cabac.mkv");
 pub(super) const H264_CAVLC: &[u8] = stream!("h264-cavlc.mkv");
@@ -25,6 +26,7 @@ pub(super) const SEGMENTATION: &[u8] = stream!("segmentation.ivf");
 pub(super) const SMALL: &[u8] = stream!("small.ivf");
 pub(super) const SPATIAL_LAYERS: &[u8] = stream!("spatial-layers.ivf");
 pub(super) const TILE_COLUMNS: &[u8] = stream!("tile-columns.ivf");
+pub(super) const VORBIS: &[u8] = stream!("vorbis.webm");
 pub(super) const VP8: &[u8] = stream!("vp8.ivf");
 pub(super) const WIDE: &[u8] = stream!("wide.ivf");
 pub(super) const WITH_AUDIO: &[u8] = stream!("with-audio.webm");

@@ -44,3 +44,6 @@ ff -f lavfi -i "$half_flat" "${x264[@]}" -profile:v baseline h264-cavlc.mkv
 ff -f lavfi -i "$half_flat" -frames:v 8 -c:v libx265 -crf 40 -g 4 -pix_fmt yuv420p -bitexact \
     -x265-params log-level=none:info=0:ctu=32:slices=2:wpp=1:open-gop=0 hevc.mkv
 ff -f lavfi -i "$half_flat" -frames:v 8 -c:v libaom-av1 -crf 55 -pix_fmt yuv420p -tiles 2x2 -bitexact av1.ivf
+
+encode alpha.webm "testsrc2=s=64x48:r=8,format=yuva420p,geq=lum='p(X,Y)':a='4*X'" 4 -auto-alt-ref 0
+ff -f lavfi -i sine=f=440:r=8000:d=1 -c:a libvorbis -q:a 0 -bitexact vorbis.webm
