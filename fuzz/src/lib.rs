@@ -25,13 +25,14 @@ pub fn all_jobs(data: &[u8]) {
     options.aux_info = [AuxInfo::Both, AuxInfo::Senc, AuxInfo::Saio][pick % 3];
     options.fragment = (pick % 5 == 0).then_some(Duration::from_millis(200));
     options.clear_lead = Duration::from_millis(u64::from(pick % 11 == 0));
-    let mut encrypted = Cursor::new(Vec::new());
-    if encrypt(input(), Output::seekable(&mut encrypted), &KEYS, &options).is_ok() {
-        Verifier::new()
-            .keys(&KEYS)
-            .check(Input::bytes(encrypted.get_ref()))
-            .unwrap();
-    }
+    encrypt_and_check(input(), &options);
+
+    options.format = OutputFormat::Webm;
+    options.scheme = None;
+    options.aux_info = AuxInfo::default();
+    options.salvage = pick % 2 == 0;
+    encrypt_and_check(input(), &options);
+
     let _ = decrypt(
         input(),
         Output::seekable(Cursor::new(Vec::new())),
@@ -40,6 +41,17 @@ pub fn all_jobs(data: &[u8]) {
     );
     let _ = Verifier::new().keys(&KEYS).check(input());
     describe(data);
+}
+
+fn encrypt_and_check(input: Input<'_>, options: &EncryptOptions) {
+    let mut encrypted = Cursor::new(Vec::new());
+
+    if encrypt(input, Output::seekable(&mut encrypted), &KEYS, options).is_ok() {
+        Verifier::new()
+            .keys(&KEYS)
+            .check(Input::bytes(encrypted.get_ref()))
+            .unwrap();
+    }
 }
 
 fn describe(data: &[u8]) {

@@ -1,5 +1,6 @@
 // Plays media in headless Chromium with Clear Key, all on loopback. Jobs come as JSON on standard input:
 //   { player: "mse", path: FILE, type: MIME, keys: { KID: KEY } }
+//   { player: "src", path: FILE, keys }
 //   { player: "shaka" | "dashjs", path: FOLDER, manifest: NAME, keys }
 // For each it prints { end, frames, time, heights, audioStart, cues, types, fetched }, where end is "ended" or says what
 // went wrong, and fetched lists the files asked for. With subtitles: true, a player shows its first text track.

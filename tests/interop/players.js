@@ -40,22 +40,31 @@ setInterval(() => {
   }
 }, 20);
 
+/** Keys are given only for the KIDs that the file's own pssh boxes or tracks ask for. */
+async function offerKeys(job, fail) {
+  const videoCapabilities = [{ contentType: 'video/mp4; codecs="vp09.00.10.08"' }];
+  const access = await navigator.requestMediaKeySystemAccess("org.w3.clearkey", [{ initDataTypes: ["cenc", "webm"], videoCapabilities }]);
+  await video.setMediaKeys(await access.createMediaKeys());
+  const known = Object.entries(job.keys).map(([kid, key]) => ({ kty: "oct", kid: base64url(kid), k: base64url(key) }));
+  video.onencrypted = (event) => {
+    const session = video.mediaKeys.createSession();
+    session.onmessage = ({ message }) => {
+      const { kids } = JSON.parse(new TextDecoder().decode(message));
+      session.update(new TextEncoder().encode(JSON.stringify({ keys: known.filter(({ kid }) => kids.includes(kid)) }))).catch(fail);
+    };
+    session.generateRequest(event.initDataType, event.initData).catch(fail);
+  };
+}
+
 /** Each starts playback. An adaptive one returns a function that selects the rendition of a height. */
 const PLAYERS = {
-  // Keys are given only for the KIDs that the file's own pssh boxes ask for.
+  async src(job, fail) {
+    await offerKeys(job, fail);
+    video.src = "media";
+  },
+
   async mse(job, fail) {
-    const videoCapabilities = [{ contentType: 'video/mp4; codecs="vp09.00.10.08"' }];
-    const access = await navigator.requestMediaKeySystemAccess("org.w3.clearkey", [{ initDataTypes: ["cenc"], videoCapabilities }]);
-    await video.setMediaKeys(await access.createMediaKeys());
-    const known = Object.entries(job.keys).map(([kid, key]) => ({ kty: "oct", kid: base64url(kid), k: base64url(key) }));
-    video.onencrypted = (event) => {
-      const session = video.mediaKeys.createSession();
-      session.onmessage = ({ message }) => {
-        const { kids } = JSON.parse(new TextDecoder().decode(message));
-        session.update(new TextEncoder().encode(JSON.stringify({ keys: known.filter(({ kid }) => kids.includes(kid)) }))).catch(fail);
-      };
-      session.generateRequest(event.initDataType, event.initData).catch(fail);
-    };
+    await offerKeys(job, fail);
     const source = new MediaSource();
     video.src = URL.createObjectURL(source);
     await once(source, "sourceopen");

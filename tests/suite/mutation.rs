@@ -12,7 +12,7 @@ use crate::timed::*;
 const ROUNDS: usize = 500;
 
 /// Damage aimed mostly at the ends of a file, where its tables are.
-fn mutate(original: &[u8], random: &mut Random) -> Vec<u8> {
+pub fn mutate(original: &[u8], random: &mut Random) -> Vec<u8> {
     let mut bytes = original.to_vec();
     for _ in 0..=random.below(3) {
         let (len, near) = (bytes.len(), random.below(bytes.len().min(2500)));

@@ -192,6 +192,60 @@ fn what_cannot_be_decrypted_is_refused_with_its_place() {
     assert_has(failure(&layout("still.webm"), &keys()), "[not-encrypted]");
 }
 
+#[test]
+fn damage_gives_an_error_or_output_that_decrypts_to_the_damaged_frames() {
+    let random = &mut Random(15);
+    let mut successes = 0;
+    let mut forced = DecryptOptions::default();
+    forced.force = true;
+
+    for (name, original) in all_in("webm/layouts", "") {
+        let encrypted = to_webm(&original, |_| ()).0;
+
+        for round in 0..120 {
+            let damaged = crate::mutation::mutate(&encrypted, random);
+            let _ = decrypt(
+                Input::bytes(&damaged),
+                Output::writer(std::io::sink()),
+                &keys(),
+                &forced,
+            );
+            let _ = Verifier::new()
+                .keys(&keys())
+                .check(Input::reader(&damaged[..]));
+
+            let damaged = crate::mutation::mutate(&original, random);
+            let options =
+                as_webm(|options| options.fragment = (round % 4 == 0).then_some(seconds(0.5)));
+            let Ok((output, _)) = try_encrypt(Input::bytes(&damaged), &keys(), &options) else {
+                continue;
+            };
+
+            let keys = keys();
+            let report = verified(
+                Verifier::new().keys(&keys).source(Input::bytes(&damaged)),
+                &[&output],
+            );
+            let is_lost = |rule: &&str| {
+                [
+                    "source-mismatch",
+                    "signal-malformed",
+                    "seekhead-stale",
+                    "cluster-stale",
+                ]
+                .contains(rule)
+            };
+            assert!(
+                !rules(&report).iter().any(is_lost),
+                "{name}, round {round}: {:?}",
+                report.findings
+            );
+            successes += 1;
+        }
+    }
+    assert!(successes > 300);
+}
+
 #[cfg(feature = "cli")]
 #[test]
 fn the_name_of_the_output_chooses_the_container() {
