@@ -2,8 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::scope::{Pixels, Subject};
+use super::scope::Pixels;
 use super::set::KeySet;
+use super::subject::Subject;
 use crate::codec::Layout;
 use crate::diagnostics::{Code, Error, Result};
 use crate::id::KeyId;
@@ -37,16 +38,18 @@ impl SizeClass {
 }
 
 impl KeySet {
-    /// Whether the choice of a key can depend on the size of the pictures.
-    pub(crate) fn has_size_classes(&self) -> bool {
-        self.entries
-            .iter()
-            .any(|entry| entry.scope.depends_on_size())
+    /// Whether the choice of a key can depend on what only a track's samples show.
+    pub(crate) fn depend_on_frames(&self) -> bool {
+        self.all().any(|entry| entry.scope.depends_on_frames())
+    }
+
+    pub(crate) fn depend_on_bit_rate(&self) -> bool {
+        self.all().any(|entry| entry.scope.depends_on_bit_rate())
     }
 
     /// The class that `kids` are meant for in `subject`: the one that its size is in, or else the
     /// nearest.
-    pub(crate) fn size_class(&self, subject: Subject, kids: &[KeyId]) -> SizeClass {
+    pub(crate) fn size_class(&self, subject: Subject<'_>, kids: &[KeyId]) -> SizeClass {
         let starts = self.size_band_starts();
         let bands = 0..starts.len();
         let has_kids = |&band: &usize| {

@@ -14,11 +14,12 @@ mod request;
 mod schedule;
 mod scope;
 mod set;
+mod subject;
 mod widevine;
 
 pub(crate) use self::class::SizeClass;
 pub(crate) use self::entry::KeyEntry;
 pub use self::pssh_info::PsshInfo;
 pub(crate) use self::schedule::Schedule;
-pub(crate) use self::scope::Subject;
 pub use self::set::KeySet;
+pub(crate) use self::subject::Subject;

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::entry::{KeyEntry, Period, PeriodNumber};
-use super::scope::Subject;
 use super::set::KeySet;
+use super::subject::Subject;
 use crate::diagnostics::text::printable;
 use crate::diagnostics::{Code, Error, Result};
 use crate::id::KeyId;
@@ -53,7 +53,7 @@ impl KeySet {
     /// The keys for `track`. The most specific scope wins, and a tie is an error.
     pub(crate) fn schedule(
         &self,
-        track: Subject,
+        track: Subject<'_>,
         rotate: Option<Duration>,
     ) -> Result<Schedule<'_>> {
         if let Some(error) = &self.rules_error {
@@ -79,10 +79,14 @@ impl KeySet {
     }
 
     /// The one best entry for `track` in each period, in order.
-    fn keys_by_period(&self, track: Subject) -> Result<Vec<&KeyEntry>> {
+    fn keys_by_period(&self, track: Subject<'_>) -> Result<Vec<&KeyEntry>> {
         let mut keys = BTreeMap::new();
 
         for entry in self.best_matches(track, track.size.pixels()) {
+            if let Some(unknown) = entry.scope.unknown_of(track) {
+                return Err(self.cannot_evaluate(track, unknown));
+            }
+
             let first: &KeyEntry = keys.entry(entry.period).or_insert(entry);
 
             // A key for all times competes with that of any period.
@@ -100,22 +104,38 @@ impl KeySet {
         Ok(keys.into_values().collect())
     }
 
-    fn no_key_for(&self, track: Subject) -> Error {
+    fn no_key_for(&self, track: Subject<'_>) -> Error {
         let name = printable(self.name());
         let kind = track.kind;
-        let message = match kind {
+        let mut message = match kind {
             TrackKind::Video => format!("{name} has no key for this {} {kind} track", track.size),
             _ => format!("{name} has no key for this {kind} track"),
         };
+        if self.all().any(|entry| entry.scope.depends_on_traits()) {
+            message += &format!(" ({})", track.traits());
+        }
 
+        let hint = if self.is_cpix {
+            "Ask the key server for one, or leave the track clear".into()
+        } else {
+            format!("Add one with tracks = \"{kind}\", or leave the track clear")
+        };
         Error::new(Code::NoKeyForTrack, message)
-            .advise(format!(
-                "Add one with tracks = \"{kind}\", or leave the track clear"
-            ))
+            .advise(hint)
             .in_track(track.id)
     }
 
-    fn no_times_for(&self, track: Subject, period_count: usize) -> Error {
+    fn cannot_evaluate(&self, track: Subject<'_>, unknown: &str) -> Error {
+        let name = printable(self.name());
+        let message =
+            format!("a usage rule in {name} goes by the {unknown}, which this input does not show");
+
+        Error::keys(message)
+            .advise("Encrypt the whole stream, or use rules that go by something else")
+            .in_track(track.id)
+    }
+
+    fn no_times_for(&self, track: Subject<'_>, period_count: usize) -> Error {
         let name = printable(self.name());
         let message = format!(
             "{name} has keys for {period_count} periods of this track, but not their times"
@@ -126,7 +146,7 @@ impl KeySet {
             .in_track(track.id)
     }
 
-    fn tie(&self, track: Subject, first: KeyId, second: KeyId) -> Error {
+    fn tie(&self, track: Subject<'_>, first: KeyId, second: KeyId) -> Error {
         let name = printable(self.name());
         let kind = track.kind;
         let message =

@@ -12,7 +12,8 @@ use super::drm::{self, distinct};
 use super::entry::{KeyEntry, Period};
 use super::pssh::Pssh;
 use super::request::{Request, Requests};
-use super::scope::{Pixels, Subject};
+use super::scope::Pixels;
+use super::subject::Subject;
 use crate::diagnostics::text::printable;
 use crate::diagnostics::{Error, Result};
 use crate::id::KeyId;
@@ -34,6 +35,7 @@ pub struct KeySet {
     /// How encrypting would write a key into the output. Decrypting writes nothing of the key file.
     leak: Option<Leak>,
     pub(super) file_name: Option<String>,
+    pub(super) is_cpix: bool,
 }
 
 /// A fault of the key file that is reported only if it comes to matter.
@@ -190,7 +192,7 @@ impl KeySet {
     /// The most specific of the entries that fit `track` at this picture size.
     pub(super) fn best_matches(
         &self,
-        track: Subject,
+        track: Subject<'_>,
         pixels: Pixels,
     ) -> impl Iterator<Item = &KeyEntry> {
         let entries = self.entries.iter();

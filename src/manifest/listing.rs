@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::address::Address;
-use super::rates::BitsASecond;
 use crate::id::KeyId;
+use crate::media::BitsASecond;
 use crate::protect::Scheme;
 
 /// A file, or some of its bytes.

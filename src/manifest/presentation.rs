@@ -1,9 +1,9 @@
 //! All that the manifests tell a player.
 
 use super::choices::{self, Choice};
-use super::rates::{self, BitsASecond, Load};
+use super::rates::{self, Load};
 use super::rendition::Rendition;
-use crate::media::{Identity, OutputFormat, TrackKind};
+use crate::media::{BitsASecond, Identity, OutputFormat, TrackKind};
 
 pub(crate) const SUBTITLES_NAME: &str = "subtitles.vtt";
 

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-pub(crate) type BitsASecond = u64;
+use crate::media::BitsASecond;
 
 /// A segment, as far as it bears on a bit rate.
 #[derive(Clone, Copy)]

@@ -4,10 +4,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::names::FileNames;
-use super::rates::{self, BitsASecond, Load};
+use super::rates::{self, Load};
 use crate::keys::pssh::Signalling;
 use crate::media::{
-    AccessPoint, Colour, Description, DolbyVision, OutputFormat, Ratio, Ticks, Track, TrackKind,
+    AccessPoint, BitsASecond, Colour, Description, OutputFormat, Ratio, Ticks, Track, TrackKind,
     make_contiguous,
 };
 
@@ -141,10 +141,8 @@ impl Rendition {
         let description = self.description();
 
         match description.transfer() {
-            // The pictures of these profiles state no transfer, since their metadata does.
-            Colour::UNSPECIFIED if DolbyVision::is_name(description.name) => "PQ",
-            Colour::TRANSFER_PQ => "PQ",
             Colour::TRANSFER_HLG => "HLG",
+            _ if description.is_hdr() => "PQ",
             _ => "SDR",
         }
     }

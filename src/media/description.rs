@@ -126,6 +126,23 @@ impl Description {
         self.preferred_transfer.unwrap_or(self.colour.transfer)
     }
 
+    /// Whether its pictures have a high dynamic range.
+    pub fn is_hdr(&self) -> bool {
+        match self.transfer() {
+            // The pictures of these profiles state no transfer, since their metadata does.
+            Colour::UNSPECIFIED => DolbyVision::is_name(self.name),
+            transfer => [Colour::TRANSFER_PQ, Colour::TRANSFER_HLG].contains(&transfer),
+        }
+    }
+
+    /// Whether its primaries are wider than BT.709's: those of BT.2020, XYZ or P3.
+    pub fn has_wide_gamut(&self) -> bool {
+        match self.colour.primaries {
+            Colour::UNSPECIFIED => DolbyVision::is_name(self.name),
+            primaries => (9..=12).contains(&primaries),
+        }
+    }
+
     pub fn vp8(size: Size) -> Self {
         Self {
             size,

@@ -7,6 +7,7 @@ mod dolby_vision;
 mod format;
 mod identity;
 mod language;
+mod pace;
 mod packet;
 mod ratio;
 mod selection;
@@ -24,6 +25,7 @@ pub(crate) use self::format::Head;
 pub use self::format::OutputFormat;
 pub(crate) use self::identity::{Identity, Preference, Role};
 pub(crate) use self::language::Language;
+pub(crate) use self::pace::{BitsASecond, FramesASecond, Pace};
 pub(crate) use self::packet::{
     AccessPoint, Group, GroupDescription, Grouping, Packet, Payload, SampleFlags,
 };

@@ -6,6 +6,7 @@ use cenc_pack::*;
 
 use crate::boxes::*;
 use crate::decryptor::*;
+use crate::keys::cpix;
 use crate::support::*;
 
 /// Shaka Packager 3.4's Widevine box for the test key under `cenc`.
@@ -152,34 +153,6 @@ fn a_vendors_payload_or_boxes_pass_through_and_a_mix_up_is_explained() {
     }
 }
 
-/// A document with the keys 0, 1 and 2, whose KIDs repeat that digit.
-fn cpix(lists: &str) -> String {
-    let key = |n: u8| {
-        let (kid, value) = (n.to_string().repeat(32), STANDARD.encode([0xf0 + n; 16]));
-        format!(
-            "<ContentKey kid='{kid}' \
-             explicitIV='{}'><Data><p:Secret><p:PlainValue>{value}</p:PlainValue></p:Secret></Data></ContentKey>",
-            STANDARD.encode([9; 16])
-        )
-    };
-    let lists = (0..3).fold(lists.to_owned(), |text, n| {
-        text.replace(
-            &format!("<Rule{n}"),
-            &format!("<ContentKeyUsageRule kid='{}'", n.to_string().repeat(32)),
-        )
-    });
-    let lists = lists
-        .replace("</Rule>", "</ContentKeyUsageRule>")
-        .replace("Rules>", "ContentKeyUsageRuleList>")
-        .replace("Periods>", "ContentKeyPeriodList>")
-        .replace("<Period ", "<ContentKeyPeriod ");
-    format!(
-        "<CPIX xmlns='urn:dashif:org:cpix' \
-         xmlns:p='urn:ietf:params:xml:ns:keyprov:pskc'><ContentKeyList>{}</ContentKeyList>{lists}</CPIX>",
-        [0, 1, 2].map(key).concat()
-    )
-}
-
 /// The sample, which has 4 seconds of 320x180 video and audio with a key frame each second.
 fn under_cpix(document: &str, change: impl FnOnce(&mut EncryptOptions)) -> Result<Vec<u8>> {
     let mut options = options(change);
@@ -315,10 +288,9 @@ fn cpix_periods_give_their_own_times() {
 fn what_a_cpix_document_cannot_give_is_an_error_and_never_ignored() {
     let rule = |filter: &str| cpix(&format!("<Rules><Rule0>{filter}</Rule></Rules>"));
     for (document, why) in [
-        (rule("<LabelFilter label='HD'/>"), "LabelFilter"),
-        (rule("<BitrateFilter maxBitrate='5'/>"), "BitrateFilter"),
-        (rule("<VideoFilter hdr='true'/>"), "`hdr`"),
-        (rule("<AudioFilter minChannels='6'/>"), "`minChannels`"),
+        (rule("<LabelFilter/>"), "has no label"),
+        (rule("<VideoFilter hdr='yes'/>"), "`hdr`"),
+        (rule("<AudioFilter language='de'/>"), "unknown attribute"),
         (rule("<Custom/>"), "unknown filter"),
         (rule("<KeyPeriodFilter periodId='x'/>"), "not listed"),
         (rule("<VideoFilter/>"), "no key for this audio track"),
@@ -348,7 +320,7 @@ fn what_a_cpix_document_cannot_give_is_an_error_and_never_ignored() {
     assert!(
         try_decrypt(
             &file,
-            &KeySet::read(rule("<LabelFilter label='HD'/>").as_bytes()).unwrap(),
+            &KeySet::read(rule("<Custom/>").as_bytes()).unwrap(),
             None
         )
         .is_ok()

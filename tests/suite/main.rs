@@ -19,6 +19,7 @@ mod ingest;
 mod inspect;
 mod key_file;
 mod key_scope;
+mod keys;
 mod layouts;
 mod matroska;
 mod mutation;

@@ -30,11 +30,19 @@ impl Site {
         inputs: Vec<Input<'_>>,
         change: impl FnOnce(&mut PackageOptions),
     ) -> Result<Self> {
+        Self::under(&keys(), inputs, change)
+    }
+
+    pub fn under(
+        keys: &KeySet,
+        inputs: Vec<Input<'_>>,
+        change: impl FnOnce(&mut PackageOptions),
+    ) -> Result<Self> {
         let folder = tempfile::tempdir().unwrap();
         let mut options = PackageOptions::default();
         change(&mut options);
 
-        let report = package(inputs, folder.path(), &keys(), &options)?;
+        let report = package(inputs, folder.path(), keys, &options)?;
         Ok(Self { folder, report })
     }
 

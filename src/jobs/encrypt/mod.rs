@@ -3,11 +3,11 @@
 
 mod format;
 mod job;
+mod measures;
 mod mp4_muxing;
 mod muxing;
 mod options;
 mod outcome;
-mod pictures;
 mod protector;
 mod remux;
 mod rewrite;
@@ -19,10 +19,10 @@ mod webm;
 
 pub(crate) use self::format::choose_muxing;
 pub use self::job::encrypt;
+pub(crate) use self::measures::Measures;
 pub(crate) use self::muxing::{HeadFacts, Index, Muxing, NewFragment};
 pub use self::options::EncryptOptions;
 pub(crate) use self::outcome::{require_protection, stopped_early};
-pub(crate) use self::pictures::Pictures;
 pub(crate) use self::protector::Protector;
 pub(crate) use self::rewrite::{Encrypting, TablePlan};
 pub(crate) use self::webm::check_webm_options;

@@ -3,9 +3,9 @@
 
 use std::time::Duration;
 
+use super::measures::Measures;
 use super::options::EncryptOptions;
 use super::outcome::no_track_to_encrypt;
-use super::pictures::Pictures;
 use super::run::Run;
 use super::segment;
 use super::setup::Setup;
@@ -90,13 +90,19 @@ impl<'a> Protector<'a> {
     }
 
     /// Chooses the keys of each track.
-    pub fn add_tracks(&mut self, tracks: &[Track], pictures: &Pictures) -> Result<()> {
+    pub fn add_tracks(&mut self, tracks: &[Track], measures: &Measures) -> Result<()> {
         let wanted = tracks.iter().filter(|track| self.options.encrypts(track));
         self.input_tracks = self.input_tracks.max(wanted.count());
 
+        if self.keys.depend_on_bit_rate() && !measures.is_complete && self.options.init.is_none() {
+            let message = "the usage rules go by bit rate, which on a stream is that of its start";
+            self.log
+                .advise(Warn::KeyChoice, message, "A file is measured whole");
+        }
+
         for (index, track) in tracks.iter().enumerate() {
             let protector = self
-                .protect(index, track, pictures.subject(track))
+                .protect(index, track, measures.subject(track))
                 .map_err(|error| placed(error, track.id, self.input_tracks))?;
 
             let mut report = TrackReport::clear(track);
@@ -117,7 +123,7 @@ impl<'a> Protector<'a> {
         &self,
         index: TrackIndex,
         track: &Track,
-        subject: Subject,
+        subject: Subject<'_>,
     ) -> Result<Option<TrackProtector<'a>>> {
         let setup = match &self.options.init {
             Some(init) => segment::setup(

@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use super::format::choose_muxing;
+use super::measures::Measures;
 use super::muxing::{HeadFacts, Index, Muxing, NewFragment};
 use super::options::EncryptOptions;
 use super::outcome::{Ending, require_protection};
-use super::pictures::Pictures;
 use super::protector::Protector;
 use crate::codec::{VpConfig, warn_if_undescribed};
 use crate::diagnostics::{Error, Log, Result, Warn};
@@ -35,7 +35,7 @@ pub(super) fn run(
         "leave clear",
         &fragmenter.reader.track_ids(),
     )?;
-    protector.add_tracks(&tracks, &Pictures::seen_by(&fragmenter))?;
+    protector.add_tracks(&tracks, &Measures::seen_by(&fragmenter))?;
     protector.require_work()?;
     for (index, track) in tracks.iter().enumerate() {
         // No manifest is written, so a codec that no browser knows does no harm.

@@ -1,8 +1,8 @@
 //! Encrypts an MP4 in its own layout.
 
+use super::measures::Measures;
 use super::options::EncryptOptions;
 use super::outcome::{Ending, require_protection, warn_if_audio_is_clear};
-use super::pictures::Pictures;
 use super::protector::Protector;
 use super::segment::check_init;
 use super::track::warn_of_kept_config;
@@ -33,8 +33,8 @@ pub(super) fn run(
 ) -> Result<Ending> {
     let mut encrypting = Encrypting::new(keys, options, log)?;
     let reader = &mut InitSegment::reader(options.init.as_ref()).salvaging(options.salvage);
-    if keys.has_size_classes() && options.init.is_none() {
-        encrypting.pictures = Pictures::survey(reader.clone(), &mut input.source)?;
+    if keys.depend_on_frames() && options.init.is_none() {
+        encrypting.measures = Measures::survey(reader.clone(), &mut input.source)?;
     }
 
     let rewrite = Rewrite {
@@ -62,7 +62,7 @@ pub(crate) struct Encrypting<'a> {
     protector: Protector<'a>,
     options: &'a EncryptOptions,
     log: &'a Log<'a>,
-    pictures: Pictures,
+    measures: Measures,
     tally: LayoutTally,
     unlisted_bytes: u64,
     /// Whether a whole batch with protected samples has gone to the rewriter.
@@ -89,7 +89,7 @@ impl<'a> Encrypting<'a> {
             protector: Protector::new(keys, options, log, IvRanges::default())?,
             options,
             log,
-            pictures: Pictures::default(),
+            measures: Measures::default(),
             tally: LayoutTally::default(),
             unlisted_bytes: 0,
             has_written: false,
@@ -107,7 +107,7 @@ impl<'a> Encrypting<'a> {
         let ids: Vec<TrackId> = movie.tracks.iter().map(|track| track.id).collect();
         Tracks::check_present(&self.options.leave_clear, "leave clear", &ids)?;
 
-        self.protector.add_tracks(&movie.tracks, &self.pictures)?;
+        self.protector.add_tracks(&movie.tracks, &self.measures)?;
         for (index, id) in ids.into_iter().enumerate() {
             if self.protector.protected_entries(index).is_none() {
                 continue;

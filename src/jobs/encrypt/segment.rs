@@ -52,7 +52,7 @@ fn check_trak(trak: &Trak) -> Result<(), String> {
 pub(super) fn setup<'a>(
     track: &Track,
     trak: &Trak,
-    subject: Subject,
+    subject: Subject<'_>,
     keys: &'a KeySet,
     options: &EncryptOptions,
 ) -> Result<Option<Setup<'a>>> {
@@ -124,7 +124,7 @@ fn check_options(
 
 fn schedule<'a>(
     promised: Protection,
-    subject: Subject,
+    subject: Subject<'_>,
     keys: &'a KeySet,
     options: &EncryptOptions,
 ) -> Result<Schedule<'a>> {

@@ -21,7 +21,7 @@ impl<'a> Setup<'a> {
     /// `None` for a track that stays clear.
     pub fn choose(
         track: &Track,
-        subject: Subject,
+        subject: Subject<'_>,
         keys: &'a KeySet,
         options: &EncryptOptions,
     ) -> Result<Option<Self>> {

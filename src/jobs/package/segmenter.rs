@@ -11,7 +11,7 @@ use crate::diagnostics::{Error, Log, Result, Warn, limits};
 use crate::id::TrackId;
 use crate::io::{Output, Sink};
 use crate::jobs::container::Format;
-use crate::jobs::encrypt::{Pictures, Protector, choose_muxing};
+use crate::jobs::encrypt::{Measures, Protector, choose_muxing};
 use crate::jobs::input::Input;
 use crate::jobs::remux::{Fragmenter, PacketReader};
 use crate::jobs::report::TrackReport;
@@ -224,7 +224,7 @@ fn start_writers<'a>(
     options: &InputOptions<'_>,
     job: &InputJob<'a>,
 ) -> Result<Vec<ForTrack<TrackWriter<'a>>>> {
-    let pictures = Pictures::seen_by(fragmenter);
+    let measures = Measures::seen_by(fragmenter);
 
     let tracks = fragmenter.tracks()?;
     let input_tracks = tracks
@@ -252,7 +252,7 @@ fn start_writers<'a>(
         let iv_ranges = IvRanges::starting_at(tracks_before.try_into().unwrap_or(u32::MAX));
         let mut protector = Protector::new(job.keys, encrypt, job.log, iv_ranges)?;
         protector.input_tracks = input_tracks;
-        protector.add_tracks(std::slice::from_ref(&track), &pictures)?;
+        protector.add_tracks(std::slice::from_ref(&track), &measures)?;
         warn_if_undescribed(&track, job.log);
 
         let folder = job.staging.join(format!("{}-{}", job.number, track.id));

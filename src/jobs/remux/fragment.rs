@@ -1,8 +1,10 @@
 //! The packets of one fragment.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
-use crate::media::{Packet, Track, TrackIndex};
+use crate::id::TrackId;
+use crate::media::{Pace, Packet, Track, TrackIndex};
 
 pub(crate) struct Fragment {
     /// Those of each track that has any, all with one description. There is at least one run.
@@ -22,6 +24,20 @@ impl Fragment {
         match self.track(main_track) {
             [] => &self.runs[0],
             packets => packets,
+        }
+    }
+
+    pub fn add_to_paces(&self, tracks: &[Track], paces: &mut HashMap<TrackId, Pace>) {
+        for packets in &self.runs {
+            let first = &packets[0];
+            let track = &tracks[first.track];
+
+            let ticks = packets[packets.len() - 1]
+                .end()
+                .saturating_sub(first.decode_time);
+            let bytes = packets.iter().map(|own| own.payload.len() as u64).sum();
+            let pace = paces.entry(track.id).or_default();
+            pace.add(packets.len(), bytes, track.timescale.duration(ticks));
         }
     }
 

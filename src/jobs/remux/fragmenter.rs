@@ -11,7 +11,7 @@ use crate::id::TrackId;
 use crate::io::Source;
 
 use crate::jobs::input::Input;
-use crate::media::{Packet, Selection, Size, Track, TrackIndex};
+use crate::media::{Pace, Packet, Selection, Size, Track, TrackIndex};
 use crate::mp4::mux::Muxer;
 use crate::mp4::protection::aux_info::AuxInfo;
 
@@ -32,6 +32,7 @@ pub(crate) struct Fragmenter {
 struct Survey {
     tracks: Vec<Track>,
     pictures: HashMap<TrackId, Size>,
+    paces: HashMap<TrackId, Pace>,
     fragments: usize,
     duration: Duration,
 }
@@ -97,14 +98,17 @@ impl Fragmenter {
     fn into_survey(mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Survey> {
         let mut fragments = 0;
         let mut duration = Duration::ZERO;
+        let mut paces = HashMap::new();
         while let Some(fragment) = self.next(source, log)? {
             fragments += 1;
+            fragment.add_to_paces(&self.reader.container.tracks, &mut paces);
             duration = duration.max(fragment.end_time(&self.reader.container.tracks));
         }
 
         Ok(Survey {
             tracks: self.reader.tracks()?,
             pictures: self.reader.largest_pictures(),
+            paces,
             fragments,
             duration,
         })
@@ -125,7 +129,7 @@ impl Fragmenter {
         self.cutter.main_track
     }
 
-    // The next three tell of all that is known so far.
+    // The next four tell of all that is known so far.
 
     pub fn tracks(&self) -> Result<Vec<Track>> {
         match &self.survey {
@@ -140,6 +144,19 @@ impl Fragmenter {
             Some(survey) => survey.pictures.clone(),
             None => self.reader.largest_pictures(),
         }
+    }
+
+    /// Of a stream, only until its first fragment is handed on.
+    pub fn paces(&self) -> HashMap<TrackId, Pace> {
+        if let Some(survey) = &self.survey {
+            return survey.paces.clone();
+        }
+
+        let mut paces = HashMap::new();
+        if let Some(first) = &self.first {
+            first.add_to_paces(&self.reader.container.tracks, &mut paces);
+        }
+        paces
     }
 
     pub fn duration(&self) -> Duration {

@@ -1,6 +1,7 @@
 //! DASH-IF CPIX 2.x documents with clear content keys. A message never quotes the document.
 
 mod element;
+mod filters;
 mod periods;
 mod rules;
 
@@ -32,6 +33,7 @@ pub(super) fn parse(text: &str) -> Result<KeySet> {
     }
 
     let mut keys = KeySet::default();
+    keys.is_cpix = true;
     for system in list_items(root, "DRMSystemList", "DRMSystem") {
         if let Some(request) = pssh_request(system).map_err(|error| locate(system, error))? {
             keys.requests.push(request);

@@ -4,28 +4,17 @@ use std::collections::HashMap;
 
 use roxmltree::Node;
 
-use super::element::{attribute, children, error_at, kid, list_items};
+use super::element::{children, error_at, kid, list_items};
+use super::filters::scopes;
 use super::periods::{self, PeriodList};
-use crate::diagnostics::{Error, Result};
+use crate::diagnostics::Result;
 use crate::keys::entry::{KeyEntry, Period, PeriodNumber};
-use crate::keys::scope::{MAX_HD_PIXELS, Pixels, Rank, Scope};
+use crate::keys::scope::{Rank, Scope};
 use crate::media::TrackKind;
 
 /// Filters multiply within a rule, so a short document could otherwise ask for any number of
 /// entries.
 const MAX_ENTRIES: usize = 1 << 20;
-
-const MAX_UHD1_PIXELS: Pixels = 4096 * 2160;
-
-/// Attributes of filters that CPIX defines, so that an error may name them.
-const UNSUPPORTED_ATTRIBUTES: &[&str] = &[
-    "hdr",
-    "wcg",
-    "minFps",
-    "maxFps",
-    "minChannels",
-    "maxChannels",
-];
 
 pub(super) struct KeyUsage {
     /// An entry for each use of each key.
@@ -37,8 +26,11 @@ pub(super) fn apply(root: Node<'_, '_>, content_keys: &[KeyEntry]) -> Result<Key
     let periods = periods::read(root)?;
     let by_kid: HashMap<_, _> = content_keys.iter().map(|key| (key.kid, key)).collect();
 
+    let rules: Vec<_> =
+        list_items(root, "ContentKeyUsageRuleList", "ContentKeyUsageRule").collect();
+
     let mut entries = Vec::new();
-    for rule in list_items(root, "ContentKeyUsageRuleList", "ContentKeyUsageRule") {
+    for &rule in &rules {
         let Some(key) = by_kid.get(&kid(rule)?) else {
             return Err(error_at(
                 rule,
@@ -49,7 +41,7 @@ pub(super) fn apply(root: Node<'_, '_>, content_keys: &[KeyEntry]) -> Result<Key
     }
 
     // With rules, a key that none names is for no track, but still decrypts.
-    let scope = if entries.is_empty() {
+    let scope = if rules.is_empty() {
         Scope::any()
     } else {
         Scope::kind(TrackKind::Other)
@@ -116,78 +108,4 @@ fn period_numbers(
         numbers.push(None);
     }
     Ok(numbers)
-}
-
-/// Filters of one type are alternatives, and all types must match.
-fn scopes(rule: Node<'_, '_>) -> Result<Vec<Scope>> {
-    let mut scopes = Vec::new();
-    for filter in rule.children().filter(Node::is_element) {
-        match filter.tag_name().name() {
-            "KeyPeriodFilter" => {}
-            "VideoFilter" => scopes.push(video_scope(filter)?),
-            "AudioFilter" => scopes.push(audio_scope(filter)?),
-            name @ ("LabelFilter" | "BitrateFilter") => {
-                return Err(cannot_evaluate(filter, &format!("a {name}")));
-            }
-            _ => return Err(cannot_evaluate(filter, "an unknown filter")),
-        }
-    }
-
-    if scopes.windows(2).any(|pair| pair[0].kind != pair[1].kind) {
-        let message =
-            "a usage rule has both a VideoFilter and an AudioFilter, so no track can match it";
-        return Err(error_at(rule, message).advise("Make it two rules"));
-    }
-
-    if scopes.is_empty() {
-        scopes.push(intended_scope(rule)?);
-    }
-    Ok(scopes)
-}
-
-fn video_scope(filter: Node<'_, '_>) -> Result<Scope> {
-    check_attributes(filter, &["minPixels", "maxPixels"])?;
-
-    let pixels = |name| attribute(filter, name, |text| text.parse().ok());
-    let min = pixels("minPixels")?.unwrap_or(0);
-    let max = pixels("maxPixels")?.unwrap_or(u64::MAX);
-    Ok(Scope::size(min..=max))
-}
-
-fn audio_scope(filter: Node<'_, '_>) -> Result<Scope> {
-    check_attributes(filter, &[])?;
-
-    Ok(Scope::kind(TrackKind::Audio))
-}
-
-/// The scope of a rule that has no filter for tracks.
-fn intended_scope(rule: Node<'_, '_>) -> Result<Scope> {
-    let track_type = rule.attribute("intendedTrackType").unwrap_or("ALL");
-
-    match track_type.to_ascii_uppercase().as_str() {
-        "ALL" => Ok(Scope::any()),
-        "UHD1" => Ok(Scope::size(MAX_HD_PIXELS + 1..=MAX_UHD1_PIXELS)),
-        "UHD2" => Ok(Scope::size(MAX_UHD1_PIXELS + 1..=u64::MAX)),
-        name => Scope::named(name)
-            .filter(|scope| scope.id.is_none())
-            .ok_or_else(|| cannot_evaluate(rule, "an unknown intendedTrackType")),
-    }
-}
-
-fn check_attributes(filter: Node<'_, '_>, supported: &[&str]) -> Result<()> {
-    let mut names = filter.attributes().map(|attribute| attribute.name());
-
-    match names.find(|name| !supported.contains(name)) {
-        None => Ok(()),
-        Some(name) if UNSUPPORTED_ATTRIBUTES.contains(&name) => {
-            Err(cannot_evaluate(filter, &format!("`{name}`")))
-        }
-        Some(_) => Err(cannot_evaluate(filter, "an unknown attribute")),
-    }
-}
-
-fn cannot_evaluate(node: Node<'_, '_>, condition: &str) -> Error {
-    let message = format!("a usage rule depends on {condition}, which cannot be evaluated here");
-
-    error_at(node, &message).advise("Use rules by track type, pixels and key period")
 }

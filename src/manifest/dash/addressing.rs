@@ -6,8 +6,7 @@ use super::inherited::{Inherited, children, error_at};
 use crate::diagnostics::{Result, limits};
 use crate::manifest::address::Address;
 use crate::manifest::listing::{ListedSegment, ListedTrack, Part};
-use crate::manifest::rates::BitsASecond;
-use crate::media::Ticks;
+use crate::media::{BitsASecond, Ticks};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Form {

@@ -6,9 +6,9 @@ use super::media::{KEY_FRAME_PLAYLIST_NAME, PLAYLIST_NAME, has_key_frame_playlis
 use super::syntax::{document, quoted};
 use crate::codec::{Supplement, track_codecs};
 use crate::manifest::presentation::Presentation;
-use crate::manifest::rates::{self, BitsASecond};
+use crate::manifest::rates;
 use crate::manifest::rendition::Rendition;
-use crate::media::TrackKind;
+use crate::media::{BitsASecond, TrackKind};
 
 pub(crate) const MASTER_NAME: &str = "master.m3u8";
 

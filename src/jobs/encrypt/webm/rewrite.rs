@@ -8,9 +8,9 @@ use crate::codec::PayloadBytes;
 use crate::diagnostics::{Code, Log, Result};
 use crate::id::TrackId;
 use crate::io::{Sink, Source};
+use crate::jobs::encrypt::measures::Measures;
 use crate::jobs::encrypt::options::EncryptOptions;
 use crate::jobs::encrypt::outcome::{Ending, require_protection};
-use crate::jobs::encrypt::pictures::Pictures;
 use crate::jobs::encrypt::protector::Protector;
 use crate::jobs::encrypt::run::Run;
 use crate::jobs::input::Input;
@@ -36,12 +36,12 @@ pub(in crate::jobs::encrypt) fn rewrite(
         keys,
         options,
         log,
-        pictures: Pictures::default(),
+        measures: Measures::default(),
         protector: Protector::new(keys, options, log, IvRanges::default())?,
         sketches: Vec::new(),
     };
-    if keys.has_size_classes() {
-        encrypting.pictures = Pictures::survey_webm(reader.clone(), &mut input.source, log)?;
+    if keys.depend_on_frames() {
+        encrypting.measures = Measures::survey_webm(reader.clone(), &mut input.source, log)?;
     }
 
     let mut rewrite = WebmRewrite {
@@ -86,7 +86,7 @@ struct Encrypting<'a> {
     keys: &'a KeySet,
     options: &'a EncryptOptions,
     log: &'a Log<'a>,
-    pictures: Pictures,
+    measures: Measures,
     protector: Protector<'a>,
     /// For each track.
     sketches: Vec<Sketch>,
@@ -125,7 +125,7 @@ impl WebmTransform for Encrypting<'_> {
     fn start(&mut self, segment: &Segment) -> Result<Vec<Fate>> {
         self.sketches = segment.tracks.iter().map(Sketch::new).collect();
         self.protector = Protector::new(self.keys, self.options, self.log, IvRanges::default())?;
-        self.protector.add_tracks(&segment.tracks, &self.pictures)?;
+        self.protector.add_tracks(&segment.tracks, &self.measures)?;
         self.protector.require_work()?;
 
         let fate = |index: TrackIndex| match self.protector.first_kid(index) {

@@ -6,7 +6,8 @@ use crate::diagnostics::text::grouped;
 use crate::jobs::verify::findings::Reporter;
 use crate::jobs::verify::rule::{Rule, Severity};
 use crate::manifest::listing::ListedVariant;
-use crate::manifest::rates::{self, BitsASecond, Load};
+use crate::manifest::rates::{self, Load};
+use crate::media::BitsASecond;
 
 /// How far the media may exceed a stated rate.
 const EXCESS: f64 = 1.1;

@@ -1,4 +1,5 @@
-//! The picture size by which each track's key is chosen. A container may understate it.
+//! What the samples of each track show, by which its key is chosen. A container may understate the
+//! size of the pictures, and states no rates.
 
 use std::collections::HashMap;
 
@@ -9,31 +10,33 @@ use crate::io::Source;
 use crate::jobs::remux::Fragmenter;
 use crate::jobs::sketch::Sketch;
 use crate::keys::Subject;
-use crate::media::{Size, Track};
+use crate::media::{Pace, Size, Track};
 use crate::mp4::{Reader, SampleTable};
 use crate::webm::{SegmentChild, SegmentReader};
 
-/// The largest frame seen in each track.
 #[derive(Clone, Default)]
-pub(crate) struct Pictures {
+pub(crate) struct Measures {
+    /// The largest frame seen in each track.
     largest: HashMap<TrackId, Size>,
+    paces: HashMap<TrackId, Pace>,
     /// Whether all frames were seen. If not, a description may foretell larger ones.
-    is_complete: bool,
+    pub is_complete: bool,
 }
 
-impl Pictures {
+impl Measures {
     pub fn seen_by(fragmenter: &Fragmenter) -> Self {
         Self {
             largest: fragmenter.largest_pictures(),
+            paces: fragmenter.paces(),
             is_complete: !fragmenter.is_live(),
         }
     }
 
     /// Reads the frame headers of a whole MP4 file, or of a stream's first samples.
     pub fn survey(mut reader: Reader, source: &mut Source<'_>) -> Result<Self> {
-        let mut pictures = Self {
-            largest: HashMap::new(),
+        let mut measures = Self {
             is_complete: true,
+            ..Self::default()
         };
         let mut parsers = HashMap::new();
 
@@ -44,15 +47,19 @@ impl Pictures {
                 let parser = parsers
                     .entry(track.id)
                     .or_insert_with(|| TrackParser::new(&track.descriptions));
-                pictures.add_table(track.id, table, parser, source);
+                measures.add_table(track.id, table, parser, source);
+
+                let duration = track.timescale.duration(table.duration());
+                let pace = measures.paces.entry(track.id).or_default();
+                pace.add(table.len(), table.payload_len(), duration);
             }
 
             if source.is_stream() && batch.movie.has_mvex && !batch.order.is_empty() {
-                pictures.is_complete = false;
+                measures.is_complete = false;
                 break;
             }
         }
-        Ok(pictures)
+        Ok(measures)
     }
 
     /// The same for a Matroska file, or a stream's first Cluster.
@@ -65,6 +72,9 @@ impl Pictures {
         let mut sketches: Vec<Sketch> = segment.tracks.iter().map(Sketch::new).collect();
         let is_complete = !source.is_stream() || segment.header.len.is_some();
 
+        let mut paces = HashMap::<TrackId, Pace>::new();
+        let mut latest_times = HashMap::new();
+
         while let Some(child) = reader.next(source, log)? {
             let SegmentChild::Cluster(cluster) = child else {
                 continue;
@@ -72,6 +82,17 @@ impl Pictures {
             for frame in &cluster.frames {
                 let payload = &frame.payload();
                 sketches[frame.track].add(&mut PayloadBytes { payload, source }, 0);
+
+                // A frame's length need not be stated, so each counts from the one before.
+                let track = &segment.tracks[frame.track];
+                let time = segment.ticks(cluster.time_of(frame, segment.scale));
+                if let Some(before) = latest_times.insert(track.id, time) {
+                    let step = track.timescale.duration(time.saturating_sub(before));
+                    paces
+                        .entry(track.id)
+                        .or_default()
+                        .add(1, frame.len() as u64, step);
+                }
             }
 
             if !is_complete {
@@ -84,6 +105,7 @@ impl Pictures {
             largest: tracks
                 .filter_map(|(track, sketch)| Some((track.id, sketch.largest()?)))
                 .collect(),
+            paces,
             is_complete,
         })
     }
@@ -114,17 +136,15 @@ impl Pictures {
         }
     }
 
-    pub fn subject(&self, track: &Track) -> Subject {
+    pub fn subject<'t>(&self, track: &'t Track) -> Subject<'t> {
         let size = match self.largest.get(&track.id) {
             Some(&seen) if self.is_complete => seen,
             Some(&seen) => track.size().larger(seen),
             None => track.size(),
         };
 
-        Subject {
-            id: track.id,
-            kind: track.kind,
-            size,
-        }
+        let pace = self.paces.get(&track.id).copied().unwrap_or_default();
+
+        Subject::new(track, size, pace)
     }
 }
