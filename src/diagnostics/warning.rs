@@ -66,6 +66,7 @@ warnings! {
     IndexDropped = "index-dropped",
     KeyChoice = "key-choice",
     KeyUri =  "key-uri",
+    LateTrack = "late-track",
     MalformedFrames = "malformed-frames",
     Mended = "mended-for-mse",
     MostlyClear = "mostly-clear",

@@ -409,3 +409,17 @@ fn keys_go_on_rotating_after_the_video_ends() {
     let report = package(vec![Input::bytes(&source)], &folder, &keys, &options).unwrap();
     assert_eq!(report.renditions[1].track.kids.len(), 3);
 }
+
+#[test]
+fn a_late_track_draws_a_warning_only_as_a_single_file() {
+    // Its empty edit of 978 ms becomes one of 1,500.
+    let mut file = data("timing/audio-starts-late.mp4");
+    let empty_edit = [978u32.to_be_bytes(), [0xff; 4]].concat();
+    let at = file.windows(8).position(|own| own == empty_edit).unwrap();
+    file[at..at + 4].copy_from_slice(&1500u32.to_be_bytes());
+
+    for single_file in [false, true] {
+        let site = Site::new(&[&file], |options| options.single_file = single_file);
+        assert_eq!(site.warning_codes().contains(&"late-track"), single_file);
+    }
+}

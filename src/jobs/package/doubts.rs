@@ -5,13 +5,14 @@ use std::collections::{HashMap, HashSet};
 use super::report::RenditionReport;
 use crate::diagnostics::{Log, Warn};
 use crate::id::KeyId;
-use crate::manifest::{Presentation, Rendition, hls};
+use crate::manifest::{Presentation, Rendition, Storage, hls};
 use crate::media::{AccessPoint, Codec, OutputFormat, Preference, TrackKind};
 use crate::protect::Scheme;
 
 /// `reports` are those of the renditions, and then those of the subtitles.
 pub(super) fn warn(presentation: &Presentation, reports: &[RenditionReport], log: &Log<'_>) {
     warn_of_misalignment(presentation, reports, log);
+    warn_of_late_single_files(presentation, log);
     warn_of_repeats(presentation, log);
     warn_of_idle_defaults(presentation, reports, log);
 
@@ -106,6 +107,26 @@ fn misalignment(
             SAME_PART,
         )),
         None => None,
+    }
+}
+
+fn warn_of_late_single_files(presentation: &Presentation, log: &Log<'_>) {
+    /// dash.js 5.3 plays a track that is a little less late than this.
+    const LATE_SECONDS: f64 = 1.0;
+
+    let starts = presentation.renditions.iter().map(Rendition::start_seconds);
+    let earliest = starts.fold(f64::INFINITY, f64::min);
+
+    for rendition in &presentation.renditions {
+        let delay = rendition.start_seconds() - earliest;
+
+        if matches!(rendition.storage, Storage::SingleFile { .. }) && delay >= LATE_SECONDS {
+            let message = format!(
+                "{} starts {delay:.3} s late, and as a single file that can stall dash.js",
+                rendition.id
+            );
+            log.advise(Warn::LateTrack, message, "Write segments instead");
+        }
     }
 }
 
