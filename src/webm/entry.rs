@@ -9,7 +9,7 @@ use super::renew::renew_children;
 use super::{ids, mse};
 use crate::diagnostics::{Log, Warn};
 use crate::id::KeyId;
-use crate::media::Track;
+use crate::media::{Codec, Track};
 
 /// The payload of the input's `Tracks`, from which a WebM muxer takes all that a [`Track`] does not
 /// say.
@@ -77,6 +77,32 @@ pub(super) fn renew_entry(
             _ => out.extend(child.bytes),
         },
     );
+}
+
+/// The whole entry, with the AV1 configuration that the frames of `track` bear out. Chromium's
+/// recorder states a level that its sequence header does not.
+pub(super) fn with_true_config(entry: Item<'_>, track: &Track) -> Vec<u8> {
+    let description = &track.descriptions[0];
+    let is_known = description.codec == Codec::Av1 && !description.config.is_empty();
+
+    let mut bytes = Vec::new();
+    renew_children(
+        &entry.header,
+        entry.payload(),
+        &[],
+        &mut bytes,
+        |child, out| match child.id() {
+            ids::CODEC_PRIVATE if is_known => {
+                out.extend(
+                    Children::default()
+                        .bytes(ids::CODEC_PRIVATE, &description.config)
+                        .0,
+                );
+            }
+            _ => out.extend(child.bytes),
+        },
+    );
+    bytes
 }
 
 pub(super) fn warn_of_refused(entry: Element<'_>, track: &Track, log: &Log<'_>) {

@@ -112,6 +112,15 @@ class Chromium(WebmCase):
                 self.assertGreater(result["time"], 15.9)
                 self.assertGreater(result["audioBytes"], 0)
 
+    def test_a_package_of_video_with_skipped_frames_plays_whole(self):
+        source, folder = self.dir / "gap.webm", self.dir / "gap"
+        skip = ["-vf", "select='not(between(n,35,38))'", "-vsync", "vfr"]
+        ffmpeg("-f", "lavfi", "-i", "testsrc2=s=160x90:r=30:d=3", *skip, *VP9, source)
+        ours("package", "-k", KEYS, "--format", "webm", "--out-dir", folder, source)
+
+        [result] = play([{"player": "shaka", "path": folder, "keys": TEST_KEY, "manifest": "manifest.mpd"}])
+        self.assertEqual((result["end"], result["frames"]), ("ended", 86))
+
 
 class Peers(WebmCase):
     def test_shaka_packager_decrypts_our_output(self):

@@ -31,6 +31,8 @@ pub(super) struct TrackFacts {
     pub number: u64,
     /// `CodecDelay`, in the track's ticks.
     pub delay: PresentationTime,
+    /// `DefaultDuration`, for video.
+    pub frame_length: Option<Nanos>,
     /// Whether its padding follows from its durations, and is no side data.
     pub is_padded_by_duration: bool,
 }
@@ -150,13 +152,18 @@ impl FragmentBlocks<'_> {
         let packet = &run.packets[block.packet];
         let is_last = block.packet + 1 == run.packets.len();
 
-        // Media Source Extensions would guess how long a Cluster's last frames are.
         let end = packet
             .presentation_time
             .saturating_add(packet.duration.unwrap_or(0).into());
-        let duration = (is_last || !run.track.kind.is_media())
-            .then(|| self.block_time(block.run, end) - block.time)
-            .filter(|&duration| duration > 0);
+        let duration = self.block_time(block.run, end) - block.time;
+
+        // Media Source Extensions would guess how long a Cluster's last frames are. After a frame
+        // that outlasts its default, they would see a gap, and wait for the next key frame.
+        let outlasts = |usual: Nanos| 2 * TimestampScale::DEFAULT.nanos(duration) > 3 * usual;
+        let is_stated = is_last
+            || !run.track.kind.is_media()
+            || self.facts[block.run].frame_length.is_some_and(outlasts);
+        let duration = (is_stated && duration > 0).then_some(duration);
 
         let mut extras = side_data(packet.side_data.as_deref());
         if is_last && self.facts[block.run].is_padded_by_duration {

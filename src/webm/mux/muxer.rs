@@ -11,12 +11,14 @@ use crate::codec::audio::OpusHead;
 use crate::diagnostics::{Log, Result, Warn};
 use crate::id::{KeyId, TrackId};
 use crate::io::{Sink, Source};
-use crate::media::{Head, PresentationTime, Timescale, Track};
+use crate::media::{Head, PresentationTime, Timescale, Track, TrackKind};
 use crate::webm::build::{self, Children};
-use crate::webm::entry::{Fate, SourceEntries, renew_entry, warn_of_refused};
+use crate::webm::ebml::Element;
+use crate::webm::entry::{Fate, SourceEntries, renew_entry, warn_of_refused, with_true_config};
 use crate::webm::frames::FramePlans;
 use crate::webm::ids;
 use crate::webm::pieces::Pieces;
+use crate::webm::scale::Nanos;
 use crate::webm::tracks::codec_delay;
 
 /// Media Source Extensions take only track numbers of one byte.
@@ -63,6 +65,10 @@ impl<'a> WebmMuxer<'a> {
                     place
                 },
                 delay: delay as PresentationTime,
+                frame_length: entry
+                    .filter(|_| track.kind == TrackKind::Video)
+                    .and_then(|entry| entry.payload().uint(ids::DEFAULT_DURATION))
+                    .map(Nanos::from),
                 is_padded_by_duration: entry.is_none(),
             };
             facts.insert(track.id, own);
@@ -96,13 +102,11 @@ impl<'a> WebmMuxer<'a> {
             {
                 Some(entry) => {
                     warn_of_refused(entry.payload(), track, self.log);
-                    renew_entry(
-                        entry,
-                        track,
-                        kid.map_or(Fate::Kept, Fate::Encrypted),
-                        true,
-                        &mut entries.0,
-                    );
+
+                    let fate = kid.map_or(Fate::Kept, Fate::Encrypted);
+                    for entry in Element(&with_true_config(entry, track)).items() {
+                        renew_entry(entry, track, fate, true, &mut entries.0);
+                    }
                 }
                 None => {
                     entries = entries.child(
@@ -175,10 +179,15 @@ impl<'a> WebmMuxer<'a> {
         if first.time < -MAX_PRIMING && self.source_entries.is_none() {
             let message = format!(
                 "track {}: WebM has no edit list, so the samples that it hides get times before 0. \
-                 Players that do not drop those start early",
+                 Players that do not drop those start early, and Chromium plays such video only \
+                 through Media Source Extensions",
                 runs[first.run].track.id
             );
-            self.log.warn(Warn::NegativeTimes, message);
+            self.log.advise(
+                Warn::NegativeTimes,
+                message,
+                "Cut the source at a key frame",
+            );
         }
     }
 }
