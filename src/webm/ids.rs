@@ -46,6 +46,8 @@ pub(super) const CUE_RELATIVE_POSITION: Id = 0xf0;
 pub(super) const CUE_BLOCK_NUMBER: Id = 0x5378;
 
 pub(super) const TAG: Id = 0x7373;
+pub(super) const TARGETS: Id = 0x63c0;
+pub(super) const TAG_TRACK_UID: Id = 0x63c5;
 pub(super) const SIMPLE_TAG: Id = 0x67c8;
 pub(super) const TAG_NAME: Id = 0x45a3;
 

@@ -13,6 +13,9 @@ pub(super) trait Moves {
     /// The new name of a block in the Cluster that was at `cluster`.
     fn block(&self, cluster: u64, name: BlockName) -> Option<BlockName>;
 
+    /// Whether the element that was at `position` is left out on purpose.
+    fn is_left_out(&self, position: u64) -> bool;
+
     /// Whether that Cluster has lost its last blocks.
     fn is_cut(&self, cluster: u64) -> bool;
 
@@ -20,7 +23,7 @@ pub(super) trait Moves {
 }
 
 pub(super) struct Renewed {
-    /// The whole element.
+    /// The whole element; nothing for `Cues` that have lost their last point.
     pub bytes: Vec<u8>,
     /// Whether an entry, or a part of one, pointed at nothing.
     pub had_stale_entry: bool,
@@ -49,6 +52,16 @@ pub(super) fn renew(header: &Header, payload: &[u8], moves: &impl Moves) -> Rene
             _ => out.extend(child.bytes),
         },
     );
+
+    // RFC 9559, 5.1.5.1, demands at least one.
+    let has_points = |payload: Element<'_>| payload.get(ids::CUE_POINT).is_some();
+    let keeps_points = Element(&bytes)
+        .items()
+        .any(|cues| has_points(cues.payload()));
+    if has_points(Element(payload)) && !keeps_points {
+        bytes.clear();
+    }
+
     Renewed {
         bytes,
         had_stale_entry: renewer.had_stale_entry,
@@ -63,8 +76,15 @@ impl<M: Moves> Renewer<'_, M> {
     }
 
     fn seek(&mut self, seek: Item<'_>, out: &mut Vec<u8>) {
-        let moved =
-            Seek::parse(seek.payload()).and_then(|old| self.moves.element(old.id, old.position));
+        let old = Seek::parse(seek.payload());
+        if old
+            .as_ref()
+            .is_some_and(|old| self.moves.is_left_out(old.position))
+        {
+            return;
+        }
+
+        let moved = old.and_then(|old| self.moves.element(old.id, old.position));
         let Some(position) = self.noted(moved) else {
             return;
         };

@@ -38,6 +38,7 @@ pub(super) enum Content {
 pub(super) struct Index {
     pub old_payload: Vec<u8>,
     pub new: Vec<u8>,
+    pub is_left_out: bool,
 }
 
 pub(super) struct MeasuredCluster {
@@ -112,7 +113,13 @@ impl<'a> Layout<'a> {
         true
     }
 
-    /// Indexes start empty and only grow, so this ends.
+    pub fn has_lost_index(&self) -> bool {
+        let is_lost = |part: &Part| matches!(&part.content, Content::Index(own) if own.is_left_out);
+
+        self.parts.iter().any(is_lost)
+    }
+
+    /// Indexes start empty, and after the second round they only grow, so this ends.
     pub fn place(&mut self, changes: &Changes) -> Result<()> {
         let by_position = self.parts.iter().enumerate();
         let by_position: HashMap<u64, usize> = by_position
@@ -185,7 +192,11 @@ impl<'a> Layout<'a> {
 
             self.had_stale_entry |= renewed.had_stale_entry;
             if let Content::Index(index) = &mut self.parts[at].content {
-                has_changed |= index.new.len() != renewed.bytes.len();
+                let is_left_out = renewed.bytes.is_empty();
+                has_changed |=
+                    index.new.len() != renewed.bytes.len() || index.is_left_out != is_left_out;
+
+                index.is_left_out = is_left_out;
                 index.new = renewed.bytes;
             }
         }
@@ -228,6 +239,14 @@ impl Moves for Placed<'_> {
             }
             number => number,
         })
+    }
+
+    fn is_left_out(&self, position: u64) -> bool {
+        match self.part(position).map(|part| &part.content) {
+            Some(Content::New(bytes)) => bytes.is_empty(),
+            Some(Content::Index(index)) => index.is_left_out,
+            _ => false,
+        }
     }
 
     fn is_cut(&self, cluster: u64) -> bool {

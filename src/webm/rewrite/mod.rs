@@ -11,6 +11,7 @@ mod links;
 mod order;
 mod run;
 mod survey;
+mod tags;
 mod transform;
 
 pub(crate) use self::run::WebmRewrite;

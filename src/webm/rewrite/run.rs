@@ -65,7 +65,11 @@ impl WebmRewrite<'_, '_> {
         }
 
         layout.place(changes)?;
-        if layout.had_stale_entry {
+        if layout.has_lost_index() {
+            let message = "the Cues are left out, since none points at a block that is kept";
+            self.log
+                .advise(Warn::IndexDropped, message, "New Clusters get new Cues");
+        } else if layout.had_stale_entry {
             let message =
                 "entries of the input's SeekHead or Cues that point at nothing are left out";
             self.log.warn(Warn::IndexDropped, message);

@@ -6,6 +6,7 @@ use std::ops::ControlFlow;
 use super::clusters::ClusterEditor;
 use super::layout::{Content, Index, Layout, MeasuredCluster};
 use super::links::Placing;
+use super::tags;
 use super::transform::{Changes, WebmTransform};
 use crate::diagnostics::{Log, Result, Warn};
 use crate::io::Source;
@@ -132,6 +133,7 @@ impl<'a> Survey<'a> {
             ids::SEEK_HEAD | ids::CUES => Content::Index(Box::new(Index {
                 old_payload: header.load(source)?,
                 new: Vec::new(),
+                is_left_out: false,
             })),
             ids::VOID if self.layout.ends_with_index() && is_blank(&header, source)? => {
                 Content::Padding
@@ -158,6 +160,9 @@ pub(super) fn renewed(
         ids::TRACKS => {
             let payload = header.load(source)?;
             renew_tracks(header, Element(&payload), segment, changes, log, &mut bytes);
+        }
+        ids::TAGS if changes.fates.contains(&Fate::Dropped) => {
+            bytes = tags::without_dropped(header, segment, changes, source)?;
         }
         ids::CRC_32 => log.warn(
             Warn::NotCarried,

@@ -218,6 +218,29 @@ fn a_dropped_track_takes_its_blocks_and_cues_with_it() {
 }
 
 #[test]
+fn dropping_the_cued_track_leaves_no_empty_cues_and_no_tags_of_it() {
+    const TAGGED_TRACKS: [u32; 4] = [0x1254_c367, 0x7373, 0x63c0, 0x63c5];
+
+    let clear = layout("cues-end-opus.webm");
+    let (encrypted, report) = to_webm(&clear, |options| options.drop = vec![Tracks::Video]);
+    let segment = segment(&encrypted);
+
+    assert!(!segment.ids().contains(&CUES));
+    assert_eq!(assert_indexes_are_true(&encrypted), 0);
+    assert_eq!(codes(&report), ["index-dropped"]);
+
+    let tagged: Vec<_> = segment
+        .all(&TAGGED_TRACKS)
+        .iter()
+        .map(|uid| number(uid.payload()))
+        .collect();
+    assert_eq!(
+        tagged,
+        [segment.uint(&[TRACKS, TRACK_ENTRY, 0x73c5]).unwrap()]
+    );
+}
+
+#[test]
 fn pipes_give_the_same_bytes_as_files() {
     let options = as_webm(|options| options.iv = Iv::new(&[1; 8]));
 
