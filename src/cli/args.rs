@@ -9,6 +9,7 @@ Examples:
   cenc-pack keygen k.toml
   cenc-pack --key-file k.toml in.mp4 out.mp4
   cenc-pack -k k.toml --fragment --scheme cbcs in.webm out.mp4
+  cenc-pack -k k.toml in.webm out.webm
   vpxenc --ivf -o - in.y4m | cenc-pack -k k.toml - - > out.mp4
   cenc-pack verify -k k.toml --source in.mp4 out.mp4
   cenc-pack package -k k.toml --out-dir site 720p.mp4 1080p.mp4
@@ -41,10 +42,10 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Encrypt MP4, IVF, WebM or RTP into MP4 (the default)
+    /// Encrypt MP4, IVF, WebM or RTP into MP4 or WebM (the default)
     #[command(after_help = encrypt::EXAMPLES)]
     Encrypt(encrypt::Args),
-    /// Decrypt an MP4 from any packager
+    /// Decrypt MP4 or WebM from any packager
     #[command(after_help = decrypt::EXAMPLES)]
     Decrypt(decrypt::Args),
     /// Check that files are encrypted as the standards and the codec bindings demand
@@ -53,7 +54,7 @@ pub enum Command {
     /// Describe a clear or encrypted file, or an RTP capture
     #[command(after_help = inspect::EXAMPLES)]
     Inspect(inspect::Args),
-    /// Write encrypted CMAF segments with DASH and HLS manifests
+    /// Write encrypted CMAF or WebM segments with DASH and HLS manifests
     #[command(after_help = package::EXAMPLES)]
     Package(package::Args),
     /// Make a key file with a random KID and key

@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use cenc_pack::DecryptOptions;
+use cenc_pack::reports::FileLayout;
+use cenc_pack::{DecryptOptions, OutputFormat};
 
 use crate::console::Console;
 use crate::overwrite::NamedInput;
@@ -59,6 +60,11 @@ pub fn run(args: Args, console: &Console) -> Result<Verdict> {
     let report = cenc_pack::decrypt(input, output, &keys, &options)
         .map_err(|error| hints::offer_salvage(error, options.salvage))?;
 
+    let format = match report.layout {
+        FileLayout::Webm => OutputFormat::Webm,
+        _ => OutputFormat::Mp4,
+    };
+    files::warn_of_wrong_name(&args.output, format, console);
     console.summary(&report, &summary::lines(&args.output, &report))?;
     Ok(Verdict::Fine)
 }

@@ -7,7 +7,7 @@ use crate::console::Console;
 use crate::overwrite::NamedInput;
 use crate::values::{self, positive_seconds, seconds};
 use crate::verdict::{Result, Verdict};
-use crate::{files, hints, summary};
+use crate::{files, hints, paths, summary};
 use cenc_pack::reports::FileLayout;
 use cenc_pack::{AuxInfo, EncryptOptions, Input, Iv, OutputFormat, Scheme, Tracks};
 
@@ -154,8 +154,7 @@ fn choose_format(
     options: &mut EncryptOptions,
     console: &Console,
 ) {
-    let extension = output.extension().unwrap_or_default().to_ascii_lowercase();
-    let extension = extension.to_str().unwrap_or_default();
+    let extension = paths::extension(output);
 
     // Scripts for the first release may name an MP4 so.
     options.mp4_fallback = asked.is_none() && extension == "webm";
@@ -165,18 +164,11 @@ fn choose_format(
         OutputFormat::Mp4
     });
 
-    match (options.format, extension) {
-        (OutputFormat::Mp4, "mkv" | "mka") if asked.is_none() => {
-            console.warn(
-                "the output is MP4, whatever its name says. --format webm keeps Matroska as it is",
-            );
-        }
-        (OutputFormat::Mp4, "webm" | "mkv" | "mka" | "ivf") => {
-            console.warn("the output is MP4, whatever its name says")
-        }
-        (OutputFormat::Webm, "mp4" | "m4v" | "m4a" | "mov" | "ivf") => {
-            console.warn("the output is WebM, whatever its name says")
-        }
-        _ => {}
+    if asked.is_none() && matches!(extension.as_str(), "mkv" | "mka") {
+        console.warn(
+            "the output is MP4, whatever its name says. --format webm keeps Matroska as it is",
+        );
+    } else {
+        files::warn_of_wrong_name(output, options.format, console);
     }
 }

@@ -3,7 +3,7 @@
 use std::io::{self, IsTerminal};
 use std::path::Path;
 
-use cenc_pack::{InitSegment, Input, KeySet, Output};
+use cenc_pack::{InitSegment, Input, KeySet, Output, OutputFormat};
 
 use crate::console::Console;
 use crate::overwrite::{self, NamedInput};
@@ -78,4 +78,14 @@ pub fn output(
 
     console.take_stdout();
     Ok(Output::writer(paths::unbuffered_stdout()?).name("standard output"))
+}
+
+pub fn warn_of_wrong_name(output: &Path, format: OutputFormat, console: &Console) {
+    let name = match (format, paths::extension(output).as_str()) {
+        (OutputFormat::Mp4, "webm" | "mkv" | "mka" | "ivf") => "MP4",
+        (OutputFormat::Webm, "mp4" | "m4v" | "m4a" | "mov" | "ivf") => "WebM",
+        _ => return,
+    };
+
+    console.warn(&format!("the output is {name}, whatever its name says"));
 }

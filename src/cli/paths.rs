@@ -57,3 +57,10 @@ pub fn printable(path: &Path) -> String {
     }
     text
 }
+
+/// In lower case.
+pub fn extension(path: &Path) -> String {
+    let extension = path.extension().unwrap_or_default();
+
+    extension.to_string_lossy().to_ascii_lowercase()
+}

@@ -1,5 +1,6 @@
 //! An init segment, read once for any number of its media segments.
 
+use crate::jobs::container::Format;
 use crate::mp4::looks_like_mp4;
 use std::fmt;
 use std::sync::Arc;
@@ -26,6 +27,11 @@ impl InitSegment {
     }
 
     fn read_from(source: &mut Source<'_>, name: &str) -> Result<Self> {
+        if Format::detect(source).is_ok_and(|format| format == Format::Matroska) {
+            let message = "a WebM init segment is not read apart from its segments. Join them, \
+                with cat for instance, and give the result as the only input";
+            return Err(Error::usage(message));
+        }
         if !looks_like_mp4(source.peek_up_to(0, 8)?) {
             return Err(not_an_init());
         }

@@ -9,7 +9,7 @@ use super::laces::{BlockSpan, FrameLengths};
 use super::scale::{Nanos, TimestampScale};
 use super::segment::Segment;
 use super::stored::StoredBlock;
-use crate::diagnostics::{Error, Result, limits};
+use crate::diagnostics::{Code, Error, Result, limits};
 use crate::io::Source;
 use crate::media::{Payload, TrackIndex};
 
@@ -74,8 +74,24 @@ impl Cluster {
         }
     }
 
-    /// Reads its children, up to `limit` at most. After an error it has those that are whole.
+    /// Reads its children, up to `limit` at most. If it is cut short, it has those that are whole.
     pub(super) fn read(
+        &mut self,
+        limit: Option<u64>,
+        segment: &Segment,
+        lengths: &mut [FrameLengths],
+        source: &mut Source<'_>,
+    ) -> Result<()> {
+        match self.read_children(limit, segment, lengths, source) {
+            Err(error) if !error.is(Code::Truncated) => Err(error),
+            _ if self.timestamp.is_none() && !self.blocks.is_empty() => {
+                Err(Error::damaged("a Matroska Cluster has no Timestamp").at(self.header.start))
+            }
+            read => read,
+        }
+    }
+
+    fn read_children(
         &mut self,
         limit: Option<u64>,
         segment: &Segment,
@@ -102,10 +118,6 @@ impl Cluster {
             limits::CLUSTER_ITEMS
                 .check(self.children.len().max(self.frames.len()) as u64)
                 .map_err(|error| error.at(self.header.start))?;
-        }
-
-        if self.timestamp.is_none() && !self.blocks.is_empty() {
-            return Err(Error::damaged("a Matroska Cluster has no Timestamp").at(self.header.start));
         }
         Ok(())
     }

@@ -30,6 +30,12 @@ pub fn write(out: &mut dyn Write, entry: &EntryInfo) -> io::Result<()> {
         )?;
     }
 
+    if entry.alpha {
+        writeln!(
+            out,
+            "    alpha channel: beside the frames, and never encrypted"
+        )?;
+    }
     if let Some(protection) = &entry.protection {
         write_protection(out, protection)?;
     }

@@ -25,7 +25,12 @@ pub fn write(out: &mut dyn Write, track: &TrackInfo) -> io::Result<()> {
 
 fn write_sample(out: &mut dyn Write, sample: &SampleInfo, track: &TrackInfo) -> io::Result<()> {
     let SampleInfo { number, size, .. } = sample;
-    let seconds = sample.decode_time as f64 / f64::from(track.timescale);
+    // A decoding time cannot lie before 0, so WebM's earlier frames have only an offset.
+    let ticks = match sample.decode_time {
+        0 => sample.composition_offset.min(0).into(),
+        time => time as f64,
+    };
+    let seconds = ticks / f64::from(track.timescale);
     let sync = if sample.sync { "sync" } else { "    " };
     write!(out, "{number:>7} {seconds:>10.3} s {size:>8} bytes {sync}")?;
 

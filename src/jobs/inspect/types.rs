@@ -136,6 +136,9 @@ pub struct EntryInfo {
     pub mastering_display: Option<MasteringDisplay>,
     /// `CoLL` or `clli`.
     pub light_level: Option<LightLevel>,
+    /// Whether its pictures may have an alpha channel. WebM keeps that beside them, never encrypted.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub alpha: bool,
     /// `schm` and `tenc`.
     pub protection: Option<ProtectionInfo>,
 }
@@ -179,6 +182,7 @@ impl EntryInfo {
             dvc1: Vc1Config::of(description),
             mastering_display: description.mastering_display,
             light_level: description.light_level,
+            alpha: description.has_alpha,
             protection: None,
         }
     }

@@ -382,3 +382,49 @@ fn a_key_for_small_pictures_is_not_used_on_large_ones() {
     assert_eq!(stopped.unwrap_err().code(), "outside-key-scope");
     assert_eq!(frames(&kept)[&1], frames(&clear)[&1][..1]);
 }
+
+#[test]
+fn a_cluster_without_a_timestamp_is_not_salvaged() {
+    let mut clear = opus_file(&[&element(CLUSTER, &[&sound(0), &sound(20)])]);
+    clear.pop();
+
+    assert_has(
+        webm_refusal(&clear, |options| options.salvage = true),
+        "no Timestamp",
+    );
+}
+
+#[test]
+fn in_new_clusters_a_frame_that_outlasts_its_default_states_its_duration() {
+    let frames = ivf_frames(&data("streams/tiny-odd.ivf"));
+    let blocks = [0, 40, 240, 280]
+        .into_iter()
+        .zip(&frames)
+        .flat_map(|(time, frame)| {
+            block(
+                SIMPLE_BLOCK,
+                1,
+                time,
+                if time == 0 { 0x80 } else { 0 },
+                frame,
+            )
+        });
+    let entry = [
+        uint(0xd7, 1),
+        uint(0x83, 1),
+        element(0x86, &[b"V_VP9"]),
+        uint(0x23_e383, 40_000_000),
+    ];
+    let clear = file(&[
+        &element(INFO, &[]),
+        &tracks_of(&[entry.concat()]),
+        &cluster(0, &[&blocks.collect::<Vec<_>>()]),
+    ]);
+
+    let (encrypted, _) = to_webm(&clear, |options| options.fragment = Some(seconds(2.0)));
+    let durations: Vec<_> = crate::ebml::frames(&encrypted)[&1]
+        .iter()
+        .map(|frame| frame.duration)
+        .collect();
+    assert_eq!(durations, [None, Some(200), None, Some(40)]);
+}

@@ -208,3 +208,30 @@ fn what_webm_does_not_carry_of_an_mp4_is_named() {
     assert_has(&warnings, "its rotation");
     assert_has(&warnings, "'abcd' data is not carried");
 }
+
+#[test]
+fn new_clusters_state_the_av1_level_of_the_sequence_header() {
+    const CODEC_PRIVATE: [u32; 3] = [TRACKS, TRACK_ENTRY, 0x63a2];
+
+    let (encrypted, _) = to_webm(&data("codecs/av1-aom-tiles.mp4"), |_| ());
+    let mut clear = decrypted(&encrypted);
+    let at = segment(&clear).get(&CODEC_PRIVATE).unwrap().body + 1;
+    let profile_and_level = clear[at];
+    clear[at] = 9;
+
+    let (remuxed, _) = to_webm(&clear, |options| options.fragment = Some(seconds(2.0)));
+    assert_eq!(
+        segment(&remuxed).get(&CODEC_PRIVATE).unwrap().payload()[1],
+        profile_and_level
+    );
+}
+
+#[test]
+fn inspect_shows_alpha_and_a_webm_init_segment_gets_advice() {
+    let (encrypted, _) = to_webm(&layout("alpha.webm"), |_| ());
+    assert!(inspected(&encrypted).tracks[0].entries[0].alpha);
+    assert!(!inspected(&layout("still.webm")).tracks[0].entries[0].alpha);
+
+    let error = InitSegment::read(Input::bytes(&encrypted)).unwrap_err();
+    assert_has(error.to_string(), "Join them");
+}
