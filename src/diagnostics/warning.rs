@@ -82,6 +82,8 @@ warnings! {
     OtherStreams = "other-streams",
     PacketsLost = "packets-lost",
     PeriodsSkipped = "periods-skipped",
+    PsshOtherKey = "pssh-other-key",
+    PsshRepeated = "pssh-repeated",
     Salvaged = "salvaged",
     SameTrack = "same-track",
     StaleCrc = "stale-crc",

@@ -11,6 +11,7 @@ mod spool;
 mod staging;
 pub(crate) mod text;
 pub(crate) mod xml;
+pub(crate) mod xml_element;
 
 pub(crate) use self::file::write_file;
 pub use self::output::Output;

@@ -92,3 +92,17 @@ pub(crate) fn xml_escaped(text: &str) -> String {
         .replace('>', "&gt;")
         .replace('"', "&quot;")
 }
+
+/// The names and values in a list such as `A=1,B="x,y"` (RFC 8216, 4.2), as far as it can be read.
+pub(crate) fn attribute_list(mut rest: &str) -> impl Iterator<Item = (&str, &str)> {
+    std::iter::from_fn(move || {
+        let (name, after) = rest.split_once('=')?;
+        let (value, after) = match after.strip_prefix('"') {
+            Some(quoted) => quoted.split_once('"')?,
+            None => after.split_once(',').unwrap_or((after, "")),
+        };
+
+        rest = after;
+        Some((name.trim_matches([',', ' ']), value))
+    })
+}

@@ -16,22 +16,59 @@ pub(crate) const COMMON: SystemId = 0x1077efec_c0b2_4d02_ace3_3c1e52e2fb4b_u128.
 pub(crate) const WIDEVINE: SystemId = 0xedef8ba9_79d6_4ace_a3c8_27dcd51d21ed_u128.to_be_bytes();
 pub(crate) const PLAYREADY: SystemId = 0x9a04f079_9840_4286_ab92_e65be0885f95_u128.to_be_bytes();
 
+pub(crate) const FAIRPLAY: SystemId = 0x94ce86fb_07ff_4f43_adb8_93d2fa968ca2_u128.to_be_bytes();
+
+/// Those whose boxes are made and read here.
 const KNOWN_SYSTEMS: [(&str, SystemId); 3] = [
     ("common", COMMON),
     ("widevine", WIDEVINE),
     ("playready", PLAYREADY),
 ];
 
+const OTHER_NAMES: [(&str, SystemId); 6] = [
+    ("clearkey", COMMON),
+    ("fairplay", FAIRPLAY),
+    // The names of the key systems in Encrypted Media Extensions.
+    ("org.w3.clearkey", COMMON),
+    ("com.widevine.alpha", WIDEVINE),
+    ("com.microsoft.playready", PLAYREADY),
+    ("com.apple.fps", FAIRPLAY),
+];
+
+/// What a key file adds to a generated box.
+#[derive(Default)]
+pub(super) struct BoxFields {
+    /// PlayReady's.
+    pub license_url: Option<String>,
+    /// These two are Widevine's.
+    pub provider: Option<String>,
+    pub content_id: Option<Vec<u8>>,
+}
+
+impl BoxFields {
+    pub fn values(&self) -> impl Iterator<Item = &[u8]> {
+        let texts = self.license_url.iter().chain(&self.provider);
+
+        texts
+            .map(String::as_bytes)
+            .chain(self.content_id.as_deref())
+    }
+}
+
 /// The system with this name or UUID.
-pub(super) fn system_named(name: &str) -> Result<SystemId> {
-    for (known_name, system) in KNOWN_SYSTEMS {
-        if known_name.eq_ignore_ascii_case(name.trim()) {
+pub(crate) fn system_named(name: &str) -> Result<SystemId> {
+    let plain_name = name.replace([' ', '-', '_'], "");
+    for (known_name, system) in KNOWN_SYSTEMS.into_iter().chain(OTHER_NAMES) {
+        if known_name.eq_ignore_ascii_case(plain_name.trim()) {
             return Ok(system);
         }
     }
 
     decode_array(name).map_err(|_| {
-        Error::keys("the system must be \"common\", \"widevine\", \"playready\" or a system UUID")
+        Error::keys(
+            "the system must be \"common\" (which is Clear Key), \"widevine\", \"playready\", \
+             \"fairplay\" or a system UUID",
+        )
     })
 }
 
@@ -49,7 +86,7 @@ pub(super) fn generate(
     system: SystemId,
     keys: &[&KeyEntry],
     scheme: Scheme,
-    license_url: Option<&str>,
+    fields: &BoxFields,
 ) -> Result<Pssh> {
     let kids: Vec<_> = keys.iter().map(|key| key.kid).collect();
     let mut pssh = Pssh {
@@ -59,8 +96,13 @@ pub(super) fn generate(
     };
 
     match system {
-        WIDEVINE => pssh.data = widevine::encode(&kids, scheme),
-        PLAYREADY => pssh.data = playready::encode(keys, scheme, license_url)?,
+        WIDEVINE => {
+            pssh.data = {
+                let provider = fields.provider.as_deref();
+                widevine::encode(&kids, scheme, provider, fields.content_id.as_deref())
+            }
+        }
+        PLAYREADY => pssh.data = playready::encode(keys, scheme, fields.license_url.as_deref())?,
         _ => pssh.kids = Some(kids),
     }
     Ok(pssh)

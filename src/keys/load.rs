@@ -7,7 +7,8 @@ use std::path::Path;
 use zeroize::Zeroizing;
 
 use super::entry::KeyEntry;
-use super::set::{KEY_LEN, KeySet};
+use super::leak::KEY_LEN;
+use super::set::KeySet;
 use super::{cpix, key_file};
 use crate::diagnostics::{Code, Error, Result, limits};
 use crate::id::KeyId;

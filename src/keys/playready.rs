@@ -28,9 +28,11 @@ pub(super) fn encode(
     scheme: Scheme,
     license_url: Option<&str>,
 ) -> Result<Vec<u8>> {
+    // The lowest version that can say it, since a client refuses any later than its own.
     let (version, mut data) = match keys {
-        [key] if scheme.is_counter_mode() => ("4.0.0.0", key_elements_v4_0(key)),
-        _ => ("4.3.0.0", key_elements_v4_3(keys, scheme)),
+        _ if !scheme.is_counter_mode() => ("4.3.0.0", key_list(keys, scheme)),
+        [key] => ("4.0.0.0", key_elements_v4_0(key)),
+        _ => ("4.2.0.0", key_list(keys, scheme)),
     };
     if let Some(url) = license_url {
         data += &format!("<LA_URL>{}</LA_URL>", xml_escaped(url));
@@ -50,7 +52,7 @@ fn key_elements_v4_0(key: &KeyEntry) -> String {
     )
 }
 
-fn key_elements_v4_3(keys: &[&KeyEntry], scheme: Scheme) -> String {
+fn key_list(keys: &[&KeyEntry], scheme: Scheme) -> String {
     let mut kids = String::new();
     for key in keys {
         // No checksum is defined for AESCBC.

@@ -3,7 +3,6 @@
 
 use crate::diagnostics::Result;
 use crate::id::KeyId;
-use crate::protect::Protection;
 
 const HEADER_LEN: usize = 8;
 
@@ -70,6 +69,13 @@ impl Pssh {
         bytes
     }
 
+    /// Each run of bytes in it that its maker chose.
+    pub fn payloads(&self) -> impl Iterator<Item = &[u8]> {
+        let kids = self.kids.iter().flatten().map(|kid| &kid.0[..]);
+
+        kids.chain([&self.system[..], &self.data])
+    }
+
     /// The whole box.
     pub fn to_bytes(&self) -> Vec<u8> {
         let payload = self.payload();
@@ -84,11 +90,4 @@ fn take_counted<'a>(bytes: &mut &'a [u8], item_len: usize) -> Option<&'a [u8]> {
     let count = u32::from_be_bytes(*bytes.split_off(..4)?.first_chunk()?);
 
     bytes.split_off(..item_len.checked_mul(count as usize)?)
-}
-
-/// How samples are protected, and how a player gets their key.
-#[derive(PartialEq)]
-pub(crate) struct Signalling {
-    pub protection: Protection,
-    pub pssh: Vec<Pssh>,
 }

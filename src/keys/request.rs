@@ -1,49 +1,58 @@
-//! The `pssh` boxes that a key file asks for.
+//! The DRM systems that a key file asks for.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
-use super::drm::{self, PLAYREADY};
+use super::drm::{self, BoxFields, distinct};
 use super::entry::KeyEntry;
 use super::pssh::{Pssh, SystemId};
+use super::signalling::{ManifestData, SystemSignal};
 use crate::diagnostics::{Error, Result};
 use crate::id::KeyId;
 use crate::protect::Scheme;
 
+/// A key, and the scheme that it is used with.
+#[derive(Clone, Copy)]
+pub(crate) struct KeyUse<'a> {
+    pub key: &'a KeyEntry,
+    pub scheme: Scheme,
+}
+
 /// One `[[pssh]]` table or CPIX `DRMSystem`.
 pub(super) struct Request {
+    pub system: SystemId,
     /// The one key that it is for, if not all.
     pub kid: Option<KeyId>,
+    pub data: Arc<ManifestData>,
     content: Content,
 }
 
 enum Content {
-    Generated {
-        system: SystemId,
-        license_url: Option<String>,
-    },
+    Generated(BoxFields),
+    /// Empty for a system that only a manifest names.
     Given(Vec<Pssh>),
 }
 
 impl Request {
-    fn new(content: Content) -> Self {
-        Self { kid: None, content }
+    fn new(system: SystemId, content: Content) -> Self {
+        Self {
+            system,
+            kid: None,
+            data: Arc::default(),
+            content,
+        }
     }
 
-    /// A box to be made for a known system.
-    pub fn generated(system: SystemId, license_url: Option<String>) -> Result<Self> {
-        if drm::name_of(system).is_none() {
-            let message = "only common, widevine and playready boxes can be generated";
-            return Err(Error::keys(message).advise("Add the vendor's `data` or `box`"));
+    /// A box to be made, if the system is one that cenc-pack makes boxes for.
+    pub fn generated(system: SystemId, fields: BoxFields) -> Self {
+        match drm::name_of(system) {
+            Some(_) => Self::new(system, Content::Generated(fields)),
+            None => Self::new(system, Content::Given(Vec::new())),
         }
-        if license_url.is_some() && system != PLAYREADY {
-            let message = "only a playready box carries `license_url`";
-            return Err(Error::keys(message).advise("Remove it here"));
-        }
+    }
 
-        Ok(Self::new(Content::Generated {
-            system,
-            license_url,
-        }))
+    pub fn given(pssh: Pssh) -> Self {
+        Self::new(pssh.system, Content::Given(vec![pssh]))
     }
 
     /// A vendor's payload, to be wrapped in a box.
@@ -53,12 +62,11 @@ impl Request {
             return Err(Error::keys(message).advise("Write it as box = \"...\""));
         }
 
-        let pssh = Pssh {
+        Ok(Self::given(Pssh {
             system,
             kids: None,
             data: data.to_vec(),
-        };
-        Ok(Self::new(Content::Given(vec![pssh])))
+        }))
     }
 
     /// A vendor's whole boxes.
@@ -74,45 +82,109 @@ impl Request {
             let message = "the pssh box is cut short or damaged";
             return Err(Error::keys(message).advise("Copy it from the vendor again"));
         };
-        if system.is_some_and(|system| boxes.iter().all(|pssh| pssh.system != system)) {
+        let system = system.unwrap_or(boxes[0].system);
+        if boxes.iter().all(|pssh| pssh.system != system) {
             let message = "the pssh box is for another system than the one named beside it";
             return Err(Error::keys(message).advise("Correct or remove the name"));
         }
 
-        Ok(Self::new(Content::Given(boxes)))
+        Ok(Self::new(system, Content::Given(boxes)))
     }
 
     pub fn only_for(self, kid: Option<KeyId>) -> Self {
         Self { kid, ..self }
     }
 
-    pub fn license_url(&self) -> Option<&str> {
-        match &self.content {
-            Content::Generated { license_url, .. } => license_url.as_deref(),
+    pub fn with_data(self, data: ManifestData) -> Self {
+        Self {
+            data: Arc::new(data),
+            ..self
+        }
+    }
+
+    /// Whether it gives neither a box nor anything for a manifest.
+    pub fn is_empty(&self) -> bool {
+        let has_no_box = matches!(&self.content, Content::Given(boxes) if boxes.is_empty());
+
+        has_no_box && *self.data == ManifestData::default()
+    }
+
+    /// Whether it holds something that its boxes do not.
+    pub fn needs_manifest(&self) -> bool {
+        let in_box = match &self.content {
+            Content::Generated(fields) => fields.license_url.clone(),
             Content::Given(_) => None,
-        }
+        };
+        let data = &self.data;
+
+        data.is_for_hls()
+            || data.license_url != in_box
+            || data.robustness.is_some()
+            || !data.elements.is_empty()
     }
 
-    /// The bytes of the key file that reach the output as they are.
-    pub fn given_data(&self) -> Vec<&[u8]> {
-        match &self.content {
-            Content::Generated { .. } => Vec::new(),
-            Content::Given(boxes) => boxes
-                .iter()
-                .flat_map(|pssh| [&pssh.system[..], &pssh.data])
-                .collect(),
-        }
+    /// The bytes of the key file's boxes, which reach the output as they are.
+    pub fn given_payloads(&self) -> impl Iterator<Item = &[u8]> {
+        let boxes = match &self.content {
+            Content::Generated(_) => &[][..],
+            Content::Given(boxes) => boxes,
+        };
+
+        boxes.iter().flat_map(Pssh::payloads)
     }
 
-    /// The boxes that it stands for. One that is generated lists `keys`.
-    pub fn to_boxes(&self, keys: &[&KeyEntry], scheme: Scheme) -> Result<Vec<Pssh>> {
-        match &self.content {
-            Content::Generated { system, .. } => {
-                let pssh = drm::generate(*system, keys, scheme, self.license_url())?;
-                Ok(vec![pssh])
-            }
-            Content::Given(boxes) => Ok(boxes.clone()),
+    /// The same for the fields of a box that is generated.
+    pub fn given_fields(&self) -> impl Iterator<Item = &[u8]> {
+        let fields = match &self.content {
+            Content::Generated(fields) => Some(fields),
+            Content::Given(_) => None,
+        };
+
+        fields.into_iter().flat_map(BoxFields::values)
+    }
+
+    /// One for each of its boxes, or one without a box.
+    pub fn signals(&self, keys: &[KeyUse<'_>]) -> Result<Vec<SystemSignal>> {
+        let signal = |system: SystemId, pssh: Option<Pssh>| SystemSignal {
+            system,
+            pssh,
+            data: match system == self.system {
+                true => self.data.clone(),
+                false => Arc::default(),
+            },
+        };
+
+        let boxes = self.to_boxes(keys)?;
+        if boxes.is_empty() {
+            return Ok(vec![signal(self.system, None)]);
         }
+        Ok(boxes
+            .into_iter()
+            .map(|pssh| signal(pssh.system, Some(pssh)))
+            .collect())
+    }
+
+    /// A generated box lists those of `keys` that it is for. Widevine's and PlayReady's state one
+    /// scheme, so there is a box for each.
+    fn to_boxes(&self, keys: &[KeyUse<'_>]) -> Result<Vec<Pssh>> {
+        let fields = match &self.content {
+            Content::Generated(fields) => fields,
+            Content::Given(boxes) => return Ok(boxes.clone()),
+        };
+        let covered = keys
+            .iter()
+            .filter(|own| self.kid.is_none_or(|kid| kid == own.key.kid));
+        let group_of = |own: &KeyUse<'_>| (self.system != drm::COMMON).then_some(own.scheme);
+
+        let mut boxes = Vec::new();
+        for first in distinct(covered.clone(), |own| group_of(own)) {
+            let group = covered
+                .clone()
+                .filter(|own| group_of(own) == group_of(first));
+            let group: Vec<&KeyEntry> = group.map(|own| own.key).collect();
+            boxes.push(drm::generate(self.system, &group, first.scheme, fields)?);
+        }
+        Ok(boxes)
     }
 }
 
@@ -144,8 +216,8 @@ impl Requests {
     }
 
     /// Those that are for one of `keys`, or for every key.
-    pub fn for_keys(&self, keys: &[&KeyEntry]) -> Vec<&Request> {
-        let kids = keys.iter().map(|key| Some(key.kid)).chain([None]);
+    pub fn for_keys(&self, keys: &[KeyUse<'_>]) -> Vec<&Request> {
+        let kids = keys.iter().map(|own| Some(own.key.kid)).chain([None]);
         let mut indexes: Vec<&usize> = kids
             .filter_map(|kid| self.by_kid.get(&kid))
             .flatten()

@@ -1,25 +1,20 @@
 //! All that a key file or a CPIX document holds.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::fmt;
 use std::path::Path;
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD_NO_PAD;
-use zeroize::Zeroizing;
-
 use super::drm::{self, distinct};
 use super::entry::{KeyEntry, Period};
+use super::leak::{KeyFinder, Leak};
 use super::pssh::Pssh;
-use super::request::{Request, Requests};
+use super::request::{KeyUse, Request, Requests};
 use super::scope::Pixels;
+use super::signalling::SystemSignal;
 use super::subject::Subject;
 use crate::diagnostics::text::printable;
 use crate::diagnostics::{Error, Result};
 use crate::id::KeyId;
-use crate::protect::Scheme;
-
-pub(super) const KEY_LEN: usize = 16;
 
 /// Content keys, the tracks and periods they are for, and the DRM systems to signal.
 #[derive(Default)]
@@ -32,6 +27,10 @@ pub struct KeySet {
     pub(super) periods: Vec<Period>,
     /// Why these keys cannot be assigned to tracks. Decrypting, which goes by KID, does not mind.
     pub(super) rules_error: Option<DeferredError>,
+    /// Why its signalling cannot go into a manifest.
+    pub(super) manifest_error: Option<DeferredError>,
+    /// What it holds that is never used.
+    pub(super) notes: Vec<String>,
     /// How encrypting would write a key into the output. Decrypting writes nothing of the key file.
     leak: Option<Leak>,
     pub(super) file_name: Option<String>,
@@ -62,29 +61,11 @@ impl DeferredError {
     }
 }
 
-/// Where a key stands in something that is not secret.
-#[derive(Clone, Copy)]
-enum Leak {
-    KidOrIv,
-    Pssh,
-}
-
-impl Leak {
-    fn to_error(self) -> Error {
-        match self {
-            Self::KidOrIv => Error::keys("a KID or IV is the same as a key")
-                .advise("Both are written to the output unencrypted, so choose another"),
-            Self::Pssh => Error::keys("a pssh table holds a key")
-                .advise("It is written to the output unencrypted, so remove it"),
-        }
-    }
-}
-
 /// Completing a set that has been read.
 impl KeySet {
     /// Checks what no single entry shows, and builds the look-ups.
     pub(super) fn checked(mut self) -> Result<Self> {
-        self.leak = self.find_leak();
+        self.find_leaks();
         self.link_aliases();
         self.index_kids()?;
 
@@ -125,30 +106,29 @@ impl KeySet {
         Ok(())
     }
 
-    fn find_leak(&self) -> Option<Leak> {
-        let keys: HashSet<&[u8]> = self
-            .entries
-            .iter()
-            .map(|entry| &entry.key.expose()[..])
-            .collect();
-        let holds_key = |bytes: &[u8]| bytes.windows(KEY_LEN).any(|window| keys.contains(window));
+    fn find_leaks(&mut self) {
+        let finder = KeyFinder::new(&self.entries);
 
-        for entry in &self.entries {
-            let in_iv = entry.constant_iv.is_some_and(|iv| holds_key(iv.as_bytes()));
-            if in_iv || holds_key(&entry.kid.0) {
-                return Some(Leak::KidOrIv);
-            }
+        if self.entries.iter().any(|entry| finder.in_entry(entry)) {
+            self.leak = Some(Leak::KidOrIv);
+        } else if self.requests.iter().any(|request| finder.in_boxes(request)) {
+            self.leak = Some(Leak::Pssh);
         }
 
-        let in_data = self
+        if self
             .requests
             .iter()
-            .flat_map(Request::given_data)
-            .any(holds_key);
-        let mut urls = self.requests.iter().filter_map(Request::license_url);
-        let in_url = urls.any(|url| self.appears_in(url));
+            .any(|request| finder.in_manifest_data(&request.data))
+        {
+            let error =
+                Error::keys("its signalling holds a key, and no key may be written into a package");
+            self.manifest_error = Some(DeferredError::new(
+                &error.advise("Give the address of a key server"),
+            ));
+        }
 
-        (in_data || in_url).then_some(Leak::Pssh)
+        // A note may repeat the name of an element.
+        self.notes.retain(|note| !finder.in_text(note));
     }
 }
 
@@ -157,6 +137,14 @@ impl KeySet {
     pub(crate) fn check_for_encrypting(&self) -> Result<()> {
         match self.leak {
             Some(leak) => Err(leak.to_error().in_file(self.name())),
+            None => Ok(()),
+        }
+    }
+
+    /// Fails if its signalling cannot go into a manifest.
+    pub(crate) fn check_for_manifests(&self) -> Result<()> {
+        match &self.manifest_error {
+            Some(error) => Err(error.to_error().in_file(self.name())),
             None => Ok(()),
         }
     }
@@ -175,7 +163,7 @@ impl KeySet {
         self.entries.iter()
     }
 
-    /// Whether it asks for any `pssh`.
+    /// Whether it names any DRM system.
     pub(crate) fn has_drm_systems(&self) -> bool {
         self.requests.iter().next().is_some()
     }
@@ -202,36 +190,35 @@ impl KeySet {
         matching.filter(move |entry| Some(entry.scope.rank) == best_rank)
     }
 
-    /// The boxes that lead a player to `keys`: those asked for, or else one of the common system.
-    pub(crate) fn pssh(&self, keys: &[&KeyEntry], scheme: Scheme) -> Result<Vec<Pssh>> {
-        let keys = distinct(keys.iter().copied(), |key| key.kid);
+    /// What leads a player to `keys`: what is asked for, and if that has no box, one of the common
+    /// system.
+    pub(crate) fn signals(&self, keys: &[KeyUse<'_>]) -> Result<Vec<SystemSignal>> {
+        let keys = distinct(keys.iter().copied(), |own| own.key.kid);
 
-        let mut boxes = Vec::new();
+        let mut signals = Vec::new();
         for request in self.requests.for_keys(&keys) {
-            let covered = match request.kid.and_then(|kid| self.by_kid(kid)) {
-                Some(own) => &[own][..],
-                None => &keys,
-            };
-            boxes.extend(request.to_boxes(covered, scheme)?);
+            signals.extend(request.signals(&keys)?);
         }
-        if boxes.is_empty() {
-            boxes.push(drm::generate(drm::COMMON, &keys, scheme, None)?);
+        if !keys.is_empty() && signals.iter().all(|signal| signal.pssh.is_none()) {
+            signals.extend(Request::generated(drm::COMMON, Default::default()).signals(&keys)?);
         }
+
+        Ok(distinct(signals, SystemSignal::clone))
+    }
+
+    /// The boxes of those signals.
+    pub(crate) fn pssh(&self, keys: &[KeyUse<'_>]) -> Result<Vec<Pssh>> {
+        let boxes = self
+            .signals(keys)?
+            .into_iter()
+            .filter_map(|signal| signal.pssh);
 
         Ok(distinct(boxes, Pssh::clone))
     }
 
     /// Whether `text` spells one of the keys, in hex or base64.
     pub(crate) fn appears_in(&self, text: &str) -> bool {
-        let as_hex = text.to_ascii_lowercase().replace('-', "");
-        let as_base64 = text.replace('-', "+").replace('_', "/");
-
-        self.entries.iter().any(|entry| {
-            let hex = Zeroizing::new(hex::encode(entry.key.expose()));
-            let base64 = Zeroizing::new(STANDARD_NO_PAD.encode(entry.key.expose()));
-
-            as_hex.contains(hex.as_str()) || as_base64.contains(base64.as_str())
-        })
+        KeyFinder::new(&self.entries).in_text(text)
     }
 
     /// The error for KIDs that have no key here.

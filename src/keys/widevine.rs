@@ -22,10 +22,19 @@ const fn tag(field_number: u64, wire_type: u64) -> u64 {
     (field_number << 3) | wire_type
 }
 
-pub(super) fn encode(kids: &[KeyId], scheme: Scheme) -> Vec<u8> {
+pub(super) fn encode(
+    kids: &[KeyId],
+    scheme: Scheme,
+    provider: Option<&str>,
+    content_id: Option<&[u8]>,
+) -> Vec<u8> {
+    let kids = kids.iter().map(|kid| (KEY_ID, &kid.0[..]));
+    let provider = provider.map(|provider| (PROVIDER, provider.as_bytes()));
+    let content_id = content_id.map(|id| (CONTENT_ID, id));
+
     let mut data = Vec::new();
-    for KeyId(bytes) in kids {
-        leb128::push(&mut data, KEY_ID);
+    for (tag, bytes) in kids.chain(provider).chain(content_id) {
+        leb128::push(&mut data, tag);
         leb128::push(&mut data, bytes.len() as u64);
         data.extend(bytes);
     }

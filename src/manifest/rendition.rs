@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::names::FileNames;
 use super::rates::{self, Load};
-use crate::keys::pssh::Signalling;
+use crate::keys::signalling::Signalling;
 use crate::media::{
     AccessPoint, BitsASecond, Colour, Description, OutputFormat, Ratio, Ticks, Track, TrackKind,
     make_contiguous,

@@ -56,6 +56,14 @@ impl Iv {
         Self::new(&self.block[..usize::from(len)]).unwrap_or(self)
     }
 
+    /// As the constant IV of `cbcs`, which has 16 bytes. Shaka Packager too puts zeros after 8.
+    pub(crate) fn widened_for(self, scheme: Scheme) -> Self {
+        match scheme {
+            Scheme::Cbcs => self.cut_to(16),
+            _ => self,
+        }
+    }
+
     pub(crate) fn random(len: u8) -> Result<Self> {
         Ok(Self {
             block: random()?,

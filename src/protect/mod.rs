@@ -27,4 +27,4 @@ pub(crate) use self::parameters::{IvKind, Protection};
 pub use self::sample_encryptor::{EncryptedSample, SampleEncryptor, VideoCodec};
 pub(crate) use self::scheme::{Mode, Tail};
 pub use self::scheme::{Pattern, Scheme};
-pub(crate) use self::value::{decode, decode_array};
+pub(crate) use self::value::{decode, decode_array, decode_base64};

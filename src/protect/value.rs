@@ -33,7 +33,7 @@ fn from_hex(text: &str) -> Option<Zeroizing<Vec<u8>>> {
 }
 
 /// Base64 or base64url, with or without padding and line breaks.
-fn from_base64(text: &str) -> Option<Zeroizing<Vec<u8>>> {
+pub(crate) fn decode_base64(text: &str) -> Option<Zeroizing<Vec<u8>>> {
     let mut standard = Zeroizing::new(String::with_capacity(text.len()));
     standard.extend(
         text.chars()
@@ -60,7 +60,7 @@ fn trimmed(text: &str) -> &str {
 /// A value of any length. Text that could be either is hex.
 pub(crate) fn decode(text: &str) -> Option<Zeroizing<Vec<u8>>> {
     let text = trimmed(text);
-    from_hex(text).or_else(|| from_base64(text))
+    from_hex(text).or_else(|| decode_base64(text))
 }
 
 /// A value of one of the lengths `lens`. The error completes "the key ...".

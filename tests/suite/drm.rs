@@ -75,37 +75,6 @@ fn generated_boxes_carry_what_shaka_packagers_do() {
 }
 
 #[test]
-fn several_keys_share_one_playready_header_of_version_4_3() {
-    let keys = KeySet::read(
-        &[
-            read("keys-example/per-track.toml"),
-            b"[[pssh]]\nsystem = 'playready'".to_vec(),
-        ]
-        .concat()[..],
-    )
-    .unwrap();
-    let pssh = inspected(
-        &try_encrypt(
-            Input::bytes(&read("examples/sample.mp4")),
-            &keys,
-            &EncryptOptions::default(),
-        )
-        .unwrap()
-        .0,
-    )
-    .pssh
-    .remove(0);
-    assert_eq!(
-        (
-            pssh.header_version.as_deref(),
-            pssh.kids.len(),
-            pssh.checksums.len()
-        ),
-        (Some("4.3.0.0"), 2, 2)
-    );
-}
-
-#[test]
 fn a_vendors_payload_or_boxes_pass_through_and_a_mix_up_is_explained() {
     let whole = STANDARD.decode(WIDEVINE_BOX).unwrap();
     let payload = STANDARD.encode(&whole[32..]);

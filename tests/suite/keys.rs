@@ -1,13 +1,21 @@
 //! Keys as key servers and people give them.
 
+mod boxes;
 mod filters;
+mod signalling;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use cenc_pack::reports::Report;
 use cenc_pack::*;
 
+pub use self::boxes::rules_tripped;
+use crate::site::Site;
 use crate::support::*;
+
+const WIDEVINE: &str = "edef8ba9-79d6-4ace-a3c8-27dcd51d21ed";
+const PLAYREADY: &str = "9a04f079-9840-4286-ab92-e65be0885f95";
+const FAIRPLAY: &str = "94ce86fb-07ff-4f43-adb8-93d2fa968ca2";
 
 /// A document with the keys 0, 1 and 2, whose KIDs repeat that digit. In `lists`, `<Rule0`,
 /// `</Rule>`, `Rules>`, `<Period ` and `Periods>` are short for CPIX's own names.
@@ -52,6 +60,28 @@ fn digits(report: &Report) -> String {
     let kids = report.tracks.iter().flat_map(|track| &track.kids);
 
     kids.map(|kid| kid.to_string().remove(0)).collect()
+}
+
+fn case(name: &str) -> String {
+    String::from_utf8(data(&format!("keys/{name}"))).unwrap()
+}
+
+/// Four seconds of 320x180 video and audio, with a key frame each second.
+fn sample() -> Vec<u8> {
+    read("examples/sample.mp4")
+}
+
+fn packaged(key_file: &str, change: impl FnOnce(&mut PackageOptions)) -> Result<Site> {
+    Site::under(
+        &KeySet::read(key_file.as_bytes())?,
+        vec![Input::bytes(&sample())],
+        change,
+    )
+}
+
+/// The test key, and then `rest`.
+fn toml(rest: &str) -> String {
+    format!("kid = '{KID}'\nkey = '{KEY}'\n{rest}")
 }
 
 fn warning_codes(report: &Report) -> Vec<&'static str> {

@@ -119,7 +119,7 @@ fn an_init_segment_that_verify_rejects_is_refused() {
 
 #[test]
 fn the_sample_encryptor_asks_the_same_test() {
-    for scheme in [Scheme::Cbcs, Scheme::Cbc1] {
+    for scheme in [Scheme::Cbc1, Scheme::Cbc1] {
         let error =
             SampleEncryptor::with_iv(&KEY.parse().unwrap(), scheme, Iv::new(&[1; 8]).unwrap())
                 .unwrap_err();

@@ -230,6 +230,7 @@ fn every_documented_rule_is_tripped() {
 
     tripped.extend(packages::rules_tripped());
     tripped.extend(crate::webm::rules_tripped());
+    tripped.extend(crate::keys::rules_tripped());
 
     // A unit test holds this table against the list of rules.
     let docs = String::from_utf8(read("docs/verify.md")).unwrap();

@@ -45,6 +45,11 @@ pub fn encrypt(
     let ending = Sink::run(output, |sink| {
         let options = &*format::settle(options, keys, &mut input.source, &log)?;
 
+        keys.warn_of_ignored(&log);
+        if options.format == OutputFormat::Mp4 {
+            keys.warn_of_idle_manifest_data(&log);
+        }
+
         let run = match options.format {
             OutputFormat::Webm if keeps_matroska(&mut input, options)? => webm::rewrite,
             OutputFormat::Webm => remux::run,

@@ -5,6 +5,7 @@ use super::options::EncryptOptions;
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Code, Error, Log, Result, Warn};
 use crate::jobs::report::{Outcome, Report, TrackReport};
+use crate::keys::KeySet;
 use crate::media::TrackKind;
 
 /// How a run ended whose output is sound.
@@ -29,6 +30,7 @@ pub(super) fn no_track_to_encrypt() -> Error {
 /// was not.
 pub(crate) fn require_protection(
     tracks: &[TrackReport],
+    keys: &KeySet,
     options: &EncryptOptions,
     log: &Log<'_>,
 ) -> Result<()> {
@@ -40,7 +42,14 @@ pub(crate) fn require_protection(
         return Err(nothing_protected(&wanted, options));
     }
 
+    let used = wanted
+        .iter()
+        .flat_map(|track| &track.kids)
+        .copied()
+        .collect();
+    keys.warn_of_unused_keys(&used, log);
     warn_of_idle_options(&wanted, options, log);
+
     for track in wanted {
         if track.alpha_bytes > 0 {
             let message = format!(

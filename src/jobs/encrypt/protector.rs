@@ -15,15 +15,16 @@ use crate::diagnostics::{Code, Error, Log, Result, Warn};
 use crate::id::{KeyId, TrackId};
 use crate::io::Source;
 use crate::jobs::report::{Outcome, TrackReport};
-use crate::keys::pssh::{Pssh, Signalling};
-use crate::keys::{KeyEntry, KeySet, SizeClass, Subject};
+use crate::keys::pssh::Pssh;
+use crate::keys::signalling::Signalling;
+use crate::keys::{KeyEntry, KeySet, KeyUse, PsshKeys, SizeClass, Subject};
 use crate::media::{Track, TrackIndex, TrackKind};
 use crate::mp4::Node;
 use crate::mp4::protection::marking::{MovieProtection, RunProtection};
-use crate::protect::{IvRanges, Scheme};
+use crate::protect::IvRanges;
 
 pub(crate) struct Protector<'a> {
-    keys: &'a KeySet,
+    pub keys: &'a KeySet,
     options: &'a EncryptOptions,
     log: &'a Log<'a>,
     tracks: Vec<Track>,
@@ -199,7 +200,7 @@ impl<'a> Protector<'a> {
 
             let key = protector.setup.schedule.first();
             defaults.push(Some(protector.protection(key)?));
-            keys.push((key, protector.scheme()));
+            keys.push(protector.use_of(key));
         }
 
         let protection = MovieProtection {
@@ -210,13 +211,23 @@ impl<'a> Protector<'a> {
         protection.mark(moov, tracks, self.log)
     }
 
-    fn pssh(&self, keys: &[(&KeyEntry, Scheme)]) -> Result<Vec<Pssh>> {
-        let Some(&(_, scheme)) = keys.first() else {
-            return Ok(Vec::new());
-        };
-        let keys: Vec<&KeyEntry> = keys.iter().map(|&(key, _)| key).collect();
+    /// Warns of boxes that lead to none of `keys`.
+    fn pssh(&self, keys: &[KeyUse<'_>]) -> Result<Vec<Pssh>> {
+        let boxes = self.keys.pssh(keys)?;
+        let named: Vec<PsshKeys> = boxes.iter().map(PsshKeys::of).collect();
+        let used = keys.iter().map(|own| own.key.kid).collect();
 
-        self.keys.pssh(&keys, scheme)
+        for misfit in named.iter().filter_map(|own| own.misfit(&used)) {
+            self.log.advise(
+                Warn::PsshOtherKey,
+                misfit,
+                "Get the vendor's box for these keys",
+            );
+        }
+        if let Some(repetition) = PsshKeys::repetition(&named, &used) {
+            self.log.advise(Warn::PsshRepeated, repetition, "Give one");
+        }
+        Ok(boxes)
     }
 
     /// How the init segment says that a track is protected.
@@ -241,10 +252,11 @@ impl<'a> Protector<'a> {
             .transpose()
     }
 
-    fn signalling(&self, protector: &TrackProtector<'_>, key: &KeyEntry) -> Result<Signalling> {
+    fn signalling(&self, protector: &TrackProtector<'a>, key: &'a KeyEntry) -> Result<Signalling> {
         Ok(Signalling {
             protection: protector.protection(key)?,
-            pssh: self.pssh(&[(key, protector.scheme())])?,
+            rotates: protector.setup.schedule.rotates(),
+            systems: self.keys.signals(&[protector.use_of(key)])?,
         })
     }
 
@@ -271,7 +283,7 @@ impl<'a> Protector<'a> {
                 let planned = protector.plan(run, time, source, &mut self.iv_ranges, report);
                 protection =
                     planned.map_err(|error| placed(error, report.id, self.input_tracks))?;
-                keys.extend(protector.current_key.map(|key| (key, protector.scheme())));
+                keys.extend(protector.current_key.map(|key| protector.use_of(key)));
             }
 
             report.count(run.len(), run.byte_count());

@@ -101,7 +101,10 @@ fn check_options(
     options: &EncryptOptions,
 ) -> Result<()> {
     let scheme = promised.mode.scheme;
-    let ivs = options.iv.zip(promised.iv.constant());
+    let ivs = options
+        .iv
+        .map(|iv| iv.widened_for(scheme))
+        .zip(promised.iv.constant());
 
     let conflict = if Tracks::any_names(&options.leave_clear, track.id, track.kind) {
         "it is to be left clear, but the init segment marks it as encrypted"

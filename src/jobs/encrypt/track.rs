@@ -10,7 +10,7 @@ use crate::diagnostics::{Code, Error, Log, Result, Warn};
 use crate::id::TrackId;
 use crate::io::Source;
 use crate::jobs::report::TrackReport;
-use crate::keys::KeyEntry;
+use crate::keys::{KeyEntry, KeyUse};
 use crate::media::{Description, OutputFormat, Payload, Track, TrackKind};
 use crate::mp4::protection::aux_info::Records;
 use crate::mp4::protection::marking::{EncryptedRun, RunProtection};
@@ -90,6 +90,7 @@ impl<'a> TrackProtector<'a> {
 
         for key in schedule.all() {
             self.protection(key)?;
+            self.warn_of_idle_iv(key);
         }
 
         if self.scheme().is_counter_mode() && schedule.all().any(|key| self.fixed_iv(key).is_some())
@@ -102,8 +103,30 @@ impl<'a> TrackProtector<'a> {
         Ok(())
     }
 
+    fn warn_of_idle_iv(&self, key: &KeyEntry) {
+        let Some(own) = key.constant_iv else {
+            return;
+        };
+
+        let message = if self.scheme() != Scheme::Cbcs && key.iv.is_none() {
+            "explicitIV has no effect: only cbcs has a constant IV"
+        } else if self.options.iv.is_some_and(|asked| asked != own) {
+            "the IV in the key file has no effect, since another is asked for"
+        } else {
+            return;
+        };
+        self.log.warn(Warn::NoEffect, message);
+    }
+
     pub fn scheme(&self) -> Scheme {
         self.setup.mode.scheme
+    }
+
+    pub fn use_of(&self, key: &'a KeyEntry) -> KeyUse<'a> {
+        KeyUse {
+            key,
+            scheme: self.scheme(),
+        }
     }
 
     fn fixed_iv(&self, key: &KeyEntry) -> Option<Iv> {
@@ -113,7 +136,7 @@ impl<'a> TrackProtector<'a> {
             key.iv
         };
 
-        self.options.iv.or(of_key)
+        Some(self.options.iv.or(of_key)?.widened_for(self.scheme()))
     }
 
     /// What `tenc`, or a `seig` group, says for `key`.

@@ -1,11 +1,11 @@
 //! Warns of what in a package will trouble its players or surprise its maker.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use super::report::RenditionReport;
 use crate::diagnostics::{Log, Warn};
-use crate::id::KeyId;
-use crate::manifest::{Presentation, Rendition, Storage, hls};
+
+use crate::manifest::{Presentation, Rendition, Storage};
 use crate::media::{AccessPoint, Codec, OutputFormat, Preference, TrackKind};
 use crate::protect::Scheme;
 
@@ -16,19 +16,8 @@ pub(super) fn warn(presentation: &Presentation, reports: &[RenditionReport], log
     warn_of_repeats(presentation, log);
     warn_of_idle_defaults(presentation, reports, log);
 
-    if presentation.format() == OutputFormat::Webm {
-        if presentation.key_uri.is_some() {
-            log.warn(
-                Warn::NoEffect,
-                "the key URI has no effect: it is for HLS, which has no WebM",
-            );
-        }
-        return;
-    }
-
-    warn_of_apple_scheme(presentation, log);
-    if let Some(uri) = &presentation.key_uri {
-        warn_of_key_uri(uri, reports, log);
+    if presentation.format() == OutputFormat::Mp4 {
+        warn_of_apple_scheme(presentation, log);
     }
 }
 
@@ -190,25 +179,5 @@ fn warn_of_apple_scheme(presentation: &Presentation, log: &Log<'_>) {
         let message =
             format!("Apple devices play only cbcs, so this {scheme} video will not play on them");
         log.advise(Warn::AppleScheme, message, "Use cbcs");
-    }
-}
-
-fn warn_of_key_uri(uri: &str, reports: &[RenditionReport], log: &Log<'_>) {
-    let has_cenc = reports
-        .iter()
-        .any(|report| report.track.scheme == Some(Scheme::Cenc));
-    if hls::is_fairplay(uri) && has_cenc {
-        let message = "an skd: URI means FairPlay, which plays only cbcs";
-        log.advise(Warn::FairPlayScheme, message, "Use cbcs");
-    }
-
-    let kids: HashSet<&KeyId> = reports
-        .iter()
-        .flat_map(|report| &report.track.kids)
-        .collect();
-    if kids.len() > 1 && !uri.contains(hls::KID_PLACEHOLDER) {
-        let message =
-            "the key URI is the same for several keys, so a server cannot tell which is wanted";
-        log.advise(Warn::KeyUri, message, "Put {kid} in it");
     }
 }

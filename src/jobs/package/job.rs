@@ -9,13 +9,13 @@ use super::options::PackageOptions;
 use super::present::present;
 use super::report::PackageReport;
 use super::segmenter::Segmented;
-use super::{doubts, inputs, manifests, publish};
+use super::{doubts, hls_doubts, inputs, manifests, publish};
 use crate::diagnostics::{Error, Log, Result};
 use crate::io::Staged;
 use crate::jobs::encrypt::{EncryptOptions, require_protection, stopped_early};
 use crate::jobs::input::Input;
-
 use crate::keys::KeySet;
+use crate::manifest::hls;
 
 use crate::media::Tracks;
 
@@ -46,6 +46,7 @@ pub fn package(
         .ok_or_else(|| Error::usage("there is no input to package"))?;
     let log = Log::new(first.monitor);
     let files_read = files_read(&inputs, keys);
+    keys.warn_of_ignored(&log);
 
     let folder = folder.as_ref();
     let failed =
@@ -53,13 +54,20 @@ pub fn package(
     let staging = Staged::folder(folder).map_err(failed)?;
 
     let mut segmented = inputs::segment_all(inputs, staging.path(), keys, options, &log)?;
-    check_outcome(&segmented, &options.encrypt, &log)?;
+    check_outcome(&segmented, keys, &options.encrypt, &log)?;
     let stopped_by = segmented.stopped_by.take();
 
     let (presentation, reports) =
         present(segmented, staging.path(), options, &log).map_err(failed)?;
     doubts::warn(&presentation, &reports, &log);
     let manifests = manifests::write(&presentation, staging.path(), &log).map_err(failed)?;
+
+    let has_hls = manifests.contains(&hls::MASTER_NAME);
+    if has_hls {
+        hls_doubts::warn(&presentation, &log);
+    } else {
+        hls_doubts::warn_of_idle_signalling(&presentation, keys, &log);
+    }
 
     let publication =
         publish::plan(staging.path(), folder, &presentation, &manifests).map_err(failed)?;
@@ -77,6 +85,7 @@ pub fn package(
         Some(error) => Err(stopped_early(error)),
         None => Ok(PackageReport {
             manifests,
+            hls_lacks_key_source: has_hls && !hls::can_get_keys(&presentation),
             renditions: reports,
             warnings: log.texts(),
             warning_details: log.warnings(),
@@ -100,10 +109,15 @@ fn files_read(inputs: &[Input<'_>], keys: &KeySet) -> Vec<Arc<Handle>> {
 }
 
 /// Fails if an option names a track that no input has, or nothing is protected.
-fn check_outcome(segmented: &Segmented, options: &EncryptOptions, log: &Log<'_>) -> Result<()> {
+fn check_outcome(
+    segmented: &Segmented,
+    keys: &KeySet,
+    options: &EncryptOptions,
+    log: &Log<'_>,
+) -> Result<()> {
     Tracks::check_present(&options.leave_clear, "leave clear", &segmented.track_ids)?;
     Tracks::check_present(&options.drop, "drop", &segmented.track_ids)?;
 
     let reports = segmented.tracks.iter().map(|track| track.report.clone());
-    require_protection(&reports.collect::<Vec<_>>(), options, log)
+    require_protection(&reports.collect::<Vec<_>>(), keys, options, log)
 }

@@ -1,6 +1,7 @@
 //! The `package` job: encrypted CMAF tracks, with manifests for DASH and HLS.
 
 mod doubts;
+mod hls_doubts;
 mod inputs;
 mod job;
 mod manifests;

@@ -45,6 +45,8 @@ impl PackageOptions {
             return Err(Error::usage(message).advise("Set the segment length instead"));
         }
 
+        keys.check_for_manifests()?;
+
         let mut as_fragments = self.encrypt.clone();
         as_fragments.fragment = Some(self.segment);
         as_fragments.check()?;

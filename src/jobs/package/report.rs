@@ -11,6 +11,8 @@ use crate::jobs::report::TrackReport;
 pub struct PackageReport {
     /// The names of the manifests in the folder.
     pub manifests: Vec<&'static str>,
+    /// Whether HLS is written that tells a player of no key URI and no DRM system for some track.
+    pub hls_lacks_key_source: bool,
     /// Each audio, video and subtitle track.
     pub renditions: Vec<RenditionReport>,
     /// What deserves a look, though the job succeeded.

@@ -10,7 +10,7 @@ use crate::io::{Sink, Source, write_file};
 use crate::jobs::encrypt::{HeadFacts, Index, Muxing, NewFragment, Protector};
 use crate::jobs::report::TrackReport;
 use crate::keys::SizeClass;
-use crate::keys::pssh::Signalling;
+use crate::keys::signalling::Signalling;
 use crate::manifest::{FileNames, Rendition, Segment, Storage};
 use crate::media::{Head, OutputFormat, Packet, Track, TrackIndex};
 

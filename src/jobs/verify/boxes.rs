@@ -7,17 +7,10 @@ use crate::media::{Codec, Description};
 use crate::mp4::entries::vpcc::{self, VpccFlaw};
 use crate::mp4::protection::encryption::Encryption;
 use crate::mp4::protection::flaw::Flaw;
-use crate::mp4::protection::pssh::pssh_flaws;
-use crate::mp4::tables::traf;
-use crate::mp4::{Batch, Entry, Node, SampleTable};
-use crate::protect::{Protection, Scheme};
 
-/// `header` is a `moov` or a `moof`.
-pub(super) fn check_pssh(header: &Node, report: &mut Reporter<'_>) {
-    for flaw in pssh_flaws(header) {
-        report.add(Rule::PsshMalformed, || flaw);
-    }
-}
+use crate::mp4::tables::traf;
+use crate::mp4::{Batch, Entry, SampleTable};
+use crate::protect::{Protection, Scheme};
 
 pub(super) fn check_entry(entry: &Entry, report: &mut Reporter<'_>) {
     check_sinf(entry, report);

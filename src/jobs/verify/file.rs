@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::findings::{Findings, Place, Reporter};
 use super::indexes::IndexCheck;
+use super::pssh::PsshCheck;
 use super::rule::Rule;
 use super::shared::Shared;
 use super::source::Comparison;
@@ -31,6 +32,7 @@ pub(crate) struct FileCheck<'v, 'a> {
     tracks: Vec<TrackCheck>,
     indexes: IndexCheck,
     audit: Audit,
+    pssh: PsshCheck,
     /// Media data that belongs to no sample.
     unlisted_bytes: u64,
 }
@@ -49,6 +51,7 @@ impl<'v, 'a> FileCheck<'v, 'a> {
             tracks: Vec::new(),
             indexes: IndexCheck::default(),
             audit: Audit::default(),
+            pssh: PsshCheck::default(),
             unlisted_bytes: 0,
         }
     }
@@ -83,6 +86,7 @@ impl<'v, 'a> FileCheck<'v, 'a> {
         self.end_segment();
 
         let report = &mut self.shared.findings.at(self.file);
+        self.pssh.finish(report);
         if let Some(what) = describe_unlisted(self.unlisted_bytes) {
             report.add(Rule::UnlistedMedia, || {
                 format!("{what}, so nothing protects them")
@@ -162,7 +166,8 @@ impl Visitor for FileCheck<'_, '_> {
 
     fn movie(&mut self, moov: &Node, movie: &Arc<Movie>) -> Result<()> {
         let findings = &mut self.shared.findings;
-        boxes::check_pssh(moov, &mut findings.at(self.file));
+        self.pssh.add_defaults(movie);
+        self.pssh.add_boxes(moov, &mut findings.at(self.file));
 
         for (track, trak) in movie.tracks.iter().zip(&movie.traks) {
             let report = &mut findings.at(self.file.in_track(track.id));
@@ -180,7 +185,7 @@ impl Visitor for FileCheck<'_, '_> {
 
         for header in &batch.headers {
             if header.node.is(b"moof") {
-                boxes::check_pssh(&header.node, report);
+                self.pssh.add_boxes(&header.node, report);
             }
         }
         if let Some(flaw) = batch.misplaced_box() {
@@ -197,6 +202,8 @@ impl Visitor for FileCheck<'_, '_> {
         table: &SampleTable,
         encryption: &Encryption,
     ) -> Result<bool> {
+        self.pssh.add_samples(encryption);
+
         // IVs and maps may lie among the media data.
         let record_bytes = batch.media_bytes_in(&encryption.stored_at);
         self.unlisted_bytes = self.unlisted_bytes.saturating_sub(record_bytes);

@@ -11,6 +11,7 @@ mod indexes;
 mod maps;
 mod package;
 mod part_maps;
+mod pssh;
 mod renditions;
 mod rule;
 mod runs;

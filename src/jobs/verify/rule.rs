@@ -114,6 +114,8 @@ rules! {
     ManifestBitRate "manifest-bit-rate" Error "ISO/IEC 23009-1, 5.3.5.2; RFC 8216, 4.3.4.2",
     SidxTimes "sidx-times" Warning "ISO/IEC 14496-12, 8.16.3",
     MapNotJudged "map-not-judged" Warning OWN_RULE,
+    PsshOtherKey "pssh-other-key" Warning OWN_RULE,
+    PsshRepeated "pssh-repeated" Warning OWN_RULE,
     TrackClear "track-clear" Warning OWN_RULE,
     UnlistedMedia "unlisted-media" Warning OWN_RULE,
     ClearAfterProtected "clear-after-protected" Warning OWN_RULE,

@@ -4,6 +4,7 @@ use roxmltree::Node;
 
 use crate::diagnostics::{Error, Result};
 use crate::id::KeyId;
+use crate::protect::decode_base64;
 
 pub(super) fn children<'a>(parent: Node<'a, 'a>, name: &str) -> impl Iterator<Item = Node<'a, 'a>> {
     parent
@@ -18,6 +19,53 @@ pub(super) fn list_items<'a>(
     item: &str,
 ) -> impl Iterator<Item = Node<'a, 'a>> {
     children(root, list).flat_map(move |list| children(list, item))
+}
+
+/// The first element named `name` at any depth.
+pub(super) fn descendant<'a>(parent: Node<'a, 'a>, name: &str) -> Option<Node<'a, 'a>> {
+    parent
+        .descendants()
+        .find(|inner| inner.tag_name().name() == name)
+}
+
+/// The text of `node`; `None` if it is blank, as in a request.
+pub(super) fn text<'a>(node: Node<'a, 'a>) -> Option<&'a str> {
+    node.text().map(str::trim).filter(|text| !text.is_empty())
+}
+
+/// What the text of `node` stands for. The error has no place.
+pub(super) fn base64(node: Node<'_, '_>) -> Result<Vec<u8>> {
+    match decode_base64(text(node).unwrap_or_default()) {
+        Some(bytes) => Ok(bytes.to_vec()),
+        None => Err(Error::keys(format!(
+            "{} is not base64",
+            safe_name(node.tag_name().name())
+        ))),
+    }
+}
+
+/// The same, where that is text again.
+pub(super) fn base64_text(node: Node<'_, '_>) -> Result<String> {
+    String::from_utf8(base64(node)?).map_err(|_| {
+        Error::keys(format!(
+            "{} does not hold UTF-8 text",
+            safe_name(node.tag_name().name())
+        ))
+    })
+}
+
+/// A name as a message may give it. Only words are repeated.
+pub(super) fn safe_name(name: &str) -> &str {
+    const MAX_LEN: usize = 40;
+
+    let is_words = name
+        .bytes()
+        .all(|byte| byte.is_ascii_alphabetic() || byte == b'-');
+    if is_words && name.len() <= MAX_LEN {
+        name
+    } else {
+        "something unknown"
+    }
 }
 
 /// `None` if the attribute is absent, and an error if `parse` cannot read it.

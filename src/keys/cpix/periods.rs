@@ -74,8 +74,12 @@ fn check_succession(earlier: &ListedPeriod<'_>, later: &ListedPeriod<'_>) -> Res
 fn times(node: Node<'_, '_>) -> Result<Option<Period>> {
     let start_date = attribute(node, "start", parse_date)?;
     let end_date = attribute(node, "end", parse_date)?;
-    let end_offset = attribute(node, "endOffset", parse_duration)?;
-    let start_offset = attribute(node, "startOffset", parse_duration)?;
+    let end_offset = attribute(node, "endOffset", |text| {
+        parse_duration(text, Duration::ZERO)
+    })?;
+    let start_offset = attribute(node, "startOffset", |text| {
+        parse_duration(text, Duration::ZERO)
+    })?;
 
     let stated_end = end_date.or(end_offset);
     let Some(start) = start_date.or(start_offset) else {
@@ -85,7 +89,7 @@ fn times(node: Node<'_, '_>) -> Result<Option<Period>> {
         };
     };
 
-    let duration = attribute(node, "duration", parse_duration)?;
+    let duration = attribute(node, "duration", |text| parse_duration(text, start))?;
     let implied_end = duration.map(|duration| start.saturating_add(duration));
     Ok(Some(Period {
         start,
@@ -101,11 +105,13 @@ fn parse_date(text: &str) -> Option<Duration> {
     Duration::try_from(time.as_duration()).ok()
 }
 
-/// An `xs:duration`.
-fn parse_duration(text: &str) -> Option<Duration> {
+/// An `xs:duration`. Its months and years are those from `start` on, which counts from the Unix
+/// epoch.
+fn parse_duration(text: &str, start: Duration) -> Option<Duration> {
+    let start = jiff::Timestamp::UNIX_EPOCH.checked_add(start).ok()?;
     let span: jiff::Span = text.parse().ok()?;
     let duration = span
-        .to_duration(jiff::SpanRelativeTo::days_are_24_hours())
+        .to_duration(&start.to_zoned(jiff::tz::TimeZone::UTC))
         .ok()?;
 
     Duration::try_from(duration).ok()

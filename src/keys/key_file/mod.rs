@@ -1,21 +1,21 @@
 //! The TOML key file: its fields, and what they mean.
 
+mod systems;
 mod table;
 
 use zeroize::Zeroizing;
 
 use self::table::{Document, Table, items};
-use super::drm;
+
 use super::entry::KeyEntry;
-use super::request::Request;
+
 use super::scope::Scope;
 use super::set::KeySet;
 use crate::diagnostics::{Code, Error, Result};
-use crate::protect::{Iv, decode};
+use crate::protect::Iv;
 
 const TOP_FIELDS: &[&str] = &["kid", "key", "iv", "tracks", "period", "keys", "pssh"];
 const KEY_FIELDS: &[&str] = &["kid", "key", "iv", "tracks", "period"];
-const PSSH_FIELDS: &[&str] = &["system", "data", "box", "license_url"];
 
 const BAD_TRACKS: &str = "`tracks` must be \"video\", \"audio\", \"sd\", \"hd\", \"uhd\" \
                           or a list of track IDs such as [1, 2]";
@@ -32,8 +32,8 @@ pub(super) fn parse(text: &str) -> Result<KeySet> {
     for table in top.tables("keys", KEY_FIELDS)? {
         keys.entries.extend(key_entries(&table)?);
     }
-    for table in top.tables("pssh", PSSH_FIELDS)? {
-        keys.requests.push(pssh_request(&table)?);
+    for table in top.tables("pssh", systems::FIELDS)? {
+        keys.requests.push(systems::request(&table, &keys.entries)?);
     }
 
     if keys.entries.is_empty() {
@@ -100,36 +100,4 @@ fn parse_scopes(text: &str) -> Result<Vec<Scope>> {
     text.split(',')
         .map(|name| Scope::named(name).ok_or_else(|| Error::keys(BAD_TRACKS)))
         .collect()
-}
-
-fn pssh_request(table: &Table<'_>) -> Result<Request> {
-    let license_url = table.optional("license_url", |text| Ok(text.trim().to_owned()))?;
-
-    let contents = ["data", "box", "license_url"];
-    if contents.iter().filter(|name| table.has(name)).count() > 1 {
-        let message = "give only one of `data`, `box` and `license_url`: \
-                       a vendor's data and boxes are written unchanged";
-        return Err(table.error(message));
-    }
-
-    let system = table.optional("system", drm::system_named)?;
-    let parse_boxes = |text: &str| Request::boxes(system, &parse_bytes("box", text)?);
-    if let Some(request) = table.optional("box", parse_boxes)? {
-        return Ok(request);
-    }
-
-    let Some(system) = system else {
-        let hint = "Add a line: system = \"widevine\", \"playready\", \"common\" or a UUID";
-        return Err(table.error("`system` is missing").advise(hint));
-    };
-
-    let parse_data = |text: &str| Request::data(system, &parse_bytes("data", text)?);
-    match table.optional("data", parse_data)? {
-        Some(request) => Ok(request),
-        None => Request::generated(system, license_url).map_err(|error| table.locate(error)),
-    }
-}
-
-fn parse_bytes(name: &str, text: &str) -> Result<Zeroizing<Vec<u8>>> {
-    decode(text).ok_or_else(|| Error::keys(format!("`{name}` is neither hex nor base64")))
 }

@@ -155,11 +155,6 @@ impl<'a> Table<'a> {
     pub fn error_at(&self, value: &Value<'_>, message: &str) -> Error {
         self.start.of(value).error(message)
     }
-
-    /// `error` as a fault of this table.
-    pub fn locate(&self, error: Error) -> Error {
-        self.start.locate(error)
-    }
 }
 
 impl Position<'_> {
@@ -208,7 +203,8 @@ fn usual_spelling(field_name: &str) -> String {
 
     match name.as_str() {
         "key_id" => "kid".into(),
-        "licence_url" | "la_url" => "license_url".into(),
+        "licence_url" | "la_url" | "laurl" => "license_url".into(),
+        "uri" | "skd" | "skd_uri" => "key_uri".into(),
         _ => name,
     }
 }

@@ -1,8 +1,9 @@
 //! The DASH manifest (ISO/IEC 23009-1).
 
 mod addressing;
-mod element;
+mod descriptor;
 mod inherited;
+mod protection;
 mod read;
 mod representation;
 mod sets;

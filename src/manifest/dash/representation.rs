@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use super::element::Element;
+use super::descriptor::descriptor;
 use crate::codec::audio::{DolbyConfig, Loudspeakers};
 use crate::codec::{Supplement, track_codecs};
+use crate::io::xml_element::Element;
 use crate::manifest::presentation::Presentation;
 use crate::manifest::rendition::{Rendition, Storage};
 use crate::media::{Description, Ratio, Ticks, TrackKind};
@@ -103,19 +104,15 @@ fn with_sound(element: Element, rendition: &Rendition) -> Element {
         return element;
     };
     let map = format!("{:04X}", dolby.channel_map);
-    element.push(Element::descriptor(
+    element.push(descriptor(
         "AudioChannelConfiguration",
         DOLBY_CHANNEL_MAP,
         map,
     ));
 
     if let Some(objects) = dolby.objects {
-        element.push(Element::descriptor(
-            "SupplementalProperty",
-            DOLBY_EXTENSION,
-            "JOC",
-        ));
-        element.push(Element::descriptor(
+        element.push(descriptor("SupplementalProperty", DOLBY_EXTENSION, "JOC"));
+        element.push(descriptor(
             "SupplementalProperty",
             DOLBY_COMPLEXITY,
             objects,
@@ -132,11 +129,7 @@ fn channel_configuration(description: &Description) -> Option<Element> {
         None => return None,
     };
 
-    Some(Element::descriptor(
-        "AudioChannelConfiguration",
-        scheme,
-        value,
-    ))
+    Some(descriptor("AudioChannelConfiguration", scheme, value))
 }
 
 /// As HTTP has it, with its last byte.

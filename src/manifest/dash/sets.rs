@@ -1,19 +1,15 @@
 //! The adaptation sets of a presentation.
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
-
-use super::element::Element;
+use super::descriptor::descriptor;
+use super::protection;
 use super::representation::representation;
 use crate::codec::decoder_profile;
-use crate::id::{FourCc, KeyId, uuid};
-use crate::keys::drm::PLAYREADY;
-use crate::keys::pssh::Signalling;
+use crate::id::{FourCc, KeyId};
+use crate::io::xml_element::Element;
 use crate::manifest::choices::Choice;
 use crate::manifest::presentation::{Presentation, SUBTITLES_NAME, SubtitleTrack};
 use crate::manifest::rendition::{Rendition, Storage};
-use crate::media::{AccessPoint, Colour, Identity, OutputFormat, Role, TrackKind};
-use crate::protect::Protection;
+use crate::media::{AccessPoint, Colour, Identity, Role, TrackKind};
 
 /// What renditions must have in common for one decoder to go from one to another.
 #[derive(PartialEq)]
@@ -122,7 +118,7 @@ impl AdaptationSet<'_> {
             .with_any("selectionPriority", priority);
 
         if let Some(signalling) = &self.renditions[0].signalling {
-            element.extend(content_protection(signalling, presentation.format()));
+            element.extend(protection::elements(signalling, presentation.format()));
         }
         element.extend(self.properties(all));
 
@@ -182,9 +178,8 @@ impl AdaptationSet<'_> {
     }
 
     fn properties(&self, all: &[Self]) -> Vec<Element> {
-        let property = |scheme: &str, value: String| {
-            Element::descriptor("SupplementalProperty", scheme, value)
-        };
+        let property =
+            |scheme: &str, value: String| descriptor("SupplementalProperty", scheme, value);
         let mut properties = Vec::new();
 
         let names = [
@@ -220,8 +215,7 @@ fn label(identity: &Identity) -> Option<Element> {
 
 /// Players take `main` for the default, so that has it, and no other.
 fn roles(stated: Option<Role>, is_default: bool) -> Vec<Element> {
-    let element =
-        |name: &'static str, role: Role| Element::descriptor(name, Role::SCHEME, role.name());
+    let element = |name: &'static str, role: Role| descriptor(name, Role::SCHEME, role.name());
     let stated = stated.filter(|&role| role != Role::MAIN);
     let mut elements = Vec::new();
 
@@ -237,35 +231,6 @@ fn roles(stated: Option<Role>, is_default: bool) -> Vec<Element> {
         Some(role) => elements.push(element("Role", role)),
         None if !is_default => elements.push(element("Role", Role::ALTERNATE)),
         None => {}
-    }
-    elements
-}
-
-/// The common descriptor is MP4's alone, so for WebM each system's names the KID.
-fn content_protection(signalling: &Signalling, format: OutputFormat) -> Vec<Element> {
-    let Protection { mode, kid, .. } = signalling.protection;
-    let common = Element::descriptor(
-        "ContentProtection",
-        "urn:mpeg:dash:mp4protection:2011",
-        mode.scheme,
-    );
-    let is_mp4 = format == OutputFormat::Mp4;
-    let mut elements = Vec::from_iter(is_mp4.then(|| common.with("cenc:default_KID", kid)));
-
-    for pssh in &signalling.pssh {
-        let mut element = Element::new("ContentProtection")
-            .with("schemeIdUri", format!("urn:uuid:{}", uuid(&pssh.system)))
-            .with_any("cenc:default_KID", (!is_mp4).then_some(kid));
-        element.push(Element::of_text(
-            "cenc:pssh",
-            &STANDARD.encode(pssh.to_bytes()),
-        ));
-
-        if pssh.system == PLAYREADY {
-            element = element.with("value", "MSPR 2.0");
-            element.push(Element::of_text("mspr:pro", &STANDARD.encode(&pssh.data)));
-        }
-        elements.push(element);
     }
     elements
 }

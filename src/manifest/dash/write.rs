@@ -2,9 +2,9 @@
 
 use std::io;
 
-use super::element::Element;
 use super::sets;
 use crate::codec::Supplement;
+use crate::io::xml_element::Element;
 use crate::manifest::presentation::Presentation;
 use crate::manifest::rendition::Storage;
 use crate::media::OutputFormat;

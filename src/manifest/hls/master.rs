@@ -5,6 +5,7 @@ use super::keys::key_attributes;
 use super::media::{KEY_FRAME_PLAYLIST_NAME, PLAYLIST_NAME, has_key_frame_playlist};
 use super::syntax::{document, quoted};
 use crate::codec::{Supplement, track_codecs};
+use crate::keys::signalling::Playlist;
 use crate::manifest::presentation::Presentation;
 use crate::manifest::rates;
 use crate::manifest::rendition::Rendition;
@@ -87,7 +88,7 @@ fn session_keys(presentation: &Presentation) -> Vec<String> {
             continue;
         };
 
-        for attributes in key_attributes(first, presentation.key_uri.as_deref()) {
+        for attributes in key_attributes(first, presentation.key_uri.as_deref(), Playlist::Master) {
             let line = format!("#EXT-X-SESSION-KEY:{attributes}");
             if !lines.contains(&line) {
                 lines.push(line);

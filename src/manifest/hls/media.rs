@@ -2,6 +2,7 @@
 
 use super::keys::key_attributes;
 use super::syntax::document;
+use crate::keys::signalling::Playlist;
 use crate::manifest::names::FileNames;
 use crate::manifest::presentation::{Presentation, SUBTITLES_NAME};
 use crate::manifest::rates;
@@ -69,7 +70,7 @@ fn segments(rendition: &Rendition, presentation: &Presentation, extent: Extent) 
         if let Some(signalling) = &segment.signalling
             && current != Some(signalling)
         {
-            let keys = key_attributes(signalling, presentation.key_uri.as_deref());
+            let keys = key_attributes(signalling, presentation.key_uri.as_deref(), Playlist::Media);
             lines.extend(keys.iter().map(|key| format!("#EXT-X-KEY:{key}")));
             current = Some(signalling);
         }

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::keys::method;
 use crate::diagnostics::{Error, Result, limits};
 use crate::id::KeyId;
+use crate::io::text::attribute_list;
 use crate::manifest::address::Address;
 use crate::manifest::listing::{
     Claims, Content, ListedMaster, ListedSegment, ListedTrack, ListedVariant, Part, StatedKeys,
@@ -43,21 +44,10 @@ fn lines(text: &str) -> Result<impl Iterator<Item = Line<'_>>> {
 }
 
 impl<'t> Line<'t> {
-    /// 4.2.
     fn attribute(&self, wanted: &str) -> Option<&'t str> {
-        let mut rest = self.value;
+        let (_, value) = attribute_list(self.value).find(|&(name, _)| name == wanted)?;
 
-        while let Some((name, after)) = rest.split_once('=') {
-            let (value, after) = match after.strip_prefix('"') {
-                Some(quoted) => quoted.split_once('"')?,
-                None => after.split_once(',').unwrap_or((after, "")),
-            };
-            if name.trim_matches([',', ' ']) == wanted {
-                return Some(value);
-            }
-            rest = after;
-        }
-        None
+        Some(value)
     }
 
     fn kid(&self) -> Option<KeyId> {

@@ -1,7 +1,7 @@
 //! The usage filters of CPIX. The facts of each file are those that ffprobe gives.
 
 use super::*;
-use crate::site::{Site, track_options};
+use crate::site::track_options;
 
 /// 320x180 SDR at 30 frames and 90,520 bits a second, and one channel at 32,315 bits a second.
 const SDR: &str = "layouts/faststart-aac.mp4";
@@ -44,6 +44,68 @@ fn chosen(name: &str, filters: &[&str]) -> String {
 #[test]
 fn a_video_and_an_audio_filter_in_one_rule_mean_any_track() {
     assert_eq!(chosen(SDR, &["<AudioFilter/><VideoFilter/>"]), "00");
+}
+
+#[test]
+fn the_answers_of_speke_servers_and_labelled_keys_are_taken() {
+    for (name, keys) in [
+        ("speke-one-key.xml", "00"),
+        ("speke-channels.xml", "00"),
+        ("label-filter.xml", "12"),
+    ] {
+        let (_, report) = run(Input::bytes(&sample()), &case(name), |_| ()).unwrap();
+        assert_eq!(
+            (digits(&report).as_str(), report.warnings),
+            (keys, vec![]),
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn a_period_may_last_a_month() {
+    // February 2024 had 29 days.
+    let periods = |second_start: &str| {
+        cpix(&format!(
+            "<Periods><Period id='a' start='2024-02-01T00:00:00Z' duration='P1M'/>\
+             <Period id='b' start='{second_start}' duration='P1Y'/></Periods>\
+             <Rules><Rule0><KeyPeriodFilter periodId='a'/></Rule>\
+             <Rule1><KeyPeriodFilter periodId='b'/></Rule></Rules>"
+        ))
+    };
+
+    let (_, report) = run(
+        Input::bytes(&sample()),
+        &periods("2024-03-01T00:00:00Z"),
+        |_| (),
+    )
+    .unwrap();
+    assert_eq!(digits(&report), "00");
+
+    let error = run(
+        Input::bytes(&sample()),
+        &periods("2024-02-29T23:59:59Z"),
+        |_| (),
+    )
+    .unwrap_err();
+    assert_has(error.to_string(), "overlap");
+}
+
+#[test]
+fn sample_aes_is_cbcs_and_a_foreign_scheme_still_decrypts() {
+    let document = case("scheme-sample-aes.xml");
+    let (file, report) = run(Input::bytes(&sample()), &document, |_| ()).unwrap();
+    assert_eq!(report.tracks[0].scheme, Some(Scheme::Cbcs));
+
+    let foreign = document.replace("SAMPLE-AES", "AES-128");
+    assert_has(
+        run(Input::bytes(&sample()), &foreign, |_| ())
+            .unwrap_err()
+            .to_string(),
+        "another scheme",
+    );
+    let keys = KeySet::read(foreign.as_bytes()).unwrap();
+    assert!(try_decrypt(&file, &keys, None).unwrap().0 == sample());
 }
 
 #[test]
