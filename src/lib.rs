@@ -54,10 +54,11 @@ pub use crate::io::{Output, remove_unfinished_output};
 pub use crate::jobs::decrypt::{DecryptOptions, decrypt};
 pub use crate::jobs::encrypt::{EncryptOptions, encrypt};
 pub use crate::jobs::inspect::{InspectOptions, inspect, inspect_with_page};
+pub use crate::jobs::key_request::{KeyRequestOptions, KeySharing, key_request};
 pub use crate::jobs::package::{PackageOptions, TrackOptions, package};
 pub use crate::jobs::verify::Verifier;
 pub use crate::jobs::{InitSegment, Input, vectors};
-pub use crate::keys::KeySet;
+pub use crate::keys::{Certificate, KeySet, PrivateKey};
 pub use crate::media::{OutputFormat, TrackKind, Tracks};
 pub use crate::mp4::protection::aux_info::AuxInfo;
 pub use crate::plan::Subsample;
@@ -72,6 +73,7 @@ pub mod reports {
     pub use crate::jobs::inspect::{
         BoxInfo, EntryInfo, Inspection, ProtectionInfo, SampleInfo, TrackInfo,
     };
+    pub use crate::jobs::key_request::{KeyRequest, RequestedKey};
     pub use crate::jobs::package::{PackageReport, RenditionReport};
     pub use crate::jobs::report::{FileLayout, Outcome, Report, TrackReport};
     pub use crate::jobs::verify::{Finding, Severity, SourceTrack, VerifyReport};

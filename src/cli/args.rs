@@ -2,7 +2,7 @@
 
 use clap::{Parser, Subcommand};
 
-use crate::{decrypt, encrypt, inspect, keygen, package, vectors, verify};
+use crate::{decrypt, encrypt, inspect, key_request, keygen, package, vectors, verify};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -59,6 +59,9 @@ pub enum Command {
     Package(package::Args),
     /// Make a key file with a random KID and key
     Keygen(keygen::Args),
+    /// Print a SPEKE v2 request for a key server, with fresh KIDs
+    #[command(after_help = key_request::EXAMPLES)]
+    KeyRequest(key_request::Args),
     /// Write or check the conformance vectors
     #[command(after_help = vectors::EXAMPLES)]
     Vectors(vectors::Args),

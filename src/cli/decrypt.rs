@@ -6,6 +6,7 @@ use cenc_pack::reports::FileLayout;
 use cenc_pack::{DecryptOptions, OutputFormat};
 
 use crate::console::Console;
+use crate::keys::PrivateKeyArg;
 use crate::overwrite::NamedInput;
 use crate::verdict::{Result, Verdict};
 use crate::{files, hints, summary};
@@ -26,6 +27,8 @@ pub struct Args {
     /// A TOML key file or a CPIX document; keys are chosen by KID
     #[arg(short, long, value_name = "FILE")]
     key_file: PathBuf,
+    #[command(flatten)]
+    private_key: PrivateKeyArg,
     /// IN is a media segment, and this is its encrypted init segment
     #[arg(long, value_name = "FILE")]
     init: Option<PathBuf>,
@@ -44,10 +47,11 @@ pub fn run(args: Args, console: &Console) -> Result<Verdict> {
     let inputs = [
         NamedInput::new("IN", &args.input),
         NamedInput::key_file(&args.key_file),
+        args.private_key.as_input(),
         NamedInput::init(args.init.as_deref()),
     ];
     let output = files::output(&args.output, &inputs, console)?;
-    let keys = files::keys(&args.key_file)?;
+    let keys = args.private_key.load_keys(&args.key_file, console)?;
 
     let mut options = DecryptOptions::default();
     options.init = files::init(args.init.as_deref())?;

@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use crate::console::Console;
-use crate::overwrite::NamedInput;
+use crate::keys::PrivateKeyArg;
+use crate::overwrite::{self, NamedInput};
 use crate::values::{self, positive_seconds, seconds};
 use crate::verdict::{Result, Verdict};
 use crate::{files, hints, paths, summary};
@@ -50,6 +51,8 @@ pub struct Common {
     /// A TOML key file or a CPIX document; `cenc-pack keygen FILE` makes one
     #[arg(short, long, value_name = "FILE", required = true)]
     key_file: Option<PathBuf>,
+    #[command(flatten)]
+    pub private_key: PrivateKeyArg,
     /// The protection scheme [default: cenc, or that of the CPIX document or init segment]
     #[arg(long, ignore_case = true, value_parser = values::scheme())]
     scheme: Option<Scheme>,
@@ -123,11 +126,16 @@ pub fn run(args: Args, console: &Console) -> Result<Verdict> {
     let inputs = [
         NamedInput::new("IN", &input_path),
         NamedInput::key_file(args.common.key_file()),
+        args.common.private_key.as_input(),
         NamedInput::init(args.init.as_deref()),
     ];
     let output = files::output(&output_path, &inputs, console)?;
+    let replaces_clear_media = overwrite::is_clear_media(&output_path);
 
-    let keys = files::keys(args.common.key_file())?;
+    let keys = args
+        .common
+        .private_key
+        .load_keys(args.common.key_file(), console)?;
     let mut options = args.common.options();
     choose_format(args.format, &output_path, &mut options, console);
     options.fragment = args.fragment;
@@ -137,6 +145,13 @@ pub fn run(args: Args, console: &Console) -> Result<Verdict> {
     let input = args.common.input(&input_path)?.monitor(&monitor);
     let report = cenc_pack::encrypt(input, output, &keys, &options)
         .map_err(|error| hints::offer_salvage(error, options.salvage))?;
+
+    if replaces_clear_media {
+        console.warn(&format!(
+            "{} was clear media, and has been replaced. Encrypting takes one IN and one OUT",
+            paths::printable(&output_path)
+        ));
+    }
 
     let mut lines = summary::lines(&output_path, &report);
     if matches!(report.layout, FileLayout::Progressive | FileLayout::Mixed) {

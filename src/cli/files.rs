@@ -3,7 +3,7 @@
 use std::io::{self, IsTerminal};
 use std::path::Path;
 
-use cenc_pack::{InitSegment, Input, KeySet, Output, OutputFormat};
+use cenc_pack::{InitSegment, Input, Output, OutputFormat};
 
 use crate::console::Console;
 use crate::overwrite::{self, NamedInput};
@@ -47,14 +47,6 @@ pub fn init(path: Option<&Path>) -> Result<Option<InitSegment>> {
     };
 
     Ok(Some(InitSegment::read(input(path)?)?))
-}
-
-pub fn keys(path: &Path) -> Result<KeySet> {
-    if is_standard(path) {
-        Ok(KeySet::read(io::stdin())?)
-    } else {
-        Ok(KeySet::load(path)?)
-    }
 }
 
 /// `inputs` are the files that the command reads; `path` may be none of them.

@@ -53,6 +53,7 @@ fn error_hint(error: &Error) -> Option<String> {
         "init-not-encrypted" => "Encrypt it first, and pass the result to --init",
         "keys-needed" => "Pass --key-file too",
         "no-key-for-track" => &format!("{} with --leave-clear {track}", error.hint()?),
+
         "not-a-key-file" => "Check the order of the arguments; `cenc-pack keygen FILE` makes one",
         "not-a-segment" => "Leave out --init",
         "not-an-init" => "Pass the segments' init segment to --init",
@@ -61,6 +62,7 @@ fn error_hint(error: &Error) -> Option<String> {
         }
         "not-for-webm" => "Pass --format mp4",
         "not-listening" => "`cenc-pack encrypt` records the stream it describes",
+        "private-key-needed" => "Pass its private key with --private-key PEM",
         "record-too-long" => "Encode it with fewer slices or tiles, or pass --aux-info senc",
         "rotation-needed" => "Pass --rotate SECONDS",
         "scheme-in-key-file" => "The scheme is an option: pass --scheme",

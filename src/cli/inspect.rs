@@ -57,6 +57,12 @@ pub fn run(args: Args, console: &Console) -> Result<Verdict> {
         None => cenc_pack::inspect(input, &options)?,
     };
 
+    if args.ssrc.is_some() && inspection.rtp_streams.is_empty() {
+        console.warn("--ssrc has no effect: the input is not RTP");
+    }
+    if args.boxes && inspection.boxes.as_ref().is_none_or(Vec::is_empty) {
+        console.warn("--boxes has no effect: the input is not MP4");
+    }
     console.report(&inspection, |out| {
         if console.quiet && args.html.is_some() {
             return Ok(());

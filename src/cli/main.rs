@@ -9,7 +9,9 @@ mod encrypt;
 mod files;
 mod hints;
 mod inspect;
+mod key_request;
 mod keygen;
+mod keys;
 mod overwrite;
 mod package;
 mod parse;
@@ -51,6 +53,7 @@ fn run() -> Result<Verdict> {
         Command::Inspect(args) => inspect::run(args, console),
         Command::Package(args) => package::run(args, console),
         Command::Keygen(args) => keygen::run(args, console),
+        Command::KeyRequest(args) => key_request::run(args, console),
         Command::Vectors(args) => vectors::run(args, console),
         Command::Completions { shell } => docs::completions(shell),
         Command::Man => docs::man(),

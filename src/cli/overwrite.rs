@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use cenc_pack::KeySet;
+use cenc_pack::{Input, KeySet, PrivateKey};
 use same_file::Handle;
 
 use crate::paths;
@@ -21,21 +21,19 @@ pub struct NamedInput<'a> {
 
 impl<'a> NamedInput<'a> {
     pub fn new(name: &'static str, path: &'a Path) -> Self {
-        Self {
-            name,
-            path: Some(path),
-        }
+        Self::optional(name, Some(path))
     }
 
     pub fn key_file(path: &'a Path) -> Self {
         Self::new("the key file", path)
     }
 
+    pub fn optional(name: &'static str, path: Option<&'a Path>) -> Self {
+        Self { name, path }
+    }
+
     pub fn init(path: Option<&'a Path>) -> Self {
-        Self {
-            name: "the init segment",
-            path,
-        }
+        Self::optional("the init segment", path)
     }
 }
 
@@ -75,6 +73,13 @@ pub fn check_page(page: &Path) -> Result<()> {
         paths::printable(page)
     );
     Err(message.into())
+}
+
+/// Such an output is likely a second input, as in `cenc-pack -k k.toml *.mp4`.
+pub fn is_clear_media(output: &Path) -> bool {
+    !paths::is_stdout(output)
+        && output.is_file()
+        && Input::open(output).is_ok_and(Input::is_clear_media)
 }
 
 fn same_input<'a>(output: &Path, inputs: &'a [NamedInput<'a>]) -> Option<&'a NamedInput<'a>> {
@@ -119,5 +124,12 @@ fn is_key_file(path: &Path) -> bool {
         return false;
     };
 
-    metadata.is_file() && metadata.len() < KEY_FILE_LEN_LIMIT && KeySet::load(path).is_ok()
+    if !metadata.is_file() || metadata.len() >= KEY_FILE_LEN_LIMIT {
+        return false;
+    }
+
+    match KeySet::load(path) {
+        Ok(_) => true,
+        Err(error) => error.code() == "private-key-needed" || PrivateKey::load(path).is_ok(),
+    }
 }

@@ -52,18 +52,27 @@ pub struct Args {
 
 pub fn run(args: Args, console: &Console) -> Result<Verdict> {
     let key_file = args.common.key_file();
-    files::check_stdin(args.inputs.iter().map(PathBuf::as_path).chain([key_file]))?;
+    let private_key = args.common.private_key.as_input().path;
+    files::check_stdin(
+        args.inputs
+            .iter()
+            .map(PathBuf::as_path)
+            .chain([key_file])
+            .chain(private_key),
+    )?;
     if paths::is_standard(&args.out_dir) {
         let message = "a package is many files, so it cannot go to standard output. \
                        Name a folder with --out-dir";
         return Err(message.into());
     }
 
-    let keys = files::keys(key_file)?;
-    if is_inside(key_file, &args.out_dir) {
-        console.warn(
-            "the key file is inside the output folder. Move it before the folder is published",
-        );
+    let keys = args.common.private_key.load_keys(key_file, console)?;
+    for (name, path) in [("key file", Some(key_file)), ("private key", private_key)] {
+        if path.is_some_and(|path| is_inside(path, &args.out_dir)) {
+            console.warn(&format!(
+                "the {name} is inside the output folder. Move it before the folder is published"
+            ));
+        }
     }
 
     let mut options = PackageOptions::default();

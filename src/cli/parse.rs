@@ -1,6 +1,7 @@
 //! Reads the command line, and adds a tip to clap's error for the usual mistakes.
 
 use std::ffi::OsString;
+use std::path::Path;
 
 use clap::error::{ContextKind, ErrorKind};
 use clap::{CommandFactory, Parser};
@@ -127,7 +128,10 @@ fn similar_command(word: &str) -> Option<String> {
     const MAX_TYPOS: usize = 2;
 
     let names = command_names();
-    if word.len() < MIN_WORD_LEN || names.iter().any(|name| name == word) {
+    if word.len() < MIN_WORD_LEN
+        || Path::new(word).exists()
+        || names.iter().any(|name| name == word)
+    {
         return None;
     }
 

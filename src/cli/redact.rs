@@ -14,6 +14,11 @@ pub fn without_keys(message: &str) -> String {
             continue;
         }
 
+        // A message may hold a part of such a word, with its line breaks escaped.
+        if word.contains("PRIVATE KEY") {
+            return "a private key was given as an argument. Put it in a file, and pass that file's name".into();
+        }
+
         for part in word.split(['=', ':', ',']).chain(word.strip_prefix("-k")) {
             if part.parse::<Key>().is_ok() {
                 message = message.replace(part, "<a key, not shown>");

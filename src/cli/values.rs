@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use cenc_pack::{AuxInfo, OutputFormat, Scheme};
+use cenc_pack::{AuxInfo, KeySharing, OutputFormat, Scheme};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 pub fn seconds(text: &str) -> Result<Duration, &'static str> {
@@ -43,6 +43,14 @@ pub fn format() -> impl TypedValueParser<Value = OutputFormat> {
 
 pub fn aux_info() -> impl TypedValueParser<Value = AuxInfo> {
     PossibleValuesParser::new(["both", "senc", "saio"]).try_map(|name| name.parse())
+}
+
+pub fn key_sharing() -> impl TypedValueParser<Value = KeySharing> {
+    PossibleValuesParser::new(["one", "kind", "size"]).map(|name| match name.as_str() {
+        "one" => KeySharing::One,
+        "size" => KeySharing::Size,
+        _ => KeySharing::Kind,
+    })
 }
 
 pub fn iv_size() -> impl TypedValueParser<Value = u8> {

@@ -9,6 +9,7 @@ use indicatif::HumanCount;
 
 use crate::console::Console;
 use crate::files;
+use crate::keys::PrivateKeyArg;
 use crate::summary::counted;
 use crate::verdict::{Result, Verdict};
 
@@ -29,6 +30,8 @@ pub struct Args {
     /// Also check that the samples decrypt to well-formed frames
     #[arg(short, long, value_name = "FILE")]
     key_file: Option<PathBuf>,
+    #[command(flatten)]
+    private_key: PrivateKeyArg,
     /// Also check that they decrypt to exactly the samples of this MP4, IVF or WebM
     #[arg(long, value_name = "CLEAR", requires = "key_file")]
     source: Option<PathBuf>,
@@ -62,9 +65,15 @@ pub fn run(args: Args, console: &Console) -> Result<Verdict> {
 
 fn verify(args: &Args, console: &Console) -> Result<VerifyReport> {
     let other_inputs = [&args.key_file, &args.source, &args.init];
-    files::check_stdin(args.files.iter().chain(other_inputs.into_iter().flatten()))?;
+    let paths = args.files.iter().chain(other_inputs.into_iter().flatten());
+    files::check_stdin(
+        paths
+            .map(PathBuf::as_path)
+            .chain(args.private_key.as_input().path),
+    )?;
 
-    let keys = args.key_file.as_deref().map(files::keys).transpose()?;
+    let load_keys = |path| args.private_key.load_keys(path, console);
+    let keys = args.key_file.as_deref().map(load_keys).transpose()?;
     let mut verifier = Verifier::new();
     if let Some(keys) = &keys {
         verifier = verifier.keys(keys);

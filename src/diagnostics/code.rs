@@ -69,6 +69,11 @@ codes! {
     BadKeyFile = "bad-key-file", Keys;
     NotAKeyFile = "not-a-key-file", Keys;
     SchemeInKeyFile = "scheme-in-key-file", Keys;
+    PrivateKeyNeeded = "private-key-needed", Keys;
+    BadPrivateKey = "bad-private-key", Keys;
+    WrongPrivateKey = "wrong-private-key", Keys;
+    WrongMac = "wrong-mac", Keys;
+    BadCertificate = "bad-certificate", Keys;
     MissingKey = "missing-key", Keys;
     WrongKey = "wrong-key", Keys;
     NoKeyForTrack = "no-key-for-track", Keys;

@@ -121,6 +121,16 @@ impl Error {
         Self::new(Code::UnsupportedInput, message)
     }
 
+    /// The same as a fault of a key file, at `place` in it. It keeps its hint.
+    pub(crate) fn within_keys(self, place: &str) -> Self {
+        let located = Self::keys(format!("{place}: {self:#}"));
+
+        match self.hint() {
+            Some(hint) => located.advise(hint),
+            None => located,
+        }
+    }
+
     pub(crate) fn keys(message: impl Into<String>) -> Self {
         Self::new(Code::BadKeyFile, message)
     }

@@ -106,3 +106,20 @@ pub(crate) fn attribute_list(mut rest: &str) -> impl Iterator<Item = (&str, &str
         Some((name.trim_matches([',', ' ']), value))
     })
 }
+
+/// Word processors and chat programs change quotes and spaces.
+pub(crate) fn with_plain_punctuation(text: &str) -> Zeroizing<String> {
+    const ZERO_WIDTH_SPACE: char = '\u{200b}';
+
+    let mut plain = Zeroizing::new(String::with_capacity(text.len()));
+    for character in text.chars() {
+        match character {
+            ZERO_WIDTH_SPACE => {}
+            '\u{201c}' | '\u{201d}' | '\u{201e}' => plain.push('"'),
+            '\u{2018}' | '\u{2019}' => plain.push('\''),
+            _ if character.is_whitespace() && !character.is_ascii() => plain.push(' '),
+            _ => plain.push(character),
+        }
+    }
+    plain
+}

@@ -7,7 +7,7 @@ use crate::id::KeyId;
 use crate::protect::{Iv, Key, Scheme};
 
 /// The place of a key period among the others, counted from 0.
-pub(super) type PeriodNumber = u32;
+pub(crate) type PeriodNumber = u32;
 
 #[derive(Clone)]
 pub(crate) struct KeyEntry {

@@ -8,15 +8,14 @@ use zeroize::Zeroizing;
 
 use super::entry::KeyEntry;
 use super::leak::KEY_LEN;
+use super::recipient::PrivateKey;
+use super::secret::{not_a_key_file, read_secret};
 use super::set::KeySet;
-use super::{cpix, key_file};
-use crate::diagnostics::{Code, Error, Result, limits};
+use super::{cpix, key_file, pasted};
+use crate::diagnostics::{Error, Result};
 use crate::id::KeyId;
 use crate::io::text;
 use crate::protect::{Key, decode_array, wipe};
-
-/// Room for any usual file, so that growing leaves no copy behind.
-const INITIAL_CAPACITY: usize = 64 << 10;
 
 impl KeySet {
     /// One key for every track.
@@ -28,19 +27,30 @@ impl KeySet {
         })
     }
 
-    /// Reads a TOML key file or a CPIX document.
+    /// Reads a key file as [`read`](Self::read) does.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        Self::load_with(path, None)
+    }
+
+    /// The same, where a CPIX document's keys may be encrypted for `private_key`.
+    pub fn load_with(path: impl AsRef<Path>, private_key: Option<&PrivateKey>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
         let file = File::open(path).map_err(|error| cannot_open(&name, error))?;
 
-        let mut keys = Self::read(file).map_err(|error| error.in_file(&name))?;
+        let mut keys = Self::read_with(file, private_key).map_err(|error| error.in_file(&name))?;
         keys.file_name = Some(name);
         Ok(keys)
     }
 
-    /// Reads a TOML key file or a CPIX document from any reader, such as a byte slice.
+    /// Reads a TOML key file, a CPIX document or keys as other tools write them, from any reader,
+    /// such as a byte slice.
     pub fn read(reader: impl Read) -> Result<Self> {
-        wipe::after_parser(|| parse(reader))
+        Self::read_with(reader, None)
+    }
+
+    /// The same, where a CPIX document's keys may be encrypted for `private_key`.
+    pub fn read_with(reader: impl Read, private_key: Option<&PrivateKey>) -> Result<Self> {
+        wipe::after_parser(|| parse(reader, private_key))
     }
 
     /// Writes a key file with a new random KID and key, and returns the KID.
@@ -54,26 +64,38 @@ impl KeySet {
     }
 }
 
-fn parse(reader: impl Read) -> Result<KeySet> {
-    let mut bytes = Zeroizing::new(Vec::with_capacity(INITIAL_CAPACITY));
-    reader
-        .take(limits::KEY_FILE_BYTES.max + 1)
-        .read_to_end(&mut bytes)
-        .map_err(|error| Error::io("read the key file", error))?;
-    if bytes.len() as u64 > limits::KEY_FILE_BYTES.max {
-        return Err(not_a_key_file("it is over the limit of 16 MiB"));
-    }
-
+fn parse(reader: impl Read, private_key: Option<&PrivateKey>) -> Result<KeySet> {
+    let bytes = read_secret(reader, "read the key file")?;
     let text = text::decode(&bytes).ok_or_else(|| not_a_key_file("it is not text"))?;
     let text = text::without_fences(&text);
 
-    let is_xml = text.trim_start().starts_with('<');
-    let keys = if is_xml {
-        cpix::parse(&text)?
-    } else {
-        key_file::parse(&text)?
+    let keys = match text.trim_start() {
+        "" => {
+            let error = Error::keys("there is no key in it: it is empty");
+            return Err(error.advise("If it is a pipe, the program before this one has failed"));
+        }
+        start if start.starts_with("-----BEGIN ") => {
+            return Err(not_a_key_file(
+                "it is a certificate or an RSA key, and no content key",
+            ));
+        }
+        start if start.starts_with('<') => cpix::parse(&text, private_key)?,
+        _ => parse_typed(&text::with_plain_punctuation(&text))?,
     };
     keys.checked()
+}
+
+/// What is valid TOML is always read as that.
+fn parse_typed(text: &str) -> Result<KeySet> {
+    if !key_file::is_toml(text)
+        && let Some(entries) = pasted::parse(text)?
+    {
+        let mut keys = KeySet::default();
+        keys.entries = entries;
+        return Ok(keys);
+    }
+
+    key_file::parse(text)
 }
 
 fn write_key_file(mut file: impl Write, kid: KeyId, key: &Key) -> io::Result<()> {
@@ -98,9 +120,4 @@ fn cannot_open(name: &str, error: io::Error) -> Error {
             .advise("Put the key in a file, and pass that file's name");
     }
     Error::io("open the key file", error).in_file(name)
-}
-
-fn not_a_key_file(why: &str) -> Error {
-    Error::new(Code::NotAKeyFile, format!("this is not a key file: {why}"))
-        .advise("A key file is TOML with a kid and a key, or a CPIX document")
 }

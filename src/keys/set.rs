@@ -35,6 +35,7 @@ pub struct KeySet {
     leak: Option<Leak>,
     pub(super) file_name: Option<String>,
     pub(super) is_cpix: bool,
+    pub(super) came_encrypted: bool,
 }
 
 /// A fault of the key file that is reported only if it comes to matter.
@@ -133,6 +134,11 @@ impl KeySet {
 }
 
 impl KeySet {
+    /// Whether a [`PrivateKey`](crate::PrivateKey) was needed to read it.
+    pub fn came_encrypted(&self) -> bool {
+        self.came_encrypted
+    }
+
     /// Fails if encrypting with these keys would give one away.
     pub(crate) fn check_for_encrypting(&self) -> Result<()> {
         match self.leak {

@@ -32,6 +32,16 @@ impl Tracks {
         })
     }
 
+    /// `None` for an ID.
+    pub(crate) fn kind(self) -> Option<TrackKind> {
+        match self {
+            Self::Video => Some(TrackKind::Video),
+            Self::Audio => Some(TrackKind::Audio),
+            Self::Text => Some(TrackKind::Text),
+            Self::Id(_) => None,
+        }
+    }
+
     /// Fails if `list` holds an ID that is not among `present`. `purpose` completes "there is no
     /// track 5 to ...".
     pub(crate) fn check_present(list: &[Self], purpose: &str, present: &[TrackId]) -> Result<()> {

@@ -81,6 +81,7 @@ pub(super) fn decode_sized(text: &str, lens: &[usize]) -> Result<Zeroizing<Vec<u
     };
     let wanted = choices(1);
     let digits = choices(2);
+    let typo = typo_in_hex(text, lens);
 
     match decoded {
         Some(bytes) if lens.contains(&bytes.len()) => Ok(bytes),
@@ -88,6 +89,7 @@ pub(super) fn decode_sized(text: &str, lens: &[usize]) -> Result<Zeroizing<Vec<u
             "has {} hex digits, but needs {digits} ({wanted} bytes)",
             text.len()
         )),
+        _ if typo.is_some() => Err(typo.unwrap_or_default()),
         Some(bytes) => Err(format!(
             "is {} bytes long, but must be {wanted} ({digits} hex digits)",
             bytes.len()
@@ -96,6 +98,31 @@ pub(super) fn decode_sized(text: &str, lens: &[usize]) -> Result<Zeroizing<Vec<u
             "is not hex, a UUID or base64. Write it as {digits} hex digits"
         )),
     }
+}
+
+/// Says what is wrong with text that would be hex of a right length but for a character or two.
+fn typo_in_hex(text: &str, lens: &[usize]) -> Option<String> {
+    const MAX_TYPOS: usize = 3;
+
+    let digits = text
+        .strip_prefix("0x")
+        .unwrap_or(text)
+        .chars()
+        .filter(|&c| c != '-');
+    let count = digits.clone().count();
+    let mut strays = (1..).zip(digits).filter(|(_, c)| !c.is_ascii_hexdigit());
+
+    let is_letter_o = |c: char| c.eq_ignore_ascii_case(&'o');
+    let others = strays.clone().filter(|&(_, c)| !is_letter_o(c)).count();
+    if others > MAX_TYPOS || lens.iter().all(|len| 2 * len != count) {
+        return None;
+    }
+
+    let (place, stray): (usize, char) = strays.next()?;
+    Some(match is_letter_o(stray) {
+        true => format!("has the letter O as its digit {place}, where hex has a zero"),
+        false => format!("has a character that is not hex as its digit {place}"),
+    })
 }
 
 /// A 16-byte value. The error completes "the key ...".

@@ -270,7 +270,7 @@ fn what_a_cpix_document_cannot_give_is_an_error_and_never_ignored() {
         (cpix(""), "equally well"),
         (
             cpix("").replace("PlainValue", "EncryptedValue"),
-            "content keys are encrypted",
+            "encrypted for a recipient",
         ),
         (
             format!(

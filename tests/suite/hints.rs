@@ -222,7 +222,7 @@ fn faults_in_key_files_keep_their_advice_in_the_hint() {
         ),
         (format!("{key}[[pssh]]\nbox = '00'"), "In a TOML key file"),
         (cpix(">"), "This looks like a request"),
-        (cpix("><EncryptedValue/>"), "Ask the key server"),
+        (cpix(" dependsOnKey=''>"), "Ask the key server"),
     ] {
         let error = KeySet::read(text.as_bytes()).unwrap_err();
 

@@ -156,7 +156,6 @@ fn mistakes_are_named_with_their_place_and_without_the_key() {
             format!("kid = '{KID}'\nkye = '{KEY}'"),
             "line 2, column 1: unknown field `kye`. Did you mean `key`?",
         ),
-        (format!("kid = '{KID}'\nkey = {KEY}"), "line 2, column"),
         (format!("kid = '{KID}'\nkey = '{KEY}"), "not valid TOML"),
         (format!("{KEY} = '{KID}'"), "unknown field. "),
         (

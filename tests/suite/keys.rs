@@ -1,8 +1,14 @@
 //! Keys as key servers and people give them.
 
 mod boxes;
+#[cfg(feature = "cli")]
+mod command;
+mod encrypted;
 mod filters;
+mod requests;
+mod server;
 mod signalling;
+mod typed;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;

@@ -1,7 +1,7 @@
 //! Chooses between keeping the input's layout and cutting new fragments.
 
 use super::options::EncryptOptions;
-use super::outcome::{Ending, stopped_early};
+use super::outcome::{Ending, stopped_early, warn_of_absent_kinds};
 use super::{format, remux, rewrite, webm};
 use crate::diagnostics::{Log, Result};
 use crate::io::{Output, Sink};
@@ -45,6 +45,7 @@ pub fn encrypt(
     let ending = Sink::run(output, |sink| {
         let options = &*format::settle(options, keys, &mut input.source, &log)?;
 
+        input.warn_of_idle_rtp_options(&log)?;
         keys.warn_of_ignored(&log);
         if options.format == OutputFormat::Mp4 {
             keys.warn_of_idle_manifest_data(&log);
@@ -60,7 +61,14 @@ pub fn encrypt(
     });
 
     match ending {
-        Ok(Ending::Complete(report)) => Ok(*report),
+        Ok(Ending::Complete(mut report)) => {
+            let kinds: Vec<_> = report.tracks.iter().map(|track| track.kind).collect();
+            warn_of_absent_kinds(&kinds, options, &log);
+
+            report.warnings = log.texts();
+            report.warning_details = log.warnings();
+            Ok(*report)
+        }
         Ok(Ending::Stopped(error)) => Err(stopped_early(error).in_file(&input.name)),
         Err(error) => Err(error.in_file(&input.name)),
     }

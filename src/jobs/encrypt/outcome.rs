@@ -109,6 +109,23 @@ fn warn_of_idle_options(wanted: &[&TrackReport], options: &EncryptOptions, log: 
     }
 }
 
+/// `kinds` are those of all the tracks that the inputs have, dropped or not.
+pub(crate) fn warn_of_absent_kinds(kinds: &[TrackKind], options: &EncryptOptions, log: &Log<'_>) {
+    for (list, purpose) in [
+        (&options.leave_clear, "leave clear"),
+        (&options.drop, "drop"),
+    ] {
+        for kind in list.iter().filter_map(|tracks| tracks.kind()) {
+            if !kinds.contains(&kind) {
+                log.warn(
+                    Warn::NoEffect,
+                    format!("there is no {kind} track to {purpose}"),
+                );
+            }
+        }
+    }
+}
+
 pub(super) fn warn_if_audio_is_clear(track: &TrackReport, log: &Log<'_>) {
     if track.kind != TrackKind::Audio || !track.coverage.is_mostly_clear() {
         return;

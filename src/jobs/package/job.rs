@@ -12,7 +12,9 @@ use super::segmenter::Segmented;
 use super::{doubts, hls_doubts, inputs, manifests, publish};
 use crate::diagnostics::{Error, Log, Result};
 use crate::io::Staged;
-use crate::jobs::encrypt::{EncryptOptions, require_protection, stopped_early};
+use crate::jobs::encrypt::{
+    EncryptOptions, require_protection, stopped_early, warn_of_absent_kinds,
+};
 use crate::jobs::input::Input;
 use crate::keys::KeySet;
 use crate::manifest::hls;
@@ -117,6 +119,8 @@ fn check_outcome(
 ) -> Result<()> {
     Tracks::check_present(&options.leave_clear, "leave clear", &segmented.track_ids)?;
     Tracks::check_present(&options.drop, "drop", &segmented.track_ids)?;
+
+    warn_of_absent_kinds(&segmented.kinds, options, log);
 
     let reports = segmented.tracks.iter().map(|track| track.report.clone());
     require_protection(&reports.collect::<Vec<_>>(), keys, options, log)

@@ -40,6 +40,8 @@ pub(super) struct Segmented {
     counts: KindCounts,
     /// The IDs of all their tracks.
     pub track_ids: Vec<TrackId>,
+    /// The kinds of all their tracks.
+    pub kinds: Vec<TrackKind>,
     /// Why a stream was not read to its end.
     pub stopped_by: Option<Error>,
 }
@@ -59,6 +61,13 @@ pub(super) struct SubtitleInput {
 }
 
 impl Segmented {
+    fn of_subtitle_file() -> Self {
+        Self {
+            kinds: vec![TrackKind::Text],
+            ..Self::default()
+        }
+    }
+
     /// `next` is of the inputs that follow.
     pub fn add(&mut self, mut next: Self) {
         let places = next.tracks.iter_mut().map(|track| &mut track.place);
@@ -70,6 +79,7 @@ impl Segmented {
         self.subtitles.extend(next.subtitles);
         self.counts = self.counts.plus(next.counts);
         self.track_ids.extend(next.track_ids);
+        self.kinds.extend(next.kinds);
         self.stopped_by = self.stopped_by.take().or(next.stopped_by);
     }
 }
@@ -83,11 +93,12 @@ struct ForTrack<T> {
 
 pub(super) fn segment(input: &mut Input<'_>, link: &Link, job: &InputJob<'_>) -> Result<Segmented> {
     let options = InputOptions::wait(link, &job.options.tracks, &mut input.source)?;
+    input.warn_of_idle_rtp_options(job.log)?;
 
     match Format::detect(&mut input.source)? {
         Format::Subtitles if job.options.encrypt.drop.contains(&Tracks::Text) => {
             options.pass_on(KindCounts::default())?;
-            Ok(Segmented::default())
+            Ok(Segmented::of_subtitle_file())
         }
         Format::Subtitles => read_subtitle_file(input, &options, job.log),
         _ => segment_container(input, &options, job),
@@ -99,7 +110,7 @@ fn read_subtitle_file(
     options: &InputOptions<'_>,
     log: &Log<'_>,
 ) -> Result<Segmented> {
-    let mut segmented = Segmented::default();
+    let mut segmented = Segmented::of_subtitle_file();
     let place = segmented.counts.count(TrackKind::Text);
     options.pass_on(segmented.counts)?;
     if options.dropped().contains(&place) {
@@ -162,6 +173,7 @@ fn segment_container(
         subtitles,
         counts,
         track_ids: fragmenter.reader.track_ids(),
+        kinds: fragmenter.reader.track_kinds(),
         stopped_by: fragmenter
             .stopped_by
             .map(|error| error.in_file(&input.name)),

@@ -12,7 +12,7 @@ use crate::io::Source;
 use crate::jobs::container::{Container, Format};
 use crate::jobs::input::Input;
 use crate::keys::SizeClass;
-use crate::media::{Packet, Selection, Size, Ticks, Track, TrackIndex, Tracks};
+use crate::media::{Packet, Selection, Size, Ticks, Track, TrackIndex, TrackKind, Tracks};
 
 pub(crate) struct PacketReader {
     pub container: Container,
@@ -85,6 +85,14 @@ impl PacketReader {
     pub fn track_ids(&self) -> Vec<TrackId> {
         let delivered = self.container.tracks.iter().map(|track| track.id);
         let dropped = self.selection.dropped.iter().map(|track| track.id);
+
+        delivered.chain(dropped).collect()
+    }
+
+    /// The same for their kinds.
+    pub fn track_kinds(&self) -> Vec<TrackKind> {
+        let delivered = self.container.tracks.iter().map(|track| track.kind);
+        let dropped = self.selection.dropped.iter().map(|track| track.kind);
 
         delivered.chain(dropped).collect()
     }

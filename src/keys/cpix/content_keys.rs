@@ -2,6 +2,7 @@
 
 use roxmltree::Node;
 
+use super::delivery::Delivery;
 use super::element::{attribute, descendant, error_at, kid, list_items, locate};
 use crate::diagnostics::{Error, Result};
 use crate::keys::entry::KeyEntry;
@@ -9,8 +10,19 @@ use crate::protect::{Iv, Key, Scheme};
 
 const SCHEME: &str = "commonEncryptionScheme";
 
-pub(super) fn read(root: Node<'_, '_>) -> Result<Vec<KeyEntry>> {
-    let entries = nodes(root).map(entry).collect::<Result<Vec<_>>>()?;
+pub(super) fn are_encrypted(root: Node<'_, '_>) -> bool {
+    nodes(root).any(is_encrypted)
+}
+
+fn is_encrypted(node: Node<'_, '_>) -> bool {
+    descendant(node, "EncryptedValue").is_some()
+}
+
+/// `delivery` is there if any key is encrypted.
+pub(super) fn read(root: Node<'_, '_>, delivery: Option<&Delivery>) -> Result<Vec<KeyEntry>> {
+    let entries = nodes(root)
+        .map(|node| entry(node, delivery))
+        .collect::<Result<Vec<_>>>()?;
 
     if entries.is_empty() {
         return Err(Error::keys("the CPIX document has no content keys")
@@ -39,8 +51,8 @@ fn nodes<'a>(root: Node<'a, 'a>) -> impl Iterator<Item = Node<'a, 'a>> {
     list_items(root, "ContentKeyList", "ContentKey")
 }
 
-fn entry(node: Node<'_, '_>) -> Result<KeyEntry> {
-    let key = key(node)?;
+fn entry(node: Node<'_, '_>, delivery: Option<&Delivery>) -> Result<KeyEntry> {
+    let key = key(node, delivery)?;
     let mut entry = KeyEntry::new(kid(node)?, key);
 
     // Only as the constant IV: under a counter mode, one IV for every run would repeat the
@@ -59,17 +71,14 @@ fn scheme(name: &str) -> Option<Scheme> {
     }
 }
 
-fn key(node: Node<'_, '_>) -> Result<Key> {
+fn key(node: Node<'_, '_>, delivery: Option<&Delivery>) -> Result<Key> {
     if node.has_attribute("dependsOnKey") {
         let message = "key hierarchies (`dependsOnKey`) are not supported";
         return Err(error_at(node, message).advise("Ask the key server for plain content keys"));
     }
 
-    if descendant(node, "EncryptedValue").is_some() {
-        let message = "the content keys are encrypted for a recipient's certificate, \
-                       and only clear ones can be read";
-        let hint = "Ask the key server for a document with PlainValue keys";
-        return Err(error_at(node, message).advise(hint));
+    if let Some(delivery) = delivery.filter(|_| is_encrypted(node)) {
+        return delivery.content_key(node, kid(node)?);
     }
 
     match descendant(node, "PlainValue").and_then(|value| value.text()) {

@@ -93,18 +93,15 @@ pub(super) fn kid(node: Node<'_, '_>) -> Result<KeyId> {
     kid.ok_or_else(|| error_at(node, "the `kid` attribute is missing"))
 }
 
-pub(super) fn error_at(node: Node<'_, '_>, message: &str) -> Error {
-    let line = node.document().text_pos_at(node.range().start).row;
+pub(super) fn line_of(node: Node<'_, '_>) -> u32 {
+    node.document().text_pos_at(node.range().start).row
+}
 
-    Error::keys(format!("line {line}: {message}"))
+pub(super) fn error_at(node: Node<'_, '_>, message: &str) -> Error {
+    Error::keys(format!("line {}: {message}", line_of(node)))
 }
 
 /// `error` as a fault of the document at `node`. It keeps its hint.
 pub(super) fn locate(node: Node<'_, '_>, error: Error) -> Error {
-    let located = error_at(node, &format!("{error:#}"));
-
-    match error.hint() {
-        Some(hint) => located.advise(hint),
-        None => located,
-    }
+    error.within_keys(&format!("line {}", line_of(node)))
 }

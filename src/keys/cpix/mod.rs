@@ -2,19 +2,23 @@
 
 mod content_keys;
 mod dash_data;
+mod delivery;
 mod element;
 mod filters;
 mod hls_data;
 mod ignored;
 mod periods;
+pub(super) mod request;
 mod rules;
 mod systems;
 
+use self::delivery::Delivery;
+use super::recipient::PrivateKey;
 use super::set::{DeferredError, KeySet};
 use crate::diagnostics::{Error, Result};
 use crate::io::xml::{self, XmlFlaw};
 
-pub(super) fn parse(text: &str) -> Result<KeySet> {
+pub(super) fn parse(text: &str, private_key: Option<&PrivateKey>) -> Result<KeySet> {
     let document = xml::parse(text.trim_start()).map_err(not_read)?;
     let root = document.root_element();
     if root.tag_name().name() != "CPIX" {
@@ -26,7 +30,13 @@ pub(super) fn parse(text: &str) -> Result<KeySet> {
     keys.is_cpix = true;
     keys.notes = ignored::notes(root);
 
-    let mut content_keys = content_keys::read(root)?;
+    keys.came_encrypted = content_keys::are_encrypted(root);
+    let delivery = keys
+        .came_encrypted
+        .then(|| Delivery::open(root, private_key))
+        .transpose()?;
+
+    let mut content_keys = content_keys::read(root, delivery.as_ref())?;
     systems::read(root, &mut content_keys, &mut keys)?;
 
     let usage = content_keys::check_schemes(root).and_then(|()| rules::apply(root, &content_keys));

@@ -1,10 +1,11 @@
 //! The TOML key file: its fields, and what they mean.
 
+mod fields;
+mod quotes;
 mod systems;
 mod table;
 
-use zeroize::Zeroizing;
-
+use self::fields::{KEY_FIELDS, PSSH_FIELDS, TOP_FIELDS};
 use self::table::{Document, Table, items};
 
 use super::entry::KeyEntry;
@@ -14,15 +15,16 @@ use super::set::KeySet;
 use crate::diagnostics::{Code, Error, Result};
 use crate::protect::Iv;
 
-const TOP_FIELDS: &[&str] = &["kid", "key", "iv", "tracks", "period", "keys", "pssh"];
-const KEY_FIELDS: &[&str] = &["kid", "key", "iv", "tracks", "period"];
-
 const BAD_TRACKS: &str = "`tracks` must be \"video\", \"audio\", \"sd\", \"hd\", \"uhd\" \
                           or a list of track IDs such as [1, 2]";
 
+pub(super) fn is_toml(text: &str) -> bool {
+    Document::parse(text).is_ok()
+}
+
 pub(super) fn parse(text: &str) -> Result<KeySet> {
-    let text = with_plain_punctuation(text);
-    let document = Document::parse(&text)?;
+    let quoted = (!is_toml(text)).then(|| quotes::added(text));
+    let document = Document::parse(quoted.as_ref().map_or(text, |quoted| quoted))?;
     let top = document.top_table(TOP_FIELDS)?;
 
     let mut keys = KeySet::default();
@@ -32,7 +34,7 @@ pub(super) fn parse(text: &str) -> Result<KeySet> {
     for table in top.tables("keys", KEY_FIELDS)? {
         keys.entries.extend(key_entries(&table)?);
     }
-    for table in top.tables("pssh", systems::FIELDS)? {
+    for table in top.tables("pssh", PSSH_FIELDS)? {
         keys.requests.push(systems::request(&table, &keys.entries)?);
     }
 
@@ -41,23 +43,6 @@ pub(super) fn parse(text: &str) -> Result<KeySet> {
         return Err(Error::new(Code::NotAKeyFile, message));
     }
     Ok(keys)
-}
-
-/// Word processors and chat programs change quotes and spaces.
-fn with_plain_punctuation(text: &str) -> Zeroizing<String> {
-    const ZERO_WIDTH_SPACE: char = '\u{200b}';
-
-    let mut plain = Zeroizing::new(String::with_capacity(text.len()));
-    for character in text.chars() {
-        match character {
-            ZERO_WIDTH_SPACE => {}
-            '\u{201c}' | '\u{201d}' | '\u{201e}' => plain.push('"'),
-            '\u{2018}' | '\u{2019}' => plain.push('\''),
-            _ if character.is_whitespace() && !character.is_ascii() => plain.push(' '),
-            _ => plain.push(character),
-        }
-    }
-    plain
 }
 
 /// An entry for each item of `tracks`.
@@ -69,6 +54,14 @@ fn key_entries(table: &Table<'_>) -> Result<Vec<KeyEntry>> {
     entry.iv = table.optional("iv", str::parse::<Iv>)?;
     entry.constant_iv = entry.iv;
     entry.period = table.optional("period", parse_period)?;
+
+    if let Some(scope) = table.optional("label", |text| Ok(Scope::labelled(text)))? {
+        if table.has("tracks") {
+            let error = table.error("`label` and `tracks` both say which tracks the key is for");
+            return Err(error.advise("Give one. A name for people goes after a #"));
+        }
+        entry.scope = scope;
+    }
 
     let Some(tracks) = table.get("tracks") else {
         return Ok(vec![entry]);

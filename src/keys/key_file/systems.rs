@@ -12,17 +12,6 @@ use crate::keys::request::Request;
 use crate::keys::signalling::{HlsKey, ManifestData};
 use crate::protect::decode;
 
-pub(super) const FIELDS: &[&str] = &[
-    "system",
-    "kid",
-    "data",
-    "box",
-    "license_url",
-    "key_uri",
-    "content_id",
-    "provider",
-];
-
 /// `keys` are all those of the file.
 pub(super) fn request(table: &Table<'_>, keys: &[KeyEntry]) -> Result<Request> {
     let request = boxes(table)?;

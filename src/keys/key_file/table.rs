@@ -4,6 +4,7 @@
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::fields::PSSH_FIELDS;
 use crate::diagnostics::{Code, Error, Result};
 
 /// An unknown field name of this length or more may be a key, so no error repeats it.
@@ -38,11 +39,8 @@ impl<'a> Document<'a> {
     pub fn parse(text: &'a str) -> Result<Self> {
         let root = DeTable::parse(text).map_err(|error| {
             let offset = error.span().map_or(0, |span| span.start);
-            let message = format!("this is not valid TOML ({})", error.message());
-            let hint =
-                "Write each field on its own line with its value in quotes, as in: key = \"...\"";
 
-            Position { text, offset }.error(&message).advise(hint)
+            syntax_error(Position { text, offset }, error.message())
         })?;
 
         Ok(Self {
@@ -70,14 +68,13 @@ impl<'a> Table<'a> {
 
         for (written, value) in toml {
             let position = start.of(written);
-            let name = usual_spelling(written.get_ref());
+            let name = usual_spelling(written.get_ref(), value);
             let Some(&name) = known.iter().find(|&&known| known == name) else {
                 return Err(unknown_field(position, &name, known));
             };
 
             if table.has(name) {
-                let error = position.error(&format!("`{name}` is given twice"));
-                return Err(error.advise("Put each key under its own [[keys]] line"));
+                return Err(given_twice(position, name));
             }
             table.fields.push(Field { name, value });
         }
@@ -166,28 +163,53 @@ impl Position<'_> {
         }
     }
 
-    /// `message` after the line and column.
-    fn prefix(self, message: &str) -> String {
+    fn describe(self) -> String {
         let before = self.text.get(..self.offset).unwrap_or(self.text);
         let line = before.matches('\n').count() + 1;
         let column = before.chars().rev().take_while(|&c| c != '\n').count() + 1;
 
-        format!("line {line}, column {column}: {message}")
+        format!("line {line}, column {column}")
     }
 
     fn error(self, message: &str) -> Error {
-        Error::keys(self.prefix(message))
+        Error::keys(format!("{}: {message}", self.describe()))
     }
 
-    /// `error` as a fault of the file here. It keeps its hint.
     fn locate(self, error: Error) -> Error {
-        let located = self.error(&format!("{error:#}"));
-
-        match error.hint() {
-            Some(hint) => located.advise(hint),
-            None => located,
-        }
+        error.within_keys(&self.describe())
     }
+}
+
+/// The parser's own words are of no use to someone who does not know TOML's grammar.
+fn syntax_error(position: Position<'_>, parser_says: &str) -> Error {
+    if parser_says.contains("duplicate key") {
+        let rest = position.text.get(position.offset..).unwrap_or_default();
+        let name = rest
+            .split(|c: char| !c.is_ascii_alphanumeric() && c != '_')
+            .next();
+
+        return given_twice(position, name.unwrap_or_default());
+    }
+
+    let hint = "Write each field on its own line with its value in quotes, as in: key = \"...\"";
+    position.error("this is not valid TOML").advise(hint)
+}
+
+fn given_twice(position: Position<'_>, name: &str) -> Error {
+    let name = name.to_ascii_lowercase();
+    let what = if is_safe_to_repeat(&name) {
+        format!("`{name}`")
+    } else {
+        "a field".into()
+    };
+
+    let hint = match PSSH_FIELDS.contains(&name.as_str()) && name != "kid" || name == "pssh" {
+        true => "Put each system under its own [[pssh]] line",
+        false => "Put each key under its own [[keys]] line",
+    };
+    position
+        .error(&format!("{what} is given twice"))
+        .advise(hint)
 }
 
 /// A value, or the items of an array.
@@ -198,11 +220,15 @@ pub(super) fn items<'a>(value: &'a Value<'a>) -> &'a [Value<'a>] {
     }
 }
 
-fn usual_spelling(field_name: &str) -> String {
+fn usual_spelling(field_name: &str, value: &Value<'_>) -> String {
+    let is_tables = items(value)
+        .first()
+        .is_some_and(|item| item.get_ref().as_table().is_some());
     let name = field_name.to_ascii_lowercase().replace('-', "_");
 
     match name.as_str() {
-        "key_id" => "kid".into(),
+        "key" if is_tables => "keys".into(),
+        "key_id" | "keyid" => "kid".into(),
         "licence_url" | "la_url" | "laurl" => "license_url".into(),
         "uri" | "skd" | "skd_uri" => "key_uri".into(),
         _ => name,
@@ -211,16 +237,25 @@ fn usual_spelling(field_name: &str) -> String {
 
 fn unknown_field(position: Position<'_>, name: &str, known: &[&str]) -> Error {
     if name == "scheme" {
-        let message = position.prefix("unknown field `scheme`");
+        let message = format!("{}: unknown field `scheme`", position.describe());
         return Error::new(Code::SchemeInKeyFile, message)
             .advise("The scheme is an option of the job");
     }
 
-    // Only what is too short and too plain to be a key is repeated, or decides the suggestion.
-    let is_plain = name
-        .bytes()
-        .all(|byte| byte.is_ascii_lowercase() || byte == b'_');
-    if is_plain && name.len() < SECRET_NAME_LEN {
+    if PSSH_FIELDS.contains(&name) {
+        let system = if ["content_id", "provider"].contains(&name) {
+            "widevine"
+        } else {
+            "..."
+        };
+        return position
+            .error(&format!("`{name}` belongs to a DRM system, not to a key"))
+            .advise(format!(
+                "Put it under a [[pssh]] line, with system = \"{system}\""
+            ));
+    }
+
+    if is_safe_to_repeat(name) {
         position
             .error(&format!("unknown field `{name}`"))
             .advise(suggest_field(name, known))
@@ -229,6 +264,15 @@ fn unknown_field(position: Position<'_>, name: &str, known: &[&str]) -> Error {
             .error("unknown field")
             .advise(suggest_field("kid", known))
     }
+}
+
+/// Only what is too short and too plain to be a key is repeated, or decides a suggestion.
+fn is_safe_to_repeat(name: &str) -> bool {
+    let is_plain = name
+        .bytes()
+        .all(|byte| byte.is_ascii_lowercase() || byte == b'_');
+
+    is_plain && (1..SECRET_NAME_LEN).contains(&name.len())
 }
 
 fn suggest_field(name: &str, known: &[&str]) -> String {
