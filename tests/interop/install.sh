@@ -7,7 +7,7 @@ mkdir -p "$PEERS"
 
 missing=()
 for need in ffmpeg:ffmpeg chromium:chromium vpxenc:vpx-tools mkvmerge:mkvtoolnix parallel:parallel \
-    gst-launch-1.0:gstreamer1.0-tools shellcheck:shellcheck gdb:gdb xmllint:libxml2-utils \
+    gst-launch-1.0:gstreamer1.0-tools shellcheck:shellcheck gdb:gdb xmllint:libxml2-utils openssl:openssl curl:curl \
     /usr/bin/time:time python3:python3-pip npm:npm; do
     command -v "${need%%:*}" >/dev/null || missing+=("${need##*:}")
 done

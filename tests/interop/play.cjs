@@ -4,23 +4,38 @@
 //   { player: "shaka" | "dashjs", path: FOLDER, manifest: NAME, keys }
 // For each it prints { end, frames, time, heights, audioStart, cues, types, fetched }, where end is "ended" or says what
 // went wrong, and fetched lists the files asked for. With subtitles: true, a player shows its first text track.
-// With codec: "avc1" or the like, Shaka Player prefers that video.
+// No player is given keys: each asks the licence server, and licences lists the KIDs of each request. With
+// laurl: true, the server's address must come from the manifest.
+// With codec:  "avc1" or the like, Shaka Player prefers that video.
 "use strict";
 const { execSync } = require("node:child_process");
 const fs = require("node:fs");
 const http = require("node:http");
 const path = require("node:path");
+const { json } = require("node:stream/consumers");
 const { chromium } = require("playwright-core");
 
 const jobs = JSON.parse(fs.readFileSync(0, "utf8"));
 const script = (/** @type {string} */ file) => path.join(process.env.NODE_PATH, file);
 const LIBRARIES = { shaka: script("shaka-player/dist/shaka-player.compiled.js"), dashjs: script("dashjs/dist/modern/umd/dash.all.min.js") };
 
-/** Serves /N/media, /N/FILE for a folder, and /N/key/KID as a key server would. @type {http.RequestListener} */
+/** A Clear Key licence server that answers only for the KIDs asked. */
+async function grantLicence(job, /** @type {http.IncomingMessage} */ request, /** @type {http.ServerResponse} */ response) {
+  const { kids } = await json(request);
+  const asked = kids.map((/** @type {string} */ kid) => Buffer.from(kid, "base64url").toString("hex"));
+  (job.licences ??= []).push(asked);
+
+  const base64url = (/** @type {string} */ hex) => Buffer.from(hex, "hex").toString("base64url");
+  const keys = asked.filter((kid) => job.keys[kid]).map((kid) => ({ kty: "oct", kid: base64url(kid), k: base64url(job.keys[kid]) }));
+  response.setHeader("content-type", "application/json").end(JSON.stringify({ keys }));
+}
+
+/** Serves /N/media, /N/FILE for a folder, /N/licence, and /N/key/KID as a key server would. @type {http.RequestListener} */
 function serve(request, response) {
   const [, number, ...rest] = new URL(request.url, "http://127.0.0.1").pathname.split("/");
   const job = jobs[number];
   if (!job || !rest[0]) return response.setHeader("content-type", "text/html").end("<video muted></video>");
+  if (request.method === "POST") return grantLicence(job, request, response);
   if (rest.at(-2) === "key") return response.end(Buffer.from(job.keys[rest.at(-1).replaceAll("-", "")], "hex"));
   (job.fetched ??= []).push(rest.join("/"));
   fs.readFile(job.manifest ? path.join(job.path, ...rest) : job.path, (error, bytes) => {
@@ -46,8 +61,8 @@ async function main() {
   for (const [number, job] of jobs.entries()) {
     await page.goto(`http://127.0.0.1:${server.address().port}/${number}/`);
     for (const file of [LIBRARIES[job.player], path.join(__dirname, "players.js")].filter(Boolean)) await page.addScriptTag({ path: file });
-    const result = await page.evaluate((job) => window.playJob(job), job);
-    results.push({ ...result, fetched: job.fetched });
+    const result = await page.evaluate((job) => window.playJob(job), { ...job, keys: undefined });
+    results.push({ ...result, fetched: job.fetched, licences: job.licences });
   }
   console.log(JSON.stringify(results));
   await browser.close();

@@ -3,8 +3,7 @@
 "use strict";
 
 const video = document.querySelector("video");
-const fromHex = (/** @type {string} */ hex) => btoa(String.fromCharCode(...hex.match(/../g).map((pair) => parseInt(pair, 16))));
-const base64url = (/** @type {string} */ hex) => fromHex(hex).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
+const LICENCE_URL = new URL("licence", location).href;
 const once = (/** @type {EventTarget} */ target, /** @type {string} */ name) => new Promise((done) => target.addEventListener(name, done, { once: true }));
 
 /** @param {() => boolean} condition */
@@ -40,17 +39,16 @@ setInterval(() => {
   }
 }, 20);
 
-/** Keys are given only for the KIDs that the file's own pssh boxes or tracks ask for. */
-async function offerKeys(job, fail) {
+/** Asks the licence server for the KIDs that the file's own pssh boxes or tracks name. */
+async function fetchLicences(fail) {
   const videoCapabilities = [{ contentType: 'video/mp4; codecs="vp09.00.10.08"' }];
   const access = await navigator.requestMediaKeySystemAccess("org.w3.clearkey", [{ initDataTypes: ["cenc", "webm"], videoCapabilities }]);
   await video.setMediaKeys(await access.createMediaKeys());
-  const known = Object.entries(job.keys).map(([kid, key]) => ({ kty: "oct", kid: base64url(kid), k: base64url(key) }));
   video.onencrypted = (event) => {
     const session = video.mediaKeys.createSession();
-    session.onmessage = ({ message }) => {
-      const { kids } = JSON.parse(new TextDecoder().decode(message));
-      session.update(new TextEncoder().encode(JSON.stringify({ keys: known.filter(({ kid }) => kids.includes(kid)) }))).catch(fail);
+    session.onmessage = async ({ message }) => {
+      const response = await fetch(LICENCE_URL, { method: "POST", body: message });
+      session.update(await response.arrayBuffer()).catch(fail);
     };
     session.generateRequest(event.initDataType, event.initData).catch(fail);
   };
@@ -58,13 +56,13 @@ async function offerKeys(job, fail) {
 
 /** Each starts playback. An adaptive one returns a function that selects the rendition of a height. */
 const PLAYERS = {
-  async src(job, fail) {
-    await offerKeys(job, fail);
+  async src(_job, fail) {
+    await fetchLicences(fail);
     video.src = "media";
   },
 
   async mse(job, fail) {
-    await offerKeys(job, fail);
+    await fetchLicences(fail);
     const source = new MediaSource();
     video.src = URL.createObjectURL(source);
     await once(source, "sourceopen");
@@ -79,7 +77,8 @@ const PLAYERS = {
     const player = new shaka.Player();
     await player.attach(video);
     player.addEventListener("error", ({ detail }) => fail(`Shaka error ${detail.code}`));
-    player.configure({ abr: { enabled: false }, drm: { clearKeys: job.fetchKeys ? {} : job.keys } });
+    player.configure({ abr: { enabled: false }});
+    if (!job.fetchKeys && !job.laurl) player.configure({ drm: { servers: { "org.w3.clearkey": LICENCE_URL } } });
     if (job.codec) player.configure({ preferredVideo: [{ codec: job.codec }] });
     await player.load(job.manifest).catch((error) => fail(`Shaka error ${error.code}`));
     if (job.subtitles) player.selectTextTrack(player.getTextTracks()[0]);
@@ -88,9 +87,8 @@ const PLAYERS = {
 
   async dashjs(job, fail) {
     const player = dashjs.MediaPlayer().create();
-    const clearkeys = Object.fromEntries(Object.entries(job.keys).map((pair) => pair.map(base64url)));
     player.updateSettings({ streaming: { abr: { autoSwitchBitrate: { video: false } } } });
-    player.setProtectionData({ "org.w3.clearkey": { clearkeys } });
+    if (!job.laurl) player.setProtectionData({ "org.w3.clearkey": { serverURL: LICENCE_URL } });
     player.on("error", ({ error }) => fail(`dash.js error ${error.code}: ${error.message}`));
     // If its own timer sees the end first, dash.js pauses the element, which then never ends.
     player.on("playbackEnded", reachEnd);
