@@ -2,7 +2,7 @@
 //! state a profile or a level.
 
 use crate::codec::{SampleBytes, StreamFacts, TrackParser, track_codecs};
-use crate::media::{Size, Ticks, Track};
+use crate::media::{Ticks, Track};
 
 pub(crate) struct Sketch {
     parser: TrackParser,
@@ -33,10 +33,6 @@ impl Sketch {
         if let Ok(Some(layout)) = self.parser.parse(0, frame) {
             self.facts.add(layout, time);
         }
-    }
-
-    pub fn largest(&self) -> Option<Size> {
-        self.facts.largest()
     }
 
     pub fn codecs(&self, track: &Track) -> String {

@@ -134,7 +134,7 @@ impl Scope {
 
     /// Whether it goes by something that only a track's samples show.
     pub fn depends_on_frames(&self) -> bool {
-        self.pixels != ANY || self.frame_rate != ANY || self.depends_on_bit_rate()
+        self.pixels != ANY || self.depends_on_traits()
     }
 
     pub fn depends_on_bit_rate(&self) -> bool {
@@ -182,9 +182,9 @@ impl Scope {
         let bound = |name, range, value| Bound { name, range, value };
 
         [
-            bound("frame rate", &self.frame_rate, track.pace.frame_rate()),
+            bound("frame rate", &self.frame_rate, track.frame_rate),
             bound("number of channels", &self.channels, track.channels),
-            bound("bit rate", &self.bit_rate, track.pace.bit_rate()),
+            bound("bit rate", &self.bit_rate, track.bit_rate),
         ]
     }
 }

@@ -1,64 +1,101 @@
 //! How many samples and bits a track has in a second.
 
-use std::time::Duration;
+use super::time::{Ticks, Timescale};
 
 pub(crate) type FramesASecond = u64;
 pub(crate) type BitsASecond = u64;
 
 /// The samples of a track, or of a part of it, summed up.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Pace {
-    samples: u64,
     bytes: u64,
-    duration: Duration,
+    /// By the number of bits in each sample's duration.
+    groups: Vec<Group>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Group {
+    samples: u64,
+    ticks: Ticks,
 }
 
 impl Pace {
-    pub fn add(&mut self, samples: usize, bytes: u64, duration: Duration) {
-        self.samples = self.samples.saturating_add(samples as u64);
+    pub fn add_bytes(&mut self, bytes: u64) {
         self.bytes = self.bytes.saturating_add(bytes);
-        self.duration = self.duration.saturating_add(duration);
     }
 
-    /// The average, rounded up. `None` if no time has passed.
-    pub fn frame_rate(self) -> Option<FramesASecond> {
+    /// Each of them lasts `duration`.
+    #[inline]
+    pub fn add_samples(&mut self, count: u64, duration: Ticks) {
+        let Some(index) = duration.checked_ilog2().map(|bits| bits as usize) else {
+            return;
+        };
+        if self.groups.len() <= index {
+            self.groups.resize(index + 1, Group::default());
+        }
+
+        let group = &mut self.groups[index];
+        group.samples = group.samples.saturating_add(count);
+        group.ticks = group.ticks.saturating_add(count.saturating_mul(duration));
+    }
+
+    /// That of the samples of about the usual duration, so that gaps and hidden frames do not count.
+    /// It is rounded up. `None` if no time has passed.
+    pub fn frame_rate(&self, timescale: Timescale) -> Option<FramesASecond> {
         /// Times in whole milliseconds can make a short run of frames seem this much faster.
         const TOLERANCE: f64 = 1.011;
 
-        let rate = self.a_second(self.samples as f64)?;
-        let is_whole = rate <= rate.round() * TOLERANCE;
+        let usual = (0..self.groups.len()).max_by_key(|&index| self.groups[index].samples)?;
+        let near = &self.groups[usual.saturating_sub(1)..self.groups.len().min(usual + 2)];
+        let samples: f64 = near.iter().map(|group| group.samples as f64).sum();
 
+        let rate = samples / seconds(near, timescale)?;
+        let is_whole = rate <= rate.round() * TOLERANCE;
         Some(if is_whole { rate.round() } else { rate.ceil() } as FramesASecond)
     }
 
     /// The average. `None` if no time has passed.
-    pub fn bit_rate(self) -> Option<BitsASecond> {
-        let rate = self.a_second(8.0 * self.bytes as f64)?;
+    pub fn bit_rate(&self, timescale: Timescale) -> Option<BitsASecond> {
+        let rate = 8.0 * self.bytes as f64 / seconds(&self.groups, timescale)?;
 
         Some(rate.round() as BitsASecond)
     }
+}
 
-    fn a_second(self, amount: f64) -> Option<f64> {
-        (!self.duration.is_zero()).then(|| amount / self.duration.as_secs_f64())
-    }
+fn seconds(groups: &[Group], timescale: Timescale) -> Option<f64> {
+    let seconds: f64 = groups
+        .iter()
+        .map(|group| timescale.seconds(group.ticks))
+        .sum();
+
+    (seconds > 0.0).then_some(seconds)
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{Duration, Pace};
+    use super::{Pace, Timescale};
+
+    fn rate(runs: &[(u64, u64)]) -> Option<u64> {
+        let mut pace = Pace::default();
+        for &(count, millis) in runs {
+            pace.add_samples(count, millis);
+        }
+        pace.frame_rate(Timescale(1000))
+    }
 
     #[test]
     fn a_frame_rate_is_rounded_up_unless_only_its_times_were() {
-        let rate = |samples, millis| {
-            let mut pace = Pace::default();
-            pace.add(samples, 0, Duration::from_millis(millis));
-            pace.frame_rate()
-        };
+        assert_eq!(rate(&[(19, 33), (11, 34)]), Some(30));
+        assert_eq!(rate(&[(1, 33)]), Some(30));
+        assert_eq!(rate(&[(2, 8), (1, 9)]), Some(120));
+        assert_eq!(rate(&[(48, 33), (13, 32)]), Some(31));
+        assert_eq!(rate(&[(1, 4000)]), Some(1));
+        assert_eq!(rate(&[(1, 0)]), None);
+    }
 
-        assert_eq!(rate(30, 1001), Some(30));
-        assert_eq!(rate(1, 33), Some(30));
-        assert_eq!(rate(61, 2000), Some(31));
-        assert_eq!(rate(1, 4000), Some(1));
-        assert_eq!(rate(1, 0), None);
+    #[test]
+    fn a_gap_or_hidden_frames_do_not_change_it() {
+        assert_eq!(rate(&[(1, 5000), (100, 20)]), Some(50));
+        assert_eq!(rate(&[(14, 1), (14, 39), (226, 40)]), Some(25));
     }
 }

@@ -2,15 +2,16 @@
 //! size of the pictures, and states no rates.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
-use crate::codec::{PayloadBytes, TrackParser};
+use crate::codec::audio::{apply_first_frame, needs_first_frame};
+use crate::codec::{PayloadBytes, StreamFacts, TrackParser};
 use crate::diagnostics::{Log, Result};
 use crate::id::TrackId;
 use crate::io::Source;
 use crate::jobs::remux::Fragmenter;
-use crate::jobs::sketch::Sketch;
 use crate::keys::Subject;
-use crate::media::{Pace, Size, Track};
+use crate::media::{Description, Pace, Payload, Size, Ticks, Track};
 use crate::mp4::{Reader, SampleTable};
 use crate::webm::{SegmentChild, SegmentReader};
 
@@ -19,6 +20,8 @@ pub(crate) struct Measures {
     /// The largest frame seen in each track.
     largest: HashMap<TrackId, Size>,
     paces: HashMap<TrackId, Pace>,
+    /// Where the tracks have only those of their container.
+    descriptions: HashMap<TrackId, Arc<[Description]>>,
     /// Whether all frames were seen. If not, a description may foretell larger ones.
     pub is_complete: bool,
 }
@@ -28,38 +31,32 @@ impl Measures {
         Self {
             largest: fragmenter.largest_pictures(),
             paces: fragmenter.paces(),
+            descriptions: HashMap::new(),
             is_complete: !fragmenter.is_live(),
         }
     }
 
     /// Reads the frame headers of a whole MP4 file, or of a stream's first samples.
     pub fn survey(mut reader: Reader, source: &mut Source<'_>) -> Result<Self> {
-        let mut measures = Self {
-            is_complete: true,
-            ..Self::default()
-        };
-        let mut parsers = HashMap::new();
+        let mut surveys = HashMap::new();
+        let mut is_complete = true;
 
         while let Some(batch) = reader.next(source)? {
             batch.require_clear()?;
             for table in &batch.tables {
                 let track = &batch.movie.tracks[table.track];
-                let parser = parsers
+                let survey = surveys
                     .entry(track.id)
-                    .or_insert_with(|| TrackParser::new(&track.descriptions));
-                measures.add_table(track.id, table, parser, source);
-
-                let duration = track.timescale.duration(table.duration());
-                let pace = measures.paces.entry(track.id).or_default();
-                pace.add(table.len(), table.payload_len(), duration);
+                    .or_insert_with(|| TrackSurvey::new(track));
+                survey.add_table(table, source)?;
             }
 
             if source.is_stream() && batch.movie.has_mvex && !batch.order.is_empty() {
-                measures.is_complete = false;
+                is_complete = false;
                 break;
             }
         }
-        Ok(measures)
+        Ok(Self::of(surveys.into_values(), is_complete))
     }
 
     /// The same for a Matroska file, or a stream's first Cluster.
@@ -69,30 +66,23 @@ impl Measures {
         log: &Log<'_>,
     ) -> Result<Self> {
         let segment = reader.segment.clone();
-        let mut sketches: Vec<Sketch> = segment.tracks.iter().map(Sketch::new).collect();
+        let mut surveys: Vec<TrackSurvey> = segment.tracks.iter().map(TrackSurvey::new).collect();
+        let mut steps = vec![Step::default(); surveys.len()];
         let is_complete = !source.is_stream() || segment.header.len.is_some();
-
-        let mut paces = HashMap::<TrackId, Pace>::new();
-        let mut latest_times = HashMap::new();
 
         while let Some(child) = reader.next(source, log)? {
             let SegmentChild::Cluster(cluster) = child else {
                 continue;
             };
             for frame in &cluster.frames {
-                let payload = &frame.payload();
-                sketches[frame.track].add(&mut PayloadBytes { payload, source }, 0);
+                let survey = &mut surveys[frame.track];
+                survey.add_frame(0, &frame.payload(), source)?;
 
-                // A frame's length need not be stated, so each counts from the one before.
-                let track = &segment.tracks[frame.track];
+                // A frame's length need not be stated, so it lasts until the next.
+                let step = &mut steps[frame.track];
                 let time = segment.ticks(cluster.time_of(frame, segment.scale));
-                if let Some(before) = latest_times.insert(track.id, time) {
-                    let step = track.timescale.duration(time.saturating_sub(before));
-                    paces
-                        .entry(track.id)
-                        .or_default()
-                        .add(1, frame.len() as u64, step);
-                }
+                step.len = time.saturating_sub(step.end.replace(time).unwrap_or(time));
+                survey.pace.add_samples(1, step.len);
             }
 
             if !is_complete {
@@ -100,40 +90,27 @@ impl Measures {
             }
         }
 
-        let tracks = segment.tracks.iter().zip(sketches);
-        Ok(Self {
-            largest: tracks
-                .filter_map(|(track, sketch)| Some((track.id, sketch.largest()?)))
-                .collect(),
-            paces,
-            is_complete,
-        })
+        for (survey, last) in surveys.iter_mut().zip(steps) {
+            survey.pace.add_samples(1, last.len);
+        }
+        Ok(Self::of(surveys, is_complete))
     }
 
-    fn add_table(
-        &mut self,
-        track: TrackId,
-        table: &SampleTable,
-        parser: &mut TrackParser,
-        source: &mut Source<'_>,
-    ) {
-        for sample in table.samples() {
-            let mut bytes = PayloadBytes {
-                payload: &sample.payload(),
-                source,
-            };
-            let layout = match parser.parse(sample.entry, &mut bytes) {
-                Ok(Some(layout)) => layout,
-                Ok(None) => return,
-                // Damage is for the encryptor to report, if it protects this track at all.
-                Err(_) => continue,
-            };
+    fn of(surveys: impl IntoIterator<Item = TrackSurvey>, is_complete: bool) -> Self {
+        let mut measures = Self {
+            is_complete,
+            ..Self::default()
+        };
 
-            for size in layout.stated_sizes() {
-                let largest = self.largest.entry(track).or_default();
-                *largest = largest.larger(size);
-            }
+        for survey in surveys {
+            let id = survey.track.id;
+            measures
+                .largest
+                .extend(survey.facts.largest().map(|size| (id, size)));
+            measures.descriptions.insert(id, survey.descriptions());
+            measures.paces.insert(id, survey.pace);
         }
+        measures
     }
 
     pub fn subject<'t>(&self, track: &'t Track) -> Subject<'t> {
@@ -142,9 +119,82 @@ impl Measures {
             Some(&seen) => track.size().larger(seen),
             None => track.size(),
         };
+        let descriptions = self
+            .descriptions
+            .get(&track.id)
+            .unwrap_or(&track.descriptions);
+        let pace = self.paces.get(&track.id).cloned().unwrap_or_default();
 
-        let pace = self.paces.get(&track.id).copied().unwrap_or_default();
+        Subject::new(track, descriptions, size, &pace)
+    }
+}
 
-        Subject::new(track, size, pace)
+/// From the last frame but one to the last.
+#[derive(Clone, Default)]
+struct Step {
+    end: Option<Ticks>,
+    len: Ticks,
+}
+
+/// Learns of a track that keeps its layout what a remux would.
+struct TrackSurvey {
+    track: Track,
+    parser: TrackParser,
+    facts: StreamFacts,
+    pace: Pace,
+    wants_first_frame: bool,
+}
+
+impl TrackSurvey {
+    fn new(track: &Track) -> Self {
+        Self {
+            track: track.clone(),
+            parser: TrackParser::new(&track.descriptions),
+            facts: StreamFacts::default(),
+            pace: Pace::default(),
+            wants_first_frame: track.descriptions.first().is_some_and(needs_first_frame),
+        }
+    }
+
+    fn add_table(&mut self, table: &SampleTable, source: &mut Source<'_>) -> Result<()> {
+        for (count, &duration) in table.durations.runs() {
+            self.pace.add_samples(count as u64, duration.into());
+        }
+
+        table
+            .samples()
+            .try_for_each(|sample| self.add_frame(sample.entry, &sample.payload(), source))
+    }
+
+    /// Damage is for the encryptor to report, if it protects this track at all.
+    fn add_frame(
+        &mut self,
+        entry: usize,
+        payload: &Payload,
+        source: &mut Source<'_>,
+    ) -> Result<()> {
+        self.pace.add_bytes(payload.len() as u64);
+
+        if std::mem::take(&mut self.wants_first_frame) {
+            let frame = payload.bytes(source, 0..payload.len())?;
+            let _ = apply_first_frame(&mut Arc::make_mut(&mut self.track.descriptions)[0], frame);
+        }
+
+        if let Ok(Some(layout)) = self
+            .parser
+            .parse(entry, &mut PayloadBytes { payload, source })
+        {
+            self.facts.add(layout, 0);
+        }
+        Ok(())
+    }
+
+    fn descriptions(&self) -> Arc<[Description]> {
+        let mut descriptions = self.track.descriptions.to_vec();
+
+        if let Some(first) = descriptions.first_mut() {
+            let _ = self.facts.correct(first, self.track.timescale);
+        }
+        descriptions.into()
     }
 }

@@ -29,15 +29,12 @@ impl Fragment {
 
     pub fn add_to_paces(&self, tracks: &[Track], paces: &mut HashMap<TrackId, Pace>) {
         for packets in &self.runs {
-            let first = &packets[0];
-            let track = &tracks[first.track];
+            let pace = paces.entry(tracks[packets[0].track].id).or_default();
 
-            let ticks = packets[packets.len() - 1]
-                .end()
-                .saturating_sub(first.decode_time);
-            let bytes = packets.iter().map(|own| own.payload.len() as u64).sum();
-            let pace = paces.entry(track.id).or_default();
-            pace.add(packets.len(), bytes, track.timescale.duration(ticks));
+            for packet in packets {
+                pace.add_bytes(packet.payload.len() as u64);
+                pace.add_samples(1, packet.duration.unwrap_or(0).into());
+            }
         }
     }
 

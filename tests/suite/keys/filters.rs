@@ -219,3 +219,32 @@ fn rules_that_no_track_can_meet_give_no_key() {
 
     assert_eq!(error.code(), "no-key-for-track");
 }
+
+#[test]
+fn the_bit_rate_of_webm_counts_every_frame() {
+    let file = data("webm/layouts/alpha.webm");
+    let frames = crate::ebml::frames(&file).remove(&1).unwrap();
+    let bytes: usize = frames.iter().map(|frame| frame.bytes.len()).sum();
+
+    // It has 20 frames a second.
+    let rate = 8 * bytes * 20 / frames.len();
+    let filter = format!(
+        "<BitrateFilter minBitrate='{}' maxBitrate='{}'/>",
+        rate - rate / 200,
+        rate + rate / 200
+    );
+    assert_eq!(chosen("webm/layouts/alpha.webm", &[&filter]), "0");
+}
+
+#[test]
+fn the_frames_overrule_a_sample_entry_in_a_kept_layout_too() {
+    // FFmpeg's entry says two channels, and only an SEI message says HLG.
+    let by_channels = [
+        "<AudioFilter minChannels='2'/>",
+        "<AudioFilter maxChannels='1'/>",
+    ];
+    let by_range = ["<VideoFilter hdr='false'/>", "<VideoFilter hdr='true'/>"];
+
+    assert_eq!(chosen("keys/mono-mp3.mp4", &by_channels), "1");
+    assert_eq!(chosen("keys/hlg-by-sei.mp4", &by_range), "1");
+}
