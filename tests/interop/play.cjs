@@ -4,8 +4,8 @@
 //   { player: "shaka" | "dashjs", path: FOLDER, manifest: NAME, keys }
 // For each it prints { end, frames, time, heights, audioStart, cues, types, fetched }, where end is "ended" or says what
 // went wrong, and fetched lists the files asked for. With subtitles: true, a player shows its first text track.
-// No player is given keys: each asks the licence server, and licences lists the KIDs of each request. With
-// laurl: true, the server's address must come from the manifest.
+// Each player asks the licence server for its keys, and licences lists the KIDs of each request. With laurl: true, the
+// server's address must come from the manifest. dash.js can use a Clear Key server only so, and is else given the keys.
 // With codec:  "avc1" or the like, Shaka Player prefers that video.
 "use strict";
 const { execSync } = require("node:child_process");
@@ -61,7 +61,7 @@ async function main() {
   for (const [number, job] of jobs.entries()) {
     await page.goto(`http://127.0.0.1:${server.address().port}/${number}/`);
     for (const file of [LIBRARIES[job.player], path.join(__dirname, "players.js")].filter(Boolean)) await page.addScriptTag({ path: file });
-    const result = await page.evaluate((job) => window.playJob(job), { ...job, keys: undefined });
+    const result = await page.evaluate((job) => window.playJob(job), { ...job, keys: job.player === "dashjs" && !job.laurl ? job.keys : undefined });
     results.push({ ...result, fetched: job.fetched, licences: job.licences });
   }
   console.log(JSON.stringify(results));

@@ -4,6 +4,8 @@
 
 const video = document.querySelector("video");
 const LICENCE_URL = new URL("licence", location).href;
+const fromHex = (/** @type {string} */ hex) => btoa(String.fromCharCode(...hex.match(/../g).map((pair) => parseInt(pair, 16))));
+const base64url = (/** @type {string} */ hex) => fromHex(hex).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
 const once = (/** @type {EventTarget} */ target, /** @type {string} */ name) => new Promise((done) => target.addEventListener(name, done, { once: true }));
 
 /** @param {() => boolean} condition */
@@ -88,7 +90,7 @@ const PLAYERS = {
   async dashjs(job, fail) {
     const player = dashjs.MediaPlayer().create();
     player.updateSettings({ streaming: { abr: { autoSwitchBitrate: { video: false } } } });
-    if (!job.laurl) player.setProtectionData({ "org.w3.clearkey": { serverURL: LICENCE_URL } });
+    if (!job.laurl) player.setProtectionData({ "org.w3.clearkey": { clearkeys: Object.fromEntries(Object.entries(job.keys).map((pair) => pair.map(base64url))) } });
     player.on("error", ({ error }) => fail(`dash.js error ${error.code}: ${error.message}`));
     // If its own timer sees the end first, dash.js pauses the element, which then never ends.
     player.on("playbackEnded", reachEnd);

@@ -79,11 +79,10 @@ class Licences(Case):
                 folder,
                 SAMPLE,
             )
-            own = {"path": folder, "manifest": "manifest.mpd", "keys": key_pairs(keys)}
-            jobs += [{**own, "player": "shaka"}, {**own, "player": "dashjs"}]
+            jobs.append({"player": "shaka", "path": folder, "manifest": "manifest.mpd", "keys": key_pairs(keys)})
 
         for job, result in zip(jobs, play(jobs)):
-            with self.subTest(scheme=job["path"].name, player=job["player"]):
+            with self.subTest(scheme=job["path"].name):
                 self.assertEqual((result["end"], result["frames"]), ("ended", 120))
                 self.assertEqual({tuple(asked) for asked in result["licences"]}, {(kid,) for kid in job["keys"]})
 

@@ -6,10 +6,12 @@ use base64::engine::general_purpose::STANDARD;
 use super::descriptor::descriptor;
 use crate::id::{KeyId, uuid};
 use crate::io::xml_element::Element;
-use crate::keys::drm::PLAYREADY;
+use crate::keys::drm::{COMMON, PLAYREADY};
 use crate::keys::signalling::{DASH_IF_NAMESPACE, Signalling, SystemSignal};
 use crate::media::OutputFormat;
 use crate::protect::Protection;
+
+const DASH_IF_CLEAR_KEY: &str = "urn:uuid:e2719d58-a985-b3c9-781a-b030af78d30e";
 
 /// WebM has no scheme to state, so each system names the KID there.
 pub(super) fn elements(signalling: &Signalling, format: OutputFormat) -> Vec<Element> {
@@ -24,6 +26,18 @@ pub(super) fn elements(signalling: &Signalling, format: OutputFormat) -> Vec<Ele
     let mut elements = Vec::from_iter(is_mp4.then(|| common.with("cenc:default_KID", kid)));
 
     for system in &signalling.systems {
+        // dash.js asks a Clear Key server only under this name, and for the default KID.
+        if let Some(url) = system
+            .data
+            .license_url
+            .as_ref()
+            .filter(|_| system.system == COMMON && is_mp4)
+        {
+            let mut element = descriptor("ContentProtection", DASH_IF_CLEAR_KEY, "ClearKey1.0");
+            element.push(licence_url(url));
+            elements.push(element);
+        }
+
         if system.pssh.is_some() || system.data.is_for_dash() {
             elements.push(system_element(
                 system,
@@ -56,11 +70,13 @@ fn system_element(signal: &SystemSignal, kid: Option<KeyId>, rotates: bool) -> E
         element.extend(object.map(|object| base64_element("mspr:pro", object)));
     }
 
-    if let Some(url) = &data.license_url {
-        element.push(Element::of_text("dashif:Laurl", url).with("xmlns:dashif", DASH_IF_NAMESPACE));
-    }
+    element.extend(data.license_url.as_deref().map(licence_url));
     element.extend(data.elements.iter().cloned());
     element
+}
+
+fn licence_url(url: &str) -> Element {
+    Element::of_text("dashif:Laurl", url).with("xmlns:dashif", DASH_IF_NAMESPACE)
 }
 
 fn base64_element(name: &str, bytes: &[u8]) -> Element {
