@@ -56,6 +56,7 @@ warnings! {
     DisputedTail = "disputed-tail",
     Edits = "edit-list",
     EntryOutgrown = "entry-outgrown",
+    FairPlayIv = "fairplay-iv",
     FairPlayScheme = "fairplay-scheme",
     FaultyBoxes = "faulty-boxes",
     FaultyRecords = "faulty-records",

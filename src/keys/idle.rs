@@ -44,11 +44,15 @@ impl KeySet {
         }
     }
 
-    /// A key server's document is meant for one job, where a TOML file may serve many.
+    /// A key server's document is meant for one job, where a TOML file may serve many. Of
+    /// that, only a label that is no class is doubted, since it may be misspelt.
     pub(crate) fn warn_of_unused_keys(&self, used: &HashSet<KeyId>, log: &Log<'_>) {
-        let kids = distinct(self.all().map(|entry| entry.kid), |&kid| kid);
+        let doubted = self
+            .all()
+            .filter(|entry| self.is_cpix || entry.scope.label.is_some());
+        let kids = distinct(doubted.map(|entry| entry.kid), |&kid| kid);
         let unused: Vec<&KeyId> = kids.iter().filter(|kid| !used.contains(kid)).collect();
-        if !self.is_cpix || unused.is_empty() {
+        if unused.is_empty() {
             return;
         }
 

@@ -9,7 +9,7 @@ use zeroize::Zeroizing;
 use super::entry::KeyEntry;
 use super::leak::KEY_LEN;
 use super::recipient::PrivateKey;
-use super::secret::{not_a_key_file, read_secret};
+use super::secret::{is_contents, not_a_key_file, read_secret};
 use super::set::KeySet;
 use super::{cpix, key_file, pasted};
 use crate::diagnostics::{Error, Result};
@@ -79,6 +79,11 @@ fn parse(reader: impl Read, private_key: Option<&PrivateKey>) -> Result<KeySet> 
                 "it is a certificate or an RSA key, and no content key",
             ));
         }
+        start if start.starts_with("HTTP/") => {
+            let error = Error::keys("this is an HTTP response with its headers");
+            return Err(error.advise("Give only its body"));
+        }
+        start if is_web_page(start) => return Err(servers_complaint("this is a web page")),
         start if start.starts_with('<') => cpix::parse(&text, private_key)?,
         _ => parse_typed(&text::with_plain_punctuation(&text))?,
     };
@@ -87,15 +92,33 @@ fn parse(reader: impl Read, private_key: Option<&PrivateKey>) -> Result<KeySet> 
 
 /// What is valid TOML is always read as that.
 fn parse_typed(text: &str) -> Result<KeySet> {
-    if !key_file::is_toml(text)
-        && let Some(entries) = pasted::parse(text)?
-    {
+    if key_file::is_toml(text) {
+        return key_file::parse(text);
+    }
+
+    if let Some(entries) = pasted::parse(text)? {
         let mut keys = KeySet::default();
         keys.entries = entries;
         return Ok(keys);
     }
 
+    if !text.contains(['=', ':']) {
+        return Err(servers_complaint("this text holds no key"));
+    }
     key_file::parse(text)
+}
+
+fn is_web_page(text: &str) -> bool {
+    let starts_with = |tag: &str| {
+        text.get(..tag.len())
+            .is_some_and(|start| start.eq_ignore_ascii_case(tag))
+    };
+
+    starts_with("<html") || starts_with("<!doctype html")
+}
+
+fn servers_complaint(message: &str) -> Error {
+    Error::keys(message).advise("If it is a key server's answer, it may say what went wrong")
 }
 
 fn write_key_file(mut file: impl Write, kid: KeyId, key: &Key) -> io::Result<()> {
@@ -115,7 +138,7 @@ fn cannot_open(name: &str, error: io::Error) -> Error {
     let mut hex_runs = name.split(|c: char| !c.is_ascii_hexdigit());
     let has_hex_key = hex_runs.any(|run| run.len() >= 2 * KEY_LEN);
 
-    if has_hex_key || decode_array(name).is_ok() {
+    if has_hex_key || is_contents(name) || decode_array(name).is_ok() {
         return Error::keys("the key file was not found, and its name looks like a key")
             .advise("Put the key in a file, and pass that file's name");
     }

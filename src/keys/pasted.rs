@@ -16,20 +16,13 @@ const MIN_VALUE_LEN: usize = 22;
 
 /// `None` if the text is in none of these forms.
 pub(super) fn parse(text: &str) -> Result<Option<Vec<KeyEntry>>> {
-    if text.trim_start().starts_with('{') && text.contains('"') {
-        return json(text).map(Some);
+    if let Some((lines_before, json_text)) = json_part(text) {
+        return json(json_text, lines_before).map(Some);
     }
-    if words(text)
-        .next()
-        .is_some_and(|(_, word)| decode_array(word).is_ok())
-    {
-        let error = Error::keys("it starts with a value alone, and a key needs its KID");
-        return Err(error.advise("Write KID:KEY"));
-    }
-    if !words(text)
-        .next()
-        .is_some_and(|(_, word)| is_key_word(word))
-    {
+
+    let first = words(text).next().map_or("", |(_, word)| word);
+    check_separator(first, text)?;
+    if !is_key_word(first) {
         return Ok(None);
     }
 
@@ -37,6 +30,41 @@ pub(super) fn parse(text: &str) -> Result<Option<Vec<KeyEntry>>> {
         entry(word).map_err(|error| error.within_keys(&format!("line {line}")))
     });
     entries.collect::<Result<_>>().map(Some)
+}
+
+/// The number of blank lines and comments, and the rest, if that starts as JSON does.
+fn json_part(text: &str) -> Option<(usize, &str)> {
+    let is_comment = |line: &&str| {
+        line.trim().is_empty()
+            || ["#", "//"]
+                .iter()
+                .any(|mark| line.trim_start().starts_with(mark))
+    };
+    let comments = text.split_inclusive('\n').take_while(is_comment);
+    let rest = &text[comments.clone().map(str::len).sum()..];
+
+    let start = rest.trim_start();
+    let start = start.strip_prefix('[').unwrap_or(start).trim_start();
+    let is_object = start
+        .strip_prefix('{')?
+        .trim_start()
+        .starts_with(['"', '\'', '}']);
+    is_object.then(|| (comments.count(), rest))
+}
+
+/// Fails if the text starts as one of the forms does, but goes on without its colon.
+fn check_separator(first: &str, text: &str) -> Result<()> {
+    let value = first.split('=').next().unwrap_or_default();
+    if decode_array(value).is_ok() && !first.contains(':') {
+        let error = Error::keys("it starts with a value that no colon and key directly follow");
+        return Err(error.advise("Write KID:KEY, without spaces"));
+    }
+
+    if first.starts_with("key_id=") && !first.contains(':') && text.contains(",key=") {
+        let error = Error::keys("a comma stands between `key_id` and `key`");
+        return Err(error.advise("Write key_id=KID:key=KEY"));
+    }
+    Ok(())
 }
 
 /// Each with the number of its line. Comments, quotes and the flags of a command line are left out.
@@ -63,11 +91,11 @@ fn without_flag(word: &str) -> &str {
 
 fn is_key_word(word: &str) -> bool {
     let is_long = |part: &str| part.len() >= MIN_VALUE_LEN;
+    let is_pair = |(kid, key): (&str, &str)| {
+        is_long(kid) || (is_long(key) && kid.contains(|c: char| c.is_ascii_digit()))
+    };
 
-    is_named(word)
-        || word
-            .split_once(':')
-            .is_some_and(|(kid, key)| is_long(key) || (is_long(kid) && !key.contains(':')))
+    is_named(word) || word.split_once(':').is_some_and(is_pair)
 }
 
 fn is_named(word: &str) -> bool {
@@ -84,6 +112,8 @@ fn entry(word: &str) -> Result<KeyEntry> {
             Error::keys("this key is given for a track ID, but a KID is needed")
                 .advise("Write KID:KEY"),
         ),
+        Some((_, rest)) if rest.contains(':') => Err(Error::keys("there is more than one colon")
+            .advise("Write KID:KEY, or key_id=KID:key=KEY:iv=IV")),
         Some((kid, key)) => Ok(KeyEntry::new(kid.parse()?, key.parse()?)),
         None => Err(
             Error::keys("this is neither KID:KEY nor key_id=KID:key=KEY")
@@ -142,18 +172,21 @@ struct WebKeySet<'a> {
 }
 
 /// A JSON Web Key, a set of them, or the map from KID to key that players take.
-fn json(text: &str) -> Result<Vec<KeyEntry>> {
+fn json(text: &str, lines_before: usize) -> Result<Vec<KeyEntry>> {
     if let Err(error) = serde_json::from_str::<serde::de::IgnoredAny>(text) {
         let message = format!(
             "line {}, column {}: this is not valid JSON",
-            error.line(),
+            lines_before + error.line(),
             error.column()
         );
-        return Err(Error::keys(message).advise("Copy all of it again"));
+        return Err(Error::keys(message)
+            .advise("It needs double quotes, and no comma before a closing bracket"));
     }
 
     let keys = if let Ok(set) = serde_json::from_str::<WebKeySet<'_>>(text) {
         set.keys
+    } else if let Ok(keys) = serde_json::from_str::<Vec<WebKey<'_>>>(text) {
+        keys
     } else if let Ok(key) = serde_json::from_str::<WebKey<'_>>(text) {
         vec![key]
     } else {

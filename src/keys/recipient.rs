@@ -12,7 +12,7 @@ use sha1::Sha1;
 use x509_cert::der::{Decode, Encode};
 use zeroize::Zeroizing;
 
-use super::secret::read_secret;
+use super::secret::{is_contents, read_secret};
 use crate::diagnostics::{Code, Error, Result};
 use crate::io::text;
 use crate::protect::{decode_base64, wipe};
@@ -25,7 +25,7 @@ impl PrivateKey {
     /// Reads a file as [`read`](Self::read) does.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
-        if name.contains(PEM_BEGIN) {
+        if is_contents(&name) && !path.as_ref().exists() {
             let error = bad_private_key("the private key was given in place of its file's name");
             return Err(error.advise("Put it in a file, and pass that file's name"));
         }

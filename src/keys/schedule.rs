@@ -118,7 +118,7 @@ impl KeySet {
         let hint = if self.is_cpix {
             "Ask the key server for one, or leave the track clear".into()
         } else {
-            format!("Add one with tracks = \"{kind}\", or leave the track clear")
+            format!("Add one with tracks = \"{kind}\" or label={kind}, or leave the track clear")
         };
         Error::new(Code::NoKeyForTrack, message)
             .advise(hint)

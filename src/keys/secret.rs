@@ -27,3 +27,11 @@ pub(super) fn not_a_key_file(why: &str) -> Error {
     Error::new(Code::NotAKeyFile, format!("this is not a key file: {why}"))
         .advise("A key file is TOML with a kid and a key, or a CPIX document")
 }
+
+/// Whether a file's name is likely what should be in the file, so that no message may repeat it.
+pub(super) fn is_contents(name: &str) -> bool {
+    /// Longer than a path that someone means, and shorter than any RSA key.
+    const MAX_NAME_LEN: usize = 400;
+
+    name.len() > MAX_NAME_LEN || name.contains(['\n', '<', '"']) || name.contains("-----BEGIN")
+}

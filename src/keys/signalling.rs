@@ -15,6 +15,8 @@ pub(crate) struct Signalling {
     pub protection: Protection,
     /// Whether the track has other keys at other times.
     pub rotates: bool,
+    /// Whether a key server can know the IV.
+    pub has_fixed_iv: bool,
     pub systems: Vec<SystemSignal>,
 }
 
@@ -49,15 +51,13 @@ pub(crate) enum Playlist {
 /// The part of an `EXT-X-KEY` that does not follow from the media.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct HlsKey {
+    /// In it, `{kid}` stands for the KID.
     pub uri: String,
     pub format: String,
     pub versions: String,
 }
 
 impl HlsKey {
-    /// In a URI, this stands for the KID.
-    pub const KID_PLACEHOLDER: &str = "{kid}";
-
     /// The format of a key that is fetched as it is.
     pub const IDENTITY: &str = "identity";
     pub const PLAYREADY: &str = "com.microsoft.playready";

@@ -72,7 +72,8 @@ impl<'a> Protector<'a> {
                 give their own times";
             log.warn(Warn::NoRotation, message);
         } else if options.rotate.is_some() && !keys.has_periods() {
-            let hint = "Give each [[keys]] table in the key file a period = 0, 1, 2 and so on";
+            let hint = "Give each [[keys]] table in the key file a period = 0, 1, 2 and so on, or ask \
+                the key server for periods";
             return Err(Error::usage("rotation needs keys to go through").advise(hint));
         }
 
@@ -255,6 +256,7 @@ impl<'a> Protector<'a> {
     fn signalling(&self, protector: &TrackProtector<'a>, key: &'a KeyEntry) -> Result<Signalling> {
         Ok(Signalling {
             protection: protector.protection(key)?,
+            has_fixed_iv: protector.fixed_iv(key).is_some(),
             rotates: protector.setup.schedule.rotates(),
             systems: self.keys.signals(&[protector.use_of(key)])?,
         })

@@ -129,7 +129,7 @@ impl<'a> TrackProtector<'a> {
         }
     }
 
-    fn fixed_iv(&self, key: &KeyEntry) -> Option<Iv> {
+    pub fn fixed_iv(&self, key: &KeyEntry) -> Option<Iv> {
         let of_key = if self.scheme() == Scheme::Cbcs {
             key.constant_iv
         } else {

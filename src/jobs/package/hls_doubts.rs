@@ -21,6 +21,14 @@ pub(super) fn warn(presentation: &Presentation, log: &Log<'_>) {
             if source.format == HlsKey::FAIRPLAY && protection.mode.scheme != Scheme::Cbcs {
                 let message = "an skd: URI means FairPlay, which plays only cbcs";
                 log.advise(Warn::FairPlayScheme, message, "Use cbcs");
+            } else if source.format == HlsKey::FAIRPLAY && !signalling.has_fixed_iv {
+                let message =
+                    "each track has a random IV, but a FairPlay licence brings the IV with the key";
+                log.advise(
+                    Warn::FairPlayIv,
+                    message,
+                    "Give the key the IV that the key server has",
+                );
             }
 
             // One that holds a vendor's box may well be for several keys.

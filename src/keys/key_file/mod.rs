@@ -38,6 +38,16 @@ pub(super) fn parse(text: &str) -> Result<KeySet> {
         keys.requests.push(systems::request(&table, &keys.entries)?);
     }
 
+    let lacks_scheme = |url: &String| !url.contains("://") && !url.starts_with('/');
+    if keys
+        .requests
+        .iter()
+        .any(|request| request.data.license_url.as_ref().is_some_and(lacks_scheme))
+    {
+        keys.notes
+            .push("a license_url has no https://, so players take it for a path".into());
+    }
+
     if keys.entries.is_empty() {
         let message = "there is no key in it: it needs kid = \"...\" and key = \"...\"";
         return Err(Error::new(Code::NotAKeyFile, message));

@@ -12,9 +12,9 @@ pub(super) fn added(text: &str) -> Zeroizing<String> {
         match field(line) {
             Some((name, value)) if is_bare(value) => {
                 let value = value.split(" #").next().unwrap_or_default().trim();
-                quoted.extend([name, "='", value, "'"]);
+                quoted.extend([&name, "='", value, "'"]);
             }
-            Some((name, value)) => quoted.extend([name, "=", value]),
+            Some((name, value)) => quoted.extend([&name, "=", value]),
             None => quoted.push_str(line),
         }
         quoted.push('\n');
@@ -23,11 +23,12 @@ pub(super) fn added(text: &str) -> Zeroizing<String> {
 }
 
 /// The name and the rest of a line that has one field.
-fn field(line: &str) -> Option<(&str, &str)> {
+fn field(line: &str) -> Option<(String, &str)> {
     let (name, value) = line.split_once(['=', ':'])?;
-    let is_name = |c: char| c.is_ascii_alphabetic() || matches!(c, '_' | '-');
+    let is_name = |c: char| c.is_ascii_alphabetic() || matches!(c, '_' | '-' | ' ');
 
-    (!name.trim().is_empty() && name.trim().chars().all(is_name)).then_some((name, value))
+    let name = name.trim();
+    (!name.is_empty() && name.chars().all(is_name)).then(|| (name.replace(' ', "_"), value))
 }
 
 fn is_bare(value: &str) -> bool {

@@ -4,7 +4,7 @@
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::fields::PSSH_FIELDS;
+use super::fields::{KEY_FIELDS, PSSH_FIELDS};
 use crate::diagnostics::{Code, Error, Result};
 
 /// An unknown field name of this length or more may be a key, so no error repeats it.
@@ -242,6 +242,11 @@ fn unknown_field(position: Position<'_>, name: &str, known: &[&str]) -> Error {
             .advise("The scheme is an option of the job");
     }
 
+    if KEY_FIELDS.contains(&name) {
+        return position
+            .error(&format!("`{name}` belongs to a key, not to a DRM system"))
+            .advise("Put it above the first [[pssh]] line, or under a [[keys]] line");
+    }
     if PSSH_FIELDS.contains(&name) {
         let system = if ["content_id", "provider"].contains(&name) {
             "widevine"

@@ -49,7 +49,8 @@ pub(crate) fn key_sources(
 
     let kid = signalling.protection.kid.to_string();
     for source in &mut sources {
-        source.uri = percent_encoded(&source.uri.replace(HlsKey::KID_PLACEHOLDER, &kid));
+        let uri = source.uri.replace("{kid}", &kid).replace("{KID}", &kid);
+        source.uri = percent_encoded(&uri);
     }
     sources
 }

@@ -294,7 +294,7 @@ fn a_key_file_gives_fairplay_beside_a_key_uri_and_a_licence_url_for_any_system()
         children_in_mpd(&site, WIDEVINE)[1],
         "https://dashif.org/CPS Laurl https://w.example/?a&b"
     );
-    assert_eq!(site.warning_codes(), [""; 0]);
+    assert_eq!(site.warning_codes(), ["fairplay-iv"]);
 
     let site = packaged(&keys, |options| {
         options.key_uri = Some("https://k.example/2".into())
@@ -320,4 +320,19 @@ fn the_report_says_when_no_hls_player_can_get_a_key() {
     assert!(!lacks("", |options| options.key_uri = Some("key.bin".into())));
     assert!(!lacks("[[pssh]]\nsystem = 'widevine'", |_| ()));
     assert!(!lacks("", |options| options.encrypt.scheme = Some(Scheme::Cens)));
+}
+
+#[test]
+fn a_clear_key_server_gets_the_descriptor_of_dash_if_and_a_bare_host_a_warning() {
+    let site = packaged(
+        &toml("[[pssh]]\nsystem = 'common'\nlicense_url = 'a.example'"),
+        |_| (),
+    )
+    .unwrap();
+
+    assert_eq!(
+        children_in_mpd(&site, "e2719d58-a985-b3c9-781a-b030af78d30e"),
+        ["https://dashif.org/CPS Laurl a.example"]
+    );
+    assert_has(site.report.warnings.concat(), "has no https://");
 }

@@ -38,6 +38,9 @@ fn each_form_gives_the_key() {
         "```json\n{\"kty\": \"oct\", \"kid\": \"$UUID\", \"k\": \"%KEY\"}\n```",
         r#"{ "$KID": "$KEY" }"#,
         "kid = $KID\nkey = $KEY",
+        "kid:$KID\nkey:$KEY",
+        "Key ID: $KID\nKey: $KEY",
+        "// mine\n[{\"kid\": \"%KID\", \"k\": \"%KEY\"}]",
         "kid = $UUID # mine\nkey = '$KEY'\ntracks = video, audio",
         "KID: $KID\nKey: %KEY==",
         "[[key]]\nkid = '$KID'\nkey = '$KEY'\n[[key]]\nkid = '$OTHER_KID'\nkey = '$OTHER_KEY'",
@@ -90,7 +93,19 @@ fn a_mistake_gets_its_true_cause_and_no_key_is_shown() {
         ("$KID:0f1e2d3c4b5a69788796a5b4c3d2e1f", "31 hex digits"),
         ("1:$KEY", "for a track ID, but a KID is needed"),
         ("$KID:$KEY\n$OTHER_KEY", "line 2: this is neither KID:KEY"),
-        ("$KEY", "a value alone"),
+        ("$KEY", "no colon and key directly follow"),
+        ("$KID : $KEY", "without spaces"),
+        ("$KID=$KEY\n$KID=$KEY", "without spaces"),
+        ("$KID:$KEY:$OTHER_KID", "more than one colon"),
+        ("key_id=$KID,key=$KEY", "a comma stands between"),
+        ("{'$KID': '$KEY'}", "double quotes"),
+        ("HTTP/1.1 200 OK\n\n<CPIX/>", "Give only its body"),
+        ("<!DOCTYPE html><p>403", "a web page"),
+        ("Forbidden", "a key server's answer"),
+        (
+            "kid = '$KID'\nkey = '$KEY'\n[[pssh]]\nkey = '$KEY'",
+            "`key` belongs to a key",
+        ),
         ("label=SD:key_id=$KID", "`key` is missing"),
         (
             "key_id=$KID:key=$KEY:key_id=$OTHER_KID",
@@ -133,6 +148,35 @@ fn a_mistake_gets_its_true_cause_and_no_key_is_shown() {
         assert_has(&message, why);
         for key in [&KEY[2..], &OTHER_KEY[2..], &filled("%KEY")] {
             assert!(!message.contains(key), "{message}");
+        }
+    }
+}
+
+#[test]
+fn a_label_that_fits_no_track_draws_a_warning() {
+    let keys = filled("key_id=$KID:key=$KEY,label=AUDOI:key_id=$OTHER_KID:key=$OTHER_KEY");
+    let (_, report) = run(Input::bytes(&sample()), &keys, |_| ()).unwrap();
+
+    assert_has(
+        report.warnings.concat(),
+        "nothing is encrypted under KID 11111111-",
+    );
+}
+
+#[test]
+fn what_is_given_in_place_of_a_files_name_is_not_repeated() {
+    let secret = filled("%KEY");
+
+    for name in [
+        format!("<CPIX>{secret}</CPIX>"),
+        format!(r#"{{"k":"{secret}"}}"#),
+        secret.repeat(70),
+    ] {
+        for error in [
+            KeySet::load(&name).unwrap_err(),
+            PrivateKey::load(&name).unwrap_err(),
+        ] {
+            assert!(!format!("{error} {error:?}").contains(&secret));
         }
     }
 }
