@@ -233,7 +233,14 @@ fn the_bit_rate_of_webm_counts_every_frame() {
         rate - rate / 200,
         rate + rate / 200
     );
-    assert_eq!(chosen("webm/layouts/alpha.webm", &[&filter]), "0");
+
+    for format in [OutputFormat::Webm, OutputFormat::Mp4] {
+        let (_, report) = run(Input::bytes(&file), &rules(&[&filter]), |options| {
+            options.format = format
+        })
+        .unwrap();
+        assert_eq!(digits(&report), "0");
+    }
 }
 
 #[test]
