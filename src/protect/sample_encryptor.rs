@@ -75,7 +75,6 @@ impl SampleEncryptor {
     /// Starts from `iv`. Under `cenc` and `cens`, two encryptors with the same key must never reach
     /// the same IV.
     pub fn with_iv(key: &Key, scheme: Scheme, iv: Iv) -> Result<Self> {
-        let iv = iv.widened_for(scheme);
         // The muxer knows the KID, which has no bearing on the cipher.
         let protection =
             Protection::new(Mode::new(scheme, scheme.pattern(true)), KeyId([0; 16]), iv);

@@ -119,21 +119,12 @@ fn an_init_segment_that_verify_rejects_is_refused() {
 
 #[test]
 fn the_sample_encryptor_asks_the_same_test() {
-    let with_short_iv =
-        |scheme| SampleEncryptor::with_iv(&KEY.parse().unwrap(), scheme, Iv::new(&[1; 8]).unwrap());
-
-    assert_has(
-        with_short_iv(Scheme::Cbc1).unwrap_err().message(),
-        "cbc1 needs a 16-byte IV",
-    );
-    assert_eq!(
-        with_short_iv(Scheme::Cbcs)
-            .unwrap()
-            .constant_iv()
-            .unwrap()
-            .as_bytes(),
-        [[1; 8], [0; 8]].concat()
-    );
+    for scheme in [Scheme::Cbcs, Scheme::Cbc1] {
+        let error =
+            SampleEncryptor::with_iv(&KEY.parse().unwrap(), scheme, Iv::new(&[1; 8]).unwrap())
+                .unwrap_err();
+        assert_has(error.message(), &format!("{scheme} needs a 16-byte IV"));
+    }
 }
 
 fn without_size(file: &[u8], path: &str) -> Vec<u8> {
