@@ -7,6 +7,8 @@ use crate::diagnostics::{Error, Log, Result};
 use crate::io::Source;
 use crate::ivf::IvfDemuxer;
 use crate::media::{Demuxer, Selection, Track};
+use crate::mp4::mux::Muxer;
+use crate::mp4::protection::aux_info::AuxInfo;
 use crate::mp4::{Mp4Demuxer, SourceMovie, looks_like_mp4};
 use crate::rtp::{RtpDemuxer, RtpStream, looks_like_sdp};
 use crate::subtitles::looks_like_subtitles;
@@ -169,6 +171,14 @@ impl Container {
         match &self.demuxer {
             AnyDemuxer::Mp4(demuxer) => Some(demuxer.source_movie.clone()),
             _ => None,
+        }
+    }
+
+    /// A muxer that loses nothing of an MP4 input.
+    pub fn mp4_muxer(&self, aux_info: AuxInfo) -> Muxer {
+        Muxer {
+            source_movie: self.source_movie(),
+            aux_info,
         }
     }
 

@@ -36,7 +36,7 @@ const OTHER_NAMES: [(&str, SystemId); 6] = [
 ];
 
 /// What a key file adds to a generated box.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct BoxFields {
     /// PlayReady's.
     pub license_url: Option<String>,

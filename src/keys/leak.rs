@@ -1,6 +1,7 @@
 //! Finds a key where it must not be: in anything that is written out unencrypted.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
@@ -37,7 +38,7 @@ impl Leak {
 pub(super) struct KeyFinder<'a>(HashSet<&'a [u8]>);
 
 impl<'a> KeyFinder<'a> {
-    pub fn new(entries: &'a [KeyEntry]) -> Self {
+    pub fn new(entries: &'a [Arc<KeyEntry>]) -> Self {
         Self(
             entries
                 .iter()

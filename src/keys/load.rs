@@ -22,7 +22,7 @@ impl KeySet {
     pub fn single(kid: KeyId, key: Key) -> Result<Self> {
         wipe::after_parser(|| {
             let mut keys = Self::default();
-            keys.entries.push(KeyEntry::new(kid, key));
+            keys.set_entries(vec![KeyEntry::new(kid, key)]);
             keys.checked()
         })
     }
@@ -98,7 +98,7 @@ fn parse_typed(text: &str) -> Result<KeySet> {
 
     if let Some(entries) = pasted::parse(text)? {
         let mut keys = KeySet::default();
-        keys.entries = entries;
+        keys.set_entries(entries);
         return Ok(keys);
     }
 

@@ -31,6 +31,6 @@ pub(crate) use self::pssh_fit::PsshKeys;
 pub use self::pssh_info::PsshInfo;
 pub use self::recipient::{Certificate, PrivateKey};
 pub(crate) use self::request::KeyUse;
-pub(crate) use self::schedule::Schedule;
+pub(crate) use self::schedule::{KeyTime, Schedule};
 pub use self::set::KeySet;
 pub(crate) use self::subject::Subject;

@@ -19,6 +19,7 @@ pub(crate) struct KeyUse<'a> {
 }
 
 /// One `[[pssh]]` table or CPIX `DRMSystem`.
+#[derive(Clone)]
 pub(super) struct Request {
     pub system: SystemId,
     /// The one key that it is for, if not all.
@@ -27,6 +28,7 @@ pub(super) struct Request {
     content: Content,
 }
 
+#[derive(Clone)]
 enum Content {
     Generated(BoxFields),
     /// Empty for a system that only a manifest names.
@@ -195,7 +197,7 @@ fn starts_like_pssh_box(bytes: &[u8]) -> bool {
 }
 
 /// The requests of a key file, in its order.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Requests {
     all: Vec<Request>,
     /// For each KID, the indexes of those that are only for it; under `None`, those for every key.

@@ -1,6 +1,7 @@
 //! Which key a track has at which time.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::entry::{KeyEntry, Period, PeriodNumber};
@@ -12,20 +13,30 @@ use crate::id::KeyId;
 use crate::media::TrackKind;
 
 /// The keys of one track, by period.
-pub(crate) struct Schedule<'a> {
+pub(crate) struct Schedule {
     /// At least one, in the order of their periods.
-    keys: Vec<&'a KeyEntry>,
+    keys: Vec<Arc<KeyEntry>>,
     /// Whether each key is for a period, not one for all times.
     is_by_period: bool,
     /// The times of the periods, if a CPIX document gives them.
-    periods: &'a [Period],
+    periods: Arc<[Period]>,
     /// The length of a period otherwise.
     rotate: Option<Duration>,
+    /// Whether each fragment names its key.
+    rotates: bool,
+}
+
+/// A moment of a live stream.
+#[derive(Clone, Copy)]
+pub(crate) struct KeyTime {
+    pub since_start: Duration,
+    /// Since the Unix epoch.
+    pub date: Duration,
 }
 
 /// The key of one CPIX period.
 struct PeriodKey<'a> {
-    key: &'a KeyEntry,
+    key: &'a Arc<KeyEntry>,
     /// The media time at which the period ends.
     end: Duration,
 }
@@ -55,7 +66,7 @@ impl KeySet {
         &self,
         track: Subject<'_>,
         rotate: Option<Duration>,
-    ) -> Result<Schedule<'_>> {
+    ) -> Result<Schedule> {
         if let Some(error) = &self.rules_error {
             return Err(error.to_error().in_file(self.name()));
         }
@@ -70,16 +81,60 @@ impl KeySet {
 
         // A key without a period is for all times.
         let is_by_period = keys.iter().all(|key| key.period.is_some());
+        let periods = match is_by_period {
+            true => self.periods.clone(),
+            false => Arc::default(),
+        };
         Ok(Schedule {
+            rotates: keys.len() > 1 || periods.len() > 1,
             keys,
             is_by_period,
-            periods: if is_by_period { &self.periods } else { &[] },
+            periods,
             rotate,
         })
     }
 
+    /// The one key that `track` has at `time`. A live stream has no end, so its keys are not gone
+    /// through again: a period without one is an error.
+    pub(crate) fn live_schedule(
+        &self,
+        track: Subject<'_>,
+        rotate: Option<Duration>,
+        time: KeyTime,
+    ) -> Result<Schedule> {
+        let all = self.schedule(track, rotate)?;
+
+        let key = match (
+            all.periods.first(),
+            periods_before(time.since_start, rotate),
+        ) {
+            (Some(first), _) if first.is_date => {
+                let period = all.period_at(time.date);
+                period.map_err(|_| uncovered_date(time.date))?.key
+            }
+            (Some(_), _) => all.period_at(time.since_start)?.key,
+            (None, Some(period)) if all.is_by_period => {
+                let key = period.try_into().ok().and_then(|own| all.key_of(own));
+                key.ok_or_else(|| self.no_key_in_period(period))?
+            }
+            (None, _) => return Ok(all),
+        };
+
+        Ok(Schedule {
+            rotates: true,
+            ..Schedule::fixed(key)
+        })
+    }
+
+    fn no_key_in_period(&self, period: u128) -> Error {
+        let name = printable(self.name());
+        let message = format!("{name} has no key for period {period} of this track");
+
+        Error::new(Code::OutsideKeyScope, message).advise("Add each period's key before it starts")
+    }
+
     /// The one best entry for `track` in each period, in order.
-    fn keys_by_period(&self, track: Subject<'_>) -> Result<Vec<&KeyEntry>> {
+    fn keys_by_period(&self, track: Subject<'_>) -> Result<Vec<Arc<KeyEntry>>> {
         let mut keys = BTreeMap::new();
 
         for entry in self.best_matches(track, track.size.pixels()) {
@@ -87,7 +142,7 @@ impl KeySet {
                 return Err(self.cannot_evaluate(track, unknown));
             }
 
-            let first: &KeyEntry = keys.entry(entry.period).or_insert(entry);
+            let first = *keys.entry(entry.period).or_insert(entry);
 
             // A key for all times competes with that of any period.
             let rival = if keys.len() > 1 && keys.contains_key(&None) {
@@ -101,7 +156,7 @@ impl KeySet {
                 return Err(self.tie(track, rival.kid, entry.kid));
             }
         }
-        Ok(keys.into_values().collect())
+        Ok(keys.into_values().cloned().collect())
     }
 
     fn no_key_for(&self, track: Subject<'_>) -> Error {
@@ -163,32 +218,32 @@ fn periods_before(time: Duration, length: Option<Duration>) -> Option<u128> {
     time.as_nanos().checked_div(length?.as_nanos())
 }
 
-impl<'a> Schedule<'a> {
+impl Schedule {
     /// One key for all times, whatever period it has.
-    pub fn fixed(entry: &'a KeyEntry) -> Self {
+    pub fn fixed(entry: &Arc<KeyEntry>) -> Self {
         Self {
-            keys: vec![entry],
+            keys: vec![entry.clone()],
             is_by_period: false,
-            periods: &[],
+            periods: Arc::default(),
             rotate: None,
+            rotates: false,
         }
     }
 
-    pub fn first(&self) -> &'a KeyEntry {
-        self.keys[0]
+    pub fn first(&self) -> &KeyEntry {
+        &self.keys[0]
     }
 
-    pub fn all(&self) -> impl Iterator<Item = &'a KeyEntry> {
-        self.keys.iter().copied()
+    pub fn all(&self) -> impl Iterator<Item = &KeyEntry> {
+        self.keys.iter().map(Arc::as_ref)
     }
 
     pub fn kids(&self) -> Vec<KeyId> {
         self.all().map(|key| key.kid).collect()
     }
 
-    /// Whether each fragment names its key.
     pub fn rotates(&self) -> bool {
-        self.keys.len() > 1 || self.periods.len() > 1
+        self.rotates
     }
 
     /// Whether it was given periods to go through, all with the same key.
@@ -197,7 +252,7 @@ impl<'a> Schedule<'a> {
     }
 
     /// The key for a fragment that starts at this decoding time.
-    pub fn at(&self, time: Duration) -> Result<&'a KeyEntry> {
+    pub fn at(&self, time: Duration) -> Result<&Arc<KeyEntry>> {
         if !self.periods.is_empty() {
             return Ok(self.period_at(time)?.key);
         }
@@ -205,7 +260,7 @@ impl<'a> Schedule<'a> {
         // After the last key, the first is used again.
         let period = periods_before(time, self.rotate).unwrap_or(0);
         let index = period % self.keys.len() as u128;
-        Ok(self.keys[index as usize])
+        Ok(&self.keys[index as usize])
     }
 
     /// Fails unless the key periods cover all of `start..=last`. Returns whether one key does.
@@ -226,7 +281,7 @@ impl<'a> Schedule<'a> {
     }
 
     /// The CPIX period that the media time `time` lies in.
-    fn period_at(&self, time: Duration) -> Result<PeriodKey<'a>> {
+    fn period_at(&self, time: Duration) -> Result<PeriodKey<'_>> {
         let origin = self.origin_of(time);
         let period_time = origin.saturating_add(time);
 
@@ -264,18 +319,25 @@ impl<'a> Schedule<'a> {
         }
     }
 
-    fn key_of(&self, period: PeriodNumber) -> Option<&'a KeyEntry> {
+    fn key_of(&self, period: PeriodNumber) -> Option<&Arc<KeyEntry>> {
         let index = self
             .keys
             .binary_search_by_key(&Some(period), |key| key.period);
 
-        Some(self.keys[index.ok()?])
+        Some(&self.keys[index.ok()?])
     }
 }
 
 fn uncovered(time: Duration) -> Error {
     let seconds = time.as_secs_f64();
     let message = format!("the CPIX document has no key period for {seconds:.3} s into this track");
+
+    Error::new(Code::OutsideKeyScope, message).advise("Ask the key server for one that covers it")
+}
+
+fn uncovered_date(date: Duration) -> Error {
+    let date = jiff::Timestamp::from_second(date.as_secs() as i64).unwrap_or_default();
+    let message = format!("the CPIX document has no key period for {date}");
 
     Error::new(Code::OutsideKeyScope, message).advise("Ask the key server for one that covers it")
 }

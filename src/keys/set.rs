@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::fmt;
 use std::path::Path;
+use std::sync::Arc;
 
 use super::drm::{self, distinct};
 use super::entry::{KeyEntry, Period};
@@ -17,14 +18,14 @@ use crate::diagnostics::{Error, Result};
 use crate::id::KeyId;
 
 /// Content keys, the tracks and periods they are for, and the DRM systems to signal.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct KeySet {
-    pub(super) entries: Vec<KeyEntry>,
+    pub(super) entries: Vec<Arc<KeyEntry>>,
     /// The index of the first entry with each KID.
     by_kid: HashMap<KeyId, usize>,
     pub(super) requests: Requests,
     /// The times of a CPIX document's periods, in order; empty if they have none.
-    pub(super) periods: Vec<Period>,
+    pub(super) periods: Arc<[Period]>,
     /// Why these keys cannot be assigned to tracks. Decrypting, which goes by KID, does not mind.
     pub(super) rules_error: Option<DeferredError>,
     /// Why its signalling cannot go into a manifest.
@@ -39,6 +40,7 @@ pub struct KeySet {
 }
 
 /// A fault of the key file that is reported only if it comes to matter.
+#[derive(Clone)]
 pub(super) struct DeferredError {
     message: String,
     hint: Option<String>,
@@ -64,6 +66,10 @@ impl DeferredError {
 
 /// Completing a set that has been read.
 impl KeySet {
+    pub(super) fn set_entries(&mut self, entries: Vec<KeyEntry>) {
+        self.entries = entries.into_iter().map(Arc::new).collect();
+    }
+
     /// Checks what no single entry shows, and builds the look-ups.
     pub(super) fn checked(mut self) -> Result<Self> {
         self.find_leaks();
@@ -79,7 +85,7 @@ impl KeySet {
         let mut first_kids = HashMap::new();
         let mut first_ivs = HashMap::new();
 
-        for entry in &mut self.entries {
+        for entry in self.entries.iter_mut().map(Arc::make_mut) {
             let key = entry.key.expose();
             entry.first_alias = *first_kids.entry(key).or_insert(entry.kid);
 
@@ -166,7 +172,7 @@ impl KeySet {
     }
 
     pub(crate) fn all(&self) -> impl Iterator<Item = &KeyEntry> {
-        self.entries.iter()
+        self.entries.iter().map(Arc::as_ref)
     }
 
     /// Whether it names any DRM system.
@@ -174,7 +180,7 @@ impl KeySet {
         self.requests.iter().next().is_some()
     }
 
-    pub(crate) fn by_kid(&self, kid: KeyId) -> Option<&KeyEntry> {
+    pub(crate) fn by_kid(&self, kid: KeyId) -> Option<&Arc<KeyEntry>> {
         self.by_kid.get(&kid).map(|&index| &self.entries[index])
     }
 
@@ -188,7 +194,7 @@ impl KeySet {
         &self,
         track: Subject<'_>,
         pixels: Pixels,
-    ) -> impl Iterator<Item = &KeyEntry> {
+    ) -> impl Iterator<Item = &Arc<KeyEntry>> {
         let entries = self.entries.iter();
         let matching = entries.filter(move |entry| entry.scope.matches(track, pixels));
         let best_rank = matching.clone().map(|entry| entry.scope.rank).max();

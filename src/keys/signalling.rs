@@ -10,7 +10,7 @@ use crate::protect::Protection;
 pub(crate) const DASH_IF_NAMESPACE: &str = "https://dashif.org/CPS";
 
 /// How samples are protected, and how a player gets their key.
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq)]
 pub(crate) struct Signalling {
     pub protection: Protection,
     /// Whether the track has other keys at other times.

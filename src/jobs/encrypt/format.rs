@@ -10,23 +10,22 @@ use super::webm::{
 };
 use crate::diagnostics::{Code, Log, Result, Warn};
 use crate::io::Source;
-use crate::jobs::container::Format;
-use crate::jobs::remux::Fragmenter;
+use crate::jobs::container::{Container, Format};
 use crate::keys::KeySet;
 use crate::media::{OutputFormat, Track};
 use crate::mp4::Reader;
 use crate::webm::{Encoding, Segment};
 
-/// The one place where a muxer is chosen. `tracks` are those of `fragmenter` that it is to write.
+/// The one place where a muxer is chosen. `tracks` are those of `container` that it is to write.
 pub(crate) fn choose_muxing<'a>(
-    fragmenter: &Fragmenter,
+    container: &Container,
     tracks: &[Track],
     options: &EncryptOptions,
     log: &'a Log<'a>,
 ) -> Result<Box<dyn Muxing + 'a>> {
     Ok(match options.format {
-        OutputFormat::Mp4 => Box::new(Mp4Muxing::new(fragmenter.muxer(options.aux_info))),
-        OutputFormat::Webm => Box::new(WebmMuxing::new(tracks, &fragmenter.reader.container, log)?),
+        OutputFormat::Mp4 => Box::new(Mp4Muxing::new(container.mp4_muxer(options.aux_info))),
+        OutputFormat::Webm => Box::new(WebmMuxing::new(tracks, container, log)?),
     })
 }
 

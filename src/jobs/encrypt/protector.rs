@@ -1,6 +1,7 @@
 //! Protects the tracks of one output. It plans each fragment, and says how they are protected; the
 //! rewriter or the muxer then writes that.
 
+use std::borrow::Cow;
 use std::time::Duration;
 
 use super::measures::Measures;
@@ -17,14 +18,14 @@ use crate::io::Source;
 use crate::jobs::report::{Outcome, TrackReport};
 use crate::keys::pssh::Pssh;
 use crate::keys::signalling::Signalling;
-use crate::keys::{KeyEntry, KeySet, KeyUse, PsshKeys, SizeClass, Subject};
+use crate::keys::{KeyEntry, KeySet, KeyTime, KeyUse, PsshKeys, SizeClass, Subject};
 use crate::media::{Track, TrackIndex, TrackKind};
 use crate::mp4::Node;
 use crate::mp4::protection::marking::{MovieProtection, RunProtection};
 use crate::protect::IvRanges;
 
 pub(crate) struct Protector<'a> {
-    pub keys: &'a KeySet,
+    pub keys: Cow<'a, KeySet>,
     options: &'a EncryptOptions,
     log: &'a Log<'a>,
     tracks: Vec<Track>,
@@ -34,6 +35,8 @@ pub(crate) struct Protector<'a> {
     iv_ranges: IvRanges,
     /// The period of rotation that the last fragment started in.
     period: Option<u128>,
+    /// In a live stream, the time that decides on lead and key in place of the samples' own.
+    live_time: Option<KeyTime>,
     /// Whether a fragment with protected samples has been planned in full.
     pub has_protected: bool,
     /// How many of the input's tracks are to be encrypted. They may have other outputs.
@@ -78,7 +81,7 @@ impl<'a> Protector<'a> {
         }
 
         Ok(Self {
-            keys,
+            keys: Cow::Borrowed(keys),
             options,
             log,
             tracks: Vec::new(),
@@ -86,6 +89,7 @@ impl<'a> Protector<'a> {
             reports: Vec::new(),
             iv_ranges,
             period: None,
+            live_time: None,
             has_protected: false,
             input_tracks: 0,
         })
@@ -121,6 +125,29 @@ impl<'a> Protector<'a> {
         Ok(())
     }
 
+    /// For a live stream: makes `time` that of the fragments to come, and chooses their keys.
+    pub fn go_to(&mut self, time: KeyTime, measures: &Measures) -> Result<()> {
+        self.live_time = Some(time);
+
+        for (track, protector) in self.tracks.iter().zip(&mut self.protectors) {
+            let subject = measures.subject(track);
+            let setup = Setup::choose(track, subject, &self.keys, self.options, self.live_time);
+
+            if let (Some(protector), Some(setup)) = (protector, setup?) {
+                protector.change_setup(setup)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// For a live stream whose key file has changed.
+    pub fn replace_keys(&mut self, keys: KeySet) -> Result<()> {
+        keys.check_for_encrypting()?;
+
+        self.keys = Cow::Owned(keys);
+        Ok(())
+    }
+
     fn protect(
         &self,
         index: TrackIndex,
@@ -132,10 +159,10 @@ impl<'a> Protector<'a> {
                 track,
                 &init.movie.traks[index],
                 subject,
-                self.keys,
+                &self.keys,
                 self.options,
             )?,
-            None => Setup::choose(track, subject, self.keys, self.options)?,
+            None => Setup::choose(track, subject, &self.keys, self.options, self.live_time)?,
         };
 
         setup
@@ -249,11 +276,12 @@ impl<'a> Protector<'a> {
 
         protector
             .current_key
+            .as_ref()
             .map(|key| self.signalling(protector, key))
             .transpose()
     }
 
-    fn signalling(&self, protector: &TrackProtector<'a>, key: &'a KeyEntry) -> Result<Signalling> {
+    fn signalling(&self, protector: &TrackProtector<'a>, key: &KeyEntry) -> Result<Signalling> {
         Ok(Signalling {
             protection: protector.protection(key)?,
             has_fixed_iv: protector.fixed_iv(key).is_some(),
@@ -285,7 +313,12 @@ impl<'a> Protector<'a> {
                 let planned = protector.plan(run, time, source, &mut self.iv_ranges, report);
                 protection =
                     planned.map_err(|error| placed(error, report.id, self.input_tracks))?;
-                keys.extend(protector.current_key.map(|key| protector.use_of(key)));
+                keys.extend(
+                    protector
+                        .current_key
+                        .clone()
+                        .map(|key| (key, protector.scheme())),
+                );
             }
 
             report.count(run.len(), run.byte_count());
@@ -299,7 +332,12 @@ impl<'a> Protector<'a> {
             .any(|run| run.names_key)
         {
             self.follow_rotation(time);
-            plan.pssh = self.pssh(&keys)?;
+
+            let uses = keys.iter().map(|(key, scheme)| KeyUse {
+                key,
+                scheme: *scheme,
+            });
+            plan.pssh = self.pssh(&uses.collect::<Vec<_>>())?;
         }
         self.has_protected |= !keys.is_empty();
         Ok(plan)
@@ -320,6 +358,10 @@ impl<'a> Protector<'a> {
     }
 
     fn switch_time<R: Run + ?Sized>(&self, runs: &[(TrackIndex, &R)]) -> Duration {
+        if let Some(time) = self.live_time {
+            return time.since_start;
+        }
+
         match self.deciding_run(runs) {
             Some((index, run)) => self.tracks[index].timescale.duration(*run.times().start()),
             None => Duration::ZERO,

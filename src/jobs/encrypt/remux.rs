@@ -49,7 +49,7 @@ pub(super) fn run(
     }
 
     let mut writer = FileWriter {
-        muxing: choose_muxing(&fragmenter, &tracks, options, log)?,
+        muxing: choose_muxing(&fragmenter.reader.container, &tracks, options, log)?,
         format: options.format,
         protector,
         tracks,
@@ -173,7 +173,7 @@ impl FileWriter<'_> {
 
         // An MP4 without samples is an init segment.
         if self.fragments > 0 {
-            require_protection(&tracks, self.protector.keys, options, log)?;
+            require_protection(&tracks, &self.protector.keys, options, log)?;
         } else if reader.container.source_movie().is_none() || self.format == OutputFormat::Webm {
             return Err(Error::invalid(
                 "nothing would be encrypted: the input has no frames",

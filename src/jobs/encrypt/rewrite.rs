@@ -230,7 +230,7 @@ impl<'a> Encrypting<'a> {
                 warn_if_audio_is_clear(track, self.log);
             }
         } else {
-            require_protection(&tracks, self.protector.keys, self.options, self.log)?;
+            require_protection(&tracks, &self.protector.keys, self.options, self.log)?;
         }
 
         if let Some(what) = describe_unlisted(self.unlisted_bytes) {

@@ -49,13 +49,13 @@ fn check_trak(trak: &Trak) -> Result<(), String> {
 }
 
 /// `None` for a track that the init segment leaves clear.
-pub(super) fn setup<'a>(
+pub(super) fn setup(
     track: &Track,
     trak: &Trak,
     subject: Subject<'_>,
-    keys: &'a KeySet,
+    keys: &KeySet,
     options: &EncryptOptions,
-) -> Result<Option<Setup<'a>>> {
+) -> Result<Option<Setup>> {
     if !trak.is_encrypted() {
         return Ok(None);
     }
@@ -125,12 +125,12 @@ fn check_options(
     Err(mismatch(conflict))
 }
 
-fn schedule<'a>(
+fn schedule(
     promised: Protection,
     subject: Subject<'_>,
-    keys: &'a KeySet,
+    keys: &KeySet,
     options: &EncryptOptions,
-) -> Result<Schedule<'a>> {
+) -> Result<Schedule> {
     let Protection { kid, mode, .. } = promised;
     let schedule = if keys.has_periods() {
         keys.schedule(subject, options.rotate)?

@@ -2,13 +2,13 @@
 
 use super::options::EncryptOptions;
 use crate::diagnostics::{Code, Error, Result};
-use crate::keys::{KeySet, Schedule, SizeClass, Subject};
+use crate::keys::{KeySet, KeyTime, Schedule, SizeClass, Subject};
 use crate::media::Track;
 use crate::protect::{Mode, Protection, Scheme, has_maps};
 
 /// How one track is encrypted.
-pub(super) struct Setup<'a> {
-    pub schedule: Schedule<'a>,
+pub(super) struct Setup {
+    pub schedule: Schedule,
     pub class: SizeClass,
     pub mode: Mode,
     /// For a lone segment, what its init segment promises.
@@ -17,20 +17,24 @@ pub(super) struct Setup<'a> {
     pub protected_entries: usize,
 }
 
-impl<'a> Setup<'a> {
+impl Setup {
     /// `None` for a track that stays clear.
     pub fn choose(
         track: &Track,
         subject: Subject<'_>,
-        keys: &'a KeySet,
+        keys: &KeySet,
         options: &EncryptOptions,
+        live_time: Option<KeyTime>,
     ) -> Result<Option<Self>> {
         if !options.encrypts(track) {
             return Ok(None);
         }
 
         let has_maps = has_maps(track)?;
-        let schedule = keys.schedule(subject, options.rotate)?;
+        let schedule = match live_time {
+            Some(time) => keys.live_schedule(subject, options.rotate, time)?,
+            None => keys.schedule(subject, options.rotate)?,
+        };
         let scheme = choose_scheme(options.scheme, &schedule)?;
 
         Ok(Some(Self {
@@ -43,7 +47,7 @@ impl<'a> Setup<'a> {
     }
 }
 
-fn choose_scheme(asked: Option<Scheme>, schedule: &Schedule<'_>) -> Result<Scheme> {
+fn choose_scheme(asked: Option<Scheme>, schedule: &Schedule) -> Result<Scheme> {
     let scheme = asked.or(schedule.first().scheme).unwrap_or_default();
 
     for key in schedule.all() {

@@ -1,5 +1,6 @@
 //! Takes one track through its clear lead and its keys, and has the [`Encryptor`] plan each run.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::options::EncryptOptions;
@@ -18,14 +19,14 @@ use crate::protect::{Encryptor, Iv, IvKind, IvRanges, KeyedCipher, Protection, S
 
 pub(super) struct TrackProtector<'a> {
     track: Track,
-    pub setup: Setup<'a>,
+    pub setup: Setup,
     options: &'a EncryptOptions,
     log: &'a Log<'a>,
     encryptor: Encryptor,
     /// The constant IV of keys that bring none.
     constant_iv: Iv,
     /// The key of the latest samples; `None` while they are in the clear lead.
-    pub current_key: Option<&'a KeyEntry>,
+    pub current_key: Option<Arc<KeyEntry>>,
     doubts: Doubts,
 }
 
@@ -41,7 +42,7 @@ struct Doubts {
 impl<'a> TrackProtector<'a> {
     pub fn new(
         track: &Track,
-        setup: Setup<'a>,
+        setup: Setup,
         options: &'a EncryptOptions,
         log: &'a Log<'a>,
     ) -> Result<Self> {
@@ -75,6 +76,21 @@ impl<'a> TrackProtector<'a> {
         };
         protector.check_keys()?;
         Ok(protector)
+    }
+
+    /// Goes on with other keys. The init segment has stated the scheme.
+    pub fn change_setup(&mut self, setup: Setup) -> Result<()> {
+        if setup.mode != self.setup.mode {
+            let message = format!(
+                "the next key is for {}, but the stream has {}",
+                setup.mode.scheme,
+                self.scheme()
+            );
+            return Err(Error::new(Code::SchemeMismatch, message).advise("Keep to one scheme"));
+        }
+
+        self.setup = setup;
+        self.check_keys()
     }
 
     /// Finds now what would go wrong with a later key.
@@ -122,7 +138,7 @@ impl<'a> TrackProtector<'a> {
         self.setup.mode.scheme
     }
 
-    pub fn use_of(&self, key: &'a KeyEntry) -> KeyUse<'a> {
+    pub fn use_of<'k>(&self, key: &'k KeyEntry) -> KeyUse<'k> {
         KeyUse {
             key,
             scheme: self.scheme(),
@@ -238,7 +254,7 @@ impl<'a> TrackProtector<'a> {
         }
 
         let key = self.setup.schedule.at(time)?;
-        self.current_key = Some(key);
+        self.current_key = Some(key.clone());
         self.encryptor
             .set_key(&key.key, self.protection(key)?, self.fixed_iv(key), ranges)
     }

@@ -255,7 +255,12 @@ fn start_writers<'a>(
         track.identity = options.applied(place, &track.identity)?;
 
         let encrypt = &job.options.encrypt;
-        let muxing = choose_muxing(fragmenter, std::slice::from_ref(&track), encrypt, job.log)?;
+        let muxing = choose_muxing(
+            &fragmenter.reader.container,
+            std::slice::from_ref(&track),
+            encrypt,
+            job.log,
+        )?;
 
         let tracks_before = job
             .number

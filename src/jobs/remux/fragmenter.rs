@@ -12,8 +12,6 @@ use crate::io::Source;
 
 use crate::jobs::input::Input;
 use crate::media::{Pace, Packet, Selection, Size, Track, TrackIndex};
-use crate::mp4::mux::Muxer;
-use crate::mp4::protection::aux_info::AuxInfo;
 
 pub(crate) struct Fragmenter {
     pub reader: PacketReader,
@@ -163,14 +161,6 @@ impl Fragmenter {
         match &self.survey {
             Some(survey) => survey.duration,
             None => self.end_time,
-        }
-    }
-
-    /// A muxer that loses nothing of an MP4 input.
-    pub fn muxer(&self, aux_info: AuxInfo) -> Muxer {
-        Muxer {
-            source_movie: self.reader.container.source_movie(),
-            aux_info,
         }
     }
 

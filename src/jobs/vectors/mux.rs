@@ -72,7 +72,7 @@ impl Media {
 
         let tracks = fragmenter.tracks()?;
         Ok(Self {
-            muxer: fragmenter.muxer(AuxInfo::default()),
+            muxer: fragmenter.reader.container.mp4_muxer(AuxInfo::default()),
             main_track: fragmenter.main_track(),
             duration: decoding_end(&fragments, &tracks),
             tracks,

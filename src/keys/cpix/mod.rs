@@ -42,12 +42,12 @@ pub(super) fn parse(text: &str, private_key: Option<&PrivateKey>) -> Result<KeyS
     let usage = content_keys::check_schemes(root).and_then(|()| rules::apply(root, &content_keys));
     match usage {
         Ok(usage) => {
-            keys.entries = usage.entries;
-            keys.periods = usage.periods;
+            keys.set_entries(usage.entries);
+            keys.periods = usage.periods.into();
         }
         // Decrypting goes by KID, so only encrypting fails on rules that cannot be applied.
         Err(error) => {
-            keys.entries = content_keys;
+            keys.set_entries(content_keys);
             keys.rules_error = Some(DeferredError::new(&error));
         }
     }

@@ -27,16 +27,19 @@ pub(super) fn parse(text: &str) -> Result<KeySet> {
     let document = Document::parse(quoted.as_ref().map_or(text, |quoted| quoted))?;
     let top = document.top_table(TOP_FIELDS)?;
 
-    let mut keys = KeySet::default();
+    let mut entries = Vec::new();
     if KEY_FIELDS.iter().any(|name| top.has(name)) {
-        keys.entries = key_entries(&top)?;
+        entries = key_entries(&top)?;
     }
     for table in top.tables("keys", KEY_FIELDS)? {
-        keys.entries.extend(key_entries(&table)?);
+        entries.extend(key_entries(&table)?);
     }
+
+    let mut keys = KeySet::default();
     for table in top.tables("pssh", PSSH_FIELDS)? {
-        keys.requests.push(systems::request(&table, &keys.entries)?);
+        keys.requests.push(systems::request(&table, &entries)?);
     }
+    keys.set_entries(entries);
 
     let lacks_scheme = |url: &String| !url.contains("://") && !url.starts_with('/');
     if keys

@@ -220,7 +220,7 @@ impl Encrypting<'_> {
             }
         }
 
-        require_protection(&reports, self.protector.keys, self.options, self.log)?;
+        require_protection(&reports, &self.protector.keys, self.options, self.log)?;
 
         Ok(reports)
     }
