@@ -73,6 +73,10 @@ impl Demuxer for IvfDemuxer {
         }
 
         let header = source.peek(start, FRAME_HEADER_LEN)?;
+        if header.starts_with(b"DKIF") {
+            return Err(Error::joined_files("IVF file").at(start));
+        }
+
         let len = little_endian(&header[..4]);
         let timestamp = little_endian(&header[4..]);
         limits::SAMPLE_BYTES

@@ -56,6 +56,7 @@ codes! {
     EmptyTrack = "empty-track", Invalid;
 
     UnsupportedInput = "unsupported-input", Unsupported;
+    JoinedFiles = "joined-files", Unsupported;
     LimitExceeded = "limit-exceeded", Unsupported;
     UnsupportedCodec = "unsupported-codec", Unsupported;
     OnlyTrackUnsupported = "only-track-unsupported", Unsupported;
@@ -97,6 +98,8 @@ codes! {
     NotListening = "not-listening", Usage;
     KeysNeeded = "keys-needed", Usage;
     NotForWebm = "not-for-webm", Usage;
+    CannotResume = "cannot-resume", Usage;
+    FolderInUse = "folder-in-use", Usage;
 
     Io = "io", Io;
     Cancelled = "cancelled", Cancelled;

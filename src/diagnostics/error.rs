@@ -117,6 +117,12 @@ impl Error {
             .advise("Run again once nothing is writing to it")
     }
 
+    /// `what` is the start of another file.
+    pub(crate) fn joined_files(what: &str) -> Self {
+        Self::new(Code::JoinedFiles, format!("a second {what} starts here"))
+            .advise("Give each of the joined files its own run")
+    }
+
     pub(crate) fn unsupported(message: impl Into<String>) -> Self {
         Self::new(Code::UnsupportedInput, message)
     }

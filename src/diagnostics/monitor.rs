@@ -29,8 +29,8 @@ pub trait Monitor: Sync {
         let _ = address;
     }
 
-    /// Asked several times a second while receiving RTP: `true` ends the recording and finishes the
-    /// output.
+    /// Asked several times a second while receiving RTP or packaging live: `true` ends the recording
+    /// and finishes the output.
     fn stop_listening(&self) -> bool {
         false
     }

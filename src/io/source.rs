@@ -112,6 +112,18 @@ impl<'a> Source<'a> {
         }
     }
 
+    /// Makes a stream start at `position`, which has been read and not released. Returns whether
+    /// this is one.
+    pub fn restart_at(&mut self, position: u64) -> Result<bool> {
+        let Backing::Stream(spool) = &mut self.backing else {
+            return Ok(false);
+        };
+
+        spool.restart_at(position)?;
+        self.window = Window::default();
+        Ok(true)
+    }
+
     /// Fills `buffer` from `at`, past the cache.
     pub fn read_at(&mut self, at: u64, buffer: &mut [u8]) -> Result<()> {
         check_cancelled(self.monitor)?;

@@ -125,6 +125,28 @@ impl<'a> Spool<'a> {
         Ok(())
     }
 
+    /// Forgets what lies before `position`, which has arrived, and counts from there.
+    pub fn restart_at(&mut self, position: u64) -> Result<()> {
+        match position.checked_sub(self.memory_start) {
+            Some(skip) => {
+                self.memory.copy_within(skip as usize..self.filled, 0);
+                self.filled -= skip as usize;
+                self.memory_start = 0;
+                self.spill = None;
+            }
+            None => {
+                if let Some(spill) = &mut self.spill {
+                    *spill = spill.tail(position).map_err(spill_failed)?;
+                    spill.start = 0;
+                }
+                self.memory_start -= position;
+            }
+        }
+
+        self.released = 0;
+        Ok(())
+    }
+
     /// The caller has checked that the bytes have arrived.
     pub fn read_at(&mut self, at: u64, buffer: &mut [u8]) -> Result<()> {
         let spilled_len = self
@@ -226,5 +248,24 @@ mod tests {
         }
 
         assert!(spool.read_at(0, &mut bytes).is_err());
+    }
+
+    #[test]
+    fn a_restart_counts_from_its_position_in_memory_or_in_the_spill() {
+        for position in [1000, 30 << 20] {
+            let mut spool = Spool::new(Box::new(Counting { position: 0 }));
+            spool.fill((30 << 20) + 1, &Unmonitored).unwrap();
+            spool.restart_at(position).unwrap();
+
+            let mut bytes = vec![0; 31 << 20];
+            spool.fill(bytes.len() as u64, &Unmonitored).unwrap();
+            spool.read_at(0, &mut bytes).unwrap();
+            assert!(
+                bytes
+                    .iter()
+                    .zip(position..)
+                    .all(|(&byte, n)| byte == byte_at(n))
+            );
+        }
     }
 }

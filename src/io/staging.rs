@@ -11,6 +11,9 @@ use super::random::random_bytes;
 /// A job may still be adding files to a folder, which makes one attempt to remove it fail.
 const REMOVAL_ATTEMPTS: usize = 100;
 
+const NAME_START: &str = ".cenc-pack-";
+const NAME_END: &str = ".tmp";
+
 /// Everything staged by this process; `None` once it has been told to give up.
 static UNFINISHED: Mutex<Option<Vec<CreatedPaths>>> = Mutex::new(Some(Vec::new()));
 
@@ -99,7 +102,7 @@ impl Staged {
     ) -> io::Result<(Self, T)> {
         let random = u64::from_ne_bytes(random_bytes()?);
         let created = CreatedPaths {
-            temporary: folder.join(format!(".cenc-pack-{random:016x}.tmp")),
+            temporary: folder.join(format!("{NAME_START}{random:016x}{NAME_END}")),
             parents: missing_folders(folder),
         };
 
@@ -110,6 +113,11 @@ impl Staged {
         list.push(created.clone());
 
         Ok((Self { created }, value))
+    }
+
+    /// Whether a file with this name is staged, or was when its process was killed.
+    pub fn has_name(name: &str) -> bool {
+        name.starts_with(NAME_START) && name.ends_with(NAME_END)
     }
 
     pub fn path(&self) -> &Path {

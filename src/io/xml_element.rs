@@ -5,10 +5,11 @@ use std::io;
 use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesText, Event};
 use roxmltree::Node;
+use serde::{Deserialize, Serialize};
 
 use super::text::fit_for_xml;
 
-#[derive(Clone, PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Element {
     name: String,
     attributes: Vec<(String, String)>,
@@ -88,6 +89,20 @@ impl Element {
         self.attributes
             .extend(value.map(|value| (name.into(), fit_for_xml(&value.to_string()))));
         self
+    }
+
+    pub fn attribute(&self, name: &str) -> Option<&str> {
+        let (_, value) = self.attributes.iter().find(|(own, _)| own == name)?;
+
+        Some(value)
+    }
+
+    /// Of the children with this name, keeps those that `keep` accepts. Returns whether any is left.
+    pub fn retain_children(&mut self, name: &str, mut keep: impl FnMut(&mut Self) -> bool) -> bool {
+        self.children
+            .retain_mut(|own| own.name != name || keep(own));
+
+        self.children.iter().any(|own| own.name == name)
     }
 
     pub fn push(&mut self, child: Self) {

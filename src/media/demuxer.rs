@@ -17,6 +17,11 @@ pub(crate) trait Demuxer: Send {
     /// The first byte of the input that it may still read or point at.
     fn position(&self) -> u64;
 
+    /// Whether the latest packet was the last of a fragment, so that the next may be long in coming.
+    fn is_between_fragments(&self) -> bool {
+        false
+    }
+
     /// After the last packet: the decoding time up to which the container says that a track lasts,
     /// if it says so apart from its packets.
     fn stated_end(&self, _track: TrackIndex) -> Option<Ticks> {

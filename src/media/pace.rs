@@ -1,5 +1,6 @@
 //! How many samples and bits a track has in a second.
 
+use super::packet::Packet;
 use super::time::{Ticks, Timescale};
 
 pub(crate) type FramesASecond = u64;
@@ -22,6 +23,13 @@ struct Group {
 impl Pace {
     pub fn add_bytes(&mut self, bytes: u64) {
         self.bytes = self.bytes.saturating_add(bytes);
+    }
+
+    pub fn add_packets(&mut self, packets: &[Packet]) {
+        for packet in packets {
+            self.add_bytes(packet.payload.len() as u64);
+            self.add_samples(1, packet.duration.unwrap_or(0).into());
+        }
     }
 
     /// Each of them lasts `duration`.

@@ -4,6 +4,8 @@ use std::fmt;
 use std::ops::Range;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 const NANOS_A_SECOND: u64 = 1_000_000_000;
 
 /// A decoding time, or a length of time.
@@ -17,7 +19,7 @@ pub(crate) type SampleTicks = u32;
 pub(crate) type PresentationTime = i64;
 
 /// Ticks a second. Never 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Timescale(pub u32);
 
 impl Timescale {

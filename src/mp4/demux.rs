@@ -201,6 +201,10 @@ impl Demuxer for Mp4Demuxer {
             .map_or(self.reader.position(), |batch| batch.start)
     }
 
+    fn is_between_fragments(&self) -> bool {
+        self.queue.is_empty()
+    }
+
     fn stated_end(&self, track: TrackIndex) -> Option<Ticks> {
         let mut cursors = self.cursors.iter();
 

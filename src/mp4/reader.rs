@@ -313,8 +313,7 @@ impl Reader {
             return Err(error.advise("Give no init segment for it"));
         }
         if self.movie.is_some() {
-            let error = Error::unsupported("a second moov box starts here");
-            return Err(error.advise("Give each of the joined files its own run"));
+            return Err(Error::joined_files("moov box"));
         }
 
         let movie = Movie::parse(moov)?;

@@ -145,7 +145,5 @@ fn require_nothing_after(end: u64, source: &mut Source<'_>) -> Result<()> {
 }
 
 pub(super) fn second_file(header: &Header) -> Error {
-    Error::unsupported("a second Matroska file starts here")
-        .at(header.start)
-        .advise("Give each of the joined files its own run")
+    Error::joined_files("Matroska file").at(header.start)
 }

@@ -30,11 +30,7 @@ impl Fragment {
     pub fn add_to_paces(&self, tracks: &[Track], paces: &mut HashMap<TrackId, Pace>) {
         for packets in &self.runs {
             let pace = paces.entry(tracks[packets[0].track].id).or_default();
-
-            for packet in packets {
-                pace.add_bytes(packet.payload.len() as u64);
-                pace.add_samples(1, packet.duration.unwrap_or(0).into());
-            }
+            pace.add_packets(packets);
         }
     }
 

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 /// Cuts fall on the first key frame in each multiple of the length, so renditions with the same key
 /// frames are cut alike and no drift builds up.
-pub(super) struct Grid {
+pub(crate) struct Grid {
     pub origin: Duration,
     length: Duration,
     /// The first line that no cut has passed.
@@ -18,6 +18,11 @@ impl Grid {
             length,
             next_line: origin.saturating_add(length),
         }
+    }
+
+    /// Whether `time` is at or after a line that has not been passed.
+    pub fn is_due(&self, time: Duration) -> bool {
+        time >= self.next_line
     }
 
     /// The last line at or before `time`, unless that has been passed before.

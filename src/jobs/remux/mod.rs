@@ -15,4 +15,5 @@ mod variants;
 
 pub(crate) use self::fragment::Fragment;
 pub(crate) use self::fragmenter::Fragmenter;
+pub(crate) use self::grid::Grid;
 pub(crate) use self::packets::PacketReader;

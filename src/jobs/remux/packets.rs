@@ -31,7 +31,25 @@ pub(crate) struct PacketReader {
 }
 
 impl PacketReader {
-    pub fn open(input: &mut Input<'_>, mut selection: Selection, log: &Log<'_>) -> Result<Self> {
+    pub fn open(input: &mut Input<'_>, selection: Selection, log: &Log<'_>) -> Result<Self> {
+        Self::open_with(input, selection, false, log)
+    }
+
+    /// For a job that can write a new init segment, so that a stream too may change its format.
+    pub fn open_changeable(
+        input: &mut Input<'_>,
+        selection: Selection,
+        log: &Log<'_>,
+    ) -> Result<Self> {
+        Self::open_with(input, selection, true, log)
+    }
+
+    fn open_with(
+        input: &mut Input<'_>,
+        mut selection: Selection,
+        is_changeable: bool,
+        log: &Log<'_>,
+    ) -> Result<Self> {
         let is_live = input.source.is_stream() || Format::detect(&mut input.source)? == Format::Sdp;
         let container = Container::open(input, &mut selection, log)?;
 
@@ -43,7 +61,7 @@ impl PacketReader {
         let parsed = container
             .tracks
             .iter()
-            .map(|track| ParsedTrack::new(track, passage, !is_live))
+            .map(|track| ParsedTrack::new(track, passage, is_changeable || !is_live))
             .collect();
         let vc1_config = |track: &Track| Vc1Config::of(track.descriptions.first()?);
         Ok(Self {
@@ -153,8 +171,13 @@ impl PacketReader {
         Ok(next)
     }
 
+    /// The same, at the time that the input gives it.
     #[inline]
-    fn next_as_stated(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Packet>> {
+    pub fn next_as_stated(
+        &mut self,
+        source: &mut Source<'_>,
+        log: &Log<'_>,
+    ) -> Result<Option<Packet>> {
         while self.ready.is_empty() && !self.ended {
             let Some(mut packet) = self.demux(source, log)? else {
                 self.finish();
@@ -194,6 +217,18 @@ impl PacketReader {
             }
             packet => packet,
         }
+    }
+
+    /// Makes the input end here. Only the packets that are already read are still given.
+    pub fn end_early(&mut self, log: &Log<'_>) -> Result<()> {
+        self.container.demuxer().end_early(log)
+    }
+
+    /// Whether the latest packet was the last of one of the input's fragments.
+    pub fn is_between_fragments(&mut self) -> bool {
+        self.ready.is_empty()
+            && self.demuxed.is_empty()
+            && self.container.demuxer().is_between_fragments()
     }
 
     fn finish(&mut self) {
