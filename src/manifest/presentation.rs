@@ -2,7 +2,7 @@
 
 use super::choices::{self, Choice};
 use super::rates::{self, Load};
-use super::rendition::Rendition;
+use super::rendition::{Rendition, Storage};
 use crate::media::{BitsASecond, Identity, OutputFormat, TrackKind};
 
 pub(crate) const SUBTITLES_NAME: &str = "subtitles.vtt";
@@ -80,6 +80,10 @@ impl Presentation {
     /// The figure for both manifests. A burst between long segments is in no run that HLS counts,
     /// so it may have to be higher for DASH.
     pub fn peak_bit_rate(&self, rendition: &Rendition) -> BitsASecond {
+        if let Storage::Live { peak_bit_rate, .. } = rendition.storage {
+            return peak_bit_rate;
+        }
+
         let loads = rendition.loads();
         let buffer_seconds = self.longest_segment_seconds();
 

@@ -14,6 +14,7 @@ use crate::media::{
 /// Containers round timestamps, WebM to a millisecond.
 const TOLERANCE_SECONDS: f64 = 0.002;
 
+#[derive(Clone)]
 pub(crate) struct Rendition {
     /// The name of its folder, and its ID in the manifests.
     pub id: String,
@@ -33,13 +34,20 @@ pub(crate) struct Rendition {
     pub signalling: Option<Signalling>,
 }
 
+#[derive(Clone)]
 pub(crate) enum Storage {
     /// An init segment, and a file for each segment.
     Segments,
     /// The segments follow each other from the end of the index on.
     SingleFile { init_len: u64, index: Range<u64> },
+    /// A live stream lists the segments. The rendition has only the first, and these sum up all.
+    Live {
+        peak_bit_rate: BitsASecond,
+        is_aligned: bool,
+    },
 }
 
+#[derive(Clone)]
 pub(crate) struct Segment {
     /// In presentation time.
     pub start: Ticks,
@@ -72,6 +80,10 @@ impl Segment {
 impl Rendition {
     pub fn description(&self) -> &Description {
         &self.track.descriptions[0]
+    }
+
+    pub fn is_live(&self) -> bool {
+        matches!(self.storage, Storage::Live { .. })
     }
 
     pub fn file_names(&self) -> FileNames {
@@ -112,18 +124,29 @@ impl Rendition {
             .is_some_and(|worst| worst < AccessPoint::Open)
     }
 
+    pub fn is_aligned_with(&self, other: &Self) -> bool {
+        match other.storage {
+            Storage::Live { is_aligned, .. } => is_aligned,
+            _ => self.first_misaligned(other).is_none(),
+        }
+    }
+
+    /// How far the starts of its segments may be from those of another rendition.
+    pub fn alignment_tolerance_seconds(&self) -> f64 {
+        // FFmpeg moves video by a few milliseconds when it adds Opus. It is still the same frame.
+        match self.track.kind {
+            TrackKind::Video => (0.5 / self.peak_packet_rate).max(TOLERANCE_SECONDS),
+            _ => TOLERANCE_SECONDS,
+        }
+    }
+
     /// The index of the first segment that `other` does not start at the same time.
     pub fn first_misaligned(&self, other: &Self) -> Option<usize> {
         let start = |rendition: &Self, index: usize| {
             Some(rendition.seconds(rendition.segments.get(index)?.start))
         };
         let common_end = self.end_seconds().min(other.end_seconds());
-
-        // FFmpeg moves video by a few milliseconds when it adds Opus. It is still the same frame.
-        let tolerance = match self.track.kind {
-            TrackKind::Video => (0.5 / self.peak_packet_rate).max(TOLERANCE_SECONDS),
-            _ => TOLERANCE_SECONDS,
-        };
+        let tolerance = self.alignment_tolerance_seconds();
 
         (0..self.segments.len().max(other.segments.len())).find(|&index| {
             match (start(self, index), start(other, index)) {

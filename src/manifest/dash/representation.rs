@@ -41,6 +41,7 @@ pub(super) fn representation(rendition: &Rendition, presentation: &Presentation)
     };
 
     match &rendition.storage {
+        Storage::Live { .. } => {}
         Storage::Segments => element.push(segment_template(timed("SegmentTemplate"), rendition)),
         Storage::SingleFile { init_len, index } => {
             let mut base = timed("SegmentBase").with("indexRange", byte_range(index));
@@ -141,19 +142,31 @@ fn segment_template(template: Element, rendition: &Rendition) -> Element {
     let id = &rendition.id;
     let names = rendition.file_names();
 
-    let mut timeline = Element::new("SegmentTimeline");
-    for run in rendition.segments.chunk_by(|a, b| a.duration == b.duration) {
-        let repeats = Some(run.len() - 1).filter(|&repeats| repeats > 0);
-        let entry = Element::new("S")
-            .with("t", run[0].start)
-            .with("d", run[0].duration);
-        timeline.push(entry.with_any("r", repeats));
-    }
+    let spans: Vec<_> = rendition
+        .segments
+        .iter()
+        .map(|own| own.start..own.end())
+        .collect();
 
     let mut template = template
         .with("initialization", format!("{id}/{}", names.init))
         .with("media", format!("{id}/{}", names.segment("$Number$")))
         .with("startNumber", 1);
-    template.push(timeline);
+    template.push(timeline(&spans));
     template
+}
+
+/// Each of `spans` starts where the one before ends.
+pub(super) fn timeline(spans: &[Range<Ticks>]) -> Element {
+    let duration = |span: &Range<Ticks>| span.end - span.start;
+    let mut timeline = Element::new("SegmentTimeline");
+
+    for run in spans.chunk_by(|a, b| duration(a) == duration(b)) {
+        let repeats = Some(run.len() - 1).filter(|&repeats| repeats > 0);
+        let entry = Element::new("S")
+            .with("t", run[0].start)
+            .with("d", duration(&run[0]));
+        timeline.push(entry.with_any("r", repeats));
+    }
+    timeline
 }

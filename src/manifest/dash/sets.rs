@@ -54,7 +54,7 @@ struct AdaptationSet<'a> {
     renditions: Vec<&'a Rendition>,
 }
 
-pub(super) fn elements(presentation: &Presentation) -> Vec<Element> {
+pub(crate) fn elements(presentation: &Presentation) -> Vec<Element> {
     let mut elements = Vec::new();
 
     for kind in [TrackKind::Video, TrackKind::Audio] {
@@ -151,7 +151,7 @@ impl AdaptationSet<'_> {
         let language = choice.identity().language.tag().filter(|_| has_language);
 
         let (alignment, starts_with_sap) = match first.storage {
-            Storage::Segments => ("segmentAlignment", "startWithSAP"),
+            Storage::Segments | Storage::Live { .. } => ("segmentAlignment", "startWithSAP"),
             Storage::SingleFile { .. } => ("subsegmentAlignment", "subsegmentStartsWithSAP"),
         };
         let is_aligned = choice.renditions.iter().all(|other| {
@@ -159,7 +159,7 @@ impl AdaptationSet<'_> {
                 TrackKind::Video => other.description().codec == first.description().codec,
                 _ => Format::of(other) == self.format,
             };
-            !matters || first.first_misaligned(other).is_none()
+            !matters || first.is_aligned_with(other)
         });
         let access_points: Option<Vec<AccessPoint>> = self
             .renditions

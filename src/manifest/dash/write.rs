@@ -9,9 +9,11 @@ use crate::manifest::presentation::Presentation;
 use crate::manifest::rendition::Storage;
 use crate::media::OutputFormat;
 
+pub(super) const LIVE_PROFILE: &str = "urn:mpeg:dash:profile:isoff-live:2011";
+
 pub(crate) fn manifest(presentation: &Presentation) -> io::Result<Vec<u8>> {
     let profile = match presentation.renditions[0].storage {
-        Storage::Segments => "urn:mpeg:dash:profile:isoff-live:2011",
+        Storage::Segments | Storage::Live { .. } => LIVE_PROFILE,
         Storage::SingleFile { .. } if presentation.format() == OutputFormat::Webm => {
             "urn:mpeg:dash:profile:webm-on-demand:2012"
         }
@@ -26,15 +28,7 @@ pub(crate) fn manifest(presentation: &Presentation) -> io::Result<Vec<u8>> {
         .iter()
         .any(|own| Supplement::of(own.description()).is_some());
 
-    let mut mpd = Element::new("MPD")
-        .with("xmlns", "urn:mpeg:dash:schema:mpd:2011")
-        .with("xmlns:cenc", "urn:mpeg:cenc:2013")
-        .with("xmlns:mspr", "urn:microsoft:playready")
-        .with_any(
-            "xmlns:scte214",
-            has_supplement.then_some("urn:scte:dash:scte214-extensions"),
-        )
-        .with("profiles", profile)
+    let mut mpd = root(profile, has_supplement)
         .with("type", "static")
         .with(
             "mediaPresentationDuration",
@@ -48,6 +42,18 @@ pub(crate) fn manifest(presentation: &Presentation) -> io::Result<Vec<u8>> {
     mpd.to_document()
 }
 
-fn duration(seconds: f64) -> String {
+pub(super) fn root(profile: &str, may_have_supplement: bool) -> Element {
+    Element::new("MPD")
+        .with("xmlns", "urn:mpeg:dash:schema:mpd:2011")
+        .with("xmlns:cenc", "urn:mpeg:cenc:2013")
+        .with("xmlns:mspr", "urn:microsoft:playready")
+        .with_any(
+            "xmlns:scte214",
+            may_have_supplement.then_some("urn:scte:dash:scte214-extensions"),
+        )
+        .with("profiles", profile)
+}
+
+pub(super) fn duration(seconds: f64) -> String {
     format!("PT{seconds:.3}S")
 }

@@ -86,6 +86,13 @@ fn source_of_box(pssh: &Pssh) -> HlsKey {
     HlsKey::new(&uri, &format_of(pssh.system))
 }
 
+/// The `EXT-X-KEY` tags of a media playlist.
+pub(crate) fn key_tags(signalling: &Signalling, key_uri: Option<&str>) -> Vec<String> {
+    let keys = key_attributes(signalling, key_uri, Playlist::Media);
+
+    keys.iter().map(|key| format!("#EXT-X-KEY:{key}")).collect()
+}
+
 /// The attributes of an `EXT-X-KEY` or `EXT-X-SESSION-KEY` for each way to get the key.
 pub(super) fn key_attributes(
     signalling: &Signalling,

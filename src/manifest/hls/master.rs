@@ -121,11 +121,14 @@ fn variant(parts: &[Part<'_>], presentation: &Presentation) -> String {
 
     let main = parts[0].group.members[0];
     let mut line = format!(
-        "#EXT-X-STREAM-INF:BANDWIDTH={},AVERAGE-BANDWIDTH={},CODECS={}",
-        total(&|own| presentation.peak_bit_rate(own)),
-        total(&Rendition::average_bit_rate),
-        quoted(&codecs.join(","))
+        "#EXT-X-STREAM-INF:BANDWIDTH={}",
+        total(&|own| presentation.peak_bit_rate(own))
     );
+    if !main.is_live() {
+        line += &format!(",AVERAGE-BANDWIDTH={}", total(&Rendition::average_bit_rate));
+    }
+    line += &format!(",CODECS={}", quoted(&codecs.join(",")));
+
     if main.track.kind == TrackKind::Video {
         line += &supplemental_codecs(main);
         line += &format!(",RESOLUTION={}", main.track.size());

@@ -1,8 +1,7 @@
 //! Media playlists.
 
-use super::keys::key_attributes;
+use super::keys::key_tags;
 use super::syntax::document;
-use crate::keys::signalling::Playlist;
 use crate::manifest::names::FileNames;
 use crate::manifest::presentation::{Presentation, SUBTITLES_NAME};
 use crate::manifest::rates;
@@ -34,6 +33,7 @@ pub(crate) fn key_frame_playlist(
 
 pub(super) fn has_key_frame_playlist(rendition: &Rendition) -> bool {
     rendition.track.kind == TrackKind::Video
+        && !rendition.is_live()
         && rendition
             .access_point()
             .is_some_and(|worst| worst < AccessPoint::Gradual)
@@ -57,7 +57,9 @@ fn segments(rendition: &Rendition, presentation: &Presentation, extent: Extent) 
     // Where the next segment starts in a single file.
     let mut position = None;
     lines.push(match &rendition.storage {
-        Storage::Segments => format!(r#"#EXT-X-MAP:URI="{}""#, FileNames::MP4.init),
+        Storage::Segments | Storage::Live { .. } => {
+            format!(r#"#EXT-X-MAP:URI="{}""#, FileNames::MP4.init)
+        }
         Storage::SingleFile { init_len, index } => {
             position = Some(index.end);
             let name = FileNames::MP4.single_file;
@@ -70,8 +72,7 @@ fn segments(rendition: &Rendition, presentation: &Presentation, extent: Extent) 
         if let Some(signalling) = &segment.signalling
             && current != Some(signalling)
         {
-            let keys = key_attributes(signalling, presentation.key_uri.as_deref(), Playlist::Media);
-            lines.extend(keys.iter().map(|key| format!("#EXT-X-KEY:{key}")));
+            lines.extend(key_tags(signalling, presentation.key_uri.as_deref()));
             current = Some(signalling);
         }
         lines.push(duration(rendition.seconds(segment.duration)));
@@ -99,7 +100,7 @@ fn start(target_duration: f64) -> Vec<String> {
     ]
 }
 
-fn duration(seconds: f64) -> String {
+pub(super) fn duration(seconds: f64) -> String {
     format!("#EXTINF:{seconds:.6},")
 }
 
