@@ -55,7 +55,7 @@ pub use crate::jobs::decrypt::{DecryptOptions, decrypt};
 pub use crate::jobs::encrypt::{EncryptOptions, encrypt};
 pub use crate::jobs::inspect::{InspectOptions, inspect, inspect_with_page};
 pub use crate::jobs::key_request::{KeyRequestOptions, KeySharing, key_request};
-pub use crate::jobs::package::{PackageOptions, TrackOptions, package};
+pub use crate::jobs::package::{LiveOptions, PackageOptions, TrackOptions, package, package_live};
 pub use crate::jobs::verify::Verifier;
 pub use crate::jobs::{InitSegment, Input, vectors};
 pub use crate::keys::{Certificate, KeySet, PrivateKey};

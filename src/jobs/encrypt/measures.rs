@@ -11,7 +11,7 @@ use crate::id::TrackId;
 use crate::io::Source;
 use crate::jobs::remux::Fragmenter;
 use crate::keys::Subject;
-use crate::media::{Description, Pace, Payload, Size, Ticks, Track};
+use crate::media::{Description, Pace, Packet, Payload, Size, Ticks, Track};
 use crate::mp4::{Reader, SampleTable};
 use crate::webm::{SegmentChild, SegmentReader};
 
@@ -33,6 +33,19 @@ impl Measures {
             paces: fragmenter.paces(),
             descriptions: HashMap::new(),
             is_complete: !fragmenter.is_live(),
+        }
+    }
+
+    /// What `chunks` show of the track of a live stream that they start.
+    pub fn of_start<'p>(track: &Track, chunks: impl Iterator<Item = &'p [Packet]>) -> Self {
+        let mut pace = Pace::default();
+        for packets in chunks {
+            pace.add_packets(packets);
+        }
+
+        Self {
+            paces: HashMap::from([(track.id, pace)]),
+            ..Self::default()
         }
     }
 

@@ -22,7 +22,9 @@ pub use self::job::encrypt;
 pub(crate) use self::measures::Measures;
 pub(crate) use self::muxing::{HeadFacts, Index, Muxing, NewFragment};
 pub use self::options::EncryptOptions;
-pub(crate) use self::outcome::{require_protection, stopped_early, warn_of_absent_kinds};
+pub(crate) use self::outcome::{
+    no_track_to_encrypt, require_protection, stopped_early, warn_of_absent_kinds,
+};
 pub(crate) use self::protector::Protector;
 pub(crate) use self::rewrite::{Encrypting, TablePlan};
 pub(crate) use self::webm::check_webm_options;

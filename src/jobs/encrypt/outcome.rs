@@ -19,7 +19,7 @@ pub(crate) fn stopped_early(error: Error) -> Error {
     error.adding("What came before is kept in the output")
 }
 
-pub(super) fn no_track_to_encrypt() -> Error {
+pub(crate) fn no_track_to_encrypt() -> Error {
     let message = "nothing would be encrypted: there is no audio or video track, or all are left \
         clear or dropped";
 

@@ -15,10 +15,7 @@ pub(super) fn warn(presentation: &Presentation, reports: &[RenditionReport], log
     warn_of_late_single_files(presentation, log);
     warn_of_repeats(presentation, log);
     warn_of_idle_defaults(presentation, reports, log);
-
-    if presentation.format() == OutputFormat::Mp4 {
-        warn_of_apple_scheme(presentation, log);
-    }
+    warn_of_apple_scheme(presentation, log);
 }
 
 fn warn_of_misalignment(presentation: &Presentation, reports: &[RenditionReport], log: &Log<'_>) {
@@ -141,7 +138,11 @@ fn warn_of_repeats(presentation: &Presentation, log: &Log<'_>) {
     }
 }
 
-fn warn_of_idle_defaults(presentation: &Presentation, reports: &[RenditionReport], log: &Log<'_>) {
+pub(super) fn warn_of_idle_defaults(
+    presentation: &Presentation,
+    reports: &[RenditionReport],
+    log: &Log<'_>,
+) {
     let media = presentation
         .renditions
         .iter()
@@ -164,7 +165,11 @@ fn warn_of_idle_defaults(presentation: &Presentation, reports: &[RenditionReport
 }
 
 /// Apple's HLS authoring rules forbid counter mode (13.11), and HLS has no method for `cbc1`.
-fn warn_of_apple_scheme(presentation: &Presentation, log: &Log<'_>) {
+pub(super) fn warn_of_apple_scheme(presentation: &Presentation, log: &Log<'_>) {
+    if presentation.format() != OutputFormat::Mp4 {
+        return;
+    }
+
     let renditions = presentation.renditions.iter();
     let mut schemes = renditions
         .filter(|own| {

@@ -12,6 +12,10 @@ pub(super) fn warn(presentation: &Presentation, log: &Log<'_>) {
     let key_uri = presentation.key_uri.as_deref();
     let segments = presentation.renditions.iter().flat_map(|own| &own.segments);
 
+    // Of a live stream only the first keys are known.
+    let is_fixed_live_uri = presentation.renditions[0].is_live()
+        && key_uri.is_some_and(|uri| !uri.to_lowercase().contains("{kid}"));
+
     let mut kids_by_uri = HashMap::new();
     for signalling in segments.filter_map(|own| own.signalling.as_deref()) {
         warn_if_overruled(signalling, key_uri, log);
@@ -32,9 +36,10 @@ pub(super) fn warn(presentation: &Presentation, log: &Log<'_>) {
             }
 
             // One that holds a vendor's box may well be for several keys.
-            if !source.uri.starts_with("data:")
-                && *kids_by_uri.entry(source.uri).or_insert(protection.kid) != protection.kid
-            {
+            let is_address = !source.uri.starts_with("data:");
+            let is_shared =
+                *kids_by_uri.entry(source.uri).or_insert(protection.kid) != protection.kid;
+            if is_address && (is_shared || (signalling.rotates && is_fixed_live_uri)) {
                 let message = "the key URI is the same for several keys, so a server cannot tell which is wanted";
                 log.advise(Warn::KeyUri, message, "Put {kid} in it");
             }

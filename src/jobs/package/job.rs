@@ -74,10 +74,7 @@ pub fn package(
     let publication =
         publish::plan(staging.path(), folder, &presentation, &manifests).map_err(failed)?;
     if let Some(path) = publication.target_among(&files_read) {
-        let error = Error::usage("the package would replace this file, which is one of its inputs");
-        return Err(error
-            .advise("Choose another folder")
-            .in_file(&path.display().to_string()));
+        return Err(publish::replaces_input(path));
     }
     staging
         .finish(|staging| publication.carry_out(staging))
@@ -96,7 +93,7 @@ pub fn package(
 }
 
 /// The files that the package must not replace.
-fn files_read(inputs: &[Input<'_>], keys: &KeySet) -> Vec<Arc<Handle>> {
+pub(super) fn files_read(inputs: &[Input<'_>], keys: &KeySet) -> Vec<Arc<Handle>> {
     let mut files: Vec<Arc<Handle>> = inputs
         .iter()
         .filter_map(|input| input.file.clone())

@@ -16,9 +16,19 @@ pub(super) fn write(
 ) -> io::Result<Vec<&'static str>> {
     write_file(&folder.join(dash::NAME), &dash::manifest(presentation)?)?;
 
+    if !has_hls(presentation, log) {
+        return Ok(vec![dash::NAME]);
+    }
+
+    write_playlists(presentation, folder)?;
+    Ok(vec![dash::NAME, hls::MASTER_NAME])
+}
+
+/// Warns if it is the scheme that rules HLS out.
+pub(super) fn has_hls(presentation: &Presentation, log: &Log<'_>) -> bool {
     // HLS has no WebM segments.
     if presentation.format() == OutputFormat::Webm {
-        return Ok(vec![dash::NAME]);
+        return false;
     }
 
     let protected = presentation
@@ -30,11 +40,9 @@ pub(super) fn write(
         let message =
             format!("HLS has no method for {scheme}, so only the DASH manifest is written");
         log.advise(Warn::NoHls, message, "Use cenc or cbcs to get both");
-        return Ok(vec![dash::NAME]);
+        return false;
     }
-
-    write_playlists(presentation, folder)?;
-    Ok(vec![dash::NAME, hls::MASTER_NAME])
+    true
 }
 
 fn write_playlists(presentation: &Presentation, folder: &Path) -> io::Result<()> {

@@ -4,6 +4,7 @@ mod doubts;
 mod hls_doubts;
 mod inputs;
 mod job;
+mod live;
 mod manifests;
 mod names;
 mod options;
@@ -17,6 +18,7 @@ mod track_options;
 mod track_writer;
 
 pub use self::job::package;
+pub use self::live::{LiveOptions, package_live};
 pub use self::options::PackageOptions;
 pub use self::report::{PackageReport, RenditionReport};
 pub use self::track_options::TrackOptions;

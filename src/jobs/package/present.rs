@@ -68,7 +68,12 @@ pub(super) fn present(
     Ok((presentation, reports))
 }
 
-fn report(name: &str, input: &str, identity: &Identity, track: TrackReport) -> RenditionReport {
+pub(super) fn report(
+    name: &str,
+    input: &str,
+    identity: &Identity,
+    track: TrackReport,
+) -> RenditionReport {
     RenditionReport {
         name: name.into(),
         input: printable(input),
@@ -83,7 +88,7 @@ fn report(name: &str, input: &str, identity: &Identity, track: TrackReport) -> R
 }
 
 /// These depend on all tracks.
-fn add_rates_and_defaults(reports: &mut [RenditionReport], presentation: &Presentation) {
+pub(super) fn add_rates_and_defaults(reports: &mut [RenditionReport], presentation: &Presentation) {
     let media_rates = presentation
         .renditions
         .iter()

@@ -4,8 +4,12 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
+use crate::diagnostics::Error;
 use crate::io::Publication;
 use crate::manifest::{FileNames, Presentation, SUBTITLES_NAME, dash, hls};
+
+/// The file from which a later run goes on with a live package.
+pub(super) const STATE_NAME: &str = ".live.json";
 
 /// `manifests` are the names of those in `staging`.
 pub(super) fn plan(
@@ -15,7 +19,7 @@ pub(super) fn plan(
     manifests: &[&str],
 ) -> io::Result<Publication> {
     let mut publication = Publication::default();
-    for name in [dash::NAME, hls::MASTER_NAME] {
+    for name in [dash::NAME, hls::MASTER_NAME, STATE_NAME] {
         publication.remove(folder.join(name));
     }
 
@@ -58,7 +62,13 @@ fn add_rendition(
     Ok(())
 }
 
-fn is_ours(name: &str) -> bool {
+pub(super) fn replaces_input(path: &Path) -> Error {
+    Error::usage("the package would replace this file, which is one of its inputs")
+        .advise("Choose another folder")
+        .in_file(&path.display().to_string())
+}
+
+pub(super) fn is_ours(name: &str) -> bool {
     let is_media = FileNames::MP4.include(name) || FileNames::WEBM.include(name);
 
     is_media

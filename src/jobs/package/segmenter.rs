@@ -180,6 +180,21 @@ fn segment_container(
     })
 }
 
+pub(super) fn warn_not_packaged(id: TrackId, why: &str, log: &Log<'_>) {
+    log.warn(
+        Warn::NotCarried,
+        format!("track {id} is not packaged: {why}"),
+    );
+}
+
+pub(super) fn warn_of_unfit_tracks(reader: &PacketReader, log: &Log<'_>) {
+    for track in &reader.selection.dropped {
+        if let Some(why) = &track.why_unfit {
+            warn_not_packaged(track.id, why, log);
+        }
+    }
+}
+
 /// Warns of each track that is neither audio, video nor subtitles.
 fn start_subtitles(
     reader: &PacketReader,
@@ -187,17 +202,8 @@ fn start_subtitles(
     options: &InputOptions<'_>,
     log: &Log<'_>,
 ) -> Result<Vec<ForTrack<Gathered>>> {
-    let warn = |id: TrackId, why: &str| {
-        log.warn(
-            Warn::NotCarried,
-            format!("track {id} is not packaged: {why}"),
-        );
-    };
-    for track in &reader.selection.dropped {
-        if let Some(why) = &track.why_unfit {
-            warn(track.id, why);
-        }
-    }
+    let warn = |id: TrackId, why: &str| warn_not_packaged(id, why, log);
+    warn_of_unfit_tracks(reader, log);
 
     let mut texts = Vec::new();
     for (index, track) in reader.container.tracks.iter().enumerate() {
