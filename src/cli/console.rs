@@ -104,6 +104,11 @@ impl Console {
         }
     }
 
+    /// From now on, the first Ctrl-C ends the inputs and not the process.
+    pub fn start_recording(&self) {
+        self.signals.start_recording();
+    }
+
     /// Prints a report: as JSON if that was asked for, or else as `write_text` writes it.
     pub fn report(
         &self,
@@ -182,7 +187,7 @@ impl Monitor for InputMonitor<'_> {
     }
 
     fn listening(&self, address: SocketAddr) {
-        self.console.signals.start_recording();
+        self.console.start_recording();
 
         if !self.console.quiet {
             let line = format!("listening for RTP on {address}; Ctrl-C ends the recording");

@@ -25,6 +25,15 @@ impl PrivateKeyArg {
     }
 
     pub fn load_keys(&self, key_file: &Path, console: &Console) -> Result<KeySet> {
+        Ok(self.load_both(key_file, console)?.0)
+    }
+
+    /// The keys, and what opens their file.
+    pub fn load_both(
+        &self,
+        key_file: &Path,
+        console: &Console,
+    ) -> Result<(KeySet, Option<PrivateKey>)> {
         let private_key = self
             .private_key
             .as_deref()
@@ -38,7 +47,7 @@ impl PrivateKeyArg {
         if private_key.is_some() && !keys.came_encrypted() {
             console.warn("--private-key has no effect: the keys came unencrypted");
         }
-        Ok(keys)
+        Ok((keys, private_key))
     }
 }
 

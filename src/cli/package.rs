@@ -1,16 +1,17 @@
 //! `cenc-pack package`.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use cenc_pack::reports::{PackageReport, RenditionReport};
-use cenc_pack::{OutputFormat, PackageOptions, TrackKind, TrackOptions};
+use cenc_pack::{LiveOptions, OutputFormat, PackageOptions, TrackKind, TrackOptions};
 use indicatif::HumanCount;
 
 use crate::console::Console;
 use crate::encrypt::Common;
 use crate::summary::{self, counted};
-use crate::values::{self, positive_seconds};
+use crate::values::{self, positive_seconds, seconds};
 use crate::verdict::{Result, Verdict};
 use crate::{files, hints, paths};
 
@@ -21,7 +22,8 @@ Examples:
   cenc-pack package -k k.toml --key-uri 'https://keys.example.com/{kid}' --out-dir site in.mp4
   cenc-pack package -k k.toml --format webm --out-dir site in.webm
   cenc-pack package -k k.toml --single-file --out-dir site film.mkv film.de.srt
-  cenc-pack package -k k.toml --track audio-2:lang=de --track audio-3:drop --out-dir site in.mkv";
+  cenc-pack package -k k.toml --track audio-2:lang=de --track audio-3:drop --out-dir site in.mkv
+  encoder | cenc-pack package -k k.toml --live --resume --chunk 0.2 --out-dir site -";
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -48,6 +50,41 @@ pub struct Args {
     tracks: Vec<TrackOptions>,
     #[command(flatten)]
     common: Common,
+    #[command(flatten)]
+    live: LiveArgs,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Live")]
+#[group(skip)]
+struct LiveArgs {
+    /// Publish each segment as it is made, until the inputs end or Ctrl-C
+    #[arg(long, conflicts_with = "single_file")]
+    live: bool,
+    /// How much stays listed; 0 keeps everything [default: 60]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, requires = "live")]
+    window: Option<Duration>,
+    /// Low latency: segments grow by chunks of this length, which are HLS parts too
+    #[arg(long, value_name = "SECONDS", value_parser = positive_seconds, requires = "live")]
+    chunk: Option<Duration>,
+    /// Where DASH players ask the time; without it the MPD states the time
+    #[arg(long, value_name = "URL", requires = "live")]
+    time_url: Option<String>,
+    /// Go on with the live package in the folder, and leave it open at the end
+    #[arg(long, requires = "live")]
+    resume: bool,
+}
+
+impl LiveArgs {
+    fn options(self) -> Option<LiveOptions> {
+        let mut options = LiveOptions::default();
+        options.window = self.window.unwrap_or(options.window);
+        options.chunk = self.chunk;
+        options.time_url = self.time_url;
+        options.resume = self.resume;
+
+        self.live.then_some(options)
+    }
 }
 
 pub fn run(args: Args, console: &Console) -> Result<Verdict> {
@@ -66,7 +103,7 @@ pub fn run(args: Args, console: &Console) -> Result<Verdict> {
         return Err(message.into());
     }
 
-    let keys = args.common.private_key.load_keys(key_file, console)?;
+    let (keys, opener) = args.common.private_key.load_both(key_file, console)?;
     for (name, path) in [("key file", Some(key_file)), ("private key", private_key)] {
         if path.is_some_and(|path| is_inside(path, &args.out_dir)) {
             console.warn(&format!(
@@ -89,8 +126,15 @@ pub fn run(args: Args, console: &Console) -> Result<Verdict> {
         inputs.push(args.common.input(path)?.monitor(monitor));
     }
 
-    let report = cenc_pack::package(inputs, &args.out_dir, &keys, &options)
-        .map_err(|error| hints::offer_salvage(error, options.encrypt.salvage))?;
+    let report = match args.live.options() {
+        Some(mut live) => {
+            live.private_key = opener.map(Arc::new);
+            console.start_recording();
+            cenc_pack::package_live(inputs, &args.out_dir, &keys, &options, &live)
+        }
+        None => cenc_pack::package(inputs, &args.out_dir, &keys, &options),
+    };
+    let report = report.map_err(|error| hints::offer_salvage(error, options.encrypt.salvage))?;
 
     console.summary(&report, &summary_lines(&args.out_dir, &report))?;
     Ok(Verdict::Fine)

@@ -1,5 +1,5 @@
-//! SIGINT, SIGTERM and SIGHUP: they end an RTP recording properly, and abort anything else
-//! without leaving an unfinished file.
+//! SIGINT, SIGTERM and SIGHUP: they end an RTP recording or a live package properly, and abort
+//! anything else without leaving an unfinished file.
 
 use std::ffi::c_int;
 use std::io::{self, IsTerminal};
