@@ -46,6 +46,10 @@ pub(crate) struct ListedTrack {
     pub segments: Vec<ListedSegment>,
     /// Whether the times of its segments are only nominal (ISO/IEC 23009-1, 7.2.1).
     pub has_nominal_times: bool,
+    /// Whether its manifest is still being written.
+    pub is_live: bool,
+    /// Whether its manifest has other periods, which may hide some of it.
+    pub is_among_periods: bool,
     pub claims: Claims,
 }
 

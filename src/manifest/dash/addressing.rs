@@ -75,6 +75,11 @@ impl<'a> Addressing<'a> {
         self.seconds(self.presentation_time_offset)
     }
 
+    /// Whether segments are listed before they are whole.
+    pub fn lists_ahead(&self) -> bool {
+        self.elements.text("availabilityTimeComplete") == Some("false")
+    }
+
     fn seconds(&self, ticks: Ticks) -> f64 {
         ticks as f64 / self.timescale
     }

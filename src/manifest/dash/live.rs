@@ -12,7 +12,7 @@ use crate::manifest::live::{Anchor, LivePeriod, LiveSegment, LiveStream, Timing}
 use crate::manifest::names::FileNames;
 use crate::media::Ticks;
 
-/// Time for a player to learn of a segment and fetch it.
+/// Time for a player to fetch a segment that it has learnt of.
 const FETCH_TIME: Duration = Duration::from_millis(500);
 
 pub(crate) fn live_manifest(
@@ -34,9 +34,10 @@ pub(crate) fn live_manifest(
         return mpd.to_document();
     }
 
+    let update_period = stream.target / 2;
     let delay = match timing.chunk {
         Some(chunk) => low_latency(chunk),
-        None => 2 * stream.target + FETCH_TIME,
+        None => stream.target + update_period + FETCH_TIME,
     };
     let depth = timing.window.map(|window| stream.depth(window));
     mpd = mpd
@@ -46,7 +47,7 @@ pub(crate) fn live_manifest(
             Anchor::date_text(stream.anchor.date),
         )
         .with("publishTime", Anchor::date_text(date))
-        .with("minimumUpdatePeriod", length(stream.target / 2))
+        .with("minimumUpdatePeriod", length(update_period))
         .with_any("timeShiftBufferDepth", depth.map(length))
         .with("suggestedPresentationDelay", length(delay));
 
@@ -113,10 +114,14 @@ fn period(
     });
 
     let start = period.start.saturating_sub(stream.anchor.time);
+    let early_length = stream
+        .early_end(index)
+        .map(|end| length(end.saturating_sub(period.start)));
     (!sets.is_empty()).then(|| {
         Element::of_children("Period", sets)
             .with("id", period.id)
             .with("start", length(start))
+            .with_any("duration", early_length)
     })
 }
 

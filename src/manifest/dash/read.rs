@@ -27,6 +27,8 @@ pub(crate) fn read(text: &str, address: &Address) -> Result<Vec<ListedPeriod>> {
         buffer_seconds: Inherited::only(mpd)
             .seconds("minBufferTime")?
             .unwrap_or(0.0),
+        is_live: mpd.attribute("type") == Some("dynamic"),
+        has_periods: periods.len() > 1 || periods.iter().any(starts_late),
         tracks: 0,
         segments: 0,
     };
@@ -48,7 +50,11 @@ pub(crate) fn read(text: &str, address: &Address) -> Result<Vec<ListedPeriod>> {
     Ok(listed)
 }
 
-/// 5.3.2.1.
+fn starts_late(period: &Node<'_, '_>) -> bool {
+    matches!(Inherited::only(*period).seconds("start"), Ok(Some(start)) if start > 0.0)
+}
+
+/// 5.3.2.1. A period may end before the next starts.
 fn period_durations(mpd: Node<'_, '_>, periods: &[Node<'_, '_>]) -> Result<Vec<Option<f64>>> {
     let mut durations = Vec::new();
     let mut start = 0.0;
@@ -61,7 +67,11 @@ fn period_durations(mpd: Node<'_, '_>, periods: &[Node<'_, '_>]) -> Result<Vec<O
             Some(&next) => Inherited::only(next).seconds("start")?,
             None => Inherited::only(mpd).seconds("mediaPresentationDuration")?,
         };
-        let duration = end.map(|end| end - start).or(period.seconds("duration")?);
+        let durations_given = end
+            .map(|end| end - start)
+            .into_iter()
+            .chain(period.seconds("duration")?);
+        let duration = durations_given.reduce(f64::min);
 
         start += duration.unwrap_or(0.0);
         durations.push(duration);
@@ -72,6 +82,9 @@ fn period_durations(mpd: Node<'_, '_>, periods: &[Node<'_, '_>]) -> Result<Vec<O
 struct Reader<'a> {
     address: &'a Address,
     buffer_seconds: f64,
+    is_live: bool,
+    /// Whether it has several, or has had.
+    has_periods: bool,
     /// How many have been read.
     tracks: u64,
     segments: u64,
@@ -101,6 +114,14 @@ impl Reader<'_> {
         let mut track = addressing.track(&mut self.segments)?;
         track.name = format!("representation {}", printable(id));
         track.content = content(&levels);
+        track.is_live = self.is_live;
+        track.is_among_periods = self.has_periods;
+        if self.is_live && addressing.lists_ahead() {
+            // One is growing, and one is yet to start.
+            track
+                .segments
+                .truncate(track.segments.len().saturating_sub(2));
+        }
         track.claims = Claims::Dash {
             codecs,
             protection: protection(&levels)?,

@@ -49,9 +49,11 @@ fn start(stream: &LiveStream, track: &LiveTrack, timing: Timing<'_>) -> Vec<Stri
     }
 
     if let Some(chunk) = timing.chunk {
-        // All playlists must hold back alike, by three parts (RFC 8216bis, 4.4.3.8).
+        // All playlists must hold back alike, by three parts (RFC 8216bis, 4.4.3.8). A plain
+        // server cannot block a reload, so a player may learn of a part a target duration late.
         let parts = stream.tracks.iter().map(|own| own.longest_part);
-        let hold_back = (parts.fold(chunk, Duration::max) + ROUNDING).saturating_mul(3);
+        let hold_back =
+            (parts.fold(chunk, Duration::max) + ROUNDING).saturating_mul(3) + stream.target;
         let part_target = track.longest_part + ROUNDING;
 
         lines.extend([

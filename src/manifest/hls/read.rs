@@ -195,7 +195,16 @@ pub(crate) fn read_playlist(
         target_duration,
         ..
     } = reader;
+    let has_ended = ["#EXT-X-ENDLIST", "#EXT-X-PLAYLIST-TYPE:VOD"]
+        .iter()
+        .any(|tag| text.contains(tag));
+
+    // A map may be for a segment that has only parts so far.
+    if tracks.len() > 1 && !has_ended {
+        tracks.pop_if(|last| last.segments.is_empty());
+    }
     for track in &mut tracks {
+        track.is_live = !has_ended;
         track.content = content;
         track.claims = Claims::Hls { target_duration };
     }

@@ -158,6 +158,18 @@ impl LiveStream {
             .any(|(id, _)| self.segments_in(0, id).next().is_some())
     }
 
+    /// Where the media of the period at `index` ends, if that is well before the next starts.
+    pub fn early_end(&self, index: usize) -> Option<Duration> {
+        const MAX_SHORTFALL: Duration = Duration::from_millis(300);
+
+        let next_start = self.periods.get(index + 1)?.start;
+        let members = self.periods[index].members.iter();
+        let lasts = members.filter_map(|(id, _)| self.segments_in(index, id).last());
+
+        let end = lasts.map(LiveSegment::end_time).max()?;
+        (end + MAX_SHORTFALL < next_start).then_some(end)
+    }
+
     /// The segments of a track that the period at `index` has. One that lies across the border of
     /// two periods is in both.
     pub fn segments_in(&self, index: usize, id: &str) -> impl Iterator<Item = &LiveSegment> {

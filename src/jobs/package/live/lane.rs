@@ -130,14 +130,20 @@ impl Lane {
         }
     }
 
-    /// Raises the peak bit rate. HLS counts no segment under half the target (RFC 8216, 4.1).
+    /// Raises the peak bit rate. HLS counts no segment under half the target (RFC 8216, 4.1), unless
+    /// there is no other.
     pub fn add_whole(&mut self, segment: &LiveSegment, target: Duration) {
         let Some(Storage::Live { peak_bit_rate, .. }) = self.storage() else {
             return;
         };
 
+        let shortest = if *peak_bit_rate == 0 {
+            Duration::ZERO
+        } else {
+            target / 2
+        };
         let rate = rates::average(&[Load {
-            seconds: segment.duration().max(target / 2).as_secs_f64(),
+            seconds: segment.duration().max(shortest).as_secs_f64(),
             bytes: segment.bytes,
         }]);
         *peak_bit_rate = rate.max(*peak_bit_rate);

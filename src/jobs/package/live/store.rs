@@ -124,7 +124,8 @@ impl Store {
             return Ok(1);
         }
 
-        // A file that was written but never listed may have been seen, so its name is not reused.
+        // No name is used again that a player may have seen: of a file that was never listed, or of
+        // the one that the MPD has foretold.
         let written = names
             .iter()
             .filter_map(|name| match self.names.live_file(name)? {
@@ -132,7 +133,10 @@ impl Store {
                     Some(number)
                 }
             });
-        Ok(written.chain(listed).max().unwrap_or(0).min(1 << 62) + 1)
+        Ok(written
+            .chain(listed)
+            .max()
+            .map_or(1, |last| last.min(1 << 62) + 2))
     }
 
     fn clear(&self, id: &str, names: &[String]) -> Result<()> {

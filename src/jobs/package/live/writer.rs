@@ -85,6 +85,10 @@ impl<'a> Writer<'a> {
     }
 
     pub fn start_run(&mut self, mut first: FirstSegment<'_>) -> Result<()> {
+        // The MPD has foretold the next number as one of the run before.
+        if self.job.live.chunk.is_some() {
+            self.number += 1;
+        }
         self.run.first = self.number;
 
         if let Some(track) = first.track.take() {
@@ -117,8 +121,10 @@ impl<'a> Writer<'a> {
 
     fn write_first(&mut self, first: FirstSegment<'_>) -> Result<()> {
         let mut tally = Tally::default();
-        for packets in first.chunks() {
-            tally.add(packets, &mut Source::bytes(&[]))?;
+        for (index, packets) in first.chunks().enumerate() {
+            // FFmpeg makes the first frame longer, to allow for the priming of audio.
+            let skipped = usize::from(index == 0 && packets.len() > 2);
+            tally.add(&packets[skipped..], &mut Source::bytes(&[]))?;
         }
 
         let mut pieces = Vec::new();

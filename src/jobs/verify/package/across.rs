@@ -23,6 +23,11 @@ pub(super) struct Checked<'m> {
 }
 
 impl Checked<'_> {
+    /// If so, it was read at a moment of its own, and need not have come as far as others.
+    fn is_live(&self) -> bool {
+        self.entry.track.is_live
+    }
+
     /// Counted from the start of its period.
     fn extent_in_period(&self) -> Option<Named> {
         let Claims::Dash { period_start, .. } = self.entry.track.claims else {
@@ -46,7 +51,9 @@ pub(super) fn check_period(period: &Period, checked: &[Checked<'_>], findings: &
             .filter(|own| own.entry.track.content == Content::Media);
         let tracks: Option<Vec<Named>> = media.map(Checked::extent_in_period).collect();
 
-        extents::check_ladder(tracks.as_deref().unwrap_or_default(), report);
+        if !checked[set.clone()].iter().any(Checked::is_live) {
+            extents::check_ladder(tracks.as_deref().unwrap_or_default(), report);
+        }
         match (&mut all, tracks) {
             (Some(all), Some(tracks)) => all.extend(tracks),
             _ => all = None,
@@ -71,6 +78,13 @@ pub(super) fn check_listings(checked: &[Checked<'_>], folder: &Folder, findings:
         let Some(listed) = by_track.remove(first_file) else {
             continue;
         };
+
+        if listed
+            .iter()
+            .any(|own| own.is_live() || own.entry.track.is_among_periods)
+        {
+            continue;
+        }
 
         let by_manifest = listed.chunk_by(|a, b| a.entry.manifest == b.entry.manifest);
         let named = |parts: &[&Checked<'_>]| {
@@ -126,6 +140,11 @@ impl<'c, 'm> Playlists<'c, 'm> {
 
     pub fn check_master(&self, master: &Master, findings: &mut Findings) {
         let mut videos = Vec::new();
+        let mut all_parts = master
+            .variants
+            .iter()
+            .flat_map(|(_, own)| self.parts(&own.playlist));
+        let is_live = all_parts.any(|own| own.is_live());
 
         for (place, variant) in &master.variants {
             let report = &mut findings.at(*place);
@@ -142,7 +161,7 @@ impl<'c, 'm> Playlists<'c, 'm> {
                 }
             }
             if let Some(rates) = self.variant_rates(variant) {
-                bit_rates::check_variant(&name, variant, rates, report);
+                bit_rates::check_variant(&name, variant, rates, is_live, report);
             }
 
             let parts = self.parts(&variant.playlist);
@@ -153,6 +172,11 @@ impl<'c, 'm> Playlists<'c, 'm> {
             if parts.iter().any(is_video) {
                 videos.extend(whole_extent(parts).map(|extent| (name, extent)));
             }
+        }
+
+        // A live master may announce the key of a segment that is not listed yet.
+        if is_live {
+            return;
         }
 
         let report = &mut findings.at(master.place);

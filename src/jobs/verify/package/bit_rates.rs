@@ -5,7 +5,7 @@ use super::segments::Segment;
 use crate::diagnostics::text::grouped;
 use crate::jobs::verify::findings::Reporter;
 use crate::jobs::verify::rule::{Rule, Severity};
-use crate::manifest::listing::ListedVariant;
+use crate::manifest::listing::{ListedTrack, ListedVariant};
 use crate::manifest::rates::{self, Load};
 use crate::media::BitsASecond;
 
@@ -46,7 +46,7 @@ fn fragment_loads(fragments: &[Span]) -> impl Iterator<Item = Load> {
 }
 
 pub(super) fn check_mpd(
-    name: &str,
+    track: &ListedTrack,
     stated: BitsASecond,
     buffer_seconds: f64,
     loads: &[Load],
@@ -62,10 +62,11 @@ pub(super) fn check_mpd(
         .iter()
         .map(|&load| rates::average(&[load]))
         .fold(peak, BitsASecond::max);
-    if is_too_low || stated as f64 > OVERSTATED * highest as f64 {
+    // The peak of a live track may have left the window.
+    if is_too_low || (!track.is_live && stated as f64 > OVERSTATED * highest as f64) {
         add(
             is_too_low,
-            &format!("the bandwidth of {name}"),
+            &format!("the bandwidth of {}", track.name),
             stated,
             peak,
             report,
@@ -85,6 +86,7 @@ pub(super) fn check_variant(
     name: &str,
     variant: &ListedVariant,
     actual: Rates,
+    is_live: bool,
     report: &mut Reporter<'_>,
 ) {
     let figures = [
@@ -106,9 +108,10 @@ pub(super) fn check_variant(
         };
 
         let is_too_low = EXCESS * (stated as f64) < actual as f64;
-        if is_too_low || stated as f64 > OVERSTATED * actual as f64 {
+        // A live master playlist is read a moment before the segment that raises its figure.
+        if is_too_low || (!is_live && stated as f64 > OVERSTATED * actual as f64) {
             add(
-                is_too_low,
+                is_too_low && !is_live,
                 &format!("the {attribute} of {name}"),
                 stated,
                 actual,
@@ -119,13 +122,13 @@ pub(super) fn check_variant(
 }
 
 fn add(
-    is_too_low: bool,
+    is_error: bool,
     what: &str,
     stated: BitsASecond,
     actual: BitsASecond,
     report: &mut Reporter<'_>,
 ) {
-    let severity = if is_too_low {
+    let severity = if is_error {
         Severity::Error
     } else {
         Severity::Warning

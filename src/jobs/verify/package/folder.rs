@@ -102,8 +102,11 @@ impl Found {
 
     pub fn read_text(&self) -> Result<String> {
         let read = || {
-            limits::TEXT_FILE_BYTES.check(self.len)?;
-            let bytes = self.open()?.source.read_vec(0, self.len as usize)?;
+            // A live manifest may have been replaced since it was found.
+            let mut source = self.open()?.source;
+            let len = source.len().unwrap_or(self.len);
+            limits::TEXT_FILE_BYTES.check(len)?;
+            let bytes = source.read_vec(0, len as usize)?;
 
             let text =
                 text::decode(&bytes).ok_or_else(|| Error::invalid("this is not a manifest"))?;

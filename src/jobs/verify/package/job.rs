@@ -23,7 +23,7 @@ pub(in crate::jobs::verify) fn check<'a>(
     mut keyring: Option<&mut Keyring<'a>>,
     monitor: &dyn Monitor,
 ) -> Result<()> {
-    let (folder, manifests) = manifests::read(path, &mut shared.findings)?;
+    let (folder, mut manifests) = manifests::read(path, &mut shared.findings)?;
 
     let mut measured = HashMap::new();
     for files in files_by_track(&manifests) {
@@ -31,6 +31,8 @@ pub(in crate::jobs::verify) fn check<'a>(
             measured.insert(files.addresses[0].clone(), track);
         }
     }
+
+    manifests.forget_expired(path)?;
 
     let findings = &mut shared.findings;
     let mut checked = Vec::new();
@@ -102,7 +104,7 @@ fn check_track<'m>(
     report: &mut Reporter<'_>,
 ) -> Checked<'m> {
     let track = &entry.track;
-    if segments.is_empty() {
+    if segments.is_empty() && !track.is_live {
         report.add(Rule::FileMissing, || {
             format!("{} lists no segments", track.name)
         });
@@ -134,7 +136,7 @@ fn check_track<'m>(
 
             if let Some(loads) = &checked.loads {
                 bit_rates::check_mpd(
-                    &track.name,
+                    track,
                     bandwidth.unwrap_or(0),
                     *buffer_seconds,
                     loads,

@@ -1,5 +1,6 @@
 //! Finds the manifests of a package, and reads them with the playlists that they name.
 
+use std::collections::HashSet;
 use std::ops::Range;
 use std::path::Path;
 
@@ -120,6 +121,26 @@ fn top_manifests(folder: &Folder, names: Vec<String>) -> Result<Vec<String>> {
 }
 
 impl Manifests {
+    /// Of live tracks, forgets the segments that the manifests at `path` no longer list, since those
+    /// may be deleted.
+    pub fn forget_expired(&mut self, path: &Path) -> Result<()> {
+        if !self.tracks.iter().any(|entry| entry.track.is_live) {
+            return Ok(());
+        }
+
+        let (_, now) = read(path, &mut Findings::default())?;
+        let segments = now.tracks.iter().flat_map(|entry| &entry.track.segments);
+        let listed: HashSet<&Address> = segments.map(|own| &own.part.address).collect();
+
+        for Entry { track, .. } in self.tracks.iter_mut().filter(|own| own.track.is_live) {
+            track
+                .segments
+                .retain(|own| listed.contains(&own.part.address));
+            track.init.take_if(|_| track.segments.is_empty());
+        }
+        Ok(())
+    }
+
     fn add(
         &mut self,
         address: &Address,

@@ -1,6 +1,7 @@
 //! Applies every rule to the files of one track, in their order, and measures them on the way.
 
 use std::collections::HashMap;
+use std::io;
 use std::sync::Arc;
 
 use super::folder::{Folder, Found};
@@ -63,11 +64,16 @@ pub(super) fn scan<'a>(
         let Ok(file) = folder.find(address) else {
             continue;
         };
+        let input = match file.open() {
+            // A live package deletes its old files.
+            Err(error) if error.io_kind() == Some(io::ErrorKind::NotFound) => continue,
+            opened => opened?,
+        };
         if index > 0 {
             meter.check.findings().add_file(&file.name);
         }
 
-        let scanned = scanner.scan(&mut file.open()?.monitor(&monitor), index > 0, &mut meter);
+        let scanned = scanner.scan(&mut input.monitor(&monitor), index > 0, &mut meter);
         if let Some(whole) = meter.end_file(scanned, &file)? {
             measured.insert(address.clone(), whole);
         }
