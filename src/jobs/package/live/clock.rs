@@ -42,6 +42,8 @@ pub(super) struct Clock {
 pub(super) struct Before {
     pub shift: Shift,
     pub end: Duration,
+    /// The longest gap that another track of its input would not take for a jump.
+    pub max_gap: Duration,
 }
 
 impl Shift {
@@ -51,6 +53,11 @@ impl Shift {
         let is_priming = nanos > -NANOS_A_SECOND;
 
         Some(Duration::from_nanos(nanos.max(0).try_into().ok()?)).filter(|_| is_priming)
+    }
+
+    /// Whether the jump from `earlier` to this is so small that other tracks may not have seen it.
+    pub fn is_just_after(self, earlier: Self) -> bool {
+        self.start > earlier.start && self.offset.abs_diff(earlier.offset) < SPREAD.as_nanos()
     }
 
     pub fn apply(self, ticks: Ticks, track: &Track) -> Ticks {
@@ -85,6 +92,7 @@ impl Clock {
 
     /// The shift for a track that starts, or jumps, with `packet`.
     pub fn shift_for(&mut self, packet: &Packet, track: &Track, before: Option<Before>) -> Shift {
+        let own_lead = before.map_or(Duration::ZERO, |before| before.max_gap + SPREAD);
         let Some(anchor) = self.anchor else {
             return self.start(packet, track);
         };
@@ -105,7 +113,7 @@ impl Clock {
         let of_others = self.latest.filter(|&latest| Some(latest) != own);
         let known = of_others
             .filter(|shift| fits(shift, SPREAD, REACH))
-            .or(own.filter(|shift| fits(shift, SPREAD / 10, SPREAD)));
+            .or(own.filter(|shift| fits(shift, SPREAD / 10, own_lead)));
 
         known.unwrap_or_else(|| self.move_to(present, packet, track))
     }

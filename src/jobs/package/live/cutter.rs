@@ -34,6 +34,8 @@ pub(super) struct Cutter {
     /// `None` between two segments.
     segment: Option<OpenSegment>,
     previous_duration: SampleTicks,
+    /// When the latest key packet is presented.
+    last_key: Duration,
     fragments: InputFragments,
 }
 
@@ -69,8 +71,17 @@ impl Cutter {
             arrival: Duration::ZERO,
             segment: None,
             previous_duration: 0,
+            last_key: Duration::ZERO,
             fragments: InputFragments::default(),
         }
+    }
+
+    /// Whether the last packet can be made to last until the decoding time `next`.
+    pub fn can_bridge(&self, next: Ticks, max_length: Duration) -> bool {
+        self.segment.as_ref().is_some_and(|segment| {
+            let ticks = next.saturating_sub(segment.first_decode_time);
+            self.track.timescale.duration(ticks) + ROUNDING < max_length
+        })
     }
 
     /// Returns what `packet` shows to be whole. A segment is cut before it lasts `max_length`.
@@ -100,7 +111,10 @@ impl Cutter {
             self.fragments.any_lacked_key |= !packet.is_key;
         }
         if self.segment.is_none() {
-            self.grid.pass(time + self.slack());
+            self.grid.pass(time + self.slack(time));
+        }
+        if packet.is_key {
+            self.last_key = time;
         }
 
         let segment = self.segment.get_or_insert(OpenSegment {
@@ -179,16 +193,17 @@ impl Cutter {
         last.duration = Some(guesses.into_iter().find(is_likely).unwrap_or(1));
     }
 
-    fn slack(&self) -> Duration {
+    /// For a key packet at `time`. Where they come often, the next is nearer to the cut.
+    fn slack(&self, time: Duration) -> Duration {
         match self.track.kind {
-            TrackKind::Video => slack(self.length),
+            TrackKind::Video => slack(self.length).min(time.saturating_sub(self.last_key) / 2),
             _ => ROUNDING,
         }
     }
 
     /// Whether a key packet at `time` starts a segment.
     fn is_due(&self, time: Duration) -> bool {
-        let time = time + self.slack();
+        let time = time + self.slack(time);
         let lasted = self
             .segment
             .as_ref()

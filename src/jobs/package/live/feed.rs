@@ -2,6 +2,7 @@
 
 use std::mem;
 
+use super::clock::Shift;
 use super::context::Context;
 use super::roster::Announcement;
 use super::track_feed::TrackFeed;
@@ -19,6 +20,7 @@ pub(super) struct Feed<'a> {
     tracks: Vec<TrackFeed<'a>>,
     /// How many files have started in the input.
     files: u64,
+    shift: Option<Shift>,
 }
 
 /// One of the files that follow each other in an input.
@@ -34,6 +36,7 @@ impl<'a> Feed<'a> {
             job,
             tracks: Vec::new(),
             files: 0,
+            shift: None,
         }
     }
 
@@ -151,7 +154,7 @@ impl<'a> Feed<'a> {
         while let Some(mut packet) = reader.next_as_stated(&mut input.source, self.job.log)? {
             if let Some(index) = feeds[packet.track] {
                 own_bytes(&mut packet, input)?;
-                self.tracks[index].push(packet, reader)?;
+                self.tracks[index].push(packet, reader, &mut self.shift)?;
             }
 
             if reader.is_between_fragments() {

@@ -145,7 +145,7 @@ impl Situation<'_> {
             Some(_) if lane.coming.is_some() || lane.next_run().count() < lane.waiting.len() => {
                 true
             }
-            Some(_) => self.reaches(lane, start),
+            Some(_) => self.reaches(lane, start) || lane.is_full(self.max_length),
             None if lane.coming.is_some() => false,
             None => lane.member.is_none() || self.reaches(lane, start),
         }

@@ -13,8 +13,9 @@ use crate::jobs::remux::PacketReader;
 use crate::jobs::report::TrackReport;
 use crate::media::{Identity, Packet, Size, Ticks, Track, TrackIndex, TrackPlace};
 
-/// A longer step back is a jump. So is a longer gap, unless a segment is longer still.
-const MAX_STEP_BACK: Duration = Duration::from_millis(500);
+/// How far a packet may be from where it is expected, and still follow on.
+const JITTER: Duration = Duration::from_millis(100);
+/// A longer gap is a jump, unless a segment is longer still.
 const MAX_GAP: Duration = Duration::from_secs(1);
 
 /// It outlasts the files that are joined in its input.
@@ -86,11 +87,17 @@ impl<'a> TrackFeed<'a> {
         self.writer.as_ref().map(Writer::report)
     }
 
-    /// `packet` owns its bytes.
-    pub fn push(&mut self, mut packet: Packet, reader: &PacketReader) -> Result<()> {
+    /// `packet` owns its bytes. `of_input` is the latest shift of any track of its input.
+    pub fn push(
+        &mut self,
+        mut packet: Packet,
+        reader: &PacketReader,
+        of_input: &mut Option<Shift>,
+    ) -> Result<()> {
         let track = &reader.container.tracks[packet.track];
-        let (shift, jumps) = self.shift_for(&packet, track);
+        let (shift, jumps) = self.shift_for(&packet, track, *of_input);
         if jumps {
+            *of_input = Some(shift);
             self.end_run(None, reader)?;
         }
 
@@ -137,34 +144,28 @@ impl<'a> TrackFeed<'a> {
         self.take(cut, reader)
     }
 
-    /// Also returns whether `packet` comes after a jump.
-    fn shift_for(&self, packet: &Packet, track: &Track) -> (Shift, bool) {
-        let max_gap = MAX_GAP.max(self.job.options.segment);
-        let last = self.progress.filter(|_| self.run.is_some());
-
-        if let Some(last) = last {
-            let near =
-                last.time.saturating_sub(MAX_STEP_BACK)..=last.time + last.duration + max_gap;
-            if last
-                .shift
-                .time_of(packet, track)
-                .is_some_and(|time| near.contains(&time))
-            {
-                return (last.shift, false);
-            }
-        }
-
-        let before = self.progress.map(|last| Before {
-            shift: last.shift,
-            end: last.time + last.duration.min(MAX_GAP),
-        });
-        let shift = self.job.board.lock().clock.shift_for(packet, track, before);
-        let Some(last) = last else {
-            return (shift, true);
+    /// Also returns whether `packet` starts a run.
+    fn shift_for(&self, packet: &Packet, track: &Track, of_input: Option<Shift>) -> (Shift, bool) {
+        let Some(last) = self.progress.filter(|_| self.run.is_some()) else {
+            return (self.ask_clock(packet, track), true);
         };
 
-        // A player that starts anew needs a key frame, so the picture before a gap stays instead.
-        if shift == last.shift && !packet.is_key {
+        let end = last.time + last.duration;
+        let near = last.time.saturating_sub(JITTER)..=end + self.max_gap();
+        let time = last
+            .shift
+            .time_of(packet, track)
+            .filter(|time| near.contains(time));
+        let shift = match (time, of_input) {
+            (None, _) => self.ask_clock(packet, track),
+            (Some(_), Some(shift)) if shift.is_just_after(last.shift) => shift,
+            (Some(_), _) => last.shift,
+        };
+
+        // A player that starts anew needs a key frame, so without one any gap is bridged.
+        let is_bridged =
+            |time: Duration| time <= end + JITTER || self.can_bridge(shift, packet, track);
+        if shift == last.shift && (!packet.is_key || time.is_some_and(is_bridged)) {
             return (shift, false);
         }
 
@@ -175,6 +176,29 @@ impl<'a> TrackFeed<'a> {
         );
         self.job.log.warn(Warn::NewPeriod, message);
         (shift, true)
+    }
+
+    fn max_gap(&self) -> Duration {
+        MAX_GAP.max(self.job.options.segment)
+    }
+
+    fn ask_clock(&self, packet: &Packet, track: &Track) -> Shift {
+        let before = self.progress.map(|last| Before {
+            shift: last.shift,
+            end: last.time + last.duration.min(MAX_GAP),
+            max_gap: self.max_gap(),
+        });
+
+        self.job.board.lock().clock.shift_for(packet, track, before)
+    }
+
+    fn can_bridge(&self, shift: Shift, packet: &Packet, track: &Track) -> bool {
+        let next = shift.apply(packet.decode_time, track);
+        let max_length = self.job.board.lock().max_length();
+
+        self.run
+            .as_ref()
+            .is_some_and(|run| run.cutter.can_bridge(next, max_length))
     }
 
     fn move_to_stream_time(&self, packet: &mut Packet, shift: Shift, track: &Track) {
