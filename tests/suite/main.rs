@@ -21,6 +21,7 @@ mod key_file;
 mod key_scope;
 mod keys;
 mod layouts;
+mod live;
 mod matroska;
 mod mutation;
 mod package;
