@@ -1,6 +1,7 @@
 //! Key files and CPIX documents, the choice of a key for each track, and `pssh` boxes.
 
 mod class;
+mod clear_key;
 mod cpix;
 pub(crate) mod drm;
 mod entry;
