@@ -2,7 +2,7 @@
 
 use clap::{Parser, Subcommand};
 
-use crate::{decrypt, encrypt, inspect, key_request, keygen, package, vectors, verify};
+use crate::{decrypt, encrypt, inspect, key_request, keygen, package, preview, vectors, verify};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -13,6 +13,7 @@ Examples:
   vpxenc --ivf -o - in.y4m | cenc-pack -k k.toml - - > out.mp4
   cenc-pack verify -k k.toml --source in.mp4 out.mp4
   cenc-pack package -k k.toml --out-dir site 720p.mp4 1080p.mp4
+  cenc-pack preview -k k.toml site
 
 Exit status: 0 on success, 1 when verify or vectors --check finds a fault, \
 2 on any other failure.";
@@ -57,6 +58,9 @@ pub enum Command {
     /// Write encrypted CMAF or WebM segments with DASH and HLS manifests
     #[command(after_help = package::EXAMPLES)]
     Package(package::Args),
+    /// Play an encrypted file or a package in the browser
+    #[command(after_help = preview::EXAMPLES)]
+    Preview(preview::Args),
     /// Make a key file with a random KID and key
     Keygen(keygen::Args),
     /// Print a SPEKE v2 request for a key server, with fresh KIDs

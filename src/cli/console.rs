@@ -109,6 +109,10 @@ impl Console {
         self.signals.start_recording();
     }
 
+    pub fn should_stop(&self) -> bool {
+        self.signals.recording_should_stop()
+    }
+
     /// Prints a report: as JSON if that was asked for, or else as `write_text` writes it.
     pub fn report(
         &self,
@@ -200,7 +204,7 @@ impl Monitor for InputMonitor<'_> {
     }
 
     fn stop_listening(&self) -> bool {
-        self.console.signals.recording_should_stop()
+        self.console.should_stop()
     }
 }
 

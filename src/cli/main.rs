@@ -16,6 +16,7 @@ mod overwrite;
 mod package;
 mod parse;
 mod paths;
+mod preview;
 mod redact;
 mod signals;
 mod summary;
@@ -52,6 +53,7 @@ fn run() -> Result<Verdict> {
         Command::Verify(args) => verify::run(args, console),
         Command::Inspect(args) => inspect::run(args, console),
         Command::Package(args) => package::run(args, console),
+        Command::Preview(args) => preview::run(args, console),
         Command::Keygen(args) => keygen::run(args, console),
         Command::KeyRequest(args) => key_request::run(args, console),
         Command::Vectors(args) => vectors::run(args, console),
