@@ -11,6 +11,11 @@ use crate::manifest::names::FileNames;
 const ROUNDING: Duration = Duration::from_millis(2);
 
 pub(crate) fn live_playlist(stream: &LiveStream, track: &LiveTrack, timing: Timing<'_>) -> String {
+    // hls.js misses the last parts of a stream that ends, and then never ends itself.
+    let timing = Timing {
+        chunk: timing.chunk.filter(|_| !stream.has_ended),
+        ..timing
+    };
     let mut lines = start(stream, track, timing);
 
     let mut before = None;
@@ -33,6 +38,9 @@ pub(crate) fn live_playlist(stream: &LiveStream, track: &LiveTrack, timing: Timi
 
     if stream.has_ended {
         lines.push("#EXT-X-ENDLIST".into());
+    } else if timing.chunk.is_some() {
+        // hls.js 1.7 fails on a playlist with parts whose last line is a segment's.
+        lines.push("# More parts follow.".into());
     }
     document(&lines)
 }

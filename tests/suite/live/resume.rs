@@ -17,7 +17,7 @@ fn a_resumed_run_keeps_the_start_time_and_all_that_is_listed() {
     assert_eq!(view.mpd("Period", "start"), ["PT0.000S", "PT30.000S"]);
     assert_eq!(
         view.periods()[1],
-        ["video-1 17: 30..34", "audio-1 17: 30..34"]
+        ["video-1 16: 30..34", "audio-1 16: 30..34"]
     );
 
     let added = view
@@ -25,7 +25,7 @@ fn a_resumed_run_keeps_the_start_time_and_all_that_is_listed() {
         .strip_prefix(&playlist)
         .unwrap()
         .to_owned();
-    assert!(added.starts_with("#EXT-X-DISCONTINUITY\n#EXT-X-MAP:URI=\"init-17.mp4\"\n"));
+    assert!(added.starts_with("#EXT-X-DISCONTINUITY\n#EXT-X-MAP:URI=\"init-16.mp4\"\n"));
     site.assert_verifies();
 }
 
@@ -63,10 +63,10 @@ fn a_fixed_iv_is_not_used_again() {
     let names = [
         "video-1/1",
         "audio-1/1",
-        "video-1/4",
-        "audio-1/4",
-        "video-1/6",
-        "audio-1/6",
+        "video-1/3",
+        "audio-1/3",
+        "video-1/5",
+        "audio-1/5",
     ];
     let ivs: std::collections::HashSet<_> =
         names.map(|name| first_iv(&format!("{name}.m4s"))).into();

@@ -229,6 +229,8 @@ fn chunks_are_fragments_of_a_segment_and_parts_of_a_playlist() {
         view.tags("audio-1", "#EXT-X-PART-INF:"),
         ["PART-TARGET=0.202"]
     );
+    assert!(!view.playlist("video-1").ends_with(".m4s\n"));
+    assert_eq!(view.bytes("video-1/16.m4s"), b"\0\0\0\x08free");
     assert!(!view.names("video-1").contains(&"6.part1.mp4".into()));
 
     assert_eq!(

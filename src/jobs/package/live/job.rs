@@ -21,7 +21,7 @@ use crate::jobs::package::names::{self, Link};
 use crate::jobs::package::{PackageOptions, PackageReport, doubts, present};
 use crate::jobs::report::TrackReport;
 use crate::keys::KeySet;
-use crate::manifest::{FileNames, dash, hls};
+use crate::manifest::{dash, hls};
 
 /// Like [`package`](crate::package), but it publishes each segment as soon as it is whole, with a
 /// dynamic MPD and live playlists. It returns when all inputs have ended, or
@@ -57,8 +57,11 @@ pub fn package_live(
     let log = &Log::new(first.monitor);
     keys.warn_of_ignored(log);
 
-    let names = FileNames::of(options.encrypt.format);
-    let mut store = Store::open(folder.as_ref(), names, files_read(&inputs, keys))?;
+    let mut store = Store::open(
+        folder.as_ref(),
+        options.encrypt.format,
+        files_read(&inputs, keys),
+    )?;
     let mut saved = match live.resume {
         true => store.resume(options)?,
         false => None,

@@ -101,7 +101,9 @@ impl<'a> Publisher<'a> {
         };
 
         stream.has_ended = !self.live.resume;
-        self.store.close_segments(stream)?;
+        if self.live.chunk.is_some() {
+            self.store.close_segments(stream)?;
+        }
 
         let edition = self.edit(&mut lineup)?;
         self.publish(edition)
@@ -123,6 +125,7 @@ impl<'a> Publisher<'a> {
         // A resumed run must know all that a player has been told, so the state comes first.
         let saved = Saved {
             format: lineup.options.encrypt.format.to_string(),
+            has_chunks: self.live.chunk.is_some(),
             seats: lineup.roster.seats.clone(),
             encodings: lineup.encodings,
             stream,
@@ -144,7 +147,7 @@ impl<'a> Publisher<'a> {
             ));
         }
 
-        let mpd = dash::live_manifest(stream, timing, self.store.names, date_now());
+        let mpd = dash::live_manifest(stream, timing, self.store.names(), date_now());
         files.push(((TOP.into(), dash::NAME), mpd.map_err(failed)?));
 
         Ok(Edition {

@@ -15,6 +15,7 @@ pub(super) type EncodingCount = u32;
 #[derive(Serialize, Deserialize)]
 pub(super) struct Saved<Stream = LiveStream> {
     pub format: String,
+    pub has_chunks: bool,
     pub seats: Vec<Seat>,
     pub encodings: EncodingCount,
     pub stream: Stream,

@@ -16,13 +16,14 @@ use crate::jobs::package::PackageOptions;
 use crate::jobs::package::publish::{STATE_NAME, is_ours, replaces_input};
 use crate::manifest::live::LiveStream;
 use crate::manifest::{FileNames, LiveFile, SegmentNumber, dash, hls};
+use crate::media::OutputFormat;
 
 /// In place of a track's ID, for the files beside the tracks' folders.
 pub(super) const TOP: &str = "";
 
 pub(super) struct Store {
     folder: PathBuf,
-    pub names: FileNames,
+    format: OutputFormat,
     /// The files that it must not delete.
     files_read: Vec<Arc<Handle>>,
     is_resumed: bool,
@@ -34,7 +35,7 @@ pub(super) struct Store {
 }
 
 impl Store {
-    pub fn open(folder: &Path, names: FileNames, files_read: Vec<Arc<Handle>>) -> Result<Self> {
+    pub fn open(folder: &Path, format: OutputFormat, files_read: Vec<Arc<Handle>>) -> Result<Self> {
         let is_new_folder = !folder.exists();
         fs::create_dir_all(folder).map_err(failed("create the folder", folder))?;
 
@@ -52,7 +53,7 @@ impl Store {
 
         Ok(Self {
             folder: folder.into(),
-            names,
+            format,
             files_read,
             is_resumed: false,
             is_cleared: AtomicBool::new(false),
@@ -78,7 +79,7 @@ impl Store {
             Err(_) => return Ok(None),
         };
 
-        if saved.format != options.encrypt.format.to_string() {
+        if saved.format != self.format.to_string() {
             return Err(in_state(cannot_resume("it has another format")));
         }
         if LiveStream::target_for(options.segment) > saved.stream.target {
@@ -88,24 +89,48 @@ impl Store {
         }
 
         self.is_resumed = true;
-        self.close_segments(&mut saved.stream)?;
+        if saved.has_chunks {
+            self.close_segments(&mut saved.stream)?;
+        }
         Ok(Some(saved))
     }
 
-    /// Makes each segment that was growing end with its last listed chunk.
+    /// For a stream with chunks that breaks off: each growing segment ends with its last listed one.
     pub fn close_segments(&self, stream: &mut LiveStream) -> Result<()> {
         for track in &mut stream.tracks {
-            let Some(last) = track.segments.back_mut().filter(|last| last.is_growing) else {
+            let Some(last) = track.segments.back_mut() else {
                 continue;
             };
+            self.fill_foretold(&track.id, last.number + 1)?;
+            if !last.is_growing {
+                continue;
+            }
 
-            let path = self.path(&track.id, &self.names.segment(last.number));
+            let path = self.path(&track.id, &self.names().segment(last.number));
             let file = File::options().write(true).open(&path);
             file.and_then(|file| file.set_len(last.bytes))
                 .map_err(failed("write it", &path))?;
             last.is_growing = false;
         }
         Ok(())
+    }
+
+    /// Writes a segment without samples in place of one that the MPD has listed ahead, and that
+    /// will not come. Shaka Player would ask for it for ever.
+    pub fn fill_foretold(&self, id: &str, number: SegmentNumber) -> Result<()> {
+        const FREE_BOX: &[u8] = b"\0\0\0\x08free";
+        const VOID_ELEMENT: &[u8] = b"\xec\x80";
+
+        let name = self.names().segment(number);
+        match self.format {
+            _ if self.path(id, &name).exists() => Ok(()),
+            OutputFormat::Mp4 => self.write(id, &name, FREE_BOX),
+            OutputFormat::Webm => self.write(id, &name, VOID_ELEMENT),
+        }
+    }
+
+    pub fn names(&self) -> FileNames {
+        FileNames::of(self.format)
     }
 
     pub fn path(&self, id: &str, name: &str) -> PathBuf {
@@ -124,11 +149,10 @@ impl Store {
             return Ok(1);
         }
 
-        // No name is used again that a player may have seen: of a file that was never listed, or of
-        // the one that the MPD has foretold.
+        // A file that was written but never listed may have been seen, so its name is not reused.
         let written = names
             .iter()
-            .filter_map(|name| match self.names.live_file(name)? {
+            .filter_map(|name| match self.names().live_file(name)? {
                 LiveFile::Init(number) | LiveFile::Segment(number) | LiveFile::Part(number) => {
                     Some(number)
                 }
@@ -136,7 +160,7 @@ impl Store {
         Ok(written
             .chain(listed)
             .max()
-            .map_or(1, |last| last.min(1 << 62) + 2))
+            .map_or(1, |last| last.min(1 << 62) + 1))
     }
 
     fn clear(&self, id: &str, names: &[String]) -> Result<()> {

@@ -49,7 +49,7 @@ impl Kept {
         let names = store.list(&self.id)?;
         let files = names
             .iter()
-            .filter_map(|name| Some((name, store.names.live_file(name)?)));
+            .filter_map(|name| Some((name, store.names().live_file(name)?)));
 
         let first_needed_init = files.clone().filter_map(|(_, file)| match file {
             LiveFile::Init(first) if first <= self.segments => Some(first),

@@ -15,7 +15,7 @@ use crate::jobs::report::TrackReport;
 use crate::keys::KeyTime;
 use crate::keys::signalling::Signalling;
 use crate::manifest::live::{Chunk, Part, Run};
-use crate::manifest::{FileNames, Rendition, Segment, SegmentNumber, Storage, hls};
+use crate::manifest::{Rendition, Segment, SegmentNumber, Storage, hls};
 use crate::media::{OutputFormat, Packet, Ticks, Track};
 
 pub(super) struct Writer<'a> {
@@ -85,8 +85,8 @@ impl<'a> Writer<'a> {
     }
 
     pub fn start_run(&mut self, mut first: FirstSegment<'_>) -> Result<()> {
-        // The MPD has foretold the next number as one of the run before.
         if self.job.live.chunk.is_some() {
+            self.job.store.fill_foretold(&self.id, self.number)?;
             self.number += 1;
         }
         self.run.first = self.number;
@@ -105,16 +105,12 @@ impl<'a> Writer<'a> {
         (self.id.clone(), self.encoding.report().clone())
     }
 
-    fn names(&self) -> FileNames {
-        FileNames::of(self.job.options.encrypt.format)
-    }
-
     fn write_init(&mut self) -> Result<()> {
         self.run.init = self.number;
         self.run.timescale = self.encoding.track.timescale;
         self.initial_signalling = self.encoding.initial_signalling()?;
 
-        let name = self.names().init_from(self.number);
+        let name = self.job.store.names().init_from(self.number);
         let bytes = self.encoding.init_segment()?;
         self.job.store.write(&self.id, &name, &bytes)
     }
@@ -184,7 +180,7 @@ impl<'a> Writer<'a> {
         }
 
         let bytes = self.encoding.fragment(&cut.packets, starts_segment)?;
-        let name = self.names().segment(self.number);
+        let name = self.job.store.names().segment(self.number);
         match starts_segment {
             true => self.job.store.write(&self.id, &name, &bytes)?,
             false => self.job.store.append(&self.id, &name, &bytes)?,
@@ -207,7 +203,7 @@ impl<'a> Writer<'a> {
             return Ok(None);
         }
 
-        let name = self.names().part(self.number, self.chunks);
+        let name = self.job.store.names().part(self.number, self.chunks);
         self.job.store.write(&self.id, &name, bytes)?;
 
         let durations = cut.packets.iter().filter_map(|packet| packet.duration);
