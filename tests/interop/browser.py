@@ -45,7 +45,9 @@ class BrowserCase(Case):
 
     def browser(self) -> Browser:
         script = Path(__file__).with_name("watch.cjs")
-        return Browser(self.enterContext(subprocess.Popen(["node", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE)))
+        return Browser(
+            self.enterContext(subprocess.Popen(["node", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE))
+        )
 
     def preview(self, target: Path, keys: Path = KEYS) -> str:
         server = self.start(CENC_PACK, "preview", "-q", "--no-open", "-k", keys, target, stdout=subprocess.PIPE)

@@ -82,7 +82,9 @@ class Preview(BrowserCase):
 
     def test_each_key_of_a_rotation_is_asked_for_when_its_turn_comes(self) -> None:
         keys = ROOT / "keys-example/rotation.toml"
-        ours("package", "-k", keys, "--rotate", "2", "--out-dir", self.dir / "site", self.encode("a.mp4", 6, "-g", "50"))
+        ours(
+            "package", "-k", keys, "--rotate", "2", "--out-dir", self.dir / "site", self.encode("a.mp4", 6, "-g", "50")
+        )
 
         browser = self.browser()
         browser.step(goto=self.preview(self.dir / "site", keys))

@@ -50,7 +50,7 @@ async function startPlayer({ player: name, url, keys }) {
       }
     }
     const player = new Hls({ pLoader });
-    player.on(Hls.Events.ERROR, (_, error) => error.fatal && window.errors.push(error.details));
+    player.on(Hls.Events.ERROR, (_, error) => error.fatal && window.errors.push(error.error.message));
     player.loadSource(url);
     player.attachMedia(video);
   }

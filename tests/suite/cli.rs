@@ -256,6 +256,7 @@ fn help_man_page_and_completions_know_every_command() {
             "verify",
             "inspect",
             "package",
+            "preview",
             "keygen",
             "vectors",
             "clear-lead",

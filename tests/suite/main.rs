@@ -48,5 +48,7 @@ mod cli;
 mod failures;
 #[cfg(feature = "cli")]
 mod hints;
+#[cfg(all(feature = "cli", unix))]
+mod preview;
 #[cfg(feature = "cli")]
 mod secrecy;
