@@ -1,7 +1,8 @@
 // Opens a page in headless Chromium, and runs what comes on standard input in it: a line of JSON for each step, which
 // gets a line of JSON back. A step is one of
 //   { goto: URL }
-//   { player: "shaka" | "dashjs" | "hlsjs", url: MANIFEST, keys: { KID: KEY } }   on a page of another origin
+//   { player: "shaka" | "dashjs" | "hlsjs", url: MANIFEST, keys: { KID: KEY }, first: EXPRESSION }
+//     plays on a page of another origin, in which `first` has run
 //   { until: EXPRESSION }   waits until it is true, and gives its value, or null if it never is
 //   { select: ID, value }
 //   { screenshot: PATH, width, dark }
@@ -63,6 +64,7 @@ async function take(page, step, blankUrl) {
   if (step.player) {
     await page.goto(blankUrl);
     await page.addScriptTag({ path: path.join(process.env.NODE_PATH, LIBRARIES[step.player]) });
+    await page.evaluate(step.first ?? "null");
     await page.evaluate(startPlayer, step);
   }
   if (step.screenshot) {
