@@ -58,6 +58,46 @@ class Preview(BrowserCase):
                     browser.plays_from(time)
                 browser.until("video.ended && !text('problems')")
 
+    def joined(self, name: str, *inputs: Word) -> Path:
+        maps = [word for index in range(inputs.count("-i")) for word in ["-map", str(index)]]
+        ffmpeg(*inputs, *maps, "-c", "copy", self.dir / name)
+        return self.dir / name
+
+    def test_tracks_that_start_late_or_end_early_hold_back_no_other(self) -> None:
+        pictures = self.encode("v.webm", 60, "-an", "-g", "50", size="64x36")
+        sound = self.encode("a.webm", 2, "-vn")
+        late = self.joined("late.webm", "-i", pictures, "-itsoffset", "20", "-i", sound)
+        short = self.joined(
+            "short.webm", "-i", self.encode("v2.webm", 2, "-an"), "-i", self.encode("a2.webm", 60, "-vn")
+        )
+
+        browser = self.browser()
+        for index, words in enumerate([[late], [late, "--single-file"], [short]]):
+            with self.subTest(index):
+                ours("package", "-k", KEYS, "--out-dir", self.dir / str(index), *words)
+                browser.step(goto=self.preview(self.dir / str(index)))
+                browser.until("video.currentTime > 2.5 && video.currentTime < 15")
+
+                browser.plays_from(19)
+                browser.until("video.webkitAudioDecodedByteCount > 0")
+                browser.until("video.currentTime > 23")
+                for time in [45, 10, 58]:
+                    browser.plays_from(time)
+                browser.until("video.ended && !text('problems')")
+
+    def test_webm_plays_in_the_clear_with_doubled_tracks_and_across_a_gap(self) -> None:
+        clear = self.encode("clear.webm", 2)
+        doubled = self.joined("doubled.webm", "-i", clear, "-i", clear)
+        gap = self.encode("gap.webm", 6, "-vf", "select='not(between(t,1,2.9))'", "-vsync", "vfr", "-g", "15")
+        for source in [doubled, gap]:
+            ours("-k", KEYS, source, source.with_stem(f"encrypted-{source.stem}"))
+
+        browser = self.browser()
+        for name in ["clear", "encrypted-doubled", "encrypted-gap"]:
+            with self.subTest(name):
+                browser.step(goto=self.preview(self.dir / f"{name}.webm"))
+                browser.until("video.ended && !text('problems')")
+
     def test_a_package_offers_renditions_audio_and_subtitles(self) -> None:
         small = self.encode("small.mp4", 30, "-g", "50", "-metadata:s:a", "language=eng")
         large = self.encode("large.mp4", 30, "-g", "50", "-metadata:s:a", "language=deu", size="320x180")

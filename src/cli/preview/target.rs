@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use crate::paths::{extension, is_standard, printable};
 use crate::verdict::Result;
 
+const MATROSKA: &str = "matroska";
 const DEFAULT_MANIFEST: &str = "manifest.mpd";
 
 /// Nothing else is served, so that a key file in the folder stays private.
@@ -97,8 +98,8 @@ impl Target {
         let inspection = inspect(&name, &path)?;
         let entries = inspection.tracks.iter().flat_map(|track| &track.entries);
 
-        let main = match inspection.layout {
-            Some(FileLayout::Webm) => "file.webm",
+        let main = match inspection.format {
+            MATROSKA => "file.webm",
             _ => "file.mp4",
         };
         Ok(Self {
@@ -189,8 +190,13 @@ fn inspect(name: &str, path: &Path) -> Result<Inspection> {
     let inspection = cenc_pack::inspect(Input::open(path)?.name(name), &InspectOptions::default())?;
 
     let problem = match inspection.layout {
-        Some(FileLayout::Fragmented | FileLayout::Webm) => return Ok(inspection),
-        Some(FileLayout::Progressive | FileLayout::Mixed) => {
+        _ if inspection.format == MATROSKA => return Ok(inspection),
+        Some(FileLayout::Fragmented) => return Ok(inspection),
+        Some(FileLayout::Mixed) => {
+            "this MP4 has its first samples in moov, and browsers play encrypted MP4 only in \
+             fragments. Encrypt the clear file with --fragment"
+        }
+        Some(FileLayout::Progressive) => {
             "this MP4 is progressive, and browsers play encrypted MP4 only in fragments. Encrypt \
              the clear file with --fragment"
         }

@@ -25,6 +25,8 @@ export class Feeder {
   /** @type {Stream | undefined} */
   stream;
 
+  /** The time at which it last started. */
+  #from = Infinity;
   #run = Promise.resolve();
   #abort = new AbortController();
   #tail = new Uint8Array();
@@ -37,12 +39,21 @@ export class Feeder {
     this.buffer = player.source.addSourceBuffer(this.type);
   }
 
+  stop() {
+    this.#abort.abort();
+  }
+
+  /** Whether it has given all that there is between two times. @param {number} start @param {number} end */
+  hasGiven(start, end) {
+    return this.#from <= start && this.reached >= end;
+  }
+
   /** Starts anew at the playhead. With `discards`, what is buffered goes. */
   restart(discards = false) {
-    this.#abort.abort();
+    this.stop();
     this.#abort = new AbortController();
     this.hasEnded = false;
-    this.reached = -Infinity;
+    this.#from = Infinity;
 
     const { signal } = this.#abort;
     this.#run = this.#run.then(() => this.#feed(discards, signal)).catch((error) => signal.aborted || this.player.fail(error));
@@ -50,11 +61,14 @@ export class Feeder {
 
   /** @param {boolean} discards @param {AbortSignal} signal */
   async #feed(discards, signal) {
+    signal.throwIfAborted();
+
     // The run before may have stopped in the middle of a fragment.
     if (this.player.source.readyState === "open") this.buffer.abort();
     if (discards) await this.#remove(0, Infinity);
 
-    let time = this.player.video.currentTime;
+    let time = (this.#from = this.player.video.currentTime);
+    this.reached = -Infinity;
     let last;
     let init;
     for (;;) {

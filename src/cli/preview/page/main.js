@@ -21,7 +21,7 @@ async function loadManifest(url) {
 
 /** @param {Player} player @param {any} inspection @param {string} url */
 async function loadFile(player, inspection, url) {
-  const file = await player.file(url, inspection.layout === "webm" ? "video/webm" : "video/mp4");
+  const file = await player.file(url, inspection.format === "matroska" ? "video/webm" : "video/mp4");
 
   return fromFile(inspection, url, file.startTime);
 }

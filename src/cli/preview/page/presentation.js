@@ -87,7 +87,7 @@ function stream(levels, url, start, end) {
   if (inherited(levels, "SegmentList").length) throw new Error("This page does not read an MPD with a SegmentList.");
 
   const title = inherited(levels, "Label")[0]?.textContent;
-  const label = words([title, track.language, ...roles.filter((role) => role !== "main" && role !== "alternate"), track.detail]);
+  const label = words([title, track.language, ...roles.filter((role) => role !== "main" && role !== "alternate"), track.detail, kind !== "text" && track.codecs.split(".")[0]]);
   const common = { id, kind, mime, tracks: [track], label: label ? `${id}: ${label}` : id, isDefault: roles.includes("main"), offset };
   if (!templates.length) return { ...common, url: base };
 
@@ -156,7 +156,7 @@ function slots(templates, start, end) {
 /** @param {any} inspection What `inspect` reports. @param {string} url @param {number} startTime @returns {Presentation} */
 export function fromFile(inspection, url, startTime) {
   const media = inspection.tracks.filter((track) => track.kind === "video" || track.kind === "audio");
-  const isWebm = inspection.layout === "webm";
+  const isWebm = inspection.format === "matroska";
 
   const tracks = media.map(({ kind, language, entries: [entry], kids }) => ({
     kind,

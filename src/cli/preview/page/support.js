@@ -2,7 +2,15 @@
 
 /** @typedef {import("./presentation.js").Stream} Stream */
 
-export const typeOf = (/** @type {Stream} */ stream) => `${stream.mime}; codecs="${stream.tracks.map((track) => track.codecs)}"`;
+/** @param {Stream} stream @param {import("./presentation.js").Track} track */
+export const isFirstOfKind = (stream, track) => stream.tracks.find((own) => own.kind === track.kind) === track;
+
+/** Chromium wants the codec of each track of an MP4, and of WebM only those that it plays. @param {Stream} stream */
+export function typeOf(stream) {
+  const tracks = stream.tracks.filter((track) => !stream.mime.endsWith("webm") || isFirstOfKind(stream, track));
+
+  return `${stream.mime}; codecs="${tracks.map((track) => track.codecs)}"`;
+}
 
 /** Why `stream` cannot be played; nothing if it can. @param {Stream} stream */
 export function obstacle(stream) {
@@ -13,7 +21,7 @@ export function obstacle(stream) {
 
     const container = stream.mime.split("/")[1];
     if (!MediaSource.isTypeSupported(`${kind}/${container}; codecs="${codecs}"`)) {
-      return `This browser cannot play ${codecs} ${kind} in ${container === "webm" ? "WebM" : "MP4"}. The media may be right all the same: try another browser, or cenc-pack verify.`;
+      return `This browser cannot play ${codecs} ${kind} in ${container === "webm" ? "WebM" : "MP4"}. The media may be right all the same: try another browser, or cenc-pack verify.${stream.tracks.length > 1 ? " In a package, the other tracks play without it." : ""}`;
     }
   }
 }

@@ -1,6 +1,6 @@
 // Shows what the player does, and passes on what the viewer chooses.
 
-import { obstacle } from "./support.js";
+import { isFirstOfKind, obstacle } from "./support.js";
 
 /** @typedef {import("./player.js").Player} Player */
 
@@ -127,13 +127,13 @@ function showSubtitles(player) {
 function showTracks(player) {
   const rows = player.periodAt().streams.flatMap((stream) => {
     const isPlayed = stream.kind === "text" ? byId("text").value === stream.id : player.chosen(stream.kind) === stream;
-    const isFirstOfKind = (/** @type {object} */ track) => stream.tracks.find((own) => own.kind === track.kind) === track;
+    const unplayed = (/** @type {{ kind: string }} */ track) => `Of one file, a browser plays only the first ${track.kind} track. A package offers a choice.`;
 
     return stream.tracks.map((track) => ({
       ...track,
       name: stream.id === "file" ? track.kind : stream.id,
-      isPlayed: isPlayed && isFirstOfKind(track),
-      note: isFirstOfKind(track) ? obstacle(stream) : `Of one file, a browser plays only the first ${track.kind} track. A package offers a choice.`,
+      isPlayed: isPlayed && isFirstOfKind(stream, track),
+      note: isFirstOfKind(stream, track) ? obstacle({ ...stream, tracks: [track] }) : unplayed(track),
     }));
   });
 
