@@ -45,7 +45,9 @@ fn error_hint(error: &Error) -> Option<String> {
             &format!("Pass --drop {track}, or convert the track with FFmpeg first")
         }
         "compressed-track" => "Remux it with `mkvmerge --compression -1:none` first",
-        "empty-track" => &format!("Pass --drop {track}, or give the whole stream"),
+        "empty-track" if error.track().is_some() => {
+            &format!("Pass --drop {track}, or give the whole stream")
+        }
         "fixed-iv-in-segment" => "Leave out --iv, and `iv` in the key file",
         "hidden-vp8-frame" => "Encode it with --auto-alt-ref=0",
         "implied-sizes" => &format!("Pass --fragment, which writes them, or --leave-clear {track}"),

@@ -103,8 +103,8 @@ fn warn_of_idle_options(wanted: &[&TrackReport], options: &EncryptOptions, log: 
         .iter()
         .any(|track| track.protected_samples < track.samples);
     if options.has_clear_lead() && !left_samples_clear {
-        let message = "the clear lead left nothing clear: it counts from decoding time 0, and the \
-            input starts later than the lead ends";
+        let message = "the clear lead left nothing clear: it counts from decoding time 0, or from \
+            the start of a live stream, and the input starts later than the lead ends";
         log.warn(Warn::NoEffect, message);
     }
 }

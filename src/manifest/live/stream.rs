@@ -5,7 +5,7 @@ use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
-use super::track::{LiveSegment, LiveTrack, PeriodId, Run};
+use super::track::{Chunk, LiveSegment, LiveTrack, PeriodId, Run};
 use crate::io::xml_element::Element;
 
 #[derive(Serialize, Deserialize)]
@@ -112,6 +112,21 @@ impl LiveStream {
         });
 
         &mut self.tracks[index]
+    }
+
+    /// The period that HLS counts a segment in, if `chunk` starts one. It goes by time, so that a
+    /// track that catches up agrees with the others.
+    pub fn period_for(&self, id: &str, chunk: &Chunk) -> PeriodId {
+        let middle = chunk.start_time() / 2 + chunk.end_time() / 2;
+        let by_time = self.periods.iter().rfind(|period| period.start <= middle);
+        let by_time = by_time
+            .or(self.periods.front())
+            .map_or(0, |period| period.id);
+
+        match self.track(id).and_then(|track| track.segments.back()) {
+            Some(last) => by_time.max(last.period + PeriodId::from(last.run != chunk.run)),
+            None => by_time,
+        }
     }
 
     /// When the last listed segment ends.

@@ -38,7 +38,7 @@ pub(crate) struct Run {
 pub(crate) struct LiveSegment {
     pub number: SegmentNumber,
     pub run: Run,
-    /// The period that was the latest when it was listed.
+    /// The period that HLS counts it in.
     pub period: PeriodId,
     /// In presentation time.
     pub span: Range<Ticks>,

@@ -213,3 +213,44 @@ fn damage_ends_the_stream_and_keeps_what_came_before() {
     );
     assert_has(site.view().playlist("audio-1"), "#EXT-X-ENDLIST");
 }
+
+#[test]
+fn a_gap_among_reordered_frames_is_counted_once() {
+    // Frames are decoded two ticks early. 30 are dropped before the last two of the first GOP, so the
+    // decoding times jump only where the second starts.
+    let mut track = video([0, 2, 3, 4, 5]);
+    track.edits = vec![(0, 2)];
+    for run in &mut track.runs {
+        run.offsets = vec![2];
+    }
+    track.runs[0].offsets = [vec![2; 28], vec![32; 2]].concat();
+
+    let site = Live::new();
+    site.run(&timed_file(&[track]));
+
+    assert_eq!(site.view().tags("video-1", "#EXTINF:"), ["2.000000,"; 3]);
+    site.assert_verifies();
+}
+
+#[test]
+fn sound_that_is_stretched_across_a_gap_makes_no_long_segment() {
+    let mut sound = audio(0..12);
+    sound.runs[0] = run_of(0, 1, 8000 * 5);
+    for run in &mut sound.runs[1..5] {
+        run.count = 0;
+    }
+
+    let site = Live::new();
+    site.run(&timed_file(&[video(0..12), sound]));
+
+    let view = site.view();
+    let lengths = view.tags("audio-1", "#EXTINF:");
+    assert_eq!(view.tags("audio-1", "#EXT-X-TARGETDURATION:"), ["2"]);
+    assert!(
+        lengths.iter().all(|length| length.as_str() < "2.5"),
+        "{lengths:?}"
+    );
+
+    let samples = &tracks(&view.joined("audio-1"))[0];
+    assert_eq!((samples.len(), samples[1].time), (1 + 7 * 50, 8000 * 5));
+}

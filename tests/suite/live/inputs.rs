@@ -68,6 +68,16 @@ fn a_stalled_input_holds_back_no_other_and_can_come_back() {
         [2, 1, 2]
     );
     assert_eq!(view.segments("video-1"), view.segments("video-2"));
+
+    // RFC 8216, 6.2.4: the same media has the same discontinuity number.
+    let breaks = |id| {
+        let playlist = view.playlist(id);
+        let parts = playlist.split("#EXT-X-DISCONTINUITY\n");
+        parts
+            .map(|part| part.matches("#EXTINF").count())
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(breaks("video-1"), breaks("video-2"));
 }
 
 #[test]

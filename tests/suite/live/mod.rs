@@ -185,6 +185,7 @@ impl View<'_> {
         let names = std::iter::once("init.mp4".into()).chain(self.segments(id));
 
         names
+            .filter(|name| name != "gap.m4s")
             .flat_map(|name: String| self.bytes(&format!("{id}/{name}")))
             .collect()
     }

@@ -2,12 +2,13 @@
 //! the same key frames are cut alike because they have the same grid.
 
 use std::mem;
+use std::ops::Range;
 use std::time::Duration;
 
 use crate::diagnostics::{Log, Warn};
 use crate::jobs::remux::Grid;
 use crate::manifest::live::date_now;
-use crate::media::{Packet, SampleTicks, Ticks, Track, TrackKind};
+use crate::media::{AccessPoint, Packet, PresentationTime, SampleTicks, Ticks, Track, TrackKind};
 
 /// A segment is held in memory, whatever its times say.
 const MAX_BYTES: usize = 64 << 20;
@@ -19,6 +20,8 @@ const ROUNDING: Duration = Duration::from_millis(1);
 /// Packets to be written together. There is at least one.
 pub(super) struct Cut {
     pub packets: Vec<Packet>,
+    /// When they are presented.
+    pub span: Range<Ticks>,
     pub ends_segment: bool,
     /// The date at which the last of them came.
     pub arrival: Duration,
@@ -36,6 +39,10 @@ pub(super) struct Cutter {
     previous_duration: SampleTicks,
     /// When the latest key packet is presented.
     last_key: Duration,
+    /// Whether a packet has been presented before the key packet that it follows.
+    has_leading: bool,
+    /// How long a packet is usually presented.
+    usual_duration: Option<SampleTicks>,
     fragments: InputFragments,
 }
 
@@ -63,7 +70,11 @@ pub(super) fn slack(length: Duration) -> Duration {
 impl Cutter {
     pub fn new(track: &Track, origin: Duration, length: Duration, chunk: Option<Duration>) -> Self {
         Self {
-            track: track.clone(),
+            // A stream goes on, whatever end an edit gives it.
+            track: Track {
+                end: None,
+                ..track.clone()
+            },
             length,
             chunk,
             grid: Grid::new(origin, length),
@@ -72,6 +83,8 @@ impl Cutter {
             segment: None,
             previous_duration: 0,
             last_key: Duration::ZERO,
+            has_leading: false,
+            usual_duration: None,
             fragments: InputFragments::default(),
         }
     }
@@ -95,7 +108,7 @@ impl Cutter {
             if !packet.is_key {
                 self.warn_of_forced_cut(log);
             }
-            Some(self.cut(true))
+            Some(self.end_segment_before(&packet))
         } else {
             self.fills_chunk(&packet).then(|| self.cut(false))
         };
@@ -116,6 +129,7 @@ impl Cutter {
         if packet.is_key {
             self.last_key = time;
         }
+        self.has_leading |= time < self.last_key;
 
         let segment = self.segment.get_or_insert(OpenSegment {
             start: time,
@@ -237,12 +251,46 @@ impl Cutter {
             .is_some_and(|chunk| length > chunk + 2 * ROUNDING)
     }
 
+    fn end_segment_before(&mut self, next: &Packet) -> Cut {
+        let mut cut = self.cut(true);
+
+        // Where frames are reordered, a gap just before a key frame shows only in that frame's time.
+        let is_first_shown =
+            next.is_key && next.worst_access_point <= AccessPoint::Leading && !self.has_leading;
+        if is_first_shown {
+            cut.span.end = cut.span.end.max(next.presentation_time.max(0) as Ticks);
+        }
+        cut
+    }
+
+    /// Where frames are reordered, a gap in the decoding times comes some frames after the gap in the
+    /// presentation, and does not make its own frame last.
+    fn pending_span(&mut self) -> Range<Ticks> {
+        let mut end: PresentationTime = 0;
+
+        for packet in &self.pending {
+            let duration = packet.duration.unwrap_or(0);
+            let usual = self.usual_duration.unwrap_or(duration);
+            let longest = usual.saturating_mul(2);
+            let shown = if duration > longest { usual } else { duration };
+            self.usual_duration = Some(duration.min(longest)).filter(|&ticks| ticks > 0);
+
+            let decoded_until = self.track.presentation_time(packet.end(), 0);
+            let shown_until = packet.presentation_time.saturating_add(shown.into());
+            end = end.max(shown_until).max(decoded_until);
+        }
+
+        let stated = Packet::presented(&self.pending, &self.track);
+        stated.start..(end as Ticks).clamp(stated.start, stated.end)
+    }
+
     fn cut(&mut self, ends_segment: bool) -> Cut {
         if ends_segment {
             self.segment = None;
         }
 
         Cut {
+            span: self.pending_span(),
             packets: mem::take(&mut self.pending),
             ends_segment,
             arrival: self.arrival,

@@ -171,7 +171,7 @@ impl Lineup {
         let (Some(stream), Some(piece)) = (&mut self.stream, lane.waiting.pop_front()) else {
             return;
         };
-        let period = stream.periods.back().map_or(0, |period| period.id);
+        let period = stream.period_for(&lane.id, &piece.chunk);
         let target = stream.target;
 
         let track = stream.track_mut(&lane.id);
@@ -222,9 +222,14 @@ impl Lineup {
         let segment_length = self.usual_length();
 
         let mut stream = self.stream.take().unwrap_or_else(|| self.new_stream(start));
-        let is_under_way = self.lanes.iter().any(|lane| lane.member.is_some());
+        let members = self.lanes.iter().filter(|lane| lane.member.is_some());
+        let kinds: Vec<TrackKind> = members.map(|lane| lane.place.kind).collect();
+        let has_kind = |lane: &Lane| kinds.contains(&lane.place.kind);
+        let is_under_way = !kinds.is_empty();
+
         for (lane, has_place) in self.lanes.iter_mut().zip(places) {
             let was_member = lane.member.is_some();
+            let first_time = lane.joining().map(|piece| piece.chunk.start_time());
             if has_place {
                 admit(lane, &mut stream, self.window);
             } else {
@@ -235,6 +240,12 @@ impl Lineup {
                 let verb = if has_place { "joins" } else { "leaves" };
                 let message = format!("{} {verb} the stream, so a new period starts", lane.id);
                 log.warn(Warn::NewPeriod, message);
+            }
+            if is_under_way && has_place && !was_member && !has_kind(lane) {
+                warn_of_new_kind(lane, log);
+            }
+            if let Some(first_time) = first_time.filter(|_| is_under_way) {
+                warn_if_cut_off(lane, start.saturating_sub(first_time), log);
             }
         }
 
@@ -311,6 +322,33 @@ impl Lineup {
 
         self.stream.as_mut()?.periods.back_mut()?.sets = dash::adaptation_sets(&presentation);
         Some(presentation)
+    }
+}
+
+fn warn_of_new_kind(lane: &Lane, log: &Log<'_>) {
+    let message = format!(
+        "the stream had no {} so far, and most players that are running must load it again to get {}",
+        lane.place.kind, lane.id
+    );
+
+    log.advise(
+        Warn::LateTrack,
+        message,
+        "Have the encoder send every track from the start",
+    );
+}
+
+/// `missed` is how much of the lane's new run lies before its period.
+fn warn_if_cut_off(lane: &Lane, missed: Duration, log: &Log<'_>) {
+    const NOTICEABLE: Duration = Duration::from_millis(250);
+
+    if missed > NOTICEABLE {
+        let message = format!(
+            "{}: its first {:.3} s there come before the period starts, so only HLS lists them",
+            lane.id,
+            missed.as_secs_f64()
+        );
+        log.warn(Warn::NewPeriod, message);
     }
 }
 

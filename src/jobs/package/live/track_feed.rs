@@ -11,7 +11,7 @@ use super::writer::{FirstSegment, Writer};
 use crate::diagnostics::{Result, Warn};
 use crate::jobs::remux::PacketReader;
 use crate::jobs::report::TrackReport;
-use crate::media::{Identity, Packet, Size, Ticks, Track, TrackIndex, TrackPlace};
+use crate::media::{Identity, Packet, Size, Ticks, Track, TrackIndex, TrackKind, TrackPlace};
 
 /// How far a packet may be from where it is expected, and still follow on.
 const JITTER: Duration = Duration::from_millis(100);
@@ -68,6 +68,18 @@ impl Described {
     }
 }
 
+/// FFmpeg makes a packet of sound last until the next, across any gap.
+fn stated_duration(packet: &Packet, track: &Track) -> Duration {
+    let duration = track
+        .timescale
+        .duration(packet.duration.unwrap_or(0).into());
+
+    match track.kind {
+        TrackKind::Audio => duration.min(MAX_GAP),
+        _ => duration,
+    }
+}
+
 impl<'a> TrackFeed<'a> {
     pub fn new(place: TrackPlace, job: Context<'a>) -> Self {
         Self {
@@ -108,9 +120,7 @@ impl<'a> TrackFeed<'a> {
         }
 
         let time = track.clock_time_of_decoding(packet.decode_time);
-        let duration = track
-            .timescale
-            .duration(packet.duration.unwrap_or(0).into());
+        let duration = stated_duration(&packet, track);
         let step = self
             .progress
             .map_or(Duration::ZERO, |last| time.saturating_sub(last.time));

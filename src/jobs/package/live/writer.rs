@@ -225,7 +225,7 @@ impl<'a> Writer<'a> {
             chunk: Chunk {
                 number: self.number,
                 run: self.run,
-                span: Packet::presented(&cut.packets, &self.encoding.track),
+                span: cut.span.clone(),
                 bytes,
                 ends_segment: cut.ends_segment,
                 keys: keys.unwrap_or_default(),
