@@ -79,7 +79,7 @@ pub mod reports {
     pub use crate::jobs::verify::{Finding, Severity, SourceTrack, VerifyReport};
     pub use crate::keys::PsshInfo;
     pub use crate::media::{LightLevel, MasteringDisplay};
-    pub use crate::rtp::{RtpLayer, RtpStream};
+    pub use crate::rtp::{DroppedPackets, RtpLayer, RtpStream};
 }
 
 pub mod vp9 {

@@ -84,6 +84,15 @@ pub struct Common {
     /// The RTP stream to take, where there are several
     #[arg(long, value_parser = values::ssrc)]
     ssrc: Option<u32>,
+    /// With RTP: keep the spatial layers up to N, where 0 is the smallest
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(0..8))]
+    layer: Option<u8>,
+    /// With a capture: take the Opus audio that comes with the video
+    #[arg(long)]
+    rtp_audio: bool,
+    /// With an SDP file: send RTCP to the sender, to ask for lost packets and for key frames
+    #[arg(long)]
+    feedback: bool,
     /// With an SDP file: finish after this long without a packet, counted from the start
     /// [default: wait for Ctrl-C]
     #[arg(long, value_name = "SECONDS", value_parser = positive_seconds)]
@@ -113,6 +122,15 @@ impl Common {
         let mut input = files::input(path)?;
         if let Some(ssrc) = self.ssrc {
             input = input.ssrc(ssrc);
+        }
+        if let Some(layer) = self.layer {
+            input = input.layer(layer);
+        }
+        if self.rtp_audio {
+            input = input.rtp_audio();
+        }
+        if self.feedback {
+            input = input.feedback();
         }
 
         Ok(input.listen(self.idle_timeout))

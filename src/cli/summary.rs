@@ -86,17 +86,39 @@ fn percentage(part: u64, whole: u64) -> Option<String> {
 pub fn rtp(stream: &RtpStream) -> String {
     let packets = counted(stream.packets, "packet");
     let lost = HumanCount(stream.lost_packets);
-    if !stream.is_vp9 {
-        return format!("{packets}, {lost} lost");
-    }
+    let mut text = format!("{packets}, {lost} lost");
 
-    let discarded = HumanCount(stream.discarded_packets);
-    let pictures = counted(stream.pictures, "picture");
-    let dropped = HumanCount(stream.dropped_pictures);
-    format!(
-        "{packets}, {lost} lost, {discarded} duplicate or late; \
-         {pictures} usable, {dropped} dropped"
-    )
+    if stream.is_vp9 {
+        let discarded = HumanCount(stream.discarded_packets);
+        let pictures = counted(stream.pictures, "picture");
+        let dropped = HumanCount(stream.dropped_pictures);
+        text += &format!(", {discarded} duplicate or late; {pictures} usable, {dropped} dropped");
+    }
+    if stream.restarts > 0 {
+        text += &format!("; {}", counted(stream.restarts, "restart"));
+    }
+    if stream.silence > 0.0 {
+        text += &format!("; {:.3} s of silence added", stream.silence);
+    }
+    text
+}
+
+/// What became of the packets, unless all were used.
+pub fn rtp_packets(stream: &RtpStream) -> Option<String> {
+    let kept = [
+        ("used", stream.used_packets),
+        ("repaired", stream.repaired_packets),
+        ("duplicate", stream.duplicate_packets),
+        ("late", stream.late_packets),
+    ];
+    let parts: Vec<String> = kept
+        .into_iter()
+        .chain(stream.dropped_packets.by_reason())
+        .filter(|&(_, count)| count > 0)
+        .map(|(fate, count)| format!("{} {fate}", HumanCount(count)))
+        .collect();
+
+    (stream.used_packets < stream.packets).then(|| format!("packets: {}", parts.join(", ")))
 }
 
 pub fn lines(output: &Path, report: &Report) -> Vec<String> {
@@ -116,8 +138,10 @@ pub fn lines(output: &Path, report: &Report) -> Vec<String> {
             track(track_report)
         ));
     }
-    if let Some(stream) = &report.rtp {
-        lines.push(format!("  RTP: {}", rtp(stream)));
+    for stream in report.rtp.iter().chain(&report.rtp_audio) {
+        let title = if stream.is_vp9 { "RTP" } else { "RTP audio" };
+        lines.push(format!("  {title}: {}", rtp(stream)));
+        lines.extend(rtp_packets(stream).map(|text| format!("    {text}")));
     }
     lines
 }

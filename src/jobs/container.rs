@@ -6,7 +6,7 @@ use super::input::Input;
 use crate::diagnostics::{Error, Log, Result};
 use crate::io::Source;
 use crate::ivf::IvfDemuxer;
-use crate::media::{Demuxer, Selection, Track};
+use crate::media::{Demuxer, Selection, Track, TrackKind};
 use crate::mp4::mux::Muxer;
 use crate::mp4::protection::aux_info::AuxInfo;
 use crate::mp4::{Mp4Demuxer, SourceMovie, looks_like_mp4};
@@ -190,11 +190,11 @@ impl Container {
         }
     }
 
-    /// For RTP, what has arrived and what was lost.
-    pub fn rtp_stream(&self) -> Option<RtpStream> {
+    /// For RTP, what has arrived for the tracks of a kind, and what was lost.
+    pub fn rtp_streams(&self, kind: TrackKind) -> Vec<RtpStream> {
         match &self.demuxer {
-            AnyDemuxer::Rtp(demuxer) => demuxer.stream(),
-            _ => None,
+            AnyDemuxer::Rtp(demuxer) => demuxer.streams(kind),
+            _ => Vec::new(),
         }
     }
 }

@@ -104,6 +104,28 @@ impl<'a> Input<'a> {
         self
     }
 
+    /// Keeps only the spatial layers of an RTP stream up to this one. The lowest is 0.
+    #[must_use]
+    pub fn layer(mut self, highest: u8) -> Self {
+        self.rtp.max_layer = Some(highest);
+        self
+    }
+
+    /// Takes the Opus audio that comes with the video in a capture. An SDP file needs no asking.
+    #[must_use]
+    pub fn rtp_audio(mut self) -> Self {
+        self.rtp.takes_audio = true;
+        self
+    }
+
+    /// While it [listens](Self::listen), sends RTCP feedback to where the streams come from: receiver
+    /// reports, and the requests for packets and key frames that the SDP file allows.
+    #[must_use]
+    pub fn feedback(mut self) -> Self {
+        self.rtp.sends_feedback = true;
+        self
+    }
+
     /// Lets the job receive RTP if the input is an SDP file; without this, no input opens a socket.
     /// Recording ends after `idle_timeout` without a packet, or when [`Monitor::stop_listening`]
     /// says so.

@@ -26,22 +26,34 @@ impl Input<'_> {
     }
 
     pub(crate) fn warn_of_idle_rtp_options(&mut self, log: &Log<'_>) -> Result<()> {
-        if self.rtp.ssrc.is_none() && self.rtp.idle_timeout.is_none() {
-            return Ok(());
-        }
-        let format = Format::detect(&mut self.source)?;
+        let rtp = self.rtp;
+        let of_rtp = [
+            ("the SSRC", rtp.ssrc.is_some()),
+            ("the highest layer", rtp.max_layer.is_some()),
+            ("asking for RTP audio", rtp.takes_audio),
+        ];
+        let of_sdp = [
+            ("the idle timeout", rtp.idle_timeout.is_some()),
+            ("feedback", rtp.sends_feedback),
+        ];
 
-        if self.rtp.ssrc.is_some() && !matches!(format, Format::Capture | Format::Sdp) {
-            log.warn(
-                Warn::NoEffect,
-                "the SSRC has no effect: the input is not RTP",
-            );
-        }
-        if self.rtp.idle_timeout.is_some() && format != Format::Sdp {
-            log.warn(
-                Warn::NoEffect,
-                "the idle timeout has no effect: the input is not an SDP file",
-            );
+        self.warn_unless(&[Format::Capture, Format::Sdp], "RTP", &of_rtp, log)?;
+        self.warn_unless(&[Format::Sdp], "an SDP file", &of_sdp, log)
+    }
+
+    /// Warns of each of the `options` that is given, unless the input has one of `formats`.
+    fn warn_unless(
+        &mut self,
+        formats: &[Format],
+        formats_name: &str,
+        options: &[(&str, bool)],
+        log: &Log<'_>,
+    ) -> Result<()> {
+        for (option, _) in options.iter().filter(|(_, is_given)| *is_given) {
+            if !formats.contains(&Format::detect(&mut self.source)?) {
+                let message = format!("{option} has no effect: the input is not {formats_name}");
+                log.warn(Warn::NoEffect, message);
+            }
         }
         Ok(())
     }

@@ -103,9 +103,12 @@ pub struct Report {
     pub unlisted_bytes: u64,
     /// Each track of the input.
     pub tracks: Vec<TrackReport>,
-    /// For RTP input, what arrived and what was lost.
+    /// For RTP input, what arrived of the video and what was lost.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rtp: Option<RtpStream>,
+    /// The same for each track of audio.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub rtp_audio: Vec<RtpStream>,
     /// What deserves a look, though the job succeeded.
     pub warnings: Vec<String>,
     /// The same warnings, with their codes.
@@ -126,6 +129,7 @@ impl Report {
             unlisted_bytes: 0,
             tracks,
             rtp: None,
+            rtp_audio: Vec::new(),
             warnings: log.texts(),
             warning_details: log.warnings(),
         }

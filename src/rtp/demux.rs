@@ -1,49 +1,33 @@
-//! One VP9 stream of a capture or a port, as a source of packets.
+//! The recorded streams of a capture or of an SDP, as a source of packets.
 
-use std::time::{Duration, Instant};
+use std::mem;
 
-use super::capture::Capture;
-use super::choice::choose;
-use super::packet::RtpPacket;
-use super::receivers::{Receiver, Receivers, Ssrc, survey};
-use super::sdp;
-use super::socket::{Event, Listener};
-use super::stream::{CLOCK_RATE, RtpStream};
-use crate::diagnostics::text::grouped;
+use super::choice::{Found, choose_video, no_pictures};
+use super::faults;
+use super::follower::{Follower, Wanted};
+use super::options::RtpOptions;
+use super::origin::{self, Opened, Origin};
+use super::receive::{Receiver, Session};
+use super::socket::Event;
+use super::stream::RtpStream;
+use super::timeline::Timeline;
+use super::wire::Arrival;
 use crate::diagnostics::{Code, Error, Log, Result, Warn};
-use crate::id::TrackId;
 use crate::io::Source;
-use crate::media::{
-    Demuxer, Description, Packet, Payload, Selection, Size, Timescale, Track, TrackKind,
-};
-
-/// How long a live receiver waits for a missing packet.
-const PATIENCE: Duration = Duration::from_millis(500);
-const TRACK_ID: TrackId = TrackId(1);
-
-/// How RTP is received.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct RtpOptions {
-    pub ssrc: Option<Ssrc>,
-    pub may_listen: bool,
-    pub idle_timeout: Option<Duration>,
-}
-
-enum Origin {
-    Capture(Capture),
-    Network(Listener),
-}
+use crate::media::{Demuxer, Packet, Selection, Track, TrackIndex, TrackKind};
 
 pub(crate) struct RtpDemuxer {
+    options: RtpOptions,
     origin: Origin,
-    track: Track,
-    asked: Option<Ssrc>,
-    /// The stream being recorded: the one asked for, or else the first to show a key frame.
-    chosen: Option<Ssrc>,
-    receivers: Receivers,
-    /// When the recorded stream began to wait for a missing packet.
-    waiting_since: Option<Instant>,
-    ended: bool,
+    session: Session,
+    tracks: Vec<Track>,
+    /// For each track.
+    followers: Vec<Follower>,
+    timeline: Timeline,
+    /// `None` once the input has ended.
+    now: Option<Arrival>,
+    /// Whether the end is still to be judged, once the last packet is taken.
+    is_unjudged: bool,
 }
 
 impl RtpDemuxer {
@@ -53,243 +37,253 @@ impl RtpDemuxer {
         options: RtpOptions,
         selection: &mut Selection,
     ) -> Result<(Self, Vec<Track>)> {
-        let mut chosen = options.ssrc;
-        if !source.is_stream() {
-            chosen = Some(choose(&survey(source, selection.salvages)?, options.ssrc)?.ssrc);
-        }
+        let opened = origin::open_capture(source, options, selection)?;
 
-        Self::new(
-            Origin::Capture(Capture::open(source)?),
-            options.ssrc,
-            chosen,
-            selection,
-        )
+        Ok(Self::new(opened, options))
     }
 
-    /// Listens for the stream that an SDP file describes.
+    /// Listens for the streams that an SDP file describes.
     pub fn open_session(
         source: &mut Source<'_>,
         options: RtpOptions,
         selection: &mut Selection,
         log: &Log<'_>,
     ) -> Result<(Self, Vec<Track>)> {
-        let session = sdp::parse(source.peek_up_to(0, sdp::MAX_LEN + 1)?)?;
-        if !options.may_listen {
-            let error = Error::new(
-                Code::NotListening,
-                "this is an SDP file, which holds no media",
-            );
-            return Err(error.advise("Let the input listen, to record the stream it describes"));
-        }
+        let opened = origin::open_network(source, options, selection, log)?;
 
-        let listener = Listener::bind(session, options.idle_timeout, log.monitor)?;
-        Self::new(
-            Origin::Network(listener),
-            options.ssrc,
-            options.ssrc,
-            selection,
-        )
+        Ok(Self::new(opened, options))
     }
 
-    fn new(
-        origin: Origin,
-        asked: Option<Ssrc>,
-        chosen: Option<Ssrc>,
-        selection: &mut Selection,
-    ) -> Result<(Self, Vec<Track>)> {
-        let track = Track::new(
-            TRACK_ID,
-            TrackKind::Video,
-            Timescale(CLOCK_RATE),
-            Description::vp9(Size::default()),
-        );
-        let admitted =
-            selection.admit(track.id, track.kind, "vp09".into(), || Ok(track.clone()))?;
-
+    fn new(opened: Opened, options: RtpOptions) -> (Self, Vec<Track>) {
+        let has_tracks = !opened.tracks.is_empty();
         let demuxer = Self {
-            origin,
-            track,
-            asked,
-            chosen,
-            receivers: Receivers::default(),
-            waiting_since: None,
-            ended: admitted.is_none(),
-        };
-        Ok((demuxer, admitted.into_iter().collect()))
-    }
-
-    /// What has arrived of the recorded stream, and what was lost.
-    pub fn stream(&self) -> Option<RtpStream> {
-        self.receivers
-            .by_ssrc
-            .get(&self.chosen?)
-            .map(Receiver::stream)
-    }
-
-    fn recorded(&mut self) -> Option<&mut Receiver> {
-        self.receivers.by_ssrc.get_mut(&self.chosen?)
-    }
-
-    fn is_live(&self) -> bool {
-        matches!(self.origin, Origin::Network(_))
-    }
-
-    /// The VP9 profile that the SDP gives a payload type, if there is an SDP and it lists that
-    /// type.
-    fn stated_profile(&self, payload_type: u8) -> Option<u8> {
-        let Origin::Network(listener) = &self.origin else {
-            return None;
-        };
-        let format = listener
-            .session
-            .formats
-            .iter()
-            .find(|&&(listed, _)| listed == payload_type);
-
-        format.map(|&(_, profile)| profile)
-    }
-
-    fn is_unlisted(&self, payload_type: u8) -> bool {
-        self.is_live() && self.stated_profile(payload_type).is_none()
-    }
-
-    fn receive(&mut self, mut packet: RtpPacket) {
-        if self.is_unlisted(packet.payload_type) {
-            packet.payload.clear();
-        }
-
-        let ssrc = packet.ssrc;
-        let Some(receiver) = self.receivers.push(packet) else {
-            return;
-        };
-        if !receiver.assembler.stream.is_vp9 {
-            return;
-        }
-
-        let chosen = *self.chosen.get_or_insert(ssrc);
-        if ssrc != chosen {
-            receiver.assembler.ready.clear();
-        }
-    }
-
-    fn stop_waiting_if_overdue(&mut self) {
-        let since = self.waiting_since.take().unwrap_or_else(Instant::now);
-        let Some(receiver) = self.recorded().filter(|receiver| receiver.is_waiting()) else {
-            return;
+            options,
+            origin: opened.origin,
+            session: opened.session,
+            timeline: Timeline::new(&opened.tracks, opened.pacing),
+            tracks: opened.tracks.clone(),
+            followers: opened.followers,
+            now: has_tracks.then_some(Arrival::ZERO),
+            is_unjudged: has_tracks,
         };
 
-        if since.elapsed() < PATIENCE {
-            self.waiting_since = Some(since);
-        } else {
-            receiver.skip_gap();
-        }
+        (demuxer, opened.tracks)
     }
 
-    fn finish(&mut self, log: &Log<'_>) -> Result<()> {
-        self.ended = true;
-        let streams = self.receivers.finish();
+    /// What has arrived for each track of a kind, and what was lost.
+    pub fn streams(&self, kind: TrackKind) -> Vec<RtpStream> {
+        (0..self.tracks.len())
+            .filter(|&index| self.tracks[index].kind == kind)
+            .filter_map(|index| self.stream(index))
+            .collect()
+    }
 
-        if let (None, Some(first)) = (self.chosen, streams.first())
-            && self.is_unlisted(first.payload_type)
-        {
-            let message = format!(
-                "the packets have payload type {}, which the SDP does not give to VP9",
-                first.payload_type
-            );
-            return Err(Error::usage(message).advise("Correct its m= and a=rtpmap lines"));
-        }
+    fn stream(&self, index: TrackIndex) -> Option<RtpStream> {
+        let mut stream = self.followers[index].stream(&self.session)?;
 
-        // A recording is worth more than an error about a second sender; a capture can be read
-        // again.
-        let stream = choose(
-            &streams,
-            if self.is_live() {
-                self.chosen
-            } else {
-                self.asked
-            },
-        )?;
-        if streams.len() > 1 && self.asked.is_none() {
-            let message = format!(
-                "only the VP9 stream with SSRC {:#010x} is recorded, of {} RTP streams",
-                stream.ssrc,
-                streams.len()
-            );
-            log.advise(
-                Warn::OtherStreams,
-                message,
-                "Another can be picked by its SSRC",
-            );
-        }
+        (stream.duration, stream.silence) = self.timeline.lengths(index);
+        Some(stream)
+    }
 
-        self.warn_of_faults(stream, log);
+    fn receive(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<()> {
+        let event = match &mut self.origin {
+            Origin::Capture(capture) => capture.next(source)?.map_or(Event::End, Event::Datagram),
+            Origin::Network(network) => network.listener.next(log.monitor)?,
+        };
+        let now = match event {
+            Event::Datagram(datagram) => {
+                self.session.push(&datagram);
+                datagram.arrival
+            }
+            Event::Quiet(now) => now,
+            Event::End => return self.end_early(log),
+        };
+
+        self.now = Some(now);
+        self.session.advance(now, self.timeline.held_bytes);
+        self.drain();
+        self.pass_over_others(log);
+        self.send_feedback(log);
         Ok(())
     }
 
-    fn warn_of_faults(&self, stream: &RtpStream, log: &Log<'_>) {
-        if stream.lost_packets + stream.dropped_pictures > 0 {
-            let message = format!(
-                "RTP: {} packets were lost, and {} pictures that could not be decoded were \
-                 dropped; {} are kept, at their own times",
-                grouped(stream.lost_packets),
-                grouped(stream.dropped_pictures),
-                grouped(stream.pictures)
-            );
-            log.warn(Warn::PacketsLost, message);
-        }
-
-        if let (Some(stated), Some(actual)) =
-            (self.stated_profile(stream.payload_type), stream.profile)
-            && actual != stated
-        {
-            let message = format!(
-                "the SDP says VP9 profile {stated}, but the stream is profile {actual}, which is \
-                 what the output states"
-            );
-            log.warn(Warn::CodecConfig, message);
+    fn drain(&mut self) {
+        for (index, follower) in self.followers.iter_mut().enumerate() {
+            follower.drain(&mut self.session, self.now, |sample| {
+                self.timeline.push(index, sample)
+            });
         }
     }
+
+    /// Frees the samples of the streams that no track will record.
+    fn pass_over_others(&mut self, log: &Log<'_>) {
+        let session = &self.session;
+        let is_other = |own: &&Receiver| {
+            let is_awaited = || self.followers.iter().any(|it| it.awaits(own, session));
+            own.kind().is_some() && own.keeps_samples() && !own.is_recorded && !is_awaited()
+        };
+        let others: Vec<_> = session
+            .receivers
+            .values()
+            .filter(is_other)
+            .map(|own| own.key)
+            .collect();
+
+        for key in others {
+            let Some(other) = self.session.receivers.get_mut(&key) else {
+                continue;
+            };
+            other.pass_over();
+
+            let is_rival = |own: &Follower| {
+                let is_free =
+                    matches!(own.wanted, Wanted::At(at, None) if at == key.flow.destination);
+                is_free && own.current.is_some() && Some(own.kind) == other.kind()
+            };
+            if self.followers.iter().any(is_rival) {
+                faults::warn_of_rival(other, log);
+            }
+        }
+    }
+
+    fn send_feedback(&mut self, log: &Log<'_>) {
+        let Origin::Network(network) = &mut self.origin else {
+            return;
+        };
+        let now = network.listener.now();
+        let Some(feedback) = network.feedback.as_mut().filter(|own| own.is_due(now)) else {
+            return;
+        };
+
+        let mut streams = Vec::new();
+        for (follower, section) in self.followers.iter().zip(&network.sections) {
+            let recorded = follower.recorded(&self.session);
+            let expected = follower.expected(&self.session, &section.formats);
+            streams.extend(
+                recorded
+                    .into_iter()
+                    .chain(expected)
+                    .map(|own| (own, section.allowed)),
+            );
+        }
+
+        for (flow, bytes) in feedback.round(&streams, &self.session.reports, now) {
+            if let Err(error) = network.listener.answer(flow, &bytes) {
+                let message = format!("feedback cannot be sent to {}: {error}", flow.source);
+                log.warn(Warn::NoEffect, message);
+            }
+        }
+    }
+
+    /// After the last packet: fails if there is no video, and warns of all else that went wrong.
+    fn judge(&self, log: &Log<'_>) -> Result<()> {
+        let found: Vec<Found> = self.session.receivers.values().map(Found::of).collect();
+        if let Origin::Capture(capture) = &self.origin {
+            capture.check_links(!found.is_empty())?;
+        }
+        if self.tracks[0].kind == TrackKind::Video {
+            self.check_video(&found)?;
+        }
+
+        for (index, track) in self.tracks.iter().enumerate() {
+            faults::warn_of_track(track, self.stream(index).as_ref(), log);
+        }
+        if let Some(video) = self.streams(TrackKind::Video).first() {
+            let has_indices = self.followers[0].has_layer_indices;
+            faults::warn_of_layers(self.options.max_layer, video, has_indices, log);
+            faults::warn_of_profile(&self.origin, video, log);
+        }
+
+        let recorded: Vec<_> = self
+            .followers
+            .iter()
+            .filter_map(|own| own.current)
+            .collect();
+        if recorded.len() > 1 && !self.timeline.has_reports {
+            faults::warn_of_no_reports(log);
+        }
+        if self.options.ssrc.is_none() {
+            faults::warn_of_others(&found, &recorded, log);
+        }
+        faults::warn_of_limits(&self.origin, &self.session, log);
+        Ok(())
+    }
+
+    fn check_video(&self, found: &[Found]) -> Result<()> {
+        let follower = &self.followers[0];
+        let recorded = self.stream(0);
+
+        // A recording is worth more than an error about a second sender; a capture can be read
+        // again.
+        let may_be_ambiguous = matches!(follower.wanted, Wanted::Any(_));
+        match &recorded {
+            Some(stream) if stream.pictures > 0 && !may_be_ambiguous => return Ok(()),
+            Some(stream) if stream.pictures == 0 => return Err(no_pictures(stream)),
+            _ => {}
+        }
+
+        if let Wanted::At(address, _) = follower.wanted {
+            let mut arrived = found
+                .iter()
+                .filter(|own| own.key.flow.destination == address);
+            let is_listed = |own: &Found| {
+                let stated = self.session.stated_format(own.key, own.stream.payload_type);
+                stated.is_some()
+            };
+
+            if let Some(first) = arrived.clone().next().filter(|_| !arrived.any(is_listed)) {
+                return Err(unlisted_type(&first.stream));
+            }
+        }
+
+        match (choose_video(found, self.options.ssrc), recorded) {
+            (Err(error), Some(_)) if error.is(Code::SeveralStreams) => Err(error),
+            (_, Some(_)) => Ok(()),
+            (Err(error), None) => Err(error),
+            (Ok(_), None) => Err(Error::invalid("no VP9 came to the SDP's video port")
+                .advise("Check the port and the payload type in its m=video line")),
+        }
+    }
+}
+
+fn unlisted_type(stream: &RtpStream) -> Error {
+    let message = format!(
+        "the packets have payload type {}, which the SDP does not give to VP9",
+        stream.payload_type
+    );
+
+    Error::usage(message).advise("Correct its m= and a=rtpmap lines")
 }
 
 impl Demuxer for RtpDemuxer {
     fn next(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Packet>> {
         loop {
-            if let Some(picture) = self
-                .recorded()
-                .and_then(|receiver| receiver.assembler.ready.pop_front())
-            {
-                let mut packet =
-                    Packet::new(0, &self.track, Payload::Owned(picture.bytes), picture.time);
-                packet.follows_loss = picture.follows_loss;
+            if let Some(packet) = self.timeline.pop(self.now, &self.session.reports, log) {
                 return Ok(Some(packet));
             }
-            if self.ended {
-                return Ok(None);
+            if self.now.is_none() {
+                break;
             }
 
-            let event = match &mut self.origin {
-                Origin::Capture(capture) => capture.next(source)?.map_or(Event::End, Event::Packet),
-                Origin::Network(listener) => listener.next(log.monitor)?,
-            };
-            match event {
-                Event::Packet(packet) => self.receive(packet),
-                Event::Quiet => {}
-                Event::End => self.finish(log)?,
-            }
-
-            if self.is_live() {
-                self.stop_waiting_if_overdue();
-            }
+            self.receive(source, log)?;
         }
+
+        if mem::take(&mut self.is_unjudged) {
+            self.judge(log)?;
+        }
+        Ok(None)
     }
 
-    fn end_early(&mut self, log: &Log<'_>) -> Result<()> {
-        self.finish(log)
+    fn end_early(&mut self, _log: &Log<'_>) -> Result<()> {
+        self.now = None;
+        self.session.finish();
+        self.drain();
+        Ok(())
     }
 
     fn position(&self) -> u64 {
         match &self.origin {
-            Origin::Capture(capture) => capture.position,
+            Origin::Capture(capture) => capture.position(),
             Origin::Network(_) => 0,
         }
     }

@@ -1,16 +1,20 @@
-//! What is known about one RTP stream.
+//! What is reported of one RTP stream.
+
+use std::net::SocketAddr;
 
 use serde::Serialize;
 
-use super::descriptor::Descriptor;
-use super::packet::RtpPacket;
+use super::wire::{Descriptor, LayerId};
 use crate::codec::{Frame, FrameKind};
 
-pub(super) const CLOCK_RATE: u32 = 90_000;
 /// How many sizes are listed for one layer.
 const MAX_SIZES: usize = 64;
 
 /// One RTP stream: what arrived, and what could be used.
+///
+/// Each of its `packets` is in just one of `used_packets`, `repaired_packets`, `duplicate_packets`,
+/// `late_packets` and `dropped_packets`. Where a sender restarted under another SSRC, a job's report
+/// names the first and counts all.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct RtpStream {
@@ -18,23 +22,48 @@ pub struct RtpStream {
     pub ssrc: u32,
     /// Its payload type.
     pub payload_type: u8,
+    /// Where it comes from.
+    pub source: Option<SocketAddr>,
+    /// Where it goes.
+    pub destination: Option<SocketAddr>,
+    /// What its payloads are, if that is known: `VP9`, `Opus`, `SRTP`, `FEC`, `RTX`, `padding`, or
+    /// the name that an SDP file or RFC 3551 gives its payload type.
+    pub format: Option<String>,
     /// Whether its payloads read as VP9. The other fields about pictures mean nothing otherwise.
     pub is_vp9: bool,
-    /// Packets received.
+
+    /// Packets received, with retransmissions and with those restored from redundancy.
     pub packets: u64,
+    /// Packets that are in a usable picture, or are usable sound.
+    pub used_packets: u64,
+    /// Packets that are as useful, and came by RTX or RED.
+    pub repaired_packets: u64,
+    /// Packets that had come before.
+    pub duplicate_packets: u64,
+    /// Packets that came after they were given up.
+    pub late_packets: u64,
+    /// The other packets.
+    pub dropped_packets: DroppedPackets,
     /// Packets that came twice, or too late to use.
     pub discarded_packets: u64,
     /// Packets that never came.
     pub lost_packets: u64,
-    /// Pictures that are whole and can be decoded.
+    /// How often its sender changed to new sequence numbers, timestamps, payload type or SSRC.
+    pub restarts: u64,
+
+    /// Pictures that can be decoded.
     pub pictures: u64,
+    /// Those of them that lack a spatial layer, for a loss.
+    pub reduced_pictures: u64,
     /// Pictures that arrived in whole or in part, but could not be decoded for a loss or before
     /// the first key frame.
     pub dropped_pictures: u64,
     /// Key frames among the pictures.
     pub key_frames: u64,
-    /// Seconds from the first picture to the last.
+    /// Seconds from the first picture or sound to the last.
     pub duration: f64,
+    /// Seconds of silence that a job has put into the gaps of its sound.
+    pub silence: f64,
     /// The VP9 profile of the first key frame.
     pub profile: Option<u8>,
     /// Whether the sender uses flexible mode.
@@ -43,29 +72,61 @@ pub struct RtpStream {
     pub temporal_layers: u8,
     /// The spatial layers, lowest first.
     pub spatial_layers: Vec<RtpLayer>,
-    #[serde(skip)]
-    frame_starts: FrameStarts,
-    /// The time of the last picture, in ticks of [`CLOCK_RATE`].
-    #[serde(skip)]
-    last_time: Option<u64>,
 }
 
-/// The evidence for VP9 in a stream that has shown no key frame.
-#[derive(Clone, Debug, Default, PartialEq)]
-struct FrameStarts {
-    /// Packets that claim to start a frame.
-    claimed: u64,
-    /// Those of them that have VP9's frame marker.
-    confirmed: u64,
+/// The packets of an [`RtpStream`] that were of no use, by reason.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct DroppedPackets {
+    /// They have no payload.
+    pub padding: u64,
+    /// They are forward error correction, which is not read.
+    pub fec: u64,
+    /// They are of another format that is not read.
+    pub other_format: u64,
+    /// Their payload breaks the rules of its format.
+    pub damaged: u64,
+    /// Their frame lacks a packet.
+    pub incomplete: u64,
+    /// Their frame needs one that was lost or dropped, or that came before the start.
+    pub missing_reference: u64,
+    /// Their spatial layer is above those that were asked for.
+    pub higher_layer: u64,
+    /// Their sequence numbers and timestamps fit nowhere in the stream.
+    pub stray: u64,
 }
 
-impl FrameStarts {
-    /// Other codecs and SRTP pass for a frame start one time in four at most.
-    fn suggest_vp9(&self) -> bool {
-        const MIN_CLAIMED: u64 = 4;
-        const MIN_CONFIRMED_TENTHS: u64 = 9;
+impl DroppedPackets {
+    /// All of them.
+    #[must_use]
+    pub fn total(&self) -> u64 {
+        self.by_reason().iter().map(|(_, count)| count).sum()
+    }
 
-        self.claimed >= MIN_CLAIMED && self.confirmed * 10 >= self.claimed * MIN_CONFIRMED_TENTHS
+    /// Each count, after words for its reason.
+    #[must_use]
+    pub fn by_reason(&self) -> Vec<(&'static str, u64)> {
+        vec![
+            ("padding", self.padding),
+            ("FEC", self.fec),
+            ("of another format", self.other_format),
+            ("damaged", self.damaged),
+            ("in incomplete frames", self.incomplete),
+            ("without their references", self.missing_reference),
+            ("in higher layers", self.higher_layer),
+            ("out of sequence", self.stray),
+        ]
+    }
+
+    fn add(&mut self, other: Self) {
+        self.padding += other.padding;
+        self.fec += other.fec;
+        self.other_format += other.other_format;
+        self.damaged += other.damaged;
+        self.incomplete += other.incomplete;
+        self.missing_reference += other.missing_reference;
+        self.higher_layer += other.higher_layer;
+        self.stray += other.stray;
     }
 }
 
@@ -88,41 +149,6 @@ impl RtpLayer {
 }
 
 impl RtpStream {
-    pub(super) fn new(first: &RtpPacket) -> Self {
-        Self {
-            ssrc: first.ssrc,
-            payload_type: first.payload_type,
-            ..Self::default()
-        }
-    }
-
-    /// Counts a packet as it arrives, and looks in it for signs of VP9.
-    pub(super) fn receive(&mut self, packet: &RtpPacket) {
-        self.packets += 1;
-
-        let payload = &packet.payload;
-        if !Descriptor::claims_frame_start(payload) {
-            return;
-        }
-        self.frame_starts.claimed += 1;
-
-        let Some(descriptor) = Descriptor::parse(payload) else {
-            return;
-        };
-        if descriptor.precedes_frame_marker(payload) {
-            self.frame_starts.confirmed += 1;
-        }
-        if descriptor.starts_key_frame(payload) {
-            self.is_vp9 = true;
-            self.payload_type = packet.payload_type;
-        }
-    }
-
-    /// Whether it is VP9, even if no key frame has shown that for certain.
-    pub(super) fn seems_vp9(&self) -> bool {
-        self.is_vp9 || self.frame_starts.suggest_vp9()
-    }
-
     /// Adds the layer, and those below it, if need be.
     fn spatial_layer(&mut self, index: usize) -> &mut RtpLayer {
         if self.spatial_layers.len() <= index {
@@ -135,37 +161,57 @@ impl RtpStream {
 
     /// Records the mode, layers and sizes that `descriptor` shows.
     pub(super) fn note(&mut self, descriptor: &Descriptor) {
-        let temporal = descriptor.layer.map_or(0, |layer| layer.temporal);
-        let spatial = descriptor.layer.map_or(0, |layer| layer.spatial);
+        let layer = descriptor.layer_or_base();
 
         self.flexible_mode |= descriptor.is_flexible;
-        self.temporal_layers = self.temporal_layers.max(temporal + 1);
+        self.temporal_layers = self.temporal_layers.max(layer.temporal + 1);
         // A layer is listed even if none of its frames turns out usable.
-        self.spatial_layer(spatial.into());
+        self.spatial_layer(layer.spatial.into());
 
-        for (index, &size) in descriptor.sizes.iter().enumerate() {
-            self.spatial_layer(index).add_size(size);
+        let sizes = descriptor.structure.iter().flat_map(|own| &own.sizes);
+        for (index, size) in sizes.enumerate() {
+            self.spatial_layer(index)
+                .add_size((size.width, size.height));
         }
     }
 
-    /// Counts a usable picture; each of its `frames` comes with its spatial layer. Every timestamp
-    /// counts as dropped until this is called for it.
-    pub(super) fn add_picture(&mut self, time: u64, frames: &[(u8, Frame)]) {
-        if self.last_time != Some(time) {
-            self.last_time = Some(time);
-            self.pictures += 1;
-            self.dropped_pictures = self.dropped_pictures.saturating_sub(1);
+    /// Counts a usable frame.
+    pub(super) fn add_frame(&mut self, spatial: LayerId, frame: &Frame) {
+        self.key_frames += u64::from(frame.kind == FrameKind::Key);
+        self.profile.get_or_insert(frame.profile);
+
+        let layer = self.spatial_layer(spatial.into());
+        layer.frames += 1;
+        if !frame.size_is_assumed {
+            layer.add_size((frame.width, frame.height));
         }
-        self.duration = self.duration.max(time as f64 / f64::from(CLOCK_RATE));
+    }
 
-        for &(spatial, frame) in frames {
-            self.key_frames += u64::from(frame.kind == FrameKind::Key);
-            self.profile.get_or_insert(frame.profile);
+    /// Adds the stream that its sender went on with.
+    pub(super) fn append(&mut self, later: &Self) {
+        self.packets += later.packets;
+        self.used_packets += later.used_packets;
+        self.repaired_packets += later.repaired_packets;
+        self.duplicate_packets += later.duplicate_packets;
+        self.late_packets += later.late_packets;
+        self.dropped_packets.add(later.dropped_packets);
+        self.discarded_packets += later.discarded_packets;
+        self.lost_packets += later.lost_packets;
+        self.restarts += later.restarts + 1;
 
-            let layer = self.spatial_layer(spatial.into());
-            layer.frames += 1;
-            if !frame.size_is_assumed {
-                layer.add_size((frame.width, frame.height));
+        self.pictures += later.pictures;
+        self.reduced_pictures += later.reduced_pictures;
+        self.dropped_pictures += later.dropped_pictures;
+        self.key_frames += later.key_frames;
+        self.profile = self.profile.or(later.profile);
+        self.flexible_mode |= later.flexible_mode;
+        self.temporal_layers = self.temporal_layers.max(later.temporal_layers);
+
+        for (index, theirs) in later.spatial_layers.iter().enumerate() {
+            let layer = self.spatial_layer(index);
+            layer.frames += theirs.frames;
+            for &size in &theirs.sizes {
+                layer.add_size(size);
             }
         }
     }

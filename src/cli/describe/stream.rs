@@ -10,17 +10,22 @@ pub fn write(out: &mut dyn Write, stream: &RtpStream) -> io::Result<()> {
     let RtpStream {
         ssrc, payload_type, ..
     } = stream;
-    let content = if stream.is_vp9 {
-        "VP9"
-    } else {
-        "not VP9 (another codec, or SRTP)"
-    };
+    let content = stream.format.as_deref();
+    let content = content.unwrap_or("not VP9 (another codec, or SRTP)");
 
     writeln!(
         out,
         "stream SSRC {ssrc:#010x} ({ssrc}): payload type {payload_type}, {content}"
     )?;
+    if let (Some(source), Some(destination)) = (stream.source, stream.destination) {
+        writeln!(out, "  from {source} to {destination}")?;
+    }
+
     writeln!(out, "  {}", summary::rtp(stream))?;
+    let is_read = stream.is_vp9 || stream.used_packets > 0;
+    if let Some(text) = summary::rtp_packets(stream).filter(|_| is_read) {
+        writeln!(out, "  {text}")?;
+    }
 
     if stream.is_vp9 {
         write_coding(out, stream)?;

@@ -18,7 +18,7 @@ pub(crate) use self::aac::AudioSpecificConfig;
 pub(crate) use self::dolby::DolbyConfig;
 pub(crate) use self::flac::StreamInfo;
 pub(crate) use self::mp3::MPEG1_AUDIO;
-pub(crate) use self::opus::OpusHead;
+pub(crate) use self::opus::{OpusHead, OpusSilence};
 pub(crate) use self::properties::{
     Framing, Loudspeakers, apply_config, apply_first_frame, codecs_details, needs_first_frame,
     roll_distance,

@@ -1,6 +1,6 @@
-//! Opus: the identification header (RFC 7845, 5.1), and the length of a packet.
+//! Opus: the identification header (RFC 7845, 5.1), the length of a packet, and packets of silence.
 
-use crate::media::SampleTicks;
+use crate::media::{SampleTicks, Ticks};
 
 /// `OpusHead`.
 pub(crate) struct OpusHead<'a> {
@@ -52,6 +52,29 @@ impl<'a> OpusHead<'a> {
             self.mapping_table,
         ]
         .concat()
+    }
+}
+
+/// The packets that fill a gap in the sound (RFC 7845, 4.1).
+pub(crate) struct OpusSilence;
+
+impl OpusSilence {
+    /// The instants in the shortest packet.
+    pub const GRAIN: SampleTicks = 120;
+
+    /// The longest that fits in `room` instants, and how many it holds.
+    pub fn packet(room: Ticks) -> Option<(Vec<u8>, SampleTicks)> {
+        // Configurations 28 to 31 are CELT at full bandwidth, from 2.5 to 20 ms.
+        const FIRST_CONFIG: u8 = 28;
+        const SILENCE_FLAG_ONLY: [u8; 2] = [0xff, 0xfe];
+
+        let doublings = (0..4).rfind(|count| Ticks::from(Self::GRAIN << count) <= room)?;
+        let toc = (FIRST_CONFIG + doublings) << 3;
+
+        Some((
+            [&[toc], &SILENCE_FLAG_ONLY[..]].concat(),
+            Self::GRAIN << doublings,
+        ))
     }
 }
 

@@ -92,7 +92,7 @@ pub(super) fn parse(
     Ok(refresh_frame_flags)
 }
 
-fn marker_and_profile(bits: &mut BitReader<'_>) -> Result<u8, Flaw> {
+pub(super) fn marker_and_profile(bits: &mut BitReader<'_>) -> Result<u8, Flaw> {
     if bits.f(2) != 2 {
         return Err("does not start with the frame marker");
     }
@@ -169,7 +169,7 @@ fn found_ref(bits: &mut BitReader<'_>, ref_frame_idx: [u32; 3]) -> Option<u32> {
     }
 }
 
-fn frame_sync_code(bits: &mut BitReader<'_>) -> Result<(), Flaw> {
+pub(super) fn frame_sync_code(bits: &mut BitReader<'_>) -> Result<(), Flaw> {
     if bits.f(24) == SYNC_CODE {
         Ok(())
     } else {

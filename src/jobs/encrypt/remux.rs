@@ -15,7 +15,9 @@ use crate::jobs::input::Input;
 use crate::jobs::remux::{Fragment, Fragmenter, PacketReader};
 use crate::jobs::report::{LayoutTally, Report, TrackReport};
 use crate::keys::KeySet;
-use crate::media::{Codec, Description, OutputFormat, Packet, Track, TrackIndex, Tracks};
+use crate::media::{
+    Codec, Description, OutputFormat, Packet, Track, TrackIndex, TrackKind, Tracks,
+};
 use crate::protect::IvRanges;
 
 pub(super) fn run(
@@ -186,7 +188,8 @@ impl FileWriter<'_> {
             OutputFormat::Webm => LayoutTally::of_webm(self.fragments),
         };
         let mut report = Report::new(tally, self.sink.position(), tracks, log);
-        report.rtp = reader.container.rtp_stream();
+        report.rtp = reader.container.rtp_streams(TrackKind::Video).pop();
+        report.rtp_audio = reader.container.rtp_streams(TrackKind::Audio);
         Ok(report)
     }
 }

@@ -19,7 +19,7 @@ use crate::diagnostics::text::printable;
 use crate::diagnostics::{Log, Result, Warn};
 use crate::io::Output;
 use crate::media::{DroppedTrack, Track};
-use crate::rtp::survey;
+use crate::rtp::list_streams;
 use crate::webm::Segment;
 
 /// Describes a clear or encrypted MP4 or WebM file, an IVF file, or the RTP streams of a capture.
@@ -68,7 +68,7 @@ fn run(
     // A capture's samples are those of one stream, which takes a second pass and may need choosing.
     let wants_samples = options.samples || page.is_some();
     if format == Format::Capture && !(wants_samples && input.source.is_stream()) {
-        inspection.rtp_streams = survey(&mut input.source, false)?;
+        inspection.rtp_streams = list_streams(&mut input.source)?;
     }
 
     let mut describer = Describer::new(inspection, options, &log, format == Format::Mp4);

@@ -47,6 +47,7 @@ impl<'a> Feed<'a> {
     /// Reads until the input ends or is stopped. What has come is written even if this fails.
     pub fn run(&mut self, input: &mut Input<'_>, link: &Link) -> Result<()> {
         let options = InputOptions::wait(link, &self.job.options.tracks, &mut input.source)?;
+        input.rtp.is_urgent = true;
         input.warn_of_idle_rtp_options(self.job.log)?;
         if Format::detect(&mut input.source)? == Format::Subtitles {
             let error = Error::unsupported("a live package has no subtitles");

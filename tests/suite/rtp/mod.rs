@@ -1,8 +1,19 @@
 //! VP9 over RTP, packetized here as RFC 9628 describes it.
 
-use cenc_pack::reports::Report;
+mod audio;
+mod captures;
+mod feedback;
+mod layers;
+mod network;
+mod property;
+mod repair;
+mod restarts;
+mod sender;
+
+use cenc_pack::reports::{Report, RtpStream};
 use cenc_pack::*;
 
+use self::sender::*;
 use crate::boxes::*;
 use crate::decryptor::*;
 use crate::support::*;
@@ -155,6 +166,47 @@ fn receive(capture: &[u8]) -> (Vec<Sample>, Report) {
     (plain_tracks(&file).remove(0), report)
 }
 
+/// The tracks that come of `input`, whose report must account for every packet.
+#[track_caller]
+fn record(input: Input<'_>) -> (Vec<Vec<Sample>>, Report) {
+    let (file, report) = try_encrypt(input, &keys(), &EncryptOptions::default()).unwrap();
+
+    for stream in report.rtp.iter().chain(&report.rtp_audio) {
+        assert_adds_up(stream);
+    }
+    (plain_tracks(&file), report)
+}
+
+#[track_caller]
+fn record_video(packets: &[Sent]) -> (Vec<Sample>, RtpStream) {
+    let (mut tracks, report) = record(Input::bytes(&capture(packets)));
+
+    (tracks.remove(0), report.rtp.unwrap())
+}
+
+#[track_caller]
+fn assert_adds_up(stream: &RtpStream) {
+    let fates = [
+        stream.used_packets,
+        stream.repaired_packets,
+        stream.duplicate_packets,
+        stream.late_packets,
+        stream.dropped_packets.total(),
+    ];
+
+    assert_eq!(fates.iter().sum::<u64>(), stream.packets, "{stream:?}");
+}
+
+fn streams_in(capture: &[u8]) -> Vec<RtpStream> {
+    let inspection = inspect(Input::bytes(capture), &InspectOptions::default());
+
+    inspection.unwrap().rtp_streams
+}
+
+fn codes(report: &Report) -> Vec<&'static str> {
+    report.warning_details.iter().map(|own| own.code).collect()
+}
+
 #[test]
 fn shuffled_and_duplicated_packets_come_back_as_the_same_frames() {
     let mut random = Random(7);
@@ -224,7 +276,7 @@ fn a_hidden_frame_sent_as_a_picture_of_its_own_rejoins_the_next() {
 }
 
 #[test]
-fn any_single_loss_drops_exactly_the_pictures_up_to_the_next_key_frame_and_keeps_the_timeline() {
+fn any_single_loss_drops_exactly_its_layer_and_those_above_until_the_next_key_frame() {
     let samples = [&layers()[..4], &layers()[..4]].concat();
     for mode in [Mode::Flexible, Mode::NonFlexible, Mode::Bare] {
         let packets = packetize(&samples, mode, 1);
@@ -236,15 +288,27 @@ fn any_single_loss_drops_exactly_the_pictures_up_to_the_next_key_frame_and_keeps
                     .filter(|packet| packet.0 != lost)
                     .map(|packet| &packet.1.1),
             ));
+
+            // The layer of a packet is the number of frames that end before it in its picture.
+            let ends_frame =
+                |packet: &[u8]| packet[if packet[0] == 0x92 { 28 } else { 12 }] & 4 != 0;
+            let layers_below = packets[..lost]
+                .iter()
+                .filter(|(index, packet)| *index == hit && ends_frame(packet))
+                .count();
+            let expected = |index: usize| {
+                let is_hit = index >= hit && index / 4 == hit / 4;
+                split_superframe(&samples[index])[..if is_hit { layers_below } else { 3 }].to_vec()
+            };
+
             let kept: Vec<_> = (0..8)
-                .filter(|&index| index < hit || index / 4 > hit / 4)
+                .filter(|&index| !expected(index).is_empty())
                 .collect();
+            let frames = received
+                .iter()
+                .map(|sample| split_superframe(&sample.bytes));
             assert!(
-                payloads(&received)
-                    == kept
-                        .iter()
-                        .map(|&index| samples[index].clone())
-                        .collect::<Vec<_>>(),
+                frames.eq(kept.iter().map(|&index| expected(index))),
                 "packet {lost}"
             );
             assert!(

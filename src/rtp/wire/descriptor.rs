@@ -1,5 +1,10 @@
 //! The VP9 payload descriptor (RFC 9628, 4.2).
 
+use super::bytes::{take_u8, take_u16};
+use crate::codec::FrameKind;
+use crate::codec::vp9::FrameStart;
+use crate::media::Size;
+
 // The first byte: I, P, L, F, B, E and V.
 const HAS_PICTURE_ID: u8 = 0x80;
 const IS_INTER_PREDICTED: u8 = 0x40;
@@ -14,6 +19,10 @@ const IS_LONG_PICTURE_ID: u8 = 0x80;
 const SHORT_PICTURE_ID_MASK: u16 = 0x7f;
 const LONG_PICTURE_ID_MASK: u16 = 0x7fff;
 
+// The layer indices: U and D.
+const IS_SWITCHING_POINT: u8 = 0x10;
+const USES_LAYER_BELOW: u8 = 0x01;
+
 /// N: another `P_DIFF` follows.
 const HAS_MORE_REFERENCES: u8 = 0x01;
 const MAX_REFERENCES: usize = 3;
@@ -22,14 +31,16 @@ const MAX_REFERENCES: usize = 3;
 const HAS_SIZES: u8 = 0x10;
 const HAS_PICTURE_GROUP: u8 = 0x08;
 
-// The start of a VP9 frame's uncompressed header.
-const FRAME_MARKER: u8 = 0b10;
-const FRAME_SYNC_CODE: u64 = 0x49_83_42;
+/// `TID` or `SID`.
+pub(in crate::rtp) type LayerId = u8;
+/// How many layers there can be of either kind.
+pub(in crate::rtp) const LAYERS: usize = 8;
 
 #[derive(Default)]
-pub(super) struct Descriptor {
+pub(in crate::rtp) struct Descriptor {
     /// Its length in the packet.
     pub len: usize,
+    pub is_inter_predicted: bool,
     pub is_flexible: bool,
     pub starts_frame: bool,
     pub ends_frame: bool,
@@ -37,25 +48,40 @@ pub(super) struct Descriptor {
     pub layer: Option<Layer>,
     /// Each `P_DIFF`.
     pub references: Vec<u8>,
-    /// The width and height of each spatial layer, from the scalability structure.
-    pub sizes: Vec<(u32, u32)>,
+    pub structure: Option<Structure>,
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct PictureId {
+pub(in crate::rtp) struct PictureId {
     value: u16,
     /// The bits that were sent.
     mask: u16,
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct Layer {
-    /// `TID`.
-    pub temporal: u8,
-    /// `SID`.
-    pub spatial: u8,
+#[derive(Clone, Copy, Default)]
+pub(in crate::rtp) struct Layer {
+    pub temporal: LayerId,
+    pub spatial: LayerId,
+    pub is_switching_point: bool,
+    pub uses_layer_below: bool,
     /// `TL0PICIDX`, which flexible mode lacks.
     pub tl0_index: Option<u8>,
+}
+
+/// The scalability structure.
+#[derive(Default)]
+pub(in crate::rtp) struct Structure {
+    /// Of each spatial layer, if it states them.
+    pub sizes: Vec<Size>,
+    /// The pattern that the pictures from this one on repeat, if there is one.
+    pub group: Vec<GroupEntry>,
+}
+
+#[derive(Clone)]
+pub(in crate::rtp) struct GroupEntry {
+    pub temporal: LayerId,
+    /// Each `P_DIFF`.
+    pub references: Vec<u8>,
 }
 
 impl Descriptor {
@@ -66,6 +92,7 @@ impl Descriptor {
         let is_set = |flag: u8| flags & flag != 0;
 
         let mut descriptor = Self {
+            is_inter_predicted: is_set(IS_INTER_PREDICTED),
             // Without a picture ID, receivers must ignore the F bit.
             is_flexible: is_set(IS_FLEXIBLE) && is_set(HAS_PICTURE_ID),
             starts_frame: is_set(STARTS_FRAME),
@@ -79,15 +106,20 @@ impl Descriptor {
         if is_set(HAS_LAYER_INDICES) {
             descriptor.layer = Some(Layer::take(&mut rest, descriptor.is_flexible)?);
         }
-        if descriptor.is_flexible && is_set(IS_INTER_PREDICTED) {
+        if descriptor.is_flexible && descriptor.is_inter_predicted {
             descriptor.references = take_references(&mut rest)?;
         }
         if is_set(HAS_SCALABILITY_STRUCTURE) {
-            descriptor.sizes = take_scalability_structure(&mut rest)?;
+            descriptor.structure = Some(Structure::take(&mut rest)?);
         }
 
         descriptor.len = payload.len() - rest.len();
         Some(descriptor)
+    }
+
+    /// Without layer indices, the lowest layer of both kinds.
+    pub fn layer_or_base(&self) -> Layer {
+        self.layer.unwrap_or_default()
     }
 
     /// Whether `payload` has the B bit, even if the rest of it is no descriptor.
@@ -97,31 +129,17 @@ impl Descriptor {
             .is_some_and(|flags| flags & STARTS_FRAME != 0)
     }
 
-    /// Whether VP9's frame marker follows this descriptor in `payload`.
-    pub fn precedes_frame_marker(&self, payload: &[u8]) -> bool {
-        payload
-            .get(self.len)
-            .is_some_and(|byte| byte >> 6 == FRAME_MARKER)
+    /// The frame that starts in `payload`, if one does.
+    pub fn frame_start(payload: &[u8]) -> Option<FrameStart> {
+        if !Self::claims_frame_start(payload) {
+            return None;
+        }
+
+        FrameStart::parse(&payload[Self::parse(payload)?.len..])
     }
 
-    /// Whether a key frame begins after this descriptor in `payload`.
-    pub fn starts_key_frame(&self, payload: &[u8]) -> bool {
-        if !self.starts_frame || !self.precedes_frame_marker(payload) {
-            return false;
-        }
-        let Some(&start) = payload[self.len..].first_chunk() else {
-            return false;
-        };
-
-        // After the marker come two bits of profile, and in profile 3 a reserved bit.
-        let after_marker = u64::from_be_bytes(start) << 2;
-        let profile_bits = if after_marker >> 62 == 3 { 3 } else { 2 };
-        let after_profile = after_marker << profile_bits;
-
-        // show_existing_frame and frame_type are 0. Two more flags come before the sync code.
-        let is_key_frame = after_profile >> 62 == 0;
-        let sync_code = (after_profile << 4) >> 40;
-        is_key_frame && sync_code == FRAME_SYNC_CODE
+    pub fn starts_key_frame(payload: &[u8]) -> bool {
+        Self::frame_start(payload).is_some_and(|start| start.kind == FrameKind::Key)
     }
 }
 
@@ -143,9 +161,12 @@ impl PictureId {
     }
 
     /// How many pictures on from `before` this is. Where the width changes, only the 7 common bits
-    /// count.
-    pub fn since(self, before: Self) -> u16 {
-        self.value.wrapping_sub(before.value) & self.mask & before.mask
+    /// count. `None` if the IDs may have gone all the way round in the `lost` packets between them.
+    pub fn since(self, before: Self, lost: u64) -> Option<u32> {
+        let mask = self.mask & before.mask;
+        let distance = self.value.wrapping_sub(before.value) & mask;
+
+        (lost < u64::from(mask)).then_some(distance.into())
     }
 }
 
@@ -162,6 +183,8 @@ impl Layer {
         Some(Self {
             temporal: indices >> 5,
             spatial: (indices >> 1) & 0b111,
+            is_switching_point: indices & IS_SWITCHING_POINT != 0,
+            uses_layer_below: indices & USES_LAYER_BELOW != 0,
             tl0_index,
         })
     }
@@ -180,35 +203,32 @@ fn take_references(rest: &mut &[u8]) -> Option<Vec<u8>> {
     None
 }
 
-/// Returns the sizes of the spatial layers, if the structure states them.
-fn take_scalability_structure(rest: &mut &[u8]) -> Option<Vec<(u32, u32)>> {
-    let first = take_u8(rest)?;
+impl Structure {
+    fn take(rest: &mut &[u8]) -> Option<Self> {
+        let first = take_u8(rest)?;
+        let mut structure = Self::default();
 
-    let mut sizes = Vec::new();
-    if first & HAS_SIZES != 0 {
-        let spatial_layers = (first >> 5) + 1;
-        for _ in 0..spatial_layers {
-            let width = take_u16(rest)?;
-            let height = take_u16(rest)?;
-            sizes.push((width.into(), height.into()));
+        if first & HAS_SIZES != 0 {
+            let spatial_layers = (first >> 5) + 1;
+            for _ in 0..spatial_layers {
+                let width = take_u16(rest)?;
+                let height = take_u16(rest)?;
+                structure.sizes.push(Size::new(width.into(), height.into()));
+            }
         }
-    }
 
-    // The picture group only declares in advance what the frames show anyway.
-    if first & HAS_PICTURE_GROUP != 0 {
-        let pictures = take_u8(rest)?;
-        for _ in 0..pictures {
-            let references = (take_u8(rest)? >> 2) & 0b11;
-            rest.split_off(..usize::from(references))?;
+        if first & HAS_PICTURE_GROUP != 0 {
+            for _ in 0..take_u8(rest)? {
+                // TID (3 bits), U, R (2 bits), and two reserved bits.
+                let entry = take_u8(rest)?;
+                let references = usize::from((entry >> 2) & 0b11);
+
+                structure.group.push(GroupEntry {
+                    temporal: entry >> 5,
+                    references: rest.split_off(..references)?.to_vec(),
+                });
+            }
         }
+        Some(structure)
     }
-    Some(sizes)
-}
-
-fn take_u8(rest: &mut &[u8]) -> Option<u8> {
-    rest.split_off_first().copied()
-}
-
-fn take_u16(rest: &mut &[u8]) -> Option<u16> {
-    Some(u16::from_be_bytes([take_u8(rest)?, take_u8(rest)?]))
 }

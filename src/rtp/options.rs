@@ -1,0 +1,19 @@
+//! How RTP is received.
+
+use std::time::Duration;
+
+use super::wire::{LayerId, Ssrc};
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct RtpOptions {
+    pub ssrc: Option<Ssrc>,
+    pub max_layer: Option<LayerId>,
+    /// Whether the Opus streams of a capture are recorded.
+    pub takes_audio: bool,
+
+    pub may_listen: bool,
+    pub idle_timeout: Option<Duration>,
+    pub sends_feedback: bool,
+    /// Whether viewers are waiting, so that no track may hold back another.
+    pub is_urgent: bool,
+}
