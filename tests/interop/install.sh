@@ -11,7 +11,7 @@ for need in ffmpeg:ffmpeg chromium:chromium vpxenc:vpx-tools mkvmerge:mkvtoolnix
     /usr/bin/time:time python3:python3-pip npm:npm; do
     command -v "${need%%:*}" >/dev/null || missing+=("${need##*:}")
 done
-for need in rtpvp9pay:good matroskademux:good; do
+for need in rtpvp9pay:good videotestsrc:base; do
     gst-inspect-1.0 --exists "${need%%:*}" 2>/dev/null || missing+=("gstreamer1.0-plugins-${need##*:}")
 done
 if ((${#missing[@]})); then
