@@ -165,6 +165,8 @@ fn summary_lines(folder: &Path, report: &PackageReport) -> Vec<String> {
         lines.push(format!("    {}", summary::track(&rendition.track)));
     }
 
+    lines.extend(summary::rtp_lines(&report.rtp));
+
     if report.hls_lacks_key_source {
         let note = "note: no HLS player can get a key for master.m3u8. Pass --key-uri with the key's \
                     https: or skd: address, or name a DRM system in the key file";

@@ -138,8 +138,18 @@ pub fn lines(output: &Path, report: &Report) -> Vec<String> {
             track(track_report)
         ));
     }
-    for stream in report.rtp.iter().chain(&report.rtp_audio) {
-        let title = if stream.is_vp9 { "RTP" } else { "RTP audio" };
+    lines.extend(rtp_lines(report.rtp.iter().chain(&report.rtp_audio)));
+    lines
+}
+
+pub fn rtp_lines<'a>(streams: impl IntoIterator<Item = &'a RtpStream>) -> Vec<String> {
+    let mut lines = Vec::new();
+
+    for stream in streams {
+        let title = match stream.is_vp9 {
+            true => "RTP".into(),
+            false => format!("RTP audio {:#010x}", stream.ssrc),
+        };
         lines.push(format!("  {title}: {}", rtp(stream)));
         lines.extend(rtp_packets(stream).map(|text| format!("    {text}")));
     }

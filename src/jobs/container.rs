@@ -121,7 +121,13 @@ enum AnyDemuxer {
     Mp4(Mp4Demuxer),
     Ivf(IvfDemuxer),
     Webm(WebmDemuxer),
-    Rtp(RtpDemuxer),
+    Rtp(Box<RtpDemuxer>),
+}
+
+impl AnyDemuxer {
+    fn rtp(demuxer: RtpDemuxer) -> Self {
+        Self::Rtp(Box::new(demuxer))
+    }
 }
 
 impl Container {
@@ -135,11 +141,11 @@ impl Container {
                 Self::of(AnyDemuxer::Webm, WebmDemuxer::open(source, selection, log)?)
             }
             Format::Capture => Self::of(
-                AnyDemuxer::Rtp,
+                AnyDemuxer::rtp,
                 RtpDemuxer::open_capture(source, input.rtp, selection)?,
             ),
             Format::Sdp => Self::of(
-                AnyDemuxer::Rtp,
+                AnyDemuxer::rtp,
                 RtpDemuxer::open_session(source, input.rtp, selection, log)?,
             ),
             Format::Subtitles => {
@@ -162,7 +168,7 @@ impl Container {
             AnyDemuxer::Mp4(demuxer) => demuxer,
             AnyDemuxer::Ivf(demuxer) => demuxer,
             AnyDemuxer::Webm(demuxer) => demuxer,
-            AnyDemuxer::Rtp(demuxer) => demuxer,
+            AnyDemuxer::Rtp(demuxer) => demuxer.as_mut(),
         }
     }
 
@@ -188,6 +194,13 @@ impl Container {
             AnyDemuxer::Webm(demuxer) => Some(demuxer.source_entries.clone()),
             _ => None,
         }
+    }
+
+    /// For RTP, what has arrived for each track.
+    pub fn all_rtp_streams(&self) -> Vec<RtpStream> {
+        [TrackKind::Video, TrackKind::Audio]
+            .map(|kind| self.rtp_streams(kind))
+            .concat()
     }
 
     /// For RTP, what has arrived for the tracks of a kind, and what was lost.

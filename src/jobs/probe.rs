@@ -29,7 +29,7 @@ impl Input<'_> {
         let rtp = self.rtp;
         let of_rtp = [
             ("the SSRC", rtp.ssrc.is_some()),
-            ("the highest layer", rtp.max_layer.is_some()),
+            ("the limit on spatial layers", rtp.max_layer.is_some()),
             ("asking for RTP audio", rtp.takes_audio),
         ];
         let of_sdp = [

@@ -7,7 +7,7 @@ use super::faults;
 use super::follower::{Follower, Wanted};
 use super::options::RtpOptions;
 use super::origin::{self, Opened, Origin};
-use super::receive::{Receiver, Session};
+use super::receive::{Receiver, Session, StreamKey};
 use super::socket::Event;
 use super::stream::RtpStream;
 use super::timeline::Timeline;
@@ -24,6 +24,8 @@ pub(crate) struct RtpDemuxer {
     /// For each track.
     followers: Vec<Follower>,
     timeline: Timeline,
+    /// The streams that are not recorded, and need no warning at the end.
+    excused: Vec<StreamKey>,
     /// `None` once the input has ended.
     now: Option<Arrival>,
     /// Whether the end is still to be judged, once the last packet is taken.
@@ -63,6 +65,7 @@ impl RtpDemuxer {
             timeline: Timeline::new(&opened.tracks, opened.pacing),
             tracks: opened.tracks.clone(),
             followers: opened.followers,
+            excused: opened.dropped,
             now: has_tracks.then_some(Arrival::ZERO),
             is_unjudged: has_tracks,
         };
@@ -142,8 +145,15 @@ impl RtpDemuxer {
             };
             if self.followers.iter().any(is_rival) {
                 faults::warn_of_rival(other, log);
+                self.excuse(key);
             }
         }
+    }
+
+    fn excuse(&mut self, key: StreamKey) {
+        self.excused
+            .retain(|own| self.session.receivers.contains_key(own));
+        self.excused.push(key);
     }
 
     fn send_feedback(&mut self, log: &Log<'_>) {
@@ -203,7 +213,7 @@ impl RtpDemuxer {
             faults::warn_of_no_reports(log);
         }
         if self.options.ssrc.is_none() {
-            faults::warn_of_others(&found, &recorded, log);
+            faults::warn_of_others(&found, &[&recorded[..], &self.excused].concat(), log);
         }
         faults::warn_of_limits(&self.origin, &self.session, log);
         Ok(())
@@ -233,6 +243,10 @@ impl RtpDemuxer {
 
             if let Some(first) = arrived.clone().next().filter(|_| !arrived.any(is_listed)) {
                 return Err(unlisted_type(&first.stream));
+            }
+            if found.iter().all(|own| own.key.flow.destination != address) {
+                let error = Error::invalid(format!("no RTP packets were found at {address}"));
+                return Err(error.advise("Check that the video is sent there, over UDP"));
             }
         }
 

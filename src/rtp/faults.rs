@@ -5,7 +5,7 @@ use super::origin::Origin;
 use super::receive::{Receiver, Session, StreamKey};
 use super::stream::RtpStream;
 use super::wire::LayerId;
-use crate::diagnostics::text::grouped;
+use crate::diagnostics::text::{grouped, listed};
 use crate::diagnostics::{Log, Warn};
 use crate::media::{Track, TrackKind};
 
@@ -16,13 +16,22 @@ pub(super) fn warn_of_rival(rival: &Receiver, log: &Log<'_>) {
         rival.key.ssrc, rival.flow.source
     );
 
-    log.advise(Warn::OtherStreams, message, "It can be picked by its SSRC");
+    match rival.kind() {
+        Some(TrackKind::Video) => {
+            log.advise(Warn::OtherStreams, message, "It can be picked by its SSRC")
+        }
+        _ => log.advise(
+            Warn::NotCarried,
+            message,
+            "Give it a section and a port of its own",
+        ),
+    }
 }
 
-pub(super) fn warn_of_others(found: &[Found], recorded: &[StreamKey], log: &Log<'_>) {
+pub(super) fn warn_of_others(found: &[Found], known: &[StreamKey], log: &Log<'_>) {
     let is_other = |own: &&Found| {
         let dropped = own.stream.dropped_packets;
-        !recorded.contains(&own.key) && dropped.padding < own.stream.packets
+        !known.contains(&own.key) && dropped.padding < own.stream.packets
     };
     let others: Vec<&Found> = found.iter().filter(is_other).collect();
     if others.is_empty() {
@@ -59,22 +68,37 @@ pub(super) fn warn_of_track(track: &Track, stream: Option<&RtpStream>, log: &Log
     let dropped = stream.dropped_packets;
     let missed = stream.lost_packets + stream.late_packets;
     let unusable = dropped.damaged + dropped.stray + dropped.other_format;
-    let mut packets = format!("{} packets were lost", grouped(stream.lost_packets));
-    if stream.late_packets > 0 {
-        packets += &format!(", {} came too late", grouped(stream.late_packets));
-    }
-    if unusable > 0 {
-        packets += &format!(
-            ", {} were damaged, out of sequence or of another format",
-            grouped(unusable)
-        );
-    }
+    let faults = [
+        (stream.lost_packets, "packet", "lost"),
+        (stream.late_packets, "packet", "too late"),
+        (
+            unusable,
+            "packet",
+            "damaged, out of sequence or of another format",
+        ),
+        (
+            stream.dropped_pictures,
+            "picture",
+            "dropped, for lack of a part or a reference",
+        ),
+        (
+            stream.reduced_pictures,
+            "picture",
+            "kept without some layer",
+        ),
+    ];
+    let clauses = faults.into_iter().filter(|&(count, ..)| count > 0);
+    let clauses =
+        listed(clauses.map(|(count, noun, fate)| format!("{} {fate}", subject(count, noun))));
 
-    if missed + unusable + stream.dropped_pictures + stream.reduced_pictures > 0 {
+    if !clauses.is_empty() {
         let message = match track.kind {
-            TrackKind::Video => format!("RTP: {packets}, and {}", pictures_lost(stream)),
+            TrackKind::Video => format!(
+                "RTP: {clauses}; {} kept, and the times hold",
+                subject(stream.pictures, "picture")
+            ),
             _ => format!(
-                "RTP audio, track {}: {packets}; silence stands in for them",
+                "RTP audio, track {}: {clauses}; silence fills the gaps",
                 track.id
             ),
         };
@@ -89,20 +113,12 @@ pub(super) fn warn_of_track(track: &Track, stream: Option<&RtpStream>, log: &Log
     }
 }
 
-fn pictures_lost(stream: &RtpStream) -> String {
-    let mut text = format!(
-        "{} pictures that could not be decoded were dropped; {} are kept, at their own times",
-        grouped(stream.dropped_pictures),
-        grouped(stream.pictures)
-    );
-
-    if stream.reduced_pictures > 0 {
-        text += &format!(
-            ", {} of them without some layer",
-            grouped(stream.reduced_pictures)
-        );
+/// As in "1 packet was" or "2 packets were".
+fn subject(count: u64, noun: &str) -> String {
+    match count {
+        1 => format!("1 {noun} was"),
+        _ => format!("{} {noun}s were", grouped(count)),
     }
-    text
 }
 
 pub(super) fn warn_of_layers(
@@ -121,7 +137,7 @@ pub(super) fn warn_of_layers(
     };
     log.warn(
         Warn::NoEffect,
-        format!("the highest layer has no effect: {reason}"),
+        format!("the limit on spatial layers has no effect: {reason}"),
     );
 }
 

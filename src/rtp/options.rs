@@ -14,6 +14,6 @@ pub(crate) struct RtpOptions {
     pub may_listen: bool,
     pub idle_timeout: Option<Duration>,
     pub sends_feedback: bool,
-    /// Whether viewers are waiting, so that no track may hold back another.
-    pub is_urgent: bool,
+    /// For a live package, the longest gap that starts no period. No track may hold back another then.
+    pub live_gap: Option<Duration>,
 }

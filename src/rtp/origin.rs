@@ -10,7 +10,7 @@ use super::choice::{choose_audio, choose_video};
 use super::feedback::Feedback;
 use super::follower::{Follower, Wanted};
 use super::options::RtpOptions;
-use super::receive::{Patience, Session, Settings};
+use super::receive::{Patience, Session, Settings, StreamKey};
 use super::sdp::{self, Allowed, Section};
 use super::socket::Listener;
 use super::survey::{CAPTURE_WAIT, capture_session, survey};
@@ -31,15 +31,11 @@ const RECORDING: Pacing = Pacing {
     // A sender's first report comes within 3.1 s (RFC 3550, 6.2).
     hold: Duration::from_secs(4),
     max_silence: Duration::from_secs(30),
+    warns_of_gaps: true,
 };
 const FROM_CAPTURE: Pacing = Pacing {
     hold: CAPTURE_WAIT.saturating_add(RECORDING.hold),
     ..RECORDING
-};
-/// After a longer gap, a live package starts a new period.
-const URGENT: Pacing = Pacing {
-    hold: Duration::ZERO,
-    max_silence: Duration::from_secs(1),
 };
 
 pub(super) enum Origin {
@@ -62,6 +58,8 @@ pub(super) struct Opened {
     pub tracks: Vec<Track>,
     /// For each track.
     pub followers: Vec<Follower>,
+    /// The streams of the tracks that are not wanted.
+    pub dropped: Vec<StreamKey>,
 }
 
 pub(super) fn open_capture(
@@ -71,14 +69,19 @@ pub(super) fn open_capture(
 ) -> Result<Opened> {
     let mut tracks = Vec::new();
     let mut followers = Vec::new();
+    let mut dropped = Vec::new();
 
     for (index, wanted) in wanted_in_capture(source, options, selection)?
         .into_iter()
         .enumerate()
     {
-        if let Some(track) = admit(index, selection)? {
-            followers.push(Follower::new(track.kind, wanted));
-            tracks.push(track);
+        match (admit(index, selection)?, wanted) {
+            (Some(track), wanted) => {
+                followers.push(Follower::new(track.kind, wanted));
+                tracks.push(track);
+            }
+            (None, Wanted::Chosen(keys)) => dropped.extend(keys),
+            (None, _) => {}
         }
     }
 
@@ -88,6 +91,7 @@ pub(super) fn open_capture(
         pacing: FROM_CAPTURE,
         tracks,
         followers,
+        dropped,
     })
 }
 
@@ -158,8 +162,13 @@ pub(super) fn open_network(
     });
     Ok(Opened {
         followers: followers.collect(),
+        dropped: Vec::new(),
         session: Session::new(network_settings(&sections, options), formats),
-        pacing: if options.is_urgent { URGENT } else { RECORDING },
+        pacing: options.live_gap.map_or(RECORDING, |gap| Pacing {
+            hold: Duration::ZERO,
+            max_silence: gap,
+            warns_of_gaps: false,
+        }),
         tracks,
         origin: Origin::Network(Network {
             feedback: start_feedback(&sections, options, log)?,

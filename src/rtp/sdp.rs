@@ -31,7 +31,7 @@ pub(super) struct Section {
     /// Where its RTCP comes, if not to `address`.
     pub control_address: Option<SocketAddr>,
     pub formats: Formats,
-    /// The `profile-id` of each VP9 payload type.
+    /// The `profile-id` of each VP9 payload type that has one.
     pub profiles: BTreeMap<PayloadType, Profile>,
     pub allowed: Allowed,
 }
@@ -80,7 +80,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Sdp> {
     let mut video_fault = None;
     let mut audio: Vec<Section> = Vec::new();
     let mut unread = Vec::new();
-    for media in sections.map(Media::new) {
+    for media in bundled(sections.map(Media::new).collect(), session) {
         let why_unread = match media
             .wanted_format()
             .map(|_| media.section(session_address))
@@ -120,6 +120,39 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Sdp> {
         audio,
         unread,
     })
+}
+
+/// Gives each `bundle-only` section the port of the first of its group (RFC 9143, 6).
+fn bundled<'a>(mut sections: Vec<Media<'a>>, session: &[&str]) -> Vec<Media<'a>> {
+    let named = sections
+        .iter()
+        .filter_map(|own| Some((own.attribute("a=mid:")?, own.port)));
+    let own_ports: BTreeMap<&str, &str> = named.collect();
+
+    let mut shared_ports = BTreeMap::new();
+    for group in session
+        .iter()
+        .filter_map(|line| line.strip_prefix("a=group:BUNDLE "))
+    {
+        let members = group.split_whitespace();
+        if let Some(&port) = members
+            .clone()
+            .next()
+            .and_then(|first| own_ports.get(first))
+        {
+            shared_ports.extend(members.map(|member| (member, port)));
+        }
+    }
+
+    for media in &mut sections {
+        let name = media
+            .attribute("a=bundle-only")
+            .and(media.attribute("a=mid:"));
+        if let Some(&port) = name.and_then(|name| shared_ports.get(name)) {
+            media.port = port;
+        }
+    }
+    sections
 }
 
 fn no_vp9() -> Error {
@@ -237,7 +270,7 @@ impl<'a> Media<'a> {
 
         let mut profiles = BTreeMap::new();
         for payload_type in self.wanted_types() {
-            profiles.insert(payload_type, self.profile(payload_type)?);
+            profiles.extend(self.profile(payload_type)?.map(|own| (payload_type, own)));
         }
 
         Ok(Section {
@@ -263,10 +296,10 @@ impl<'a> Media<'a> {
         stated.or(port.checked_add(1))
     }
 
-    fn profile(&self, payload_type: PayloadType) -> Result<Profile> {
+    fn profile(&self, payload_type: PayloadType) -> Result<Option<Profile>> {
         match self.parameter(payload_type, "profile-id").map(str::parse) {
-            None => Ok(0),
-            Some(Ok(profile)) if profile <= MAX_PROFILE => Ok(profile),
+            None => Ok(None),
+            Some(Ok(profile)) if profile <= MAX_PROFILE => Ok(Some(profile)),
             Some(_) => Err(Error::invalid("the SDP's profile-id is not 0, 1, 2 or 3")),
         }
     }
@@ -358,6 +391,15 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_section_that_is_only_bundled_has_the_port_of_its_group() {
+        let text = "v=0\nc=IN IP4 127.0.0.1\na=group:BUNDLE a v\n\
+                    m=audio 4000 RTP/AVPF 111\na=mid:a\na=rtpmap:111 opus/48000/2\n\
+                    m=video 0 RTP/AVPF 98\na=mid:v\na=bundle-only\na=rtpmap:98 VP9/90000\n";
+
+        assert_eq!(parse(text.as_bytes()).unwrap().video.address.port(), 4000);
+    }
+
+    #[test]
     fn each_section_gives_its_addresses_formats_and_feedback() {
         let text = "v=0\r\n\
                     c=IN IP4 127.0.0.1\r\n\
@@ -390,7 +432,7 @@ mod tests {
                 (99, Format::Rtx { original: Some(98) }),
                 (100, Format::Vp9),
             ]),
-            profiles: [(98, 0), (100, 2)].into(),
+            profiles: [(100, 2)].into(),
             allowed: Allowed {
                 pli: true,
                 lrr: true,

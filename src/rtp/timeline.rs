@@ -28,6 +28,7 @@ pub(super) struct Pacing {
     pub hold: Duration,
     /// A longer gap in the sound is left open, and the packet before it lasts until it ends.
     pub max_silence: Duration,
+    pub warns_of_gaps: bool,
 }
 
 pub(super) struct Timeline {
@@ -178,6 +179,7 @@ impl Timeline {
         let (time, duration) = match lane.track.kind {
             TrackKind::Video => lane.time_picture(stated),
             _ => {
+                lane.warn_of_open_gap(stated, self.pacing, log);
                 let time = lane.fill_until(stated, self.pacing.max_silence, index, &mut self.ready);
                 (
                     time,
@@ -301,6 +303,25 @@ impl Lane {
             step
         };
         (time, step.min(2 * usual))
+    }
+
+    fn warn_of_open_gap(&self, next: Ticks, pacing: Pacing, log: &Log<'_>) {
+        let timescale = self.track.timescale;
+        let end = self.last.map_or(next, Placed::end);
+        if !pacing.warns_of_gaps
+            || timescale.duration(next.saturating_sub(end)) <= pacing.max_silence
+        {
+            return;
+        }
+
+        let message = format!(
+            "track {}: it has no sound from {:.3} s to {:.3} s, which is too long to fill with \
+             silence. Players that ignore the times of packets will play what follows early",
+            self.track.id,
+            timescale.seconds(end),
+            timescale.seconds(next)
+        );
+        log.warn(Warn::OutOfStep, message);
     }
 
     /// Returns the time for sound that is `stated` to start then. Players play packets one after

@@ -58,6 +58,7 @@ pub fn package(
     let mut segmented = inputs::segment_all(inputs, staging.path(), keys, options, &log)?;
     check_outcome(&segmented, keys, &options.encrypt, &log)?;
     let stopped_by = segmented.stopped_by.take();
+    let rtp = std::mem::take(&mut segmented.rtp);
 
     let (presentation, reports) =
         present(segmented, staging.path(), options, &log).map_err(failed)?;
@@ -86,6 +87,7 @@ pub fn package(
             manifests,
             hls_lacks_key_source: has_hls && !hls::can_get_keys(&presentation),
             renditions: reports,
+            rtp,
             warnings: log.texts(),
             warning_details: log.warnings(),
         }),

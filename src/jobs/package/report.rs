@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use crate::diagnostics::Warning;
 use crate::jobs::report::TrackReport;
+use crate::rtp::RtpStream;
 
 /// What [`package`](crate::package) wrote.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -15,6 +16,9 @@ pub struct PackageReport {
     pub hls_lacks_key_source: bool,
     /// Each audio, video and subtitle track.
     pub renditions: Vec<RenditionReport>,
+    /// For RTP, what arrived for each track, and what was lost.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub rtp: Vec<RtpStream>,
     /// What deserves a look, though the job succeeded.
     pub warnings: Vec<String>,
     /// The same warnings, with their codes.

@@ -19,6 +19,7 @@ use crate::keys::KeySet;
 use crate::manifest::Rendition;
 use crate::media::{KindCounts, Track, TrackIndex, TrackKind, TrackPlace, Tracks};
 use crate::protect::IvRanges;
+use crate::rtp::RtpStream;
 use crate::subtitles::identity_in_name;
 
 /// What the tracks of one input share.
@@ -42,6 +43,7 @@ pub(super) struct Segmented {
     pub track_ids: Vec<TrackId>,
     /// The kinds of all their tracks.
     pub kinds: Vec<TrackKind>,
+    pub rtp: Vec<RtpStream>,
     /// Why a stream was not read to its end.
     pub stopped_by: Option<Error>,
 }
@@ -79,6 +81,7 @@ impl Segmented {
         self.subtitles.extend(next.subtitles);
         self.counts = self.counts.plus(next.counts);
         self.track_ids.extend(next.track_ids);
+        self.rtp.extend(next.rtp);
         self.kinds.extend(next.kinds);
         self.stopped_by = self.stopped_by.take().or(next.stopped_by);
     }
@@ -174,6 +177,7 @@ fn segment_container(
         counts,
         track_ids: fragmenter.reader.track_ids(),
         kinds: fragmenter.reader.track_kinds(),
+        rtp: fragmenter.reader.container.all_rtp_streams(),
         stopped_by: fragmenter
             .stopped_by
             .map(|error| error.in_file(&input.name)),

@@ -359,7 +359,12 @@ impl Receiver {
     }
 
     pub fn need(&self) -> Option<Need> {
-        self.assembler.need()
+        let may_be_video = self.kind() != Some(TrackKind::Audio);
+        let has_joined_late = may_be_video && self.reorder.current().is_some_and(Run::lacks_start);
+
+        has_joined_late
+            .then_some(Need::KeyFrame)
+            .or_else(|| self.assembler.need())
     }
 
     // Its samples, and its memory.

@@ -22,11 +22,13 @@ const TIMESTAMP_SLACK: Duration = Duration::from_secs(10);
 /// How far they go back in codecs that reorder frames.
 const MAX_STEP_BACK: TickStep = VIDEO_CLOCK.0 as TickStep;
 /// What is repeated later than this is a sender that plays the same media again.
-const MAX_DUPLICATE_DELAY: Duration = Duration::from_secs(5);
+const MAX_DUPLICATE_DELAY: Duration = Duration::from_millis(1500);
 /// How far to look for a neighbour that is not padding, or for the packet that RED repeats.
 const MAX_SEARCH: usize = 64;
 /// How many packets are thought missing before the first, when that starts no key frame.
 const MISSING_AT_START: Number = 8;
+/// By then the start of a key frame would have come, if it was only late or lost.
+const START_DELAY: Duration = Duration::from_millis(200);
 /// What a packet or a trace takes in its map, generously.
 const ENTRY_BYTES: usize = 128;
 
@@ -104,9 +106,7 @@ impl Trace {
     }
 
     fn is_repeated_by(&self, later: &Self) -> bool {
-        let is_soon = later.arrival.saturating_sub(self.arrival) <= MAX_DUPLICATE_DELAY;
-
-        self.timestamp == later.timestamp && self.tail == later.tail && is_soon
+        self.timestamp == later.timestamp && self.tail == later.tail
     }
 }
 
@@ -165,9 +165,13 @@ impl Run {
 
     pub fn fit(&self, packet: &RtpPacket) -> Fit {
         let number = self.number(packet.sequence);
+        let is_soon = |trace: &Trace| {
+            packet.is_repaired
+                || packet.arrival.saturating_sub(trace.arrival) <= MAX_DUPLICATE_DELAY
+        };
 
         match self.traces.get(&number) {
-            Some(trace) if trace.is_repeated_by(&Trace::of(packet)) => Fit::Same,
+            Some(trace) if trace.is_repeated_by(&Trace::of(packet)) && is_soon(trace) => Fit::Same,
             Some(_) => Fit::None,
             None if !self.reaches(number) => Fit::None,
             None if packet.payload.is_empty() => Fit::Numbered,
@@ -262,6 +266,15 @@ impl Run {
         let packet = first.remove();
         self.waiting_bytes -= packet.payload.len();
         Some((packet, lost))
+    }
+
+    /// Whether it has waited in vain for a key frame to start with.
+    pub fn lacks_start(&self) -> bool {
+        let starts_key_frame = |own: &RtpPacket| Descriptor::starts_key_frame(&own.payload);
+
+        self.passed.is_none()
+            && self.span.end.saturating_sub(self.span.start) >= START_DELAY
+            && !self.waiting.values().any(starts_key_frame)
     }
 
     pub fn waiting_count(&self) -> usize {

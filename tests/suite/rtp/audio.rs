@@ -195,3 +195,23 @@ fn two_streams_of_sound_are_two_tracks() {
     lengths.sort();
     assert_eq!(lengths, [50, 60, 100]);
 }
+
+#[test]
+fn a_gap_that_is_too_long_to_fill_is_named() {
+    let (_, report) = record_both(&[PLAIN.send(0..60), opus(0..50), opus(2050..2100)].concat());
+
+    // 20 ms a packet.
+    assert_has(
+        report.warnings.concat(),
+        "no sound from 1.000 s to 41.000 s",
+    );
+}
+
+#[test]
+fn a_stream_that_is_dropped_on_purpose_draws_no_warning() {
+    let file = capture(&[PLAIN.send(0..60), opus(0..100)].concat());
+    let options = options(|own| own.drop = vec![cenc_pack::Tracks::Audio]);
+
+    let (_, report) = try_encrypt(Input::bytes(&file).rtp_audio(), &keys(), &options).unwrap();
+    assert_eq!(report.warnings, [""; 0]);
+}

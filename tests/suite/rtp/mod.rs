@@ -321,7 +321,7 @@ fn any_single_loss_drops_exactly_its_layer_and_those_above_until_the_next_key_fr
                 report.rtp.unwrap().lost_packets,
                 u64::from(lost > 0 && lost + 1 < packets.len())
             );
-            assert_has(&report.warnings[0], &format!("{} are kept", kept.len()));
+            assert_has(&report.warnings[0], &format!("; {} picture", kept.len()));
         }
     }
 }

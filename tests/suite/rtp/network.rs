@@ -238,6 +238,18 @@ fn a_payload_type_that_the_sdp_does_not_list_is_named() {
     assert_has(error.message(), "payload type 97");
 }
 
+#[test]
+fn sound_without_pictures_names_the_port_of_the_video() {
+    let link = Link::new();
+    let job = |input: Input<'_>| try_encrypt(input, &keys(), &EncryptOptions::default()).map(drop);
+
+    let error = link.run(&format!("{VP9}{OPUS}"), job, || link.send(&opus(0..10)));
+    assert_has(
+        error.unwrap_err().message(),
+        &format!("at 127.0.0.1:{}", link.ports[0]),
+    );
+}
+
 /// An output that takes nothing until the sender has finished.
 struct Stuck<'a>(&'a AtomicBool);
 
@@ -271,7 +283,7 @@ fn an_output_that_is_stuck_loses_no_packet() {
 }
 
 #[test]
-fn an_sdp_feeds_a_live_package() {
+fn an_sdp_feeds_a_live_package_in_which_silence_fills_a_mute() {
     let folder = tempfile::tempdir().unwrap();
     let job = |input: Input<'_>| {
         let options = PackageOptions::default();
@@ -286,7 +298,7 @@ fn an_sdp_feeds_a_live_package() {
     };
 
     let link = Link::new();
-    let packets = [PLAIN.send(0..90), opus(0..150)].concat();
+    let packets = [PLAIN.send(0..90), opus(0..30), opus(120..150)].concat();
     let report = link.run(&format!("{VP9}{OPUS}"), job, || link.send(&packets));
 
     let samples: Vec<_> = report
@@ -295,4 +307,11 @@ fn an_sdp_feeds_a_live_package() {
         .map(|own| (&own.name[..], own.track.samples))
         .collect();
     assert_eq!(samples, [("video-1", 90), ("audio-1", 150)]);
+
+    let counts: Vec<_> = report
+        .rtp
+        .iter()
+        .map(|own| (own.pictures, own.silence))
+        .collect();
+    assert_eq!(counts, [(90, 0.0), (0, 1.8)]);
 }

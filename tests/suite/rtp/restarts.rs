@@ -189,3 +189,21 @@ fn streams_at_the_same_time_or_to_other_ports_are_no_restart() {
         }
     }
 }
+
+#[test]
+fn a_sender_that_plays_the_same_packets_again_has_restarted() {
+    for delay in [2000 * MS, 5000 * MS] {
+        let again = changed(PLAIN.send(0..60), |own| own.at += delay);
+        let (samples, stream) = record_video(&[PLAIN.send(0..40), again].concat());
+
+        assert_eq!(pictures_in(&samples), Vec::from_iter((0..40).chain(0..60)));
+        assert_eq!(
+            (
+                stream.restarts,
+                stream.duplicate_packets,
+                stream.lost_packets
+            ),
+            (1, 0, 0)
+        );
+    }
+}

@@ -5,7 +5,7 @@ use std::mem;
 use super::clock::Shift;
 use super::context::Context;
 use super::roster::Announcement;
-use super::track_feed::TrackFeed;
+use super::track_feed::{TrackFeed, max_gap};
 use crate::diagnostics::{Code, Error, Result, Unmonitored, Warn};
 use crate::jobs::container::Format;
 use crate::jobs::input::Input;
@@ -14,6 +14,7 @@ use crate::jobs::package::segmenter::{warn_not_packaged, warn_of_unfit_tracks};
 use crate::jobs::remux::PacketReader;
 use crate::jobs::report::TrackReport;
 use crate::media::{Packet, Payload, TrackPlace};
+use crate::rtp::RtpStream;
 
 pub(super) struct Feed<'a> {
     job: Context<'a>,
@@ -21,6 +22,26 @@ pub(super) struct Feed<'a> {
     /// How many files have started in the input.
     files: u64,
     shift: Option<Shift>,
+    rtp: Vec<RtpStream>,
+}
+
+#[derive(Default)]
+pub(super) struct FeedReport {
+    /// Each with its ID.
+    pub tracks: Vec<(String, TrackReport)>,
+    pub rtp: Vec<RtpStream>,
+}
+
+impl FromIterator<Self> for FeedReport {
+    fn from_iter<I: IntoIterator<Item = Self>>(reports: I) -> Self {
+        let mut all = Self::default();
+
+        for report in reports {
+            all.tracks.extend(report.tracks);
+            all.rtp.extend(report.rtp);
+        }
+        all
+    }
 }
 
 /// One of the files that follow each other in an input.
@@ -37,17 +58,21 @@ impl<'a> Feed<'a> {
             tracks: Vec::new(),
             files: 0,
             shift: None,
+            rtp: Vec::new(),
         }
     }
 
-    pub fn reports(&self) -> Vec<(String, TrackReport)> {
-        self.tracks.iter().filter_map(TrackFeed::report).collect()
+    pub fn into_report(self) -> FeedReport {
+        FeedReport {
+            tracks: self.tracks.iter().filter_map(TrackFeed::report).collect(),
+            rtp: self.rtp,
+        }
     }
 
     /// Reads until the input ends or is stopped. What has come is written even if this fails.
     pub fn run(&mut self, input: &mut Input<'_>, link: &Link) -> Result<()> {
         let options = InputOptions::wait(link, &self.job.options.tracks, &mut input.source)?;
-        input.rtp.is_urgent = true;
+        input.rtp.live_gap = Some(max_gap(self.job.options.segment));
         input.warn_of_idle_rtp_options(self.job.log)?;
         if Format::detect(&mut input.source)? == Format::Subtitles {
             let error = Error::unsupported("a live package has no subtitles");
@@ -57,6 +82,7 @@ impl<'a> Feed<'a> {
         loop {
             let mut file = self.open(input, &options)?;
             let read = self.read(&mut file, input);
+            self.rtp.extend(file.reader.container.all_rtp_streams());
 
             let mut ended = Ok(());
             for track in &mut self.tracks {

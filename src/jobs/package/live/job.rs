@@ -6,7 +6,7 @@ use std::thread;
 
 use super::board::Board;
 use super::context::Context;
-use super::feed::Feed;
+use super::feed::{Feed, FeedReport};
 use super::lineup::Lineup;
 use super::options::LiveOptions;
 use super::publisher::Publisher;
@@ -91,8 +91,8 @@ pub fn package_live(
     };
 
     let mut publisher = Publisher::new(board, &store, keys, live, log);
-    let tracks = run(inputs, &mut publisher, job)?;
-    report(tracks, &input_names, publisher.has_hls, job)
+    let fed = run(inputs, &mut publisher, job)?;
+    report(fed, &input_names, publisher.has_hls, job)
 }
 
 /// Stops all inputs at the first failure, and keeps that one: the others may follow from it.
@@ -111,16 +111,15 @@ impl Failure {
     }
 }
 
-/// Returns the ID and the report of each track.
 fn run(
     inputs: Vec<Input<'_>>,
     publisher: &mut Publisher<'_>,
     job: Context<'_>,
-) -> Result<Vec<(String, TrackReport)>> {
+) -> Result<FeedReport> {
     let failure = Failure::default();
     let links = names::chain(inputs.len());
 
-    let tracks = thread::scope(|scope| {
+    let fed = thread::scope(|scope| {
         let mut threads = Vec::new();
         for (number, (input, link)) in inputs.into_iter().zip(links).enumerate() {
             let job = Context {
@@ -146,7 +145,7 @@ fn run(
 
         let results = threads.into_iter().map(|thread| thread.join());
         results
-            .flat_map(|result| result.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            .map(|result| result.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
             .collect()
     });
     failure.note(publisher.finish());
@@ -155,16 +154,11 @@ fn run(
     match failure.first.into_inner() {
         Some(error) if has_published => Err(stopped_early(error)),
         Some(error) => Err(error),
-        None => Ok(tracks),
+        None => Ok(fed),
     }
 }
 
-fn feed(
-    input: Input<'_>,
-    link: Link,
-    failure: &Failure,
-    job: Context<'_>,
-) -> Vec<(String, TrackReport)> {
+fn feed(input: Input<'_>, link: Link, failure: &Failure, job: Context<'_>) -> FeedReport {
     let own_monitor = input.monitor;
     let monitor = Stoppable {
         monitor: own_monitor,
@@ -187,11 +181,11 @@ fn feed(
     }
 
     job.board.end_input(job.input, job.stream_log);
-    feed.reports()
+    feed.into_report()
 }
 
 fn report(
-    tracks: Vec<(String, TrackReport)>,
+    FeedReport { tracks, rtp }: FeedReport,
     input_names: &[String],
     has_hls: bool,
     job: Context<'_>,
@@ -236,6 +230,7 @@ fn report(
         manifests: manifests.into_iter().flatten().collect(),
         hls_lacks_key_source: has_hls && !hls::can_get_keys(&presentation),
         renditions: reports,
+        rtp,
         warnings: job.log.texts(),
         warning_details: job.log.warnings(),
     })

@@ -25,7 +25,11 @@ pub(super) fn check_clock(
             "{id} has fallen more than {} s behind the clock, so DASH players will stall",
             max_lag.as_secs()
         );
-        log.advise(Warn::Drift, message, "Check that the encoder keeps up");
+        log.advise(
+            Warn::Drift,
+            message,
+            "Unless its input has stopped, check that the encoder keeps up",
+        );
     } else if due.saturating_sub(arrival) > MAX_LEAD {
         let message = format!(
             "{id} comes faster than real time, so DASH players will ask for segments that are gone"

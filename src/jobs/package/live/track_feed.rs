@@ -68,6 +68,11 @@ impl Described {
     }
 }
 
+/// The longest gap that is no jump, with segments of this length.
+pub(super) fn max_gap(segment: Duration) -> Duration {
+    MAX_GAP.max(segment)
+}
+
 /// FFmpeg makes a packet of sound last until the next, across any gap.
 fn stated_duration(packet: &Packet, track: &Track) -> Duration {
     let duration = track
@@ -189,7 +194,7 @@ impl<'a> TrackFeed<'a> {
     }
 
     fn max_gap(&self) -> Duration {
-        MAX_GAP.max(self.job.options.segment)
+        max_gap(self.job.options.segment)
     }
 
     fn ask_clock(&self, packet: &Packet, track: &Track) -> Shift {
