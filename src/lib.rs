@@ -58,7 +58,7 @@ pub use crate::jobs::key_request::{KeyRequestOptions, KeySharing, key_request};
 pub use crate::jobs::package::{LiveOptions, PackageOptions, TrackOptions, package, package_live};
 pub use crate::jobs::verify::Verifier;
 pub use crate::jobs::{InitSegment, Input, vectors};
-pub use crate::keys::{Certificate, KeySet, PrivateKey};
+pub use crate::keys::{Certificate, ContentKey, DrmSystem, KeyScope, KeySet, PrivateKey};
 pub use crate::media::{OutputFormat, TrackKind, Tracks};
 pub use crate::mp4::protection::aux_info::AuxInfo;
 pub use crate::plan::Subsample;

@@ -1,4 +1,4 @@
-//! The ways to get a [`KeySet`], and to write a new key file.
+//! Reading a [`KeySet`], and writing a new key file.
 
 use std::fs::File;
 use std::io::{self, Read, Write};
@@ -6,7 +6,6 @@ use std::path::Path;
 
 use zeroize::Zeroizing;
 
-use super::entry::KeyEntry;
 use super::leak::KEY_LEN;
 use super::recipient::PrivateKey;
 use super::secret::{is_contents, not_a_key_file, read_secret};
@@ -18,15 +17,6 @@ use crate::io::text;
 use crate::protect::{Key, decode_array, wipe};
 
 impl KeySet {
-    /// One key for every track.
-    pub fn single(kid: KeyId, key: Key) -> Result<Self> {
-        wipe::after_parser(|| {
-            let mut keys = Self::default();
-            keys.set_entries(vec![KeyEntry::new(kid, key)]);
-            keys.checked()
-        })
-    }
-
     /// Reads a key file as [`read`](Self::read) does.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         Self::load_with(path, None)

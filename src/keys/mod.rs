@@ -1,5 +1,6 @@
 //! Key files and CPIX documents, the choice of a key for each track, and `pssh` boxes.
 
+mod builder;
 mod class;
 mod clear_key;
 mod cpix;
@@ -23,8 +24,10 @@ mod secret;
 mod set;
 pub(crate) mod signalling;
 mod subject;
+mod system;
 mod widevine;
 
+pub use self::builder::{ContentKey, KeyScope};
 pub(crate) use self::class::SizeClass;
 pub(crate) use self::cpix::request::{KeyClass, SpekeRequest, WantedKey};
 pub(crate) use self::entry::KeyEntry;
@@ -35,3 +38,4 @@ pub(crate) use self::request::KeyUse;
 pub(crate) use self::schedule::{KeyTime, Schedule};
 pub use self::set::KeySet;
 pub(crate) use self::subject::Subject;
+pub use self::system::DrmSystem;

@@ -75,15 +75,17 @@ impl Scope {
         }
     }
 
+    pub fn track(id: TrackId) -> Self {
+        Self {
+            rank: Rank::Track,
+            id: Some(id),
+            ..Self::any()
+        }
+    }
+
     /// One value of the key file's `tracks`.
     pub fn named(name: &str) -> Option<Self> {
-        let track = || {
-            Some(Self {
-                rank: Rank::Track,
-                id: Some(TrackId(name.trim().parse().ok()?)),
-                ..Self::any()
-            })
-        };
+        let track = || Some(Self::track(TrackId(name.trim().parse().ok()?)));
 
         Self::class(name).or_else(track)
     }

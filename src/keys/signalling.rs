@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
+use super::drm;
 use super::pssh::{Pssh, SystemId};
+use crate::diagnostics::{Error, Result};
 use crate::io::xml_element::Element;
 use crate::protect::Protection;
 
@@ -77,6 +79,23 @@ impl HlsKey {
             true => Self::new(uri, Self::FAIRPLAY),
             false => Self::new(uri, Self::IDENTITY),
         }
+    }
+
+    /// The key at a URI that is given for `system`.
+    pub(super) fn for_system(uri: &str, system: SystemId) -> Result<Self> {
+        let key = Self::at(uri.trim());
+        let is_skd = key.format == Self::FAIRPLAY;
+
+        match system {
+        _ if key.uri.is_empty() => Err(Error::keys("`key_uri` is empty")),
+        drm::FAIRPLAY if is_skd => Ok(key),
+        drm::COMMON if !is_skd => Ok(key),
+        _ => Err(Error::keys(
+            "`key_uri` is an skd: URI under system = \"fairplay\", or the key's own address under \
+             system = \"common\"",
+        )
+        .advise("A licence server's address is `license_url`")),
+    }
     }
 }
 

@@ -83,29 +83,13 @@ fn boxes(table: &Table<'_>) -> Result<Request> {
 }
 
 fn manifest_data(table: &Table<'_>, system: SystemId) -> Result<ManifestData> {
-    let key = table.optional("key_uri", |text| parse_key_uri(text, system))?;
+    let key = table.optional("key_uri", |text| HlsKey::for_system(text, system))?;
 
     Ok(ManifestData {
         license_url: table.optional("license_url", trimmed)?,
         media_keys: Vec::from_iter(key),
         ..ManifestData::default()
     })
-}
-
-fn parse_key_uri(text: &str, system: SystemId) -> Result<HlsKey> {
-    let key = HlsKey::at(text.trim());
-    let is_skd = key.format == HlsKey::FAIRPLAY;
-
-    match system {
-        _ if key.uri.is_empty() => Err(Error::keys("`key_uri` is empty")),
-        FAIRPLAY if is_skd => Ok(key),
-        drm::COMMON if !is_skd => Ok(key),
-        _ => Err(Error::keys(
-            "`key_uri` is an skd: URI under system = \"fairplay\", or the key's own address under \
-             system = \"common\"",
-        )
-        .advise("A licence server's address is `license_url`")),
-    }
 }
 
 /// Text, or hex after `0x`.
