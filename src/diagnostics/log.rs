@@ -10,6 +10,8 @@ use super::warning::{Warn, Warning};
 /// others.
 const MAX_OF_A_KIND: usize = 64;
 
+/// Its clones gather into the same list.
+#[derive(Clone)]
 pub(crate) struct Log<'a> {
     pub monitor: &'a dyn Monitor,
     /// What each message starts with.

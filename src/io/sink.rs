@@ -13,18 +13,41 @@ use crate::diagnostics::{Error, Result};
 const MAX_BUFFERS: usize = 4;
 const MAX_QUEUED_REQUESTS: usize = 4 * MAX_BUFFERS;
 
-/// The job's end of the writing thread.
+/// Where a job puts its output.
+#[derive(Default)]
 pub(crate) struct Sink {
-    requests: SyncSender<Request>,
-    /// Buffers that have been written, and can be filled again.
-    free_buffers: Receiver<Vec<u8>>,
+    /// Without one, `buffer` grows until it is [taken](Self::take_bytes).
+    writer: Option<Writer>,
     buffer: Vec<u8>,
     /// How many bytes of `buffer` are in use.
     filled: usize,
-    /// How many buffers are going round.
-    buffer_count: usize,
     position: u64,
     is_seekable: bool,
+}
+
+/// The job's end of the writing thread.
+struct Writer {
+    requests: SyncSender<Request>,
+    /// Buffers that have been written, and can be filled again.
+    free_buffers: Receiver<Vec<u8>>,
+    /// How many buffers are going round.
+    buffer_count: usize,
+}
+
+impl Writer {
+    /// Waits only if every buffer is with the thread.
+    fn free_buffer(&mut self) -> Result<Vec<u8>> {
+        if let Ok(buffer) = self.free_buffers.try_recv() {
+            return Ok(buffer);
+        }
+
+        if self.buffer_count < MAX_BUFFERS {
+            self.buffer_count += 1;
+            return Ok(Vec::new());
+        }
+
+        self.free_buffers.recv().map_err(|_| writer_gone())
+    }
 }
 
 /// What the job asks of the writing thread.
@@ -51,13 +74,13 @@ impl Sink {
         let (request_sender, requests) = sync_channel(MAX_QUEUED_REQUESTS);
         let (buffer_sender, free_buffers) = channel();
         let mut sink = Self {
-            requests: request_sender,
-            free_buffers,
-            buffer: Vec::new(),
-            filled: 0,
-            buffer_count: 0,
-            position: 0,
+            writer: Some(Writer {
+                requests: request_sender,
+                free_buffers,
+                buffer_count: 0,
+            }),
             is_seekable: output.is_seekable(),
+            ..Self::default()
         };
 
         let write = || {
@@ -96,13 +119,7 @@ impl Sink {
     /// The next `len` bytes of the output, for the caller to fill.
     pub fn space(&mut self, len: usize) -> Result<&mut [u8]> {
         if self.filled + len > self.buffer.len() {
-            self.send_buffer()?;
-            if self.buffer.is_empty() {
-                self.buffer = self.free_buffer()?;
-            }
-            if self.buffer.len() < len {
-                self.buffer = vec![0; len.max(Self::BUFFER_LEN)];
-            }
+            self.make_room(len)?;
         }
 
         let start = self.filled;
@@ -111,18 +128,27 @@ impl Sink {
         Ok(&mut self.buffer[start..self.filled])
     }
 
-    /// Waits for the writer only if every buffer is with it.
-    fn free_buffer(&mut self) -> Result<Vec<u8>> {
-        if let Ok(buffer) = self.free_buffers.try_recv() {
-            return Ok(buffer);
+    fn make_room(&mut self, len: usize) -> Result<()> {
+        if self.writer.is_none() {
+            self.buffer.resize(self.filled + len, 0);
+            return Ok(());
         }
 
-        if self.buffer_count < MAX_BUFFERS {
-            self.buffer_count += 1;
-            return Ok(Vec::new());
+        self.send_buffer()?;
+        if let Some(writer) = self.writer.as_mut().filter(|_| self.buffer.is_empty()) {
+            self.buffer = writer.free_buffer()?;
         }
+        if self.buffer.len() < len {
+            self.buffer = vec![0; len.max(Self::BUFFER_LEN)];
+        }
+        Ok(())
+    }
 
-        self.free_buffers.recv().map_err(|_| writer_gone())
+    /// What a `default()` sink has got since the last call.
+    pub fn take_bytes(&mut self) -> Vec<u8> {
+        self.filled = 0;
+
+        mem::take(&mut self.buffer)
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
@@ -160,7 +186,13 @@ impl Sink {
     /// Sends `request` after the bytes written so far.
     fn request(&mut self, request: Request) -> Result<()> {
         self.send_buffer()?;
-        self.requests.send(request).map_err(|_| writer_gone())
+        self.send(request)
+    }
+
+    fn send(&self, request: Request) -> Result<()> {
+        let writer = self.writer.as_ref().ok_or_else(writer_gone)?;
+
+        writer.requests.send(request).map_err(|_| writer_gone())
     }
 
     fn send_buffer(&mut self) -> Result<()> {
@@ -172,7 +204,7 @@ impl Sink {
             buffer: mem::take(&mut self.buffer),
             len: mem::take(&mut self.filled),
         };
-        self.requests.send(request).map_err(|_| writer_gone())
+        self.send(request)
     }
 }
 

@@ -6,7 +6,7 @@ use super::input::Input;
 use crate::diagnostics::{Error, Log, Result};
 use crate::io::Source;
 use crate::ivf::IvfDemuxer;
-use crate::media::{Demuxer, Selection, Track, TrackKind};
+use crate::media::{Demuxer, Packet, PushedPackets, Selection, Track, TrackKind};
 use crate::mp4::mux::Muxer;
 use crate::mp4::protection::aux_info::AuxInfo;
 use crate::mp4::{Mp4Demuxer, SourceMovie, looks_like_mp4};
@@ -122,6 +122,7 @@ enum AnyDemuxer {
     Ivf(IvfDemuxer),
     Webm(WebmDemuxer),
     Rtp(Box<RtpDemuxer>),
+    Pushed(PushedPackets),
 }
 
 impl AnyDemuxer {
@@ -156,6 +157,17 @@ impl Container {
         })
     }
 
+    /// One that delivers what it is [given](Self::push).
+    pub fn for_pushed(tracks: Vec<Track>) -> Self {
+        Self::of(AnyDemuxer::Pushed, (PushedPackets::default(), tracks))
+    }
+
+    pub fn push(&mut self, packet: Packet) {
+        if let AnyDemuxer::Pushed(demuxer) = &mut self.demuxer {
+            demuxer.queue.push_back(packet);
+        }
+    }
+
     fn of<D>(wrap: fn(D) -> AnyDemuxer, (demuxer, tracks): (D, Vec<Track>)) -> Self {
         Self {
             demuxer: wrap(demuxer),
@@ -169,6 +181,7 @@ impl Container {
             AnyDemuxer::Ivf(demuxer) => demuxer,
             AnyDemuxer::Webm(demuxer) => demuxer,
             AnyDemuxer::Rtp(demuxer) => demuxer.as_mut(),
+            AnyDemuxer::Pushed(demuxer) => demuxer,
         }
     }
 

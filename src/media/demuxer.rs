@@ -11,6 +11,11 @@ pub(crate) trait Demuxer: Send {
     /// The next packet. Those of each track come in decoding order.
     fn next(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<Option<Packet>>;
 
+    /// Whether a packet may still come, though `next` has none now.
+    fn may_get_more(&self) -> bool {
+        false
+    }
+
     /// Makes the input end here. `next` then gives only the packets that are already read.
     fn end_early(&mut self, log: &Log<'_>) -> Result<()>;
 

@@ -9,6 +9,7 @@ mod identity;
 mod language;
 mod pace;
 mod packet;
+mod pushed;
 mod ratio;
 mod selection;
 mod side_data;
@@ -29,6 +30,7 @@ pub(crate) use self::pace::{BitsASecond, FramesASecond, Pace};
 pub(crate) use self::packet::{
     AccessPoint, Group, GroupDescription, Grouping, Packet, Payload, SampleFlags,
 };
+pub(crate) use self::pushed::PushedPackets;
 pub(crate) use self::ratio::Ratio;
 pub use self::selection::Tracks;
 pub(crate) use self::selection::{DroppedTrack, KindCounts, Selection, TrackPlace};

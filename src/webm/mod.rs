@@ -43,4 +43,4 @@ pub(crate) use self::reader::{SegmentChild, SegmentReader};
 pub(crate) use self::rewrite::{WebmRewrite, WebmTransform};
 pub(crate) use self::scale::Nanos;
 pub(crate) use self::segment::Segment;
-pub(crate) use self::signal::{Signal, WholeForm};
+pub(crate) use self::signal::{Signal, WholeForm, push_header};

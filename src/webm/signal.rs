@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::encoding::IV_LEN;
 use crate::diagnostics::{Code, Error, Result};
 use crate::io::Source;
+use crate::media::Codec;
 use crate::plan::{Subsample, map_runs, protected_ranges};
 use crate::protect::Iv;
 
@@ -45,7 +46,8 @@ impl Signal {
         ))
     }
 
-    fn parse(
+    /// The same from the `start` of a frame.
+    pub fn parse(
         start: &[u8],
         frame_len: usize,
         map: &mut Vec<Subsample>,
@@ -127,8 +129,17 @@ pub(crate) enum WholeForm {
     LikeOpus,
 }
 
+impl WholeForm {
+    pub fn of(codec: Codec) -> Self {
+        match codec {
+            Codec::Opus => Self::LikeOpus,
+            _ => Self::Plain,
+        }
+    }
+}
+
 /// Appends the header of a frame of `len` bytes. An empty `map` protects all of it.
-pub(super) fn push_header(
+pub(crate) fn push_header(
     iv: Option<&Iv>,
     map: &[Subsample],
     len: usize,

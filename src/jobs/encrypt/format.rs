@@ -5,9 +5,7 @@ use std::borrow::Cow;
 use super::mp4_muxing::Mp4Muxing;
 use super::muxing::Muxing;
 use super::options::EncryptOptions;
-use super::webm::{
-    WebmMuxing, check_tracks, check_webm_options, not_for_webm, warn_of_unused_pssh,
-};
+use super::webm::{WebmMuxing, check_tracks, check_webm_options, not_for_webm};
 use crate::diagnostics::{Code, Log, Result, Warn};
 use crate::io::Source;
 use crate::jobs::container::{Container, Format};
@@ -21,7 +19,7 @@ pub(crate) fn choose_muxing<'a>(
     container: &Container,
     tracks: &[Track],
     options: &EncryptOptions,
-    log: &'a Log<'a>,
+    log: &Log<'a>,
 ) -> Result<Box<dyn Muxing + 'a>> {
     Ok(match options.format {
         OutputFormat::Mp4 => Box::new(Mp4Muxing::new(container.mp4_muxer(options.aux_info))),
@@ -41,10 +39,7 @@ pub(super) fn settle<'o>(
     }
 
     match check_webm_options(keys, options).and_then(|()| check_input(source, options)) {
-        Ok(()) => {
-            warn_of_unused_pssh(keys, log);
-            Ok(Cow::Borrowed(options))
-        }
+        Ok(()) => Ok(Cow::Borrowed(options)),
         Err(error) if error.is(Code::NotForWebm) && options.mp4_fallback => {
             let place = error
                 .track()

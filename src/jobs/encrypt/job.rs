@@ -1,7 +1,7 @@
 //! Chooses between keeping the input's layout and cutting new fragments.
 
 use super::options::EncryptOptions;
-use super::outcome::{Ending, stopped_early, warn_of_absent_kinds};
+use super::outcome::{Ending, stopped_early, warn_of_absent_kinds, warn_of_idle_keys};
 use super::{format, remux, rewrite, webm};
 use crate::diagnostics::{Log, Result};
 use crate::io::{Output, Sink};
@@ -46,10 +46,7 @@ pub fn encrypt(
         let options = &*format::settle(options, keys, &mut input.source, &log)?;
 
         input.warn_of_idle_rtp_options(&log)?;
-        keys.warn_of_ignored(&log);
-        if options.format == OutputFormat::Mp4 {
-            keys.warn_of_idle_manifest_data(&log);
-        }
+        warn_of_idle_keys(keys, options.format, &log);
 
         let run = match options.format {
             OutputFormat::Webm if keeps_matroska(&mut input, options)? => webm::rewrite,

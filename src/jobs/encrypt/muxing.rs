@@ -51,7 +51,7 @@ impl NewFragment<'_> {
 }
 
 /// Encrypts fragments into one container. Where they go is the caller's business.
-pub(crate) trait Muxing {
+pub(crate) trait Muxing: Send {
     fn head(&mut self, facts: &HeadFacts<'_>, protector: &mut Protector<'_>) -> Result<Head>;
 
     /// What a segment in a file of its own starts with.

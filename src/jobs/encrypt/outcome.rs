@@ -6,7 +6,7 @@ use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Code, Error, Log, Result, Warn};
 use crate::jobs::report::{Outcome, Report, TrackReport};
 use crate::keys::KeySet;
-use crate::media::TrackKind;
+use crate::media::{OutputFormat, TrackKind};
 
 /// How a run ended whose output is sound.
 pub(super) enum Ending {
@@ -106,6 +106,23 @@ fn warn_of_idle_options(wanted: &[&TrackReport], options: &EncryptOptions, log: 
         let message = "the clear lead left nothing clear: it counts from decoding time 0, or from \
             the start of a live stream, and the input starts later than the lead ends";
         log.warn(Warn::NoEffect, message);
+    }
+}
+
+/// Names what the key file holds that a lone file of `format` has no use for.
+pub(crate) fn warn_of_idle_keys(keys: &KeySet, format: OutputFormat, log: &Log<'_>) {
+    keys.warn_of_ignored(log);
+
+    if format == OutputFormat::Mp4 {
+        keys.warn_of_idle_manifest_data(log);
+    } else if keys.has_drm_systems() {
+        let message =
+            "WebM has no place for pssh, so the DRM systems of the keys are not signalled";
+        log.advise(
+            Warn::NoEffect,
+            message,
+            "A package has them in its manifest",
+        );
     }
 }
 

@@ -2,6 +2,7 @@
 //! rewriter or the muxer then writes that.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::measures::Measures;
@@ -9,10 +10,10 @@ use super::options::EncryptOptions;
 use super::outcome::no_track_to_encrypt;
 use super::run::Run;
 use super::segment;
-use super::setup::Setup;
+use super::setup::{Setup, check_secrecy};
 use super::track::TrackProtector;
 use crate::codec::track_codecs;
-use crate::diagnostics::{Code, Error, Log, Result, Warn};
+use crate::diagnostics::{Error, Log, Result, Warn};
 use crate::id::{KeyId, TrackId};
 use crate::io::Source;
 use crate::jobs::report::{Outcome, TrackReport};
@@ -26,8 +27,8 @@ use crate::protect::IvRanges;
 
 pub(crate) struct Protector<'a> {
     pub keys: Cow<'a, KeySet>,
-    options: &'a EncryptOptions,
-    log: &'a Log<'a>,
+    options: Arc<EncryptOptions>,
+    log: Log<'a>,
     tracks: Vec<Track>,
     /// For each track; `None` where it stays clear.
     protectors: Vec<Option<TrackProtector<'a>>>,
@@ -55,20 +56,21 @@ impl<'a> Protector<'a> {
     /// Fails if the keys and the options do not go together. It has no tracks yet.
     pub fn new(
         keys: &'a KeySet,
-        options: &'a EncryptOptions,
-        log: &'a Log<'a>,
+        options: &EncryptOptions,
+        log: &Log<'a>,
         iv_ranges: IvRanges,
     ) -> Result<Self> {
-        keys.check_for_encrypting()?;
-        if options
-            .iv
-            .is_some_and(|iv| keys.appears_in(&iv.to_string()))
-        {
-            let error = Error::new(Code::KeyInOutput, "the fixed IV is the same as a key");
-            return Err(
-                error.advise("The IV is written to the output unencrypted, so choose another")
-            );
-        }
+        Self::with_keys(Cow::Borrowed(keys), options, log, iv_ranges)
+    }
+
+    /// The same with keys that it may own.
+    pub fn with_keys(
+        keys: Cow<'a, KeySet>,
+        options: &EncryptOptions,
+        log: &Log<'a>,
+        iv_ranges: IvRanges,
+    ) -> Result<Self> {
+        check_secrecy(&keys, options)?;
 
         if options.rotate.is_some() && keys.has_own_times() {
             let message = "the length of a key period has no effect: the CPIX document's periods \
@@ -81,9 +83,9 @@ impl<'a> Protector<'a> {
         }
 
         Ok(Self {
-            keys: Cow::Borrowed(keys),
-            options,
-            log,
+            keys,
+            options: Arc::new(options.clone()),
+            log: log.clone(),
             tracks: Vec::new(),
             protectors: Vec::new(),
             reports: Vec::new(),
@@ -131,7 +133,7 @@ impl<'a> Protector<'a> {
 
         for (track, protector) in self.tracks.iter().zip(&mut self.protectors) {
             let subject = measures.subject(track);
-            let setup = Setup::choose(track, subject, &self.keys, self.options, self.live_time);
+            let setup = Setup::choose(track, subject, &self.keys, &self.options, self.live_time);
 
             if let (Some(protector), Some(setup)) = (protector, setup?) {
                 protector.change_setup(setup)?;
@@ -160,13 +162,13 @@ impl<'a> Protector<'a> {
                 &init.movie.traks[index],
                 subject,
                 &self.keys,
-                self.options,
+                &self.options,
             )?,
-            None => Setup::choose(track, subject, &self.keys, self.options, self.live_time)?,
+            None => Setup::choose(track, subject, &self.keys, &self.options, self.live_time)?,
         };
 
         setup
-            .map(|setup| TrackProtector::new(track, setup, self.options, self.log))
+            .map(|setup| TrackProtector::new(track, setup, &self.options, &self.log))
             .transpose()
     }
 
@@ -236,7 +238,7 @@ impl<'a> Protector<'a> {
             has_clear_lead: self.options.has_clear_lead(),
             pssh: self.pssh(&keys)?,
         };
-        protection.mark(moov, tracks, self.log)
+        protection.mark(moov, tracks, &self.log)
     }
 
     /// Warns of boxes that lead to none of `keys`.

@@ -1,23 +1,14 @@
 //! Encrypts into one file of new fragments.
 
-use std::time::Duration;
-
-use super::format::choose_muxing;
-use super::measures::Measures;
-use super::muxing::{HeadFacts, Index, Muxing, NewFragment};
 use super::options::EncryptOptions;
-use super::outcome::{Ending, require_protection};
+use super::outcome::Ending;
 use super::protector::Protector;
-use crate::codec::{VpConfig, warn_if_undescribed};
-use crate::diagnostics::{Error, Log, Result, Warn};
-use crate::io::{Sink, Source};
+use super::writer::FileWriter;
+use crate::diagnostics::{Log, Result};
+use crate::io::Sink;
 use crate::jobs::input::Input;
-use crate::jobs::remux::{Fragment, Fragmenter, PacketReader};
-use crate::jobs::report::{LayoutTally, Report, TrackReport};
+use crate::jobs::remux::Fragmenter;
 use crate::keys::KeySet;
-use crate::media::{
-    Codec, Description, OutputFormat, Packet, Track, TrackIndex, TrackKind, Tracks,
-};
 use crate::protect::IvRanges;
 
 pub(super) fn run(
@@ -27,204 +18,28 @@ pub(super) fn run(
     options: &EncryptOptions,
     log: &Log<'_>,
 ) -> Result<Ending> {
-    let mut protector = Protector::new(keys, options, log, IvRanges::default())?;
+    let protector = Protector::new(keys, options, log, IvRanges::default())?;
     let length = options.fragment.unwrap_or(EncryptOptions::DEFAULT_FRAGMENT);
     let mut fragmenter = Fragmenter::open(input, options.selection(), length, log)?;
+    let mut writer = FileWriter::start(&mut fragmenter, protector, options, sink, log)?;
 
-    let tracks = fragmenter.tracks()?;
-    Tracks::check_present(
-        &options.leave_clear,
-        "leave clear",
-        &fragmenter.reader.track_ids(),
-    )?;
-    protector.add_tracks(&tracks, &Measures::seen_by(&fragmenter))?;
-    protector.require_work()?;
-    for (index, track) in tracks.iter().enumerate() {
-        // No manifest is written, so a codec that no browser knows does no harm.
-        let is_known = |own: &Description| !matches!(own.codec, Codec::Other | Codec::Pcm);
-        if track.kind.is_media() && track.descriptions.iter().all(is_known) {
-            warn_if_undescribed(track, log);
-        }
-        fragmenter
-            .reader
-            .confine(index, protector.size_class(index));
-    }
-
-    let mut writer = FileWriter {
-        muxing: choose_muxing(&fragmenter.reader.container, &tracks, options, log)?,
-        format: options.format,
-        protector,
-        tracks,
-        main_track: fragmenter.main_track(),
-        flushes: fragmenter.is_live() && !sink.is_seekable(),
-        sink,
-
-        head_len: 0,
-        fragments: 0,
-    };
-    writer.start(&fragmenter)?;
+    let reader_is_waiting = fragmenter.is_live() && !sink.is_seekable();
     fragmenter.run(input, log, |fragment, source| {
-        writer.write(&fragment, source)
+        writer.write(&fragment, source, sink)?;
+
+        match reader_is_waiting {
+            true => sink.flush(),
+            false => Ok(()),
+        }
     })?;
-    writer.finish(&fragmenter, log)?;
+    writer.finish(&fragmenter, sink, log)?;
 
     match fragmenter.stopped_by {
-        Some(error) if writer.protector.has_protected => Ok(Ending::Stopped(error)),
+        Some(error) if writer.has_protected() => Ok(Ending::Stopped(error)),
         Some(error) => Err(error),
         None => {
-            let report = writer.into_report(&fragmenter.reader, options, log)?;
+            let report = writer.into_report(&fragmenter.reader, sink.position(), options, log)?;
             Ok(Ending::Complete(report.into()))
         }
-    }
-}
-
-struct FileWriter<'a> {
-    muxing: Box<dyn Muxing + 'a>,
-    format: OutputFormat,
-    protector: Protector<'a>,
-    /// As the first head describes them.
-    tracks: Vec<Track>,
-    main_track: TrackIndex,
-    /// Whether a reader is waiting for each fragment.
-    flushes: bool,
-    sink: &'a mut Sink,
-
-    head_len: u64,
-    fragments: u64,
-}
-
-impl FileWriter<'_> {
-    /// Writes a head from what is known so far, with room for the index if it can be filled in
-    /// later.
-    fn start(&mut self, fragmenter: &Fragmenter) -> Result<()> {
-        let can_go_back = self.sink.is_seekable();
-        let duration = (can_go_back || !fragmenter.is_live()).then(|| fragmenter.duration());
-        let index = match can_go_back {
-            true => Index::Room(fragmenter.expected().unwrap_or(0)),
-            false => Index::None,
-        };
-
-        let head = self.head(&fragmenter.tracks()?, duration, index)?;
-        self.head_len = head.len() as u64;
-        self.sink.write(&head)
-    }
-
-    /// All that comes before the first fragment. It is no shorter than the head that it replaces.
-    fn head(
-        &mut self,
-        tracks: &[Track],
-        duration: Option<Duration>,
-        index: Index,
-    ) -> Result<Vec<u8>> {
-        let facts = HeadFacts {
-            tracks,
-            main_track: self.main_track,
-            duration,
-            index,
-            room: self.head_len,
-        };
-
-        Ok(self.muxing.head(&facts, &mut self.protector)?.bytes)
-    }
-
-    fn write(&mut self, fragment: &Fragment, source: &mut Source<'_>) -> Result<()> {
-        let runs: Vec<(TrackIndex, &[Packet])> = fragment
-            .runs
-            .iter()
-            .map(|packets| (packets[0].track, &packets[..]))
-            .collect();
-        let fragment = NewFragment {
-            number: self.fragments + 1,
-            tracks: &self.tracks,
-            main_track: self.main_track,
-            runs: &runs,
-            is_indexed: self.sink.is_seekable(),
-        };
-
-        self.muxing
-            .write(&fragment, &mut self.protector, source, self.sink)?;
-        self.fragments += 1;
-        if self.flushes {
-            self.sink.flush()?;
-        }
-        Ok(())
-    }
-
-    /// Replaces the head with one that is true of all fragments, if the output allows that.
-    fn finish(&mut self, fragmenter: &Fragmenter, log: &Log<'_>) -> Result<()> {
-        let tracks = fragmenter.tracks()?;
-        if !self.sink.is_seekable() {
-            let pairs = self.tracks.iter().zip(&tracks);
-            for (written, actual) in pairs.filter(|_| self.format == OutputFormat::Mp4) {
-                warn_if_outgrown(written, actual, log);
-            }
-            return Ok(());
-        }
-
-        let head = self.head(&tracks, Some(fragmenter.duration()), Index::Written)?;
-        self.sink.replace(0, self.head_len, head)
-    }
-
-    fn into_report(
-        self,
-        reader: &PacketReader,
-        options: &EncryptOptions,
-        log: &Log<'_>,
-    ) -> Result<Report> {
-        let mut tracks = self.protector.reports;
-
-        // An MP4 without samples is an init segment.
-        if self.fragments > 0 {
-            require_protection(&tracks, &self.protector.keys, options, log)?;
-        } else if reader.container.source_movie().is_none() || self.format == OutputFormat::Webm {
-            return Err(Error::invalid(
-                "nothing would be encrypted: the input has no frames",
-            ));
-        }
-
-        tracks.extend(reader.selection.dropped.iter().map(TrackReport::dropped));
-        let tally = match self.format {
-            OutputFormat::Mp4 => LayoutTally::of_new(self.fragments),
-            OutputFormat::Webm => LayoutTally::of_webm(self.fragments),
-        };
-        let mut report = Report::new(tally, self.sink.position(), tracks, log);
-        report.rtp = reader.container.rtp_streams(TrackKind::Video).pop();
-        report.rtp_audio = reader.container.rtp_streams(TrackKind::Audio);
-        Ok(report)
-    }
-}
-
-fn warn_if_outgrown(written: &Track, actual: &Track, log: &Log<'_>) {
-    let level = |track: &Track| {
-        track
-            .descriptions
-            .iter()
-            .filter_map(VpConfig::of)
-            .map(|config| config.level)
-            .max()
-    };
-
-    // The level of H.264 and HEVC is in their record, and their name says where sets may be.
-    let is_restated = |(written, actual): (&Description, &Description)| {
-        written.name != actual.name
-            || (!VpConfig::applies_to(written.codec) && written.config != actual.config)
-    };
-    let has_other_entry = written
-        .descriptions
-        .iter()
-        .zip(actual.descriptions.iter())
-        .any(is_restated);
-
-    if written.size() != actual.size() || level(written) < level(actual) || has_other_entry {
-        let message = format!(
-            "track {}: later frames outgrew the size, level or parameter sets in the sample entry, \
-             which a pipe cannot go back to fix",
-            written.id
-        );
-        log.advise(
-            Warn::EntryOutgrown,
-            message,
-            "Write to a file, or read from one",
-        );
     }
 }

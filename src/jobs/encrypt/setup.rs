@@ -7,7 +7,7 @@ use crate::media::Track;
 use crate::protect::{Mode, Protection, Scheme, has_maps};
 
 /// How one track is encrypted.
-pub(super) struct Setup {
+pub(crate) struct Setup {
     pub schedule: Schedule,
     pub class: SizeClass,
     pub mode: Mode,
@@ -45,6 +45,20 @@ impl Setup {
             protected_entries: track.descriptions.len(),
         }))
     }
+}
+
+/// Fails if encrypting would write a key into the output.
+pub(crate) fn check_secrecy(keys: &KeySet, options: &EncryptOptions) -> Result<()> {
+    keys.check_for_encrypting()?;
+
+    if options
+        .iv
+        .is_some_and(|iv| keys.appears_in(&iv.to_string()))
+    {
+        let error = Error::new(Code::KeyInOutput, "the fixed IV is the same as a key");
+        return Err(error.advise("The IV is written to the output unencrypted, so choose another"));
+    }
+    Ok(())
 }
 
 fn choose_scheme(asked: Option<Scheme>, schedule: &Schedule) -> Result<Scheme> {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::ivs::IvChoice;
 use super::options::EncryptOptions;
 use super::run::Run;
 use super::setup::Setup;
@@ -15,16 +16,15 @@ use crate::keys::{KeyEntry, KeyUse};
 use crate::media::{Description, OutputFormat, Payload, Track, TrackKind};
 use crate::mp4::protection::aux_info::Records;
 use crate::mp4::protection::marking::{EncryptedRun, RunProtection};
-use crate::protect::{Encryptor, Iv, IvKind, IvRanges, KeyedCipher, Protection, Scheme};
+use crate::protect::{Encryptor, Iv, IvRanges, KeyedCipher, Protection, Scheme};
 
 pub(super) struct TrackProtector<'a> {
     track: Track,
     pub setup: Setup,
-    options: &'a EncryptOptions,
-    log: &'a Log<'a>,
+    options: Arc<EncryptOptions>,
+    log: Log<'a>,
     encryptor: Encryptor,
-    /// The constant IV of keys that bring none.
-    constant_iv: Iv,
+    ivs: IvChoice,
     /// The key of the latest samples; `None` while they are in the clear lead.
     pub current_key: Option<Arc<KeyEntry>>,
     doubts: Doubts,
@@ -43,13 +43,9 @@ impl<'a> TrackProtector<'a> {
     pub fn new(
         track: &Track,
         setup: Setup,
-        options: &'a EncryptOptions,
-        log: &'a Log<'a>,
+        options: &Arc<EncryptOptions>,
+        log: &Log<'a>,
     ) -> Result<Self> {
-        let constant_iv = match setup.promised.and_then(|promised| promised.iv.constant()) {
-            Some(promised) => promised,
-            None => Iv::random(16)?,
-        };
         let is_webm = options.format == OutputFormat::Webm;
         let stated_config = |own: &Description| VpConfig::of(own).filter(|_| !is_webm);
         let doubts = Doubts {
@@ -66,11 +62,11 @@ impl<'a> TrackProtector<'a> {
 
         let protector = Self {
             track: track.clone(),
+            ivs: IvChoice::new(options, &setup)?,
             setup,
-            options,
-            log,
+            options: options.clone(),
+            log: log.clone(),
             encryptor,
-            constant_iv,
             current_key: None,
             doubts,
         };
@@ -146,38 +142,12 @@ impl<'a> TrackProtector<'a> {
     }
 
     pub fn fixed_iv(&self, key: &KeyEntry) -> Option<Iv> {
-        let of_key = if self.scheme() == Scheme::Cbcs {
-            key.constant_iv
-        } else {
-            key.iv
-        };
-
-        Some(self.options.iv.or(of_key)?.widened_for(self.scheme()))
+        self.ivs.fixed(key, self.scheme())
     }
 
     /// What `tenc`, or a `seig` group, says for `key`.
     pub fn protection(&self, key: &KeyEntry) -> Result<Protection> {
-        let asked_len = match self.setup.promised {
-            Some(promised) if promised.kid == key.kid => return Ok(promised),
-            Some(Protection {
-                iv: IvKind::PerSample(len),
-                ..
-            }) => Some(len),
-            _ => self.options.iv_size,
-        };
-
-        let fixed = self.fixed_iv(key);
-        let iv_len = Iv::choose_len(self.scheme(), asked_len, fixed)?;
-        let iv = fixed.unwrap_or(self.constant_iv).cut_to(iv_len);
-
-        let protection = Protection::new(self.setup.mode, key.kid, iv);
-        match protection.check() {
-            Ok(()) => Ok(protection),
-            Err(flaw) => {
-                Err(Error::usage(flaw)
-                    .advise("Give 32 hex digits, or leave the IV and its size out"))
-            }
-        }
+        self.ivs.protection(key, &self.setup)
     }
 
     /// Plans a run that is not empty. `time` is the decoding time that decides on lead and key.
@@ -200,7 +170,7 @@ impl<'a> TrackProtector<'a> {
             RunProtection::Encrypted(self.plan_samples(run, cipher, source, report)?)
         };
 
-        self.doubts.tell(self.track.id, self.log);
+        self.doubts.tell(self.track.id, &self.log);
         Ok(protection)
     }
 

@@ -64,7 +64,7 @@ impl Fragmenter {
             .reader
             .read_first_frames(&mut input.source, log)?;
         if fragmenter.reader.is_live {
-            fragmenter.first = fragmenter.next(&mut input.source, log)?;
+            fragmenter.read_first(&mut input.source, log)?;
             return Ok(fragmenter);
         }
 
@@ -76,7 +76,14 @@ impl Fragmenter {
         Ok(fragmenter)
     }
 
-    fn new(reader: PacketReader, length: Duration) -> Self {
+    /// For a stream: reads its first fragment. Returns `false` if packets must be pushed first.
+    pub fn read_first(&mut self, source: &mut Source<'_>, log: &Log<'_>) -> Result<bool> {
+        self.first = self.next(source, log)?;
+
+        Ok(self.first.is_some() || self.ended)
+    }
+
+    pub fn new(reader: PacketReader, length: Duration) -> Self {
         let patience = if reader.is_live {
             Patience::LIVE
         } else {
@@ -242,7 +249,8 @@ impl Fragmenter {
 
             match self.reader.next(source, log) {
                 Ok(Some(packet)) => self.cutter.push(packet, log),
-                Ok(None) => self.finish(),
+                Ok(None) if self.reader.ended => self.finish(),
+                Ok(None) => return Ok(None),
                 Err(error) => {
                     self.stop(error)?;
                     self.finish();

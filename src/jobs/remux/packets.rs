@@ -27,7 +27,8 @@ pub(crate) struct PacketReader {
     /// Those that were read ahead, and are not parsed yet.
     demuxed: VecDeque<Packet>,
     ready: VecDeque<Packet>,
-    ended: bool,
+    /// Unless it has, [`next`](Self::next) may have a packet later though it has none now.
+    pub ended: bool,
 }
 
 impl PacketReader {
@@ -53,6 +54,15 @@ impl PacketReader {
         let is_live = input.source.is_stream() || Format::detect(&mut input.source)? == Format::Sdp;
         let container = Container::open(input, &mut selection, log)?;
 
+        Ok(Self::new(container, selection, is_live, is_changeable))
+    }
+
+    /// For packets that are pushed into its container.
+    pub fn for_pushed(tracks: Vec<Track>, selection: Selection) -> Self {
+        Self::new(Container::for_pushed(tracks), selection, true, false)
+    }
+
+    fn new(container: Container, selection: Selection, is_live: bool, is_changeable: bool) -> Self {
         let passage = Passage {
             is_from_mp4: container.source_movie().is_some(),
             is_from_matroska: container.source_entries().is_some(),
@@ -64,7 +74,7 @@ impl PacketReader {
             .map(|track| ParsedTrack::new(track, passage, is_changeable || !is_live))
             .collect();
         let vc1_config = |track: &Track| Vc1Config::of(track.descriptions.first()?);
-        Ok(Self {
+        Self {
             vc1_configs: container.tracks.iter().map(vc1_config).collect(),
             timeline: Timeline::new(&container.tracks),
             container,
@@ -74,7 +84,7 @@ impl PacketReader {
             demuxed: VecDeque::new(),
             ready: VecDeque::new(),
             ended: false,
-        })
+        }
     }
 
     /// For a job with one input: fails if no track is left, or one to drop does not exist.
@@ -180,7 +190,9 @@ impl PacketReader {
     ) -> Result<Option<Packet>> {
         while self.ready.is_empty() && !self.ended {
             let Some(mut packet) = self.demux(source, log)? else {
-                self.finish();
+                if !self.container.demuxer().may_get_more() {
+                    self.finish();
+                }
                 break;
             };
 

@@ -31,14 +31,14 @@ pub(crate) struct WebmMuxer<'a> {
     /// For tracks from Matroska.
     source_entries: Option<SourceEntries>,
     facts: HashMap<TrackId, TrackFacts>,
-    log: &'a Log<'a>,
+    log: Log<'a>,
     pieces: Pieces,
     /// Of the fragments that were to be indexed.
     pub cues: CueList,
 }
 
 impl<'a> WebmMuxer<'a> {
-    pub fn new(tracks: &[Track], source_entries: Option<SourceEntries>, log: &'a Log<'a>) -> Self {
+    pub fn new(tracks: &[Track], source_entries: Option<SourceEntries>, log: &Log<'a>) -> Self {
         let keeps_ids = tracks
             .iter()
             .all(|track| (1..=MAX_TRACK_NUMBER).contains(&track.id.0));
@@ -77,7 +77,7 @@ impl<'a> WebmMuxer<'a> {
         Self {
             source_entries,
             facts,
-            log,
+            log: log.clone(),
             pieces: Pieces::default(),
             cues: CueList::default(),
         }
@@ -101,7 +101,7 @@ impl<'a> WebmMuxer<'a> {
                 .and_then(|entries| entries.of(track))
             {
                 Some(entry) => {
-                    warn_of_refused(entry.payload(), track, self.log);
+                    warn_of_refused(entry.payload(), track, &self.log);
 
                     let fate = kid.map_or(Fate::Kept, Fate::Encrypted);
                     for entry in Element(&with_true_config(entry, track)).items() {

@@ -7,6 +7,4 @@ mod rewrite;
 
 pub(crate) use self::fitness::{check_tracks, check_webm_options, not_for_webm};
 pub(super) use self::muxing::WebmMuxing;
-
-pub(super) use self::plans::warn_of_unused_pssh;
 pub(super) use self::rewrite::rewrite;

@@ -17,7 +17,7 @@ pub(in crate::jobs::encrypt) struct WebmMuxing<'a> {
 }
 
 impl<'a> WebmMuxing<'a> {
-    pub fn new(tracks: &[Track], container: &Container, log: &'a Log<'a>) -> Result<Self> {
+    pub fn new(tracks: &[Track], container: &Container, log: &Log<'a>) -> Result<Self> {
         let entries = container.source_entries();
         check_tracks(
             tracks

@@ -1,9 +1,7 @@
 //! Gives each planned frame the header that WebM has for it.
 
-use crate::diagnostics::{Log, Result, Warn};
-
-use crate::keys::KeySet;
-use crate::media::{Codec, Payload, Track, TrackIndex};
+use crate::diagnostics::Result;
+use crate::media::{Payload, Track, TrackIndex};
 use crate::mp4::protection::marking::RunProtection;
 use crate::protect::Iv;
 use crate::webm::{FrameData, FramePlans, IV_LEN, WholeForm};
@@ -16,10 +14,7 @@ pub(super) fn plan_frames(
     frames: impl Iterator<Item = (usize, Payload)>,
     plans: &mut FramePlans,
 ) -> Result<()> {
-    let whole_form = match track.descriptions[0].codec {
-        Codec::Opus => WholeForm::LikeOpus,
-        _ => WholeForm::Plain,
-    };
+    let whole_form = WholeForm::of(track.descriptions[0].codec);
 
     let run = protection.encrypted();
     if let Some(run) = run {
@@ -44,17 +39,4 @@ pub(super) fn plan_frames(
         }
     }
     Ok(())
-}
-
-/// For a lone file.
-pub(crate) fn warn_of_unused_pssh(keys: &KeySet, log: &Log<'_>) {
-    if keys.has_drm_systems() {
-        let message =
-            "WebM has no place for pssh, so the DRM systems of the keys are not signalled";
-        log.advise(
-            Warn::NoEffect,
-            message,
-            "A package has them in its manifest",
-        );
-    }
 }
