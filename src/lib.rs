@@ -9,8 +9,8 @@
 //! - [`package`] writes CMAF or WebM segments, with their manifests.
 //! - [`vectors`] writes conformance vectors.
 //!
-//! A program with its own muxer needs only [`SampleEncryptor`], or the parser and planner in
-//! [`vp9`].
+//! An encoder pushes its packets into a [`FragmentEncryptor`], and gets encrypted fragments. With a
+//! muxer of its own it needs only [`SampleEncryptor`], or the parser and planner in [`vp9`].
 //!
 //! ```
 //! use cenc_pack::{EncryptOptions, Input, KeySet, Output, Verifier};
@@ -52,6 +52,10 @@ pub use crate::diagnostics::{Error, ErrorKind, Result};
 pub use crate::id::{KeyId, TrackId};
 pub use crate::io::{Output, remove_unfinished_output};
 pub use crate::jobs::decrypt::{DecryptOptions, decrypt};
+pub use crate::jobs::embed::{
+    EncryptedSample, FragmentBoxes, FragmentEncryptor, InputSample, OutputPiece, SampleDecryptor,
+    SampleEncryptor, TrackCodec, TrackSpec, VideoCodec,
+};
 pub use crate::jobs::encrypt::{EncryptOptions, encrypt};
 pub use crate::jobs::inspect::{InspectOptions, inspect, inspect_with_page};
 pub use crate::jobs::key_request::{KeyRequestOptions, KeySharing, key_request};
@@ -62,7 +66,7 @@ pub use crate::keys::{Certificate, ContentKey, DrmSystem, KeyScope, KeySet, Priv
 pub use crate::media::{OutputFormat, TrackKind, Tracks};
 pub use crate::mp4::protection::aux_info::AuxInfo;
 pub use crate::plan::Subsample;
-pub use crate::protect::{EncryptedSample, Iv, Key, Pattern, SampleEncryptor, Scheme, VideoCodec};
+pub use crate::protect::{Iv, Key, Pattern, Scheme};
 
 pub mod reports {
     //! What the jobs return. Serialized, these are what the command prints with `--json`.

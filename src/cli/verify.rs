@@ -1,7 +1,7 @@
 //! `cenc-pack verify`.
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use cenc_pack::Verifier;
 use cenc_pack::reports::{Finding, VerifyReport};
@@ -88,19 +88,13 @@ fn verify(args: &Args, console: &Console) -> Result<VerifyReport> {
     for path in &args.files {
         let monitor = console.monitor();
 
-        if is_package(path) {
+        if Verifier::is_package(path) {
             verifier.check_package(path, Some(&monitor))?;
         } else {
             verifier.check(files::input(path)?.monitor(&monitor))?;
         }
     }
     Ok(verifier.finish())
-}
-
-fn is_package(path: &Path) -> bool {
-    let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-
-    extension == "mpd" || extension == "m3u8" || path.is_dir()
 }
 
 fn write_finding(out: &mut dyn Write, finding: &Finding) -> io::Result<()> {

@@ -2,6 +2,7 @@
 
 mod container;
 pub(crate) mod decrypt;
+pub(crate) mod embed;
 pub(crate) mod encrypt;
 pub(crate) mod init_segment;
 pub(crate) mod input;

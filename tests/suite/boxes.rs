@@ -43,7 +43,7 @@ impl<'a> Atom<'a> {
         let skip = match self.kind {
             "stsd" => 8,
             "meta" => 4,
-            "vp09" | "vp08" | "encv" => 78,
+            "vp09" | "vp08" | "avc1" | "hvc1" | "av01" | "encv" => 78,
             "mp4a" | "enca" | "Opus" | "sowt" | "ipcm" | "ima4" => 28 + [0, 16, 36][self.int(8, 2)],
             _ => 0,
         };

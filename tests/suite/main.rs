@@ -11,6 +11,7 @@ mod decrypt;
 mod decryptor;
 mod drm;
 mod ebml;
+mod embed;
 mod encrypt;
 mod fragment;
 mod headers;

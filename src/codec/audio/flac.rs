@@ -34,6 +34,16 @@ impl StreamInfo {
         (!bits.is_overrun() && info.rate > 0).then_some(info)
     }
 
+    /// The metadata blocks in what an encoder gives: those after `fLaC`, or a bare STREAMINFO.
+    pub fn as_blocks(config: &[u8]) -> Vec<u8> {
+        const LAST_BLOCK: u32 = 1 << 31;
+
+        match config.len() == STREAMINFO_LEN as usize {
+            true => [&(LAST_BLOCK | STREAMINFO_LEN).to_be_bytes(), config].concat(),
+            false => config.strip_prefix(b"fLaC").unwrap_or(config).to_vec(),
+        }
+    }
+
     pub(super) fn sound(&self) -> Sound {
         Sound::new(self.channels, self.rate)
     }

@@ -6,8 +6,9 @@ use super::mux::{Extra, Media};
 use super::streams;
 use crate::codec::vp9::superframe::{Index, join};
 use crate::diagnostics::Result;
+use crate::jobs::embed::SampleEncryptor;
 use crate::plan::BLOCK_LEN;
-use crate::protect::{Iv, Key, SampleEncryptor, Scheme};
+use crate::protect::{Iv, Key, Scheme};
 
 pub(super) fn cases() -> Result<Vec<Valid>> {
     let mut cases = encoded()?;

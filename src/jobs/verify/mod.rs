@@ -162,6 +162,14 @@ impl<'a> Verifier<'a> {
             .map_err(|error| error.in_file(&path.as_ref().display().to_string()))
     }
 
+    /// Whether `path` is for [`check_package`](Self::check_package): a folder, or named as a manifest.
+    pub fn is_package(path: impl AsRef<Path>) -> bool {
+        let path = path.as_ref();
+        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+
+        extension == "mpd" || extension == "m3u8" || path.is_dir()
+    }
+
     fn require_keys_for_source(&self) -> Result<()> {
         if self.shared.source.is_some() && self.keyring.is_none() {
             let error = Error::new(Code::KeysNeeded, "comparing with a source needs the keys");
