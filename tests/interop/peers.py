@@ -30,8 +30,8 @@ class PeerError(AssertionError):
     pass
 
 
-def run(*words: Word, **options: Any) -> subprocess.CompletedProcess[bytes]:
-    result = subprocess.run(words, capture_output=True, timeout=300, check=False, **options)
+def run(*words: Word, timeout: float = 300, **options: Any) -> subprocess.CompletedProcess[bytes]:
+    result = subprocess.run(words, capture_output=True, timeout=timeout, check=False, **options)
     if result.returncode != 0:
         raise PeerError(
             f"{' '.join(map(str, words))}:\n{(result.stdout + result.stderr).decode(errors='replace')[-1500:]}"
