@@ -115,7 +115,7 @@ typedef struct cenc_pack_encrypted_sample {
   // 8 or 16.
   size_t iv_size;
   const struct cenc_pack_subsample *map;
-  // 0 if the sample is protected whole, as audio is.
+  // 0, and `map` NULL, if the sample is protected whole, as audio is.
   size_t map_count;
   // If the format is WebM, what goes before the sample in its block.
   struct cenc_pack_bytes webm_header;
@@ -212,8 +212,8 @@ int cenc_pack_fragment_encryptor_new(struct cenc_pack_track *const *tracks,
 // `duration` matters for a track's last sample, and is 0 if it is not known. `flags` is 0 or
 // CENC_PACK_SAMPLE_IS_KEY.
 //
-// A sample with a wrong argument is only refused. Any other error ends the stream; the pieces that
-// were whole can still be taken.
+// A sample with a wrong argument, or a decoding time that goes back, is only refused. A damaged frame
+// or a missing key ends the stream; the pieces that were whole can still be taken.
 int cenc_pack_fragment_encryptor_push(struct cenc_pack_fragment_encryptor *encryptor,
                                       uint32_t track_id,
                                       const uint8_t *data,
@@ -373,6 +373,11 @@ int cenc_pack_sample_encryptor_start_fragment(struct cenc_pack_sample_encryptor 
 int cenc_pack_sample_encryptor_end_fragment(struct cenc_pack_sample_encryptor *encryptor,
                                             const struct cenc_pack_fragment_boxes **boxes,
                                             struct cenc_pack_error **error);
+
+// The warnings so far, as a JSON array, for `cenc_pack_json_free`.
+int cenc_pack_sample_encryptor_warnings(const struct cenc_pack_sample_encryptor *encryptor,
+                                        char **warnings,
+                                        struct cenc_pack_error **error);
 
 void cenc_pack_sample_encryptor_free(struct cenc_pack_sample_encryptor *encryptor);
 

@@ -76,8 +76,8 @@ pub unsafe extern "C" fn cenc_pack_fragment_encryptor_new(
 /// `duration` matters for a track's last sample, and is 0 if it is not known. `flags` is 0 or
 /// CENC_PACK_SAMPLE_IS_KEY.
 ///
-/// A sample with a wrong argument is only refused. Any other error ends the stream; the pieces that
-/// were whole can still be taken.
+/// A sample with a wrong argument, or a decoding time that goes back, is only refused. A damaged frame
+/// or a missing key ends the stream; the pieces that were whole can still be taken.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cenc_pack_fragment_encryptor_push(
     encryptor: Option<&mut cenc_pack_fragment_encryptor>,

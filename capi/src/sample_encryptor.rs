@@ -11,6 +11,7 @@ use crate::error::{Result, cenc_pack_error, guard, misuse};
 use crate::keys::cenc_pack_keys;
 use crate::options::{Job, cenc_pack_options};
 use crate::pointers::{array, buffer, cenc_pack_bytes, hand_over, required, result, text};
+use crate::text::JsonSlot;
 use crate::track::cenc_pack_track;
 
 /// Where the first sample's record is in a `senc` box, which is where `saio` must point.
@@ -46,7 +47,7 @@ pub struct cenc_pack_encrypted_sample {
     /// 8 or 16.
     pub iv_size: usize,
     pub map: *const cenc_pack_subsample,
-    /// 0 if the sample is protected whole, as audio is.
+    /// 0, and `map` NULL, if the sample is protected whole, as audio is.
     pub map_count: usize,
     /// If the format is WebM, what goes before the sample in its block.
     pub webm_header: cenc_pack_bytes,
@@ -152,7 +153,7 @@ impl cenc_pack_sample_encryptor {
                 kid,
                 iv,
                 iv_size,
-                map: self.map.as_ptr(),
+                map: self.map.first().map_or(ptr::null(), |_| self.map.as_ptr()),
                 map_count: self.map.len(),
                 webm_header: cenc_pack_bytes::of(&self.webm_header),
             })))
@@ -265,6 +266,20 @@ pub extern "C" fn cenc_pack_sample_encryptor_end_fragment(
         };
         *slot = &**handle.boxes_view.insert(Box::new(view));
         Ok(())
+    })
+}
+
+/// The warnings so far, as a JSON array, for `cenc_pack_json_free`.
+#[unsafe(no_mangle)]
+pub extern "C" fn cenc_pack_sample_encryptor_warnings(
+    encryptor: Option<&cenc_pack_sample_encryptor>,
+    warnings: Option<&mut MaybeUninit<*mut c_char>>,
+    error: Option<&mut MaybeUninit<*mut cenc_pack_error>>,
+) -> c_int {
+    guard(error, || {
+        let slot = JsonSlot::new(Some(required(warnings, "warnings")?));
+
+        slot.fill(&required(encryptor, "encryptor")?.encryptor.warnings()?)
     })
 }
 

@@ -10,6 +10,9 @@ use crate::error::{Result, cenc_pack_error, guard, misuse};
 use crate::options::parsed;
 use crate::pointers::{array, hand_over, required, text};
 
+/// Far more than any codec needs. A failed allocation would end the process.
+const MAX_CONFIG_LEN: usize = 16 << 20;
+
 /// One track, for a fragment encryptor or a sample encryptor. Where its configuration or its frames
 /// say the same, they have the last word.
 pub struct cenc_pack_track {
@@ -55,6 +58,10 @@ pub unsafe extern "C" fn cenc_pack_track_set_config(
     error: Option<&mut MaybeUninit<*mut cenc_pack_error>>,
 ) -> c_int {
     change(track, error, |spec| {
+        if size > MAX_CONFIG_LEN {
+            return Err(misuse("the length of `config` is far too large"));
+        }
+
         // SAFETY: by the contract, a pointer is NULL or valid for its length.
         spec.config = unsafe { array(config, size, "config") }?.to_vec();
         Ok(())

@@ -162,6 +162,10 @@ impl Container {
         Self::of(AnyDemuxer::Pushed, (PushedPackets::default(), tracks))
     }
 
+    pub fn is_pushed(&self) -> bool {
+        matches!(self.demuxer, AnyDemuxer::Pushed(_))
+    }
+
     pub fn push(&mut self, packet: Packet) {
         if let AnyDemuxer::Pushed(demuxer) = &mut self.demuxer {
             demuxer.queue.push_back(packet);

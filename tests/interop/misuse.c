@@ -102,6 +102,7 @@ static cenc_pack_track *checked_track(void) {
     const double display[10] = {0.68, 0.32, 0.265, 0.69, 0.15, 0.06, 0.3127, 0.329, 1000, 0.005};
     MISUSE("ten", cenc_pack_track_set_mastering_display(track, display, 9, &error));
     MISUSE("`config` is NULL", cenc_pack_track_set_config(track, NULL, 2, &error));
+    MISUSE("far too large", cenc_pack_track_set_config(track, AAC_CONFIG, (size_t)-1 / 4, &error));
     MISUSE("`track` is NULL", cenc_pack_track_set_size(NULL, 1, 1, &error));
 
     OK(cenc_pack_track_set_config(track, AAC_CONFIG, sizeof AAC_CONFIG, &error));
@@ -149,6 +150,11 @@ static void check_samples(const cenc_pack_track *track, const cenc_pack_keys *ke
     MISUSE("`keys` is NULL", cenc_pack_sample_encryptor_new(track, NULL, NULL, &encryptor, &error));
     OK(cenc_pack_sample_encryptor_new(track, keys, NULL, &encryptor, &error));
 
+    char *warnings;
+    OK(cenc_pack_sample_encryptor_warnings(encryptor, &warnings, &error));
+    REQUIRE(!strcmp(warnings, "[]"));
+    cenc_pack_json_free(warnings);
+
     cenc_pack_bytes sinf, pssh;
     MISUSE("four characters", cenc_pack_sample_encryptor_sinf(encryptor, "aac", &sinf, &error));
     OK(cenc_pack_sample_encryptor_sinf(encryptor, "mp4a", &sinf, &error));
@@ -169,7 +175,7 @@ static void check_samples(const cenc_pack_track *track, const cenc_pack_keys *ke
     // What is lent outlasts the calls of other functions.
     REQUIRE(!memcmp(sinf.data + 4, "sinf", 4) && !memcmp(pssh.data + 4, "pssh", 4));
     REQUIRE(!memcmp(boxes->senc.data + CENC_PACK_SENC_RECORDS_OFFSET, sample->iv, sample->iv_size));
-    REQUIRE(memcmp(data, clear, sizeof data) != 0);
+    REQUIRE(memcmp(data, clear, sizeof data) != 0 && !sample->map);
 
     cenc_pack_sample_decryptor *decryptor;
     MISUSE("no pattern", cenc_pack_sample_decryptor_new(keys, "cenc", 1, 9, &decryptor, &error));

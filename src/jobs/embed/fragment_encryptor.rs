@@ -18,7 +18,7 @@ use crate::jobs::input::Input;
 use crate::jobs::remux::{Fragment, Fragmenter, PacketReader};
 use crate::jobs::report::Report;
 use crate::keys::KeySet;
-use crate::media::{OutputFormat, Packet, Track, TrackIndex};
+use crate::media::{OutputFormat, Packet, Track, TrackIndex, Tracks};
 
 /// Cuts an encoder's packets into encrypted fragments, as [`encrypt`](crate::encrypt) does between
 /// two pipes. All work is done inside [`push`](Self::push) and [`finish`](Self::finish).
@@ -92,6 +92,8 @@ impl FragmentEncryptor {
         }
 
         let intake = Intake::new(tracks)?;
+        let ids: Vec<TrackId> = tracks.iter().map(|track| track.id).collect();
+        Tracks::check_present(&options.leave_clear, "leave clear", &ids)?;
         if !intake.tracks().any(|track| options.encrypts(track)) {
             return Err(no_track_to_encrypt());
         }
@@ -103,7 +105,7 @@ impl FragmentEncryptor {
         let log = Log::new(&Unmonitored);
         warn_of_idle_keys(keys, options.format, &log);
 
-        let lowest_id = tracks.iter().map(|track| track.id).min();
+        let lowest_id = ids.into_iter().min();
         let ranges = TrackSpec::iv_ranges(lowest_id.unwrap_or(TrackId(1)));
         let protector = Protector::with_keys(Cow::Owned(keys.clone()), options, &log, ranges)?;
 
@@ -120,8 +122,8 @@ impl FragmentEncryptor {
     /// Takes a track's next sample, in decoding order. Push the tracks by turns, within 4 seconds
     /// of each other.
     ///
-    /// A sample with a wrong track or time is only refused. Any other error ends the stream; the
-    /// pieces that were whole can still be taken.
+    /// A sample with a wrong track or form, or a decoding time that goes back, is only refused. A
+    /// damaged frame or a missing key ends the stream; the pieces that were whole can still be taken.
     pub fn push(&mut self, sample: InputSample<'_>) -> Result<()> {
         match &mut self.stage {
             Stage::Gathering(packets, _) => packets.push(self.intake.packet(&sample)?),
@@ -150,6 +152,7 @@ impl FragmentEncryptor {
             return Err(is_over());
         };
 
+        self.intake.warn_of_empty_tracks(&self.log);
         let kinds = fragmenter.reader.track_kinds();
         warn_of_absent_kinds(&kinds, &self.options, &self.log);
         writer.finish(&fragmenter, &mut self.sink, &self.log)?;

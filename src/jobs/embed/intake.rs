@@ -7,10 +7,10 @@ use super::codec::TrackCodec;
 use super::track::{TrackSpec, require_usable_config};
 use crate::codec::audio::{apply_first_frame, needs_first_frame};
 use crate::codec::{record_for_start_codes, with_lengths};
-use crate::diagnostics::{Code, Error, Result, limits};
+use crate::diagnostics::{Code, Error, Log, Result, Warn, limits};
 use crate::id::TrackId;
 use crate::media::{
-    Description, Packet, Payload, PresentationTime, Ticks, Track, TrackIndex, TrackKind,
+    Codec, Description, Packet, Payload, PresentationTime, Ticks, Track, TrackIndex, TrackKind,
 };
 
 /// How long, and up to how much memory, the start waits for a track's first sample.
@@ -29,7 +29,7 @@ pub struct InputSample<'a> {
     pub data: &'a [u8],
     /// When it is presented. Sound before 0 is priming, and is not played.
     pub presentation_time: i64,
-    /// When it is decoded. A track's first may be before 0.
+    /// When it is decoded, which is never before the sample before. A track may start before 0.
     pub decode_time: i64,
     /// How long it lasts if it is its track's last; 0 if that is not known.
     pub duration: u32,
@@ -64,6 +64,7 @@ struct Lane {
     track: Track,
     has_start_codes: bool,
     first_time: Option<Ticks>,
+    last_time: Ticks,
     samples: u64,
 }
 
@@ -103,6 +104,7 @@ impl Intake {
             .packet(index, sample, self.is_settled)
             .map_err(|error| error.in_track(sample.track).in_sample(lane.samples + 1))?;
         lane.samples += 1;
+        lane.last_time = packet.decode_time;
 
         let first_time = *lane.first_time.get_or_insert(packet.decode_time);
         let elapsed = packet.decode_time.saturating_sub(first_time);
@@ -111,6 +113,13 @@ impl Intake {
             .held_bytes
             .saturating_add(size_of::<Packet>() + sample.data.len());
         Ok(packet)
+    }
+
+    pub fn warn_of_empty_tracks(&self, log: &Log<'_>) {
+        for lane in self.lanes.iter().filter(|lane| lane.samples == 0) {
+            let message = format!("track {}: no sample was pushed for it", lane.track.id);
+            log.warn(Warn::NotCarried, message);
+        }
     }
 
     /// Whether there is no more to learn of the tracks, or no more time to.
@@ -153,6 +162,7 @@ impl Lane {
             track,
             has_start_codes,
             first_time: None,
+            last_time: 0,
             samples: 0,
         })
     }
@@ -181,6 +191,13 @@ impl Lane {
             false => self.track.shift,
         };
         let decode_time = decode_time(sample, shift)?;
+        if decode_time < self.last_time {
+            let error = Error::usage("it is decoded before the sample before it");
+            return Err(error.advise("Where frames are reordered, give their decoding times too"));
+        }
+        if self.track.descriptions[0].codec == Codec::Aac && has_adts_header(sample.data) {
+            return Err(Error::usage("it has an ADTS header").advise("Push raw AAC frames"));
+        }
 
         if self.lacks_first_sample() {
             self.describe_by(sample.data)?;
@@ -217,7 +234,20 @@ fn decode_time(sample: &InputSample<'_>, shift: PresentationTime) -> Result<Tick
     let time = sample.decode_time.checked_sub(shift);
     time.and_then(|time| Ticks::try_from(time).ok())
         .filter(|&time| time < MAX_TIME)
-        .ok_or_else(|| Error::usage("it is decoded before the start of its track, or far too late"))
+        .ok_or_else(|| {
+            Error::usage("it is decoded before the start of its track, or far too late").advise(
+                "Push a track that starts before 0 within the first 4 seconds of the others",
+            )
+        })
+}
+
+/// By the sync word, and a frame length that is the sample's (ISO/IEC 14496-3, 1.A.2.2).
+fn has_adts_header(sample: &[u8]) -> bool {
+    let &[0xff, 0xf0..=0xff, _, high, middle, low, ..] = sample else {
+        return false;
+    };
+
+    (u32::from_be_bytes([0, high & 3, middle, low]) >> 5) as usize == sample.len()
 }
 
 fn record_in(stream: &[u8]) -> Result<Vec<u8>> {

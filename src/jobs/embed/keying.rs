@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use super::codec::TrackCodec;
 use super::track::{TrackSpec, require_usable_config};
-use crate::diagnostics::{Error, Result};
+use crate::diagnostics::{Error, Log, Result, Unmonitored, Warning};
 use crate::id::{FourCc, KeyId};
 use crate::jobs::encrypt::{
     EncryptOptions, IvChoice, Measures, Setup, check_secrecy, check_tracks, check_webm_options,
-    no_track_to_encrypt, not_for_webm,
+    no_track_to_encrypt, not_for_webm, warn_of_idle_keys,
 };
 use crate::keys::{KeyEntry, KeySet, KeyUse, SizeClass};
 use crate::media::{OutputFormat, Track};
@@ -48,6 +48,7 @@ pub(super) struct Keying {
     /// What `tenc` says.
     default: Protection,
     pub current: CurrentKey,
+    pub warnings: Vec<Warning>,
 }
 
 pub(super) struct CurrentKey {
@@ -93,7 +94,9 @@ impl Keying {
             used: HashMap::new(),
             default: current.protection,
             current,
+            warnings: Vec::new(),
         };
+        keying.gather_warnings(keys, &setup);
         keying.options.scheme = Some(setup.mode.scheme);
         keying.hand_over(key, keying.default, &mut encryptor)?;
         Ok((keying, encryptor))
@@ -118,7 +121,25 @@ impl Keying {
 
         self.hand_over(key, next.protection, encryptor)?;
         self.current = next;
+        self.gather_warnings(keys, &setup);
         Ok(())
+    }
+
+    fn gather_warnings(&mut self, keys: &KeySet, setup: &Setup) {
+        let log = Log::new(&Unmonitored);
+        warn_of_idle_keys(keys, self.options.format, &log);
+        self.ivs.warn_if_fixed(setup, &log);
+
+        for warning in log.warnings() {
+            if !self.warnings.contains(&warning) {
+                self.warnings.push(warning);
+            }
+        }
+    }
+
+    /// Whether fragments get a `saiz`.
+    pub fn has_saiz(&self) -> bool {
+        self.options.aux_info != AuxInfo::Senc
     }
 
     fn hand_over(
@@ -147,8 +168,7 @@ impl Keying {
         Sinf::new(self.default).encode(FourCc(format)).to_bytes()
     }
 
-    /// `samples_before` is for an error to name a sample.
-    pub fn boxes(&self, records: &Records, samples_before: u64) -> Result<FragmentBoxes> {
+    pub fn boxes(&self, records: &Records) -> Result<FragmentBoxes> {
         let mut boxes = FragmentBoxes::default();
         if records.len() == 0 {
             return Ok(boxes);
@@ -156,7 +176,7 @@ impl Keying {
 
         boxes.senc = records.encode_senc().to_bytes();
         if records.form(self.options.aux_info) != AuxInfo::Senc {
-            boxes.saiz = records.encode_saiz(samples_before)?.to_bytes();
+            boxes.saiz = records.encode_saiz(0)?.to_bytes();
         }
 
         let CurrentKey { protection, .. } = self.current;

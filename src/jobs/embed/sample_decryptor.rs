@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::diagnostics::{Code, Error, Result};
+use crate::diagnostics::{Code, Error, Result, limits};
 use crate::id::KeyId;
 use crate::keys::KeySet;
 use crate::plan::{Subsample, covered_len};
@@ -65,6 +65,7 @@ impl SampleDecryptor {
         map: &[Subsample],
         sample: &mut [u8],
     ) -> Result<()> {
+        limits::SAMPLE_BYTES.check(sample.len() as u64)?;
         let mode = self.mode;
         let iv = iv.widened_for(mode.scheme);
         check(mode, IvKind::PerSample(iv.len()))?;

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::codec::{TrackCodec, VideoCodec};
 use super::keying::{FragmentBoxes, Keying};
 use super::track::{TrackSpec, require_usable_config};
-use crate::diagnostics::{Error, Result, limits};
+use crate::diagnostics::{Error, Result, Warning, limits};
 use crate::id::KeyId;
 use crate::jobs::encrypt::EncryptOptions;
 use crate::keys::KeySet;
@@ -46,7 +46,6 @@ pub struct SampleEncryptor {
     /// Those of the fragment that is open.
     records: Option<Records>,
     webm_header: Vec<u8>,
-    samples: u64,
 }
 
 /// What a muxer must store beside an encrypted sample.
@@ -90,7 +89,6 @@ impl SampleEncryptor {
             keying: None,
             records: None,
             webm_header: Vec::new(),
-            samples: 0,
         }
     }
 
@@ -158,9 +156,7 @@ impl SampleEncryptor {
             return Err(inside_fragment("a sample cannot stay clear"));
         }
 
-        self.encryptor.skip(0, &mut sample)?;
-        self.samples += 1;
-        Ok(())
+        self.encryptor.skip(0, &mut sample).map(drop)
     }
 
     /// Encrypts the next sample in place. After an error the sample is unchanged.
@@ -183,11 +179,13 @@ impl SampleEncryptor {
         }
         if let Some(records) = &mut self.records {
             let stored_iv = &iv.block()[..cipher.protection.iv.stored_len().into()];
+            if self.keying.as_ref().is_some_and(Keying::has_saiz) {
+                Records::check_for_saiz(stored_iv, map)?;
+            }
             records.push(stored_iv, layout.and(Some(map)))?;
         }
 
         wipe::after_cipher(|| cipher.apply(&iv, map, sample));
-        self.samples += 1;
         Ok(EncryptedSample {
             iv,
             map,
@@ -283,8 +281,12 @@ impl SampleEncryptor {
             return Err(Error::usage("no fragment has been started"));
         };
 
-        self.keying()?
-            .boxes(&records, self.samples - records.len() as u64)
+        self.keying()?.boxes(&records)
+    }
+
+    /// What deserves a look in the keys so far, such as a fixed IV.
+    pub fn warnings(&self) -> Result<&[Warning]> {
+        Ok(&self.keying()?.warnings)
     }
 
     fn keying(&self) -> Result<&Keying> {

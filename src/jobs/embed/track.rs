@@ -73,6 +73,10 @@ impl TrackSpec {
             return Err(failed("neither a track's ID nor its timescale can be 0"));
         }
 
+        if let Some(flaw) = self.config_flaw() {
+            return Err(failed(flaw));
+        }
+
         let timescale = Timescale(self.timescale);
         let mut track = Track::new(self.id, self.codec.kind(), timescale, self.description());
         track.name = self.label.clone().unwrap_or_default();
@@ -84,6 +88,21 @@ impl TrackSpec {
             })?;
         }
         Ok(track)
+    }
+
+    fn config_flaw(&self) -> Option<&'static str> {
+        /// The marker and the version of `av1C`.
+        const AV1_RECORD_START: u8 = 0x81;
+
+        match (self.codec, &self.config[..]) {
+            (TrackCodec::H264 | TrackCodec::Hevc, [0, 0, 1, ..] | [0, 0, 0, 1, ..]) => {
+                Some("its configuration has start codes, and must be the payload of avcC or hvcC")
+            }
+            (TrackCodec::Av1, &[first, ..]) if first != AV1_RECORD_START => {
+                Some("its configuration must be the payload of av1C, or empty")
+            }
+            _ => None,
+        }
     }
 
     fn description(&self) -> Description {

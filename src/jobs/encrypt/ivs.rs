@@ -2,7 +2,7 @@
 
 use super::options::EncryptOptions;
 use super::setup::Setup;
-use crate::diagnostics::{Error, Result};
+use crate::diagnostics::{Error, Log, Result, Warn};
 use crate::keys::KeyEntry;
 use crate::protect::{Iv, IvKind, Protection, Scheme};
 
@@ -35,6 +35,17 @@ impl IvChoice {
         };
 
         Some(self.asked.or(of_key)?.widened_for(scheme))
+    }
+
+    pub fn warn_if_fixed(&self, setup: &Setup, log: &Log<'_>) {
+        let scheme = setup.mode.scheme;
+        let is_fixed = |key: &KeyEntry| self.fixed(key, scheme).is_some();
+
+        if scheme.is_counter_mode() && setup.schedule.all().any(is_fixed) {
+            let message = "the IV is fixed: any other run with this key and IV repeats the \
+                keystream, which exposes both";
+            log.advise(Warn::FixedIv, message, "Use it for tests only");
+        }
     }
 
     /// What `tenc`, or a `seig` group, says for `key`.

@@ -105,13 +105,7 @@ impl<'a> TrackProtector<'a> {
             self.warn_of_idle_iv(key);
         }
 
-        if self.scheme().is_counter_mode() && schedule.all().any(|key| self.fixed_iv(key).is_some())
-        {
-            let message = "the IV is fixed: any other run with this key and IV repeats the \
-                keystream, which exposes both";
-            self.log
-                .advise(Warn::FixedIv, message, "Use it for tests only");
-        }
+        self.ivs.warn_if_fixed(&self.setup, &self.log);
         Ok(())
     }
 

@@ -235,7 +235,9 @@ impl Fragmenter {
         if let Some(first) = self.first.take() {
             return Ok(Some(first));
         }
-        source.release(self.cutter.position().min(self.reader.position()))?;
+        if source.is_stream() {
+            source.release(self.cutter.position().min(self.reader.position()))?;
+        }
 
         loop {
             while self.cutter.is_ready() {

@@ -66,6 +66,7 @@ impl PacketReader {
         let passage = Passage {
             is_from_mp4: container.source_movie().is_some(),
             is_from_matroska: container.source_entries().is_some(),
+            is_pushed: container.is_pushed(),
             output: selection.output,
         };
         let parsed = container

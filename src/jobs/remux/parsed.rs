@@ -20,6 +20,8 @@ pub(super) struct Passage {
     /// If so, its samples and its sample entries stay as they are.
     pub is_from_mp4: bool,
     pub is_from_matroska: bool,
+    /// If so, a size that is stated foretells pictures to come.
+    pub is_pushed: bool,
     pub output: OutputFormat,
 }
 
@@ -166,6 +168,9 @@ impl ParsedTrack {
             }
             if !self.passage.is_from_mp4 {
                 facts.prepare_entry(&mut description);
+            }
+            if self.passage.is_pushed {
+                description.size = description.size.holding(track.descriptions[*origin].size);
             }
             if self.passage.is_to_webm() && description.codec == Codec::Vp8 {
                 description.name = FourCc(*VP8_IN_WEBM);

@@ -159,17 +159,20 @@ impl Records {
         }
     }
 
+    /// Fails unless `saiz` can state the length of a record with this IV and map.
+    pub fn check_for_saiz(iv: &[u8], map: &[Subsample]) -> Result<()> {
+        let len = iv.len() + MAP_COUNT_LEN + map.len() * MAP_ENTRY_LEN;
+
+        u8::try_from(len).map(drop).map_err(|_| too_long_for_saiz())
+    }
+
     /// `samples_before` is how many samples of the track came before these, for an error to name
     /// one.
     pub fn encode_saiz(&self, samples_before: u64) -> Result<Node> {
         let mut sizes = Vec::with_capacity(self.len());
         for index in 0..self.len() {
             let Ok(size) = u8::try_from(self.get(index).len()) else {
-                let message =
-                    "its IV and subsample map take more than the 255 bytes that saiz can state";
-                let error = Error::new(Code::RecordTooLong, message)
-                    .advise("Encode it with fewer slices or tiles, or write senc alone");
-                return Err(error.in_sample(samples_before + index as u64 + 1));
+                return Err(too_long_for_saiz().in_sample(samples_before + index as u64 + 1));
             };
             sizes.push(size);
         }
@@ -184,6 +187,13 @@ impl Records {
         }
         Ok(fields.into_box(b"saiz"))
     }
+}
+
+fn too_long_for_saiz() -> Error {
+    let message = "its IV and subsample map take more than the 255 bytes that saiz can state";
+
+    Error::new(Code::RecordTooLong, message)
+        .advise("Encode it with fewer slices or tiles, or write senc alone")
 }
 
 #[inline]

@@ -218,9 +218,11 @@ fn what_the_track_says_reaches_the_init_segment() {
     spec.language = Some("de".into());
     spec.pixel_aspect = Some((4, 3));
     spec.colour = Some([9, 16, 9]);
+    spec.size = Some((640, 360));
 
     let file = pushed(&[spec], [InputSample::new(VIDEO, &key_frame(), 0)]);
     let entry = root(&file).get("moov/trak/mdia/minf/stbl/stsd").children()[0];
+    assert_eq!((entry.int(24, 2), entry.int(26, 2)), (640, 360));
     assert_eq!(entry.get("pasp").payload(), [0, 0, 0, 4, 0, 0, 0, 3]);
     assert_eq!(entry.get("vpcC").payload()[7..9], [9, 16]);
 
@@ -240,6 +242,14 @@ fn tracks_that_cannot_be_written_are_refused_at_once() {
         (vec![vp9(), vp9()], "two tracks have the ID 1"),
         (vec![TrackSpec::new(VIDEO, TrackCodec::Vp9, 0)], "can be 0"),
         (unconfigured(TrackCodec::Hevc), "configuration record"),
+        (
+            vec![configured(VIDEO, TrackCodec::Hevc, 30, &[0, 0, 1, 0x40])],
+            "start codes",
+        ),
+        (
+            vec![configured(VIDEO, TrackCodec::Av1, 30, b"junk")],
+            "av1C",
+        ),
         (unconfigured(TrackCodec::Opus), "OpusHead"),
         (unconfigured(TrackCodec::Aac), "AudioSpecificConfig"),
         (unconfigured(TrackCodec::Flac), "STREAMINFO"),
@@ -260,7 +270,7 @@ fn a_wrong_time_is_only_refused_and_a_damaged_frame_ends_the_stream() {
         encryptor
             .push(InputSample::new(VIDEO, &frame, time))
             .unwrap();
-        for wrong in [-1, i64::MIN, i64::MAX] {
+        for wrong in [time - 1, i64::MIN, i64::MAX] {
             let error = encryptor
                 .push(InputSample::new(VIDEO, &frame, wrong))
                 .unwrap_err();
@@ -287,6 +297,29 @@ fn a_wrong_time_is_only_refused_and_a_damaged_frame_ends_the_stream() {
         "finished or failed",
     );
     assert_eq!(plain_tracks(&file_of(&mut encryptor))[0].len(), 60);
+}
+
+#[test]
+fn adts_is_refused_and_a_track_without_samples_is_named() {
+    let specs = [
+        vp9(),
+        configured(AUDIO, TrackCodec::Aac, 48_000, &AAC_CONFIG),
+    ];
+    let mut encryptor =
+        FragmentEncryptor::new(&specs, &keys(), &EncryptOptions::default()).unwrap();
+
+    // A frame length of 8, in the 13 bits from bit 30 on.
+    let adts = [0xff, 0xf1, 0x4c, 0x80, 0x01, 0x1f, 0xfc, 0];
+    let error = encryptor.push(InputSample::new(AUDIO, &adts, 0));
+    assert_has(error.unwrap_err().message(), "ADTS");
+
+    encryptor
+        .push(InputSample::new(VIDEO, &key_frame(), 0))
+        .unwrap();
+    assert_has(
+        encryptor.finish().unwrap().warnings.concat(),
+        "track 2: no sample",
+    );
 }
 
 #[test]

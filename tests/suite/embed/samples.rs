@@ -112,6 +112,14 @@ fn a_new_set_changes_the_key_and_the_ivs_go_on() {
     assert_eq!(fragment(&second), (1, Some(2), false));
     assert_eq!(fragment(&first), (2, None, true));
 
+    let codes: Vec<_> = encryptor
+        .warnings()
+        .unwrap()
+        .iter()
+        .map(|own| own.code)
+        .collect();
+    assert_eq!(codes, ["fixed-iv"]);
+
     let other_key = KeySet::single(KeyId([2; 16]), Key::new([7; 16])).unwrap();
     let error = encryptor.change_key(&other_key, seconds(0.0)).unwrap_err();
     assert_has(error.message(), "two different keys");
@@ -220,6 +228,22 @@ fn the_decryptor_undoes_other_packagers_files() {
             assert!(sample == clear.bytes, "{name}");
         }
     }
+}
+
+#[test]
+fn a_map_that_saiz_cannot_state_is_refused_before_its_sample_is_changed() {
+    let file = data("codecs/h264-over-40-slices.mp4");
+    let clear = tracks(&file)[0][0].bytes.clone();
+    let mut encryptor =
+        SampleEncryptor::for_track(&spec_of(&file), &keys(), &fixed_iv(Scheme::Cenc)).unwrap();
+
+    let mut sample = clear.clone();
+    encryptor.start_fragment().unwrap();
+    assert_eq!(
+        encryptor.encrypt(&mut sample).unwrap_err().code(),
+        "record-too-long"
+    );
+    assert!(sample == clear);
 }
 
 #[test]
