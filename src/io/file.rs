@@ -42,6 +42,29 @@ pub(super) fn read_file_at(mut file: &File, at: u64, buffer: &mut [u8]) -> io::R
     file.read_exact(buffer)
 }
 
+/// Asks for `len` bytes of disk, since blocks that are there are quicker to write to. Returns whether
+/// the file must be cut to its length afterwards, to give back the rest.
+#[cfg(target_os = "linux")]
+pub(super) fn allocate(file: &File, len: u64) -> bool {
+    use nix::fcntl::{FallocateFlags, fallocate};
+    use nix::sys::statfs::{TMPFS_MAGIC, fstatfs};
+
+    // In memory it only adds a pass.
+    if fstatfs(file).is_ok_and(|system| system.filesystem_type() == TMPFS_MAGIC) {
+        return false;
+    }
+
+    // `len` is a guess, so a full disk is for the writes to report.
+    let len = len.try_into().unwrap_or(0);
+    let _ = fallocate(file, FallocateFlags::FALLOC_FL_KEEP_SIZE, 0, len);
+    true
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(super) fn allocate(_: &File, _: u64) -> bool {
+    false
+}
+
 /// The folders that must be created for `folder` to exist, innermost first.
 pub(super) fn missing_folders(folder: &Path) -> Vec<PathBuf> {
     folder

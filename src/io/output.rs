@@ -19,6 +19,8 @@ pub struct Output<'a> {
     target: Target<'a>,
     name: String,
     pending: Option<PendingFile>,
+    /// Whether its file may have room past its end.
+    is_allocated: bool,
 }
 
 /// A staged file, and the path that it takes once it is whole.
@@ -44,6 +46,7 @@ impl<'a> Output<'a> {
             target,
             name: "output".into(),
             pending: None,
+            is_allocated: false,
         }
     }
 
@@ -120,6 +123,12 @@ impl<'a> Output<'a> {
         }
     }
 
+    pub(super) fn reserve(&mut self, len: u64) {
+        if let Target::File(file) = &self.target {
+            self.is_allocated = super::file::allocate(file, len);
+        }
+    }
+
     /// Goes on in a new file.
     pub(super) fn switch_to(&mut self, path: &Path) -> io::Result<()> {
         let mut options = File::options();
@@ -165,6 +174,10 @@ impl<'a> Output<'a> {
     /// Closes the output, and moves a staged file into place.
     pub(super) fn commit(self) -> Result<()> {
         let failed = |error| Error::io("write it", error).in_file(&self.name);
+        if let (Target::File(file), true) = (&self.target, self.is_allocated) {
+            let len = file.metadata().map_err(failed)?.len();
+            file.set_len(len).map_err(failed)?;
+        }
         self.target.close().map_err(failed)?;
 
         let Some(PendingFile { staged, path }) = self.pending else {

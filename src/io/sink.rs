@@ -7,6 +7,7 @@ use std::sync::mpsc::{Receiver, Sender, SyncSender, channel, sync_channel};
 use std::{io, mem, panic, thread};
 
 use super::output::Output;
+use super::source::Source;
 use crate::diagnostics::{Error, Result};
 
 /// Enough to keep the writer busy while the next fragment is planned.
@@ -57,6 +58,7 @@ enum Request {
         len: usize,
     },
     Flush,
+    Reserve(u64),
     Replace {
         back: u64,
         old_len: u64,
@@ -114,6 +116,14 @@ impl Sink {
 
     pub fn is_seekable(&self) -> bool {
         self.is_seekable
+    }
+
+    /// Says that the output will be about as long as `source`.
+    pub fn reserve_for(&mut self, source: &Source<'_>) -> Result<()> {
+        match source.len() {
+            Some(len) => self.request(Request::Reserve(len)),
+            None => Ok(()),
+        }
     }
 
     /// The next `len` bytes of the output, for the caller to fill.
@@ -223,6 +233,7 @@ fn serve_requests(
                 let _ = free_buffers.send(buffer);
             }
             Request::Flush => output.stream().flush()?,
+            Request::Reserve(len) => output.reserve(len),
             Request::Replace {
                 back,
                 old_len,

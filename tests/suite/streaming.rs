@@ -279,3 +279,30 @@ fn mistakes_with_segments_say_what_to_pass() {
         "not an init segment",
     );
 }
+
+#[cfg(unix)]
+#[test]
+fn room_that_was_reserved_on_the_disk_is_given_back() {
+    use std::os::unix::fs::MetadataExt;
+
+    // 4 MiB that fragmenting leaves out.
+    let clear = [
+        data("streams/tiny-odd.mp4"),
+        atom("free", &[&vec![0; 4 << 20]]),
+    ]
+    .concat();
+    let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    let path = folder.path().join("out.mp4");
+
+    let options = options(|own| own.fragment = Some(seconds(1.0)));
+    encrypt(
+        Input::bytes(&clear),
+        Output::create(&path).unwrap(),
+        &keys(),
+        &options,
+    )
+    .unwrap();
+
+    // A block has 512 bytes.
+    assert!(path.metadata().unwrap().blocks() * 512 < 1 << 20);
+}

@@ -49,6 +49,8 @@ pub fn decrypt(
     let result = Sink::run(output, |sink| {
         let format = Format::detect(&mut input.source)?;
         format.require_encryptable("decrypted", options.init.is_some())?;
+        sink.reserve_for(&input.source)?;
+
         if format == Format::Matroska {
             return webm::run(&mut input.source, sink, keys, options, &log);
         }

@@ -54,6 +54,8 @@ pub fn encrypt(
             OutputFormat::Mp4 if must_remux(&mut input, keys, options)? => remux::run,
             OutputFormat::Mp4 => rewrite::run,
         };
+
+        sink.reserve_for(&input.source)?;
         run(&mut input, sink, keys, options, &log)
     });
 
