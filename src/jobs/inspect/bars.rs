@@ -4,10 +4,13 @@
 //! parts, and two flags), its duration if that is new, and a number for each part (its length and
 //! its kind).
 
+use std::collections::BTreeMap;
+use std::mem;
 use std::ops::Range;
 
 use crate::codec::{Layout, Syntax, leb128};
 use crate::diagnostics::Result;
+use crate::id::KeyId;
 use crate::jobs::scan::SampleView;
 use crate::media::{SampleTicks, TrackIndex};
 use crate::plan::{BLOCK_LEN, protected_ranges};
@@ -48,6 +51,33 @@ struct Part {
 struct TrackBars {
     encoded: Vec<u8>,
     last_duration: SampleTicks,
+    keys: KeyChanges,
+}
+
+/// Where a track's samples come under another key, or none.
+#[derive(Clone, Default)]
+pub(super) struct KeyChanges {
+    /// For each, how many samples it comes after the one before, and the number of its KID.
+    pub encoded: Vec<u8>,
+    /// Counted from 1. 0 is for clear samples.
+    pub numbers: BTreeMap<KeyId, usize>,
+    current: Option<KeyId>,
+    samples_since: u64,
+}
+
+impl KeyChanges {
+    fn add(&mut self, kid: Option<KeyId>) {
+        if kid != self.current {
+            let next = self.numbers.len() + 1;
+            let number = kid.map_or(0, |kid| *self.numbers.entry(kid).or_insert(next));
+
+            leb128::push(&mut self.encoded, mem::take(&mut self.samples_since));
+            leb128::push(&mut self.encoded, number as u64);
+            self.current = kid;
+        }
+
+        self.samples_since += 1;
+    }
 }
 
 #[derive(Default)]
@@ -71,10 +101,16 @@ impl Bars {
         &self.tracks[track].encoded
     }
 
+    pub fn key_changes(&self, track: TrackIndex) -> &KeyChanges {
+        &self.tracks[track].keys
+    }
+
     pub fn add(&mut self, view: &SampleView<'_>) {
         self.split(view);
 
         let track = &mut self.tracks[view.track_index];
+        track.keys.add(view.protection.map(|(own, _)| own.kid));
+
         let duration = view.timing.duration;
         let has_new_duration = duration != track.last_duration;
         track.last_duration = duration;

@@ -10,6 +10,9 @@ const PARTS = [
 const PROTECTED = 3;
 const ROW = 20;
 const LABEL = 230;
+/** About how many pixels lie between two times on the axis, and the seconds that may. */
+const LABEL_GAP = 70;
+const TIME_STEPS = [0.01, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600];
 /** Browsers cap the height of an element, so a long track scrolls by more than a row for each row of pixels. */
 const MAX_EXTENT = 8e6;
 
@@ -71,7 +74,50 @@ function unpack(packed) {
     hit.forEach((mark, i) => (worst[i] = Math.max(worst[i], mark)));
     return { finding, hit };
   });
-  return Object.assign(packed, { read, start, size, guarded, time, parts, sync, worst, marks, largest });
+  return Object.assign(packed, { read, start, size, guarded, time, parts, sync, worst, marks, largest, changes: keyChanges(packed) });
+}
+
+/** @param {object} packed @returns {{ sample: number, kid?: string }[]} Where each key, or a clear stretch, starts. */
+function keyChanges(packed) {
+  const kids = new Map(Object.entries(packed.keyNumbers).map(([kid, number]) => [number, kid]));
+  const changes = [];
+
+  for (let read = reader(packed.keyChanges), sample = 0; read.more(); ) {
+    sample += read.next();
+    changes.push({ sample, kid: kids.get(read.next()) });
+  }
+  return changes;
+}
+
+/** @param {number} seconds @param {number} step The distance to the next label. */
+function clock(seconds, step) {
+  if (step < 1) return `${seconds.toFixed(step < 0.1 ? 2 : 1)} s`;
+
+  const two = (/** @type {number} */ value) => String(Math.floor(value % 60)).padStart(2, "0");
+  return seconds < 3600 ? `${Math.floor(seconds / 60)}:${two(seconds)}` : `${Math.floor(seconds / 3600)}:${two(seconds / 60)}:${two(seconds)}`;
+}
+
+/** The overview goes by samples, so each round time is marked at the first sample from then on. */
+function drawAxis() {
+  const [pen, width] = surface("axis");
+  const least = ((track.time.at(-1) ?? 0) * LABEL_GAP) / width;
+  const step = TIME_STEPS.find((own) => own >= least) ?? Math.ceil(least / 3600) * 3600;
+  pen.font = "12px system-ui, sans-serif";
+  pen.fillStyle = colour("soft");
+
+  for (let i = 0, due = 0, free = 0; i < track.count; i++) {
+    const ticks = Math.floor(track.time[i] / step + 1e-6);
+    if (ticks < due) continue;
+    due = ticks + 1;
+
+    const x = (i / track.count) * width, text = clock(ticks * step, step);
+    const end = x + pen.measureText(text).width + 8;
+    if (x < free || end > width) continue;
+    free = end;
+
+    pen.fillRect(x, 0, 1, 6);
+    pen.fillText(text, x + 3, 15);
+  }
 }
 
 /** @param {number} i @returns {number[][]} The kind and length of each part of a sample. */
@@ -123,6 +169,10 @@ function drawOverview() {
       pen.fillRect(x, 0, 1, 7);
     }
   });
+
+  pen.fillStyle = colour("key");
+  for (const { sample } of track.changes) if (sample) pen.fillRect((sample / track.count) * width - 1, 8, 2, 12);
+
   pen.strokeStyle = colour("ink");
   pen.strokeRect((topRow() / track.count) * width + 0.5, 0.5, Math.max(2, Math.min(1, rowsInView() / track.count) * width - 1), height - 1);
 }
@@ -160,6 +210,10 @@ function describe(i) {
   if (!(i >= 0 && i < track.count)) return;
   const parts = partsOf(i).slice(0, 40).map(([kind, length]) => `${PARTS[kind][0]} ${number(length)}`);
   byId("detail").textContent = `Sample ${number(i + 1)}, ${number(track.size[i])} bytes: ${parts.join(", ")}. `;
+
+  const kid = track.changes.findLast(({ sample }) => sample <= i)?.kid;
+  if (kid) byId("detail").append(`KID ${kid}. `);
+
   for (const { finding, hit } of track.marks) if (hit[i]) add(byId("detail"), "b", `${finding.rule} `, finding.severity);
 }
 
@@ -178,15 +232,17 @@ function show(packed) {
   const protection = track.scheme ? `${track.scheme}, KID ${keys}` : "clear";
   byId("track").textContent = [track.name, track.codecs, `${number(track.count)} samples`, protection].filter(Boolean).join(" · ");
   byId("extent").style.height = `${Math.min(MAX_EXTENT, lastTop() * ROW + scroller.clientHeight)}px`;
+  byId("changes").hidden = !track.changes.some(({ sample }) => sample);
   scroller.scrollTop = 0;
   draw();
+  drawAxis();
 }
 
 document.title = `${data.file} · cenc-pack inspect`;
 byId("file").textContent = data.file;
 byId("summary").textContent = [data.format, data.layout, data.fragments && `${number(data.fragments)} ${data.layout === "webm" ? "clusters" : "fragments"}`].filter(Boolean).join(" · ");
 for (const [name, fill] of PARTS) {
-  const key = byId("legend").insertBefore(document.createElement("span"), byId("goto").parentElement);
+  const key = byId("legend").insertBefore(document.createElement("span"), byId("changes"));
   add(key, "i").style.background = fill;
   key.append(name);
 }
@@ -207,7 +263,11 @@ for (const { finding } of data.findings) {
   };
 }
 if (data.tracks.length) {
-  scroller.onscroll = window.onresize = draw;
+  scroller.onscroll = draw;
+  window.onresize = () => {
+    draw();
+    drawAxis();
+  };
   byId("bars").onpointermove = (event) => describe(topRow() + Math.floor(event.offsetY / ROW));
   byId("goto").oninput = (event) => goTo(event.target.valueAsNumber - 1 || 0);
   byId("overview").onpointerdown = byId("overview").onpointermove = (event) => {

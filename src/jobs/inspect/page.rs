@@ -7,7 +7,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde_json::{Value, json};
 
-use super::bars::Bars;
+use super::bars::{Bars, KeyChanges};
 use super::describe::Describer;
 use super::types::{Inspection, TrackInfo};
 use crate::codec::leb128;
@@ -25,7 +25,11 @@ const MAX_KIDS_SHOWN: usize = 4;
 pub(super) fn render(inspection: &Inspection, bars: &Bars, findings: &[Finding]) -> String {
     let mut tracks = Vec::new();
     for (index, track) in inspection.tracks.iter().enumerate() {
-        tracks.push(track_data(track, bars.encoded(index)));
+        tracks.push(track_data(
+            track,
+            bars.encoded(index),
+            bars.key_changes(index),
+        ));
     }
 
     let data = json!({
@@ -45,7 +49,7 @@ pub(super) fn render(inspection: &Inspection, bars: &Bars, findings: &[Finding])
         .replace("/*DATA*/", &data)
 }
 
-fn track_data(track: &TrackInfo, bars: &[u8]) -> Value {
+fn track_data(track: &TrackInfo, bars: &[u8], keys: &KeyChanges) -> Value {
     let entry = track.entries.first();
     let protection = entry.and_then(|entry| entry.protection.as_ref());
 
@@ -60,6 +64,8 @@ fn track_data(track: &TrackInfo, bars: &[u8]) -> Value {
         "kids": track.kids.iter().take(MAX_KIDS_SHOWN).collect::<Vec<_>>(),
         "keys": track.kids.len(),
         "bars": STANDARD.encode(bars),
+        "keyChanges": STANDARD.encode(&keys.encoded),
+        "keyNumbers": keys.numbers,
     })
 }
 
