@@ -74,9 +74,12 @@ pub fn judge(file: &[u8], source: Option<&[u8]>, keys: &KeySet) {
 
     for clear in [Some(&decrypted[..]), source].into_iter().flatten() {
         let mut verifier = Verifier::new().keys(keys).source(Input::bytes(clear));
-        verifier.check(Input::bytes(file)).unwrap();
 
-        require_no_errors(&verifier.finish(), &inherited);
+        match verifier.check(Input::bytes(file)) {
+            Ok(()) => require_no_errors(&verifier.finish(), &inherited),
+            // WebM encrypts VP8 whole, even if it is damaged, but a source's frames must be readable.
+            Err(error) => assert!(error.message().contains("VP8"), "{error}"),
+        }
     }
 }
 

@@ -99,6 +99,12 @@ pub(crate) const LISTED_FRAGMENTS: Limit = Limit {
     what: "fragments in the segments that manifests list",
 };
 
+/// Players count seconds in floating point, which beyond this no longer tells milliseconds apart.
+pub(crate) const SECONDS: Limit = Limit {
+    max: 1 << 40,
+    what: "seconds as the time of a sample",
+};
+
 impl Limit {
     /// Fails if `value` is past the limit.
     #[inline]

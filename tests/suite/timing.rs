@@ -423,3 +423,21 @@ fn a_late_track_draws_a_warning_only_as_a_single_file() {
         assert_eq!(site.warning_codes().contains(&"late-track"), single_file);
     }
 }
+
+#[test]
+fn times_that_webm_or_a_manifest_cannot_state_are_refused() {
+    let frame = ivf_frames(&data("streams/tiny-odd.ivf")).remove(0);
+    let clear = ivf(b"VP90", [(1 << 58, frame)]);
+
+    let as_webm = refusal(&clear, |own| own.format = OutputFormat::Webm);
+    assert_has(as_webm, "seconds as the time of a sample");
+
+    let folder = tempfile::tempdir().unwrap();
+    let packaged = package(
+        vec![Input::bytes(&clear)],
+        &folder,
+        &keys(),
+        &PackageOptions::default(),
+    );
+    assert_eq!(packaged.unwrap_err().code(), "limit-exceeded");
+}

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::protector::Protector;
-use crate::diagnostics::Result;
+use crate::diagnostics::{Result, limits};
 use crate::io::{Sink, Source};
 use crate::media::{Head, Packet, Track, TrackIndex};
 
@@ -39,6 +39,21 @@ pub(crate) struct NewFragment<'f> {
 }
 
 impl NewFragment<'_> {
+    /// Fails if its times are more than WebM or a manifest can state.
+    pub fn check_times(&self) -> Result<()> {
+        for &(index, packets) in self.runs {
+            let track = &self.tracks[index];
+            let end = track
+                .timescale
+                .duration(Packet::presented(packets, track).end);
+
+            limits::SECONDS
+                .check(end.as_secs())
+                .map_err(|error| error.advise("Mend the timestamps first").in_track(track.id))?;
+        }
+        Ok(())
+    }
+
     /// The index of the run that gives it its time: that of the main track, if it has one.
     pub fn leading_run(&self) -> usize {
         let of_main_track = self

@@ -109,6 +109,7 @@ impl<'a> TrackWriter<'a> {
             runs: &[(ONLY_TRACK, packets)],
             is_indexed: self.head_room.is_some(),
         };
+        fragment.check_times()?;
 
         let start = sink.position();
         if fragment.is_indexed {

@@ -74,6 +74,8 @@ impl Muxing for WebmMuxing<'_> {
         source: &mut Source<'_>,
         sink: &mut Sink,
     ) -> Result<()> {
+        fragment.check_times()?;
+
         let plan = protector.plan(fragment.runs, source)?;
         self.plans
             .reset(fragment.runs.iter().map(|(_, packets)| packets.len()).sum());
