@@ -60,10 +60,12 @@ pub(super) fn check_alignment(lanes: &mut [Lane], own: LaneId, stream: &LiveStre
         lanes[own].set_misaligned();
         lanes[other].set_misaligned();
         if lanes[own].is_video() {
+            // The lanes are in the order in which their inputs happened to start.
+            let ids = (&lanes[own].id, &lanes[other].id);
             let message = format!(
                 "the key frames of {} and {} do not line up, so players may stall when they switch",
-                lanes[own.min(other)].id,
-                lanes[own.max(other)].id
+                ids.0.min(ids.1),
+                ids.0.max(ids.1)
             );
             let hint = "Encode all renditions with the same fixed key-frame interval";
             log.advise(Warn::NotAligned, message, hint);
