@@ -1,6 +1,6 @@
 """Playback in headless Chromium with Clear Key."""
 
-from peers import DATA, KEY, KEYS, KID, ROOT, SAMPLE, Case, ffmpeg, key_pairs, mse_job, ours, play
+from peers import DATA, KEY, KEYS, KID, ROOT, SAMPLE, Case, ffmpeg, key_pairs, mse_job, ours, play, slow
 
 TEST_KEY = {KID: KEY}
 
@@ -52,6 +52,7 @@ class MediaSource(Case):
 
 
 class Packages(Case):
+    @slow
     def test_players_switch_renditions_seek_and_reach_the_end(self):
         sources = [self.dir / "90.webm", self.dir / "180.mp4", self.dir / "audio.webm"]
         encode = "-c:v libvpx-vp9 -deadline realtime -cpu-used 8 -g 30 -keyint_min 30 -pix_fmt yuv420p".split()

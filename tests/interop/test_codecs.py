@@ -20,6 +20,7 @@ from peers import (
     play,
     run,
     shaka,
+    slow,
     stored,
 )
 
@@ -114,6 +115,7 @@ class Players(Case):
         jobs = [mse_job(self.encrypt(source, *words), {KID: KEY}) for source in sources for words in options]
         self.assertEqual([(result["end"], result["frames"]) for result in play(jobs)], [("ended", 90)] * 6)
 
+    @slow
     def test_each_codec_of_a_ladder_plays_in_turn(self):
         codecs = {"vp9": "vp09", "h264": "avc1", "av1": "av01"}
         sources = [

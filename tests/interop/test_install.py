@@ -5,7 +5,7 @@ import shutil
 import tarfile
 from pathlib import Path
 
-from peers import KEY, KEYS, ROOT, SAMPLE, Case, pictures, run
+from peers import KEY, KEYS, ROOT, SAMPLE, Case, pictures, run, slow
 
 TARGET = Path(os.environ["PEERS"]).parent
 # The dependencies of the tests' build are used again, and the crate itself is built the quickest way.
@@ -19,6 +19,7 @@ class Installing(Case):
         run(self.dir / "bin/cenc-pack", "-k", KEYS, SAMPLE, "out.mp4", cwd=self.dir)
         self.assertEqual(pictures(self.dir / "out.mp4", KEY), pictures(SAMPLE))
 
+    @slow
     def test_from_the_archive_of_cargo_package(self):
         run("cargo", "package", "--locked", "--allow-dirty", "--no-verify", "--target-dir", self.dir, cwd=ROOT)
         [archive] = self.dir.glob("package/*.crate")
@@ -27,6 +28,7 @@ class Installing(Case):
 
         self.install_and_run("--path", self.dir / archive.stem)
 
+    @slow
     def test_from_a_git_url(self):
         repository = self.dir / "repository"
         shutil.copytree(ROOT, repository, ignore=shutil.ignore_patterns(".git", "target", "corpus", "artifacts"))

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from browser import PLAYING, Browser, BrowserCase
-from peers import CENC_PACK, KEY, KEYS, KID, ROOT, Word, ffmpeg, key_pairs, ours, pictures
+from peers import CENC_PACK, KEY, KEYS, KID, ROOT, Word, ffmpeg, key_pairs, ours, pictures, slow
 
 PLAYERS = [("shaka", "manifest.mpd"), ("dashjs", "manifest.mpd"), ("hlsjs", "master.m3u8")]
 SOURCES = "-f lavfi -i testsrc2=s=160x90:r=25 -f lavfi -i sine=r=48000 -t 100".split()
@@ -54,6 +54,7 @@ class Live(BrowserCase):
     def test_players_end_with_the_stream_and_can_watch_it_afterwards(self) -> None:
         self.end_under_running_players()
 
+    @slow
     def test_players_end_with_the_stream_at_low_latency(self) -> None:
         self.end_under_running_players("--chunk", "0.2")
 
@@ -105,6 +106,7 @@ class Live(BrowserCase):
     def test_running_players_go_on_after_a_kill(self) -> None:
         self.restart_under_running_players()
 
+    @slow
     def test_running_players_go_on_after_a_kill_at_low_latency(self) -> None:
         self.restart_under_running_players("--chunk", "0.2")
 

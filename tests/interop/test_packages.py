@@ -8,7 +8,24 @@ import xml.etree.ElementTree as ET
 from pathlib import Path
 from typing import Any
 
-from peers import CENC_PACK, DATA, KEY, KEYS, KID, ROOT, SAMPLE, SHAKA, Case, Word, checksums, ffmpeg, ours, play, run
+from peers import (
+    CENC_PACK,
+    DATA,
+    KEY,
+    KEYS,
+    KID,
+    ROOT,
+    SAMPLE,
+    SHAKA,
+    Case,
+    Word,
+    checksums,
+    ffmpeg,
+    ours,
+    play,
+    run,
+    slow,
+)
 
 VP9 = "-c:v libvpx-vp9 -deadline realtime -cpu-used 8 -g 30 -keyint_min 30 -b:v 40k -pix_fmt yuv420p".split()
 SRT = "1\n00:00:01,000 --> 00:00:03,500\nGrüße <i>an</i> dich & mich\n"
@@ -47,6 +64,7 @@ class Players(PackageCase):
         self.assertEqual([result["end"] for result in results], ["ended"] * len(jobs))
         return results
 
+    @slow
     def test_they_choose_the_default_sound_and_show_subtitles_from_segments_and_single_files(self) -> None:
         film = self.film()
         for result in self.played([self.package(film), self.package(film, "--single-file")], subtitles=True):

@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 
 from browser import PLAYING, BrowserCase
-from peers import CENC_PACK, KEYS, ROOT, SAMPLE, Word, ffmpeg, ours
+from peers import CENC_PACK, KEYS, ROOT, SAMPLE, Word, ffmpeg, ours, slow
 
 VP9 = "-c:v libvpx-vp9 -deadline realtime -cpu-used 8".split()
 KID = "00112233-4455-6677-8899-aabbccddeeff"
@@ -41,6 +41,7 @@ class Preview(BrowserCase):
         self.assertRegex(browser.until("text('tracks')"), r"cenc\s+vp09\.00\.11\.08.*\s+KID \w{8}-")
         self.assertEqual(browser.until("text('licenses')").count("key given"), 1)
 
+    @slow
     def test_files_play_and_seek_both_ways(self) -> None:
         # Key frames are 12 s apart, and fragments and Clusters much closer.
         heavy = ["-g", "300", "-keyint_min", "300", "-b:v", "1M", "-minrate", "1M"]
@@ -63,6 +64,7 @@ class Preview(BrowserCase):
         ffmpeg(*inputs, *maps, "-c", "copy", self.dir / name)
         return self.dir / name
 
+    @slow
     def test_tracks_that_start_late_or_end_early_hold_back_no_other(self) -> None:
         pictures = self.encode("v.webm", 60, "-an", "-g", "50", size="64x36")
         sound = self.encode("a.webm", 2, "-vn")
@@ -85,6 +87,7 @@ class Preview(BrowserCase):
                     browser.plays_from(time)
                 browser.until("video.ended && !text('problems')")
 
+    @slow
     def test_webm_plays_in_the_clear_with_doubled_tracks_and_across_a_gap(self) -> None:
         clear = self.encode("clear.webm", 2)
         doubled = self.joined("doubled.webm", "-i", clear, "-i", clear)

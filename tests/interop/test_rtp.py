@@ -1,6 +1,7 @@
 """Real senders over loopback."""
 
 import array
+import contextlib
 import json
 import struct
 import subprocess
@@ -8,6 +9,7 @@ import time
 
 from browser import PLAYING, BrowserCase
 from peers import CENC_PACK, DATA, KEY, KEYS, KID, ffmpeg, mse_job, ours, pictures, play, run
+
 from rtp import LOOPBACK, LossyRelay, free_ports, write_sdp
 
 SOURCE = DATA / "streams/altref.ivf"
@@ -130,7 +132,10 @@ class Feedback(RtpCase):
                 session.send_rtp_src ! {to_relay}
                 session.send_rtcp_src ! {to_relay} sync=false async=false
                 udpsrc address={LOOPBACK} port={feedback_port} ! session.recv_rtcp_sink"""
-            run("gst-launch-1.0", *pipeline.split())
+
+            # At times it sends everything, and then waits for ever for its RTCP to end.
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                run("gst-launch-1.0", *pipeline.split(), timeout=25)
 
         self.assertLess(relay.lossy, 0, "the last packets must be spared, since the sender ends with them")
         self.dropped = relay.dropped

@@ -15,6 +15,7 @@ from peers import (
     pictures,
     play,
     shaka,
+    slow,
 )
 
 VECTORS = json.loads((ROOT / "vectors/index.json").read_text())["valid"]
@@ -91,6 +92,7 @@ class Vectors(Case):
             agrees(with_shaka),
         ]
 
+    @slow
     def test_the_table_of_results_is_true(self):
         rows = in_parallel(self.decrypts, VECTORS)
         played = play([mse_job(folder(v) / "encrypted.mp4", key_pairs(folder(v) / "keys.toml")) for v in VECTORS])

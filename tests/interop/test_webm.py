@@ -22,6 +22,7 @@ from peers import (
     play,
     run,
     shaka,
+    slow,
 )
 
 LAYOUTS = DATA / "webm/layouts"
@@ -92,6 +93,7 @@ class Chromium(WebmCase):
         results = play([job(folder / "encrypted.webm", key_pairs(folder / "keys.toml")) for folder in folders])
         self.assertEqual([result["end"] for result in results], ["ended"] * 13)
 
+    @slow
     def test_both_dash_players_switch_seek_and_reach_the_end(self):
         sources = [self.dir / "90.webm", self.dir / "180.mp4", self.dir / "audio.webm"]
         ffmpeg("-f", "lavfi", "-i", "testsrc2=s=160x90:r=30:d=16", *VP9, "-b:v", "40k", sources[0])
