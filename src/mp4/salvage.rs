@@ -106,10 +106,16 @@ fn keep_rows(node: &mut Node, count_at: usize, count: usize, row_len: usize) {
 
 /// For rows of a sample count and a value.
 fn truncate_runs(node: &mut Node, count_at: usize, samples: u32) {
-    let rows = node
-        .fields
-        .get_mut(count_at + COUNT_LEN..)
-        .unwrap_or_default();
+    let kept_rows = node.edit(|fields| {
+        let rows = fields.get_mut(count_at + COUNT_LEN..).unwrap_or_default();
+        limit_runs(rows, samples)
+    });
+
+    keep_rows(node, count_at, kept_rows, RUN_ROW_LEN);
+}
+
+/// Makes the first rows count no more than `samples`. Returns how many those are.
+fn limit_runs(rows: &mut [u8], samples: u32) -> usize {
     let mut left = samples;
     let mut kept_rows = 0;
 
@@ -126,8 +132,7 @@ fn truncate_runs(node: &mut Node, count_at: usize, samples: u32) {
         left -= kept;
         kept_rows += 1;
     }
-
-    keep_rows(node, count_at, kept_rows, RUN_ROW_LEN);
+    kept_rows
 }
 
 fn truncate_groups(sbgp: &mut Node, samples: u32) {

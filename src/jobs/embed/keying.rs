@@ -14,7 +14,8 @@ use crate::jobs::encrypt::{
 };
 use crate::keys::{KeyEntry, KeySet, KeyUse, SizeClass};
 use crate::media::{OutputFormat, Track};
-use crate::mp4::protection::aux_info::{AuxInfo, Records};
+use crate::mp4::protection::aux_info::AuxInfo;
+use crate::mp4::protection::records::Records;
 use crate::mp4::protection::sinf::Sinf;
 use crate::protect::{Encryptor, IvRanges, Key, Protection};
 

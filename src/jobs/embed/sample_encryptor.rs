@@ -12,7 +12,7 @@ use crate::id::KeyId;
 use crate::jobs::encrypt::EncryptOptions;
 use crate::keys::KeySet;
 use crate::media::{Description, Size};
-use crate::mp4::protection::aux_info::Records;
+use crate::mp4::protection::records::{Records, RecordsBuilder};
 use crate::plan::Subsample;
 use crate::protect::{
     Encryptor, Iv, IvRanges, Key, Mode, Pattern, Protection, SamplePlan, Scheme, wipe,
@@ -44,7 +44,7 @@ pub struct SampleEncryptor {
     description: Description,
     keying: Option<Keying>,
     /// Those of the fragment that is open.
-    records: Option<Records>,
+    records: Option<RecordsBuilder>,
     webm_header: Vec<u8>,
 }
 
@@ -271,7 +271,7 @@ impl SampleEncryptor {
             return Err(inside_fragment("a fragment cannot start"));
         }
 
-        self.records = Some(Records::default());
+        self.records = Some(RecordsBuilder::default());
         Ok(())
     }
 
@@ -281,7 +281,7 @@ impl SampleEncryptor {
             return Err(Error::usage("no fragment has been started"));
         };
 
-        self.keying()?.boxes(&records)
+        self.keying()?.boxes(&records.finish())
     }
 
     /// What deserves a look in the keys so far, such as a fixed IV.

@@ -14,8 +14,8 @@ use crate::io::Source;
 use crate::jobs::report::TrackReport;
 use crate::keys::{KeyEntry, KeyUse};
 use crate::media::{Description, OutputFormat, Payload, Track, TrackKind};
-use crate::mp4::protection::aux_info::Records;
 use crate::mp4::protection::marking::{EncryptedRun, RunProtection};
+use crate::mp4::protection::records::RecordsBuilder;
 use crate::protect::{Encryptor, Iv, IvRanges, KeyedCipher, Protection, Scheme};
 
 pub(super) struct TrackProtector<'a> {
@@ -232,7 +232,7 @@ impl<'a> TrackProtector<'a> {
     ) -> Result<EncryptedRun> {
         let protection = cipher.protection;
         let stored_iv_len = usize::from(protection.iv.stored_len());
-        let mut records = Records::with_capacity(run.len());
+        let mut records = RecordsBuilder::with_capacity(run.len());
 
         let mut plan_one = |description: usize, payload: &Payload, report: &mut TrackReport| {
             let plan = self
@@ -262,7 +262,7 @@ impl<'a> TrackProtector<'a> {
         self.check_coverage(report, protection)?;
         Ok(EncryptedRun {
             cipher,
-            records,
+            records: records.finish(),
             names_key: self.setup.schedule.rotates(),
             samples_before,
         })

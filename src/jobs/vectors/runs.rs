@@ -15,7 +15,8 @@ const FIRST_SAMPLE_FLAGS: u32 = 0x4;
 /// cut in parts.
 pub(super) fn split_runs(head: &[u8], fragment: &Fragment) -> Result<Vec<u8>> {
     let (moof, mdat_header) = head.split_at(head.len() - HEADER_LEN);
-    let mut moof = Node::parse(BoxHeader::new(b"moof"), &moof[HEADER_LEN..], 0)?;
+    let payload = moof[HEADER_LEN..].to_vec().into();
+    let mut moof = Node::parse(BoxHeader::new(b"moof"), &payload, 0)?;
 
     let mut parts: Vec<&[Packet]> = Vec::new();
     for (traf, packets) in moof.all_mut(b"traf").zip(&fragment.runs) {

@@ -10,7 +10,7 @@ use crate::diagnostics::{Log, Result, Unmonitored};
 use crate::io::{Output, Sink, Source};
 use crate::jobs::encrypt::{Encrypting, TablePlan};
 use crate::jobs::verify::Rule;
-use crate::mp4::protection::aux_info::Records;
+use crate::mp4::protection::records::{Records, RecordsBuilder};
 use crate::mp4::rewrite::{Rewrite, Transform};
 use crate::mp4::{Batch, Reader, Sample, SampleTable};
 use crate::plan::{Subsample, map_runs};
@@ -100,7 +100,7 @@ impl Tamperer<'_> {
     ) -> Result<Records> {
         let iv_len = plan.run.cipher.protection.iv.stored_len();
         let unparsed = Layout::default();
-        let mut records = Records::default();
+        let mut records = RecordsBuilder::default();
 
         for sample in table.samples() {
             let mut map = Vec::new();
@@ -120,7 +120,7 @@ impl Tamperer<'_> {
             let has_map = !record.map.is_empty();
             records.push(&record.iv, has_map.then_some(&record.map))?;
         }
-        Ok(records)
+        Ok(records.finish())
     }
 }
 

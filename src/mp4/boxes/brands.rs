@@ -57,7 +57,7 @@ pub(crate) fn allow_default_base(node: &mut Node) {
             fields = fields.bytes(brand);
         }
     }
-    node.fields = fields.bytes(LATER).into_bytes();
+    node.fields = fields.bytes(LATER).into_bytes().into();
 }
 
 /// The major brand, then the compatible ones.

@@ -171,7 +171,11 @@ pub(crate) fn end_after(elst: &mut Node, mut ticks: u64) -> Result<()> {
                 break;
             }
         }
-        Ok(Fields::full(version, flags).u32(kept).bytes(&rows.0).0)
+        Ok(Fields::full(version, flags)
+            .u32(kept)
+            .bytes(&rows.0)
+            .0
+            .into())
     })?;
     Ok(())
 }

@@ -67,7 +67,7 @@ pub(crate) fn relocate(iloc: &Node, moved: impl Fn(u64) -> Option<u64>) -> Resul
             version,
             widths,
             moved,
-            output: iloc.fields.clone(),
+            output: iloc.fields.to_vec(),
         };
         for _ in 0..item_count {
             relocator.move_item(fields)?;

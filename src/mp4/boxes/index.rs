@@ -124,10 +124,11 @@ impl Sidx {
 
     /// Moves the ranges of the `ssix` that follows this box. `None` if one cannot be moved.
     pub fn update_ssix(&self, ssix: &mut Node, moved: impl Fn(u64) -> Option<u64>) -> Option<()> {
-        let (words, _) = ssix
-            .fields
-            .get_mut(VERSION_AND_FLAGS_LEN..)?
-            .as_chunks_mut();
+        ssix.edit(|fields| self.move_ranges(fields, moved))
+    }
+
+    fn move_ranges(&self, fields: &mut [u8], moved: impl Fn(u64) -> Option<u64>) -> Option<()> {
+        let (words, _) = fields.get_mut(VERSION_AND_FLAGS_LEN..)?.as_chunks_mut();
         let mut words = words.iter_mut();
         let mut subsegment_starts = self.subsegment_starts();
 

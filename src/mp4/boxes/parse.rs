@@ -1,5 +1,7 @@
 //! Bytes to a tree of boxes.
 
+use bytes::Bytes;
+
 use super::box_header::BoxHeader;
 use super::fields::{COUNT_LEN, Cursor, VERSION_AND_FLAGS_LEN};
 use super::tree::Node;
@@ -9,19 +11,25 @@ use crate::id::FourCc;
 
 /// The most children that [`Node::opened`] finds. Any more stay in the tail.
 const MAX_OPENED_CHILDREN: usize = 1024;
+/// Shorter fields are copied, so that a small box that is kept does not hold on to all of `moov`.
+const MIN_SHARED_LEN: usize = 1 << 20;
 /// Zeros where a type should be end a list of boxes.
 const TERMINATOR: &[u8; 4] = &[0; 4];
 
 impl Node {
     /// The box whose payload was read from `origin`.
-    pub fn parse(header: BoxHeader, payload: &[u8], origin: u64) -> Result<Self> {
+    pub fn parse(header: BoxHeader, payload: &Bytes, origin: u64) -> Result<Self> {
         let root = RawBox {
             header,
             payload,
             origin,
         };
 
-        TreeParser::default().parse(root, 1)
+        let mut parser = TreeParser {
+            whole: payload,
+            box_count: 0,
+        };
+        parser.parse(root, 1)
     }
 
     /// A leaf with whatever boxes follow its first `fields_len` bytes as children, one level deep.
@@ -33,13 +41,15 @@ impl Node {
         };
 
         let children = siblings.by_ref().take(MAX_OPENED_CHILDREN);
-        let children = children.map(RawBox::into_leaf).collect();
+        let children = children
+            .map(|child| child.into_leaf(&self.fields))
+            .collect();
 
         Self {
             header: self.header,
-            fields: fields.to_vec(),
+            fields: part_of(&self.fields, fields),
             children,
-            tail: siblings.rest.to_vec(),
+            tail: part_of(&self.fields, siblings.rest),
             origin: self.origin,
         }
     }
@@ -55,19 +65,28 @@ fn container_fields_len(kind: FourCc) -> Option<usize> {
     }
 }
 
-#[derive(Default)]
-struct TreeParser {
+fn part_of(whole: &Bytes, part: &[u8]) -> Bytes {
+    if part.len() < MIN_SHARED_LEN {
+        Bytes::copy_from_slice(part)
+    } else {
+        whole.slice_ref(part)
+    }
+}
+
+struct TreeParser<'a> {
+    /// The payload of the root.
+    whole: &'a Bytes,
     box_count: u64,
 }
 
-impl TreeParser {
+impl TreeParser<'_> {
     fn parse(&mut self, raw: RawBox<'_>, depth: u64) -> Result<Node> {
         self.box_count += 1;
         limits::BOX_COUNT.check(self.box_count)?;
         limits::BOX_DEPTH.check(depth)?;
 
         let Some(fields_len) = container_fields_len(raw.header.kind) else {
-            return Ok(raw.into_leaf());
+            return Ok(raw.into_leaf(self.whole));
         };
         self.parse_container(raw, fields_len, depth)
             .map_err(|error| error.in_box(raw.header.kind).at(raw.origin))
@@ -89,9 +108,9 @@ impl TreeParser {
 
         Ok(Node {
             header: raw.header,
-            fields: fields.to_vec(),
+            fields: part_of(self.whole, fields),
             children,
-            tail: siblings.rest.to_vec(),
+            tail: part_of(self.whole, siblings.rest),
             origin: Some(raw.origin),
         })
     }
@@ -107,12 +126,12 @@ struct RawBox<'a> {
 }
 
 impl RawBox<'_> {
-    fn into_leaf(self) -> Node {
+    fn into_leaf(self, whole: &Bytes) -> Node {
         Node {
             header: self.header,
-            fields: self.payload.to_vec(),
+            fields: part_of(whole, self.payload),
             children: Vec::new(),
-            tail: Vec::new(),
+            tail: Bytes::new(),
             origin: Some(self.origin),
         }
     }

@@ -151,6 +151,6 @@ impl TopBox {
         let header = self.header.unwrap_or(BoxHeader::new(b"free"));
         let payload = source.read_vec(self.payload, (self.end - self.payload) as usize)?;
 
-        Node::parse(header, &payload, self.payload)
+        Node::parse(header, &payload.into(), self.payload)
     }
 }

@@ -2,6 +2,9 @@
 //! size field and stray bytes are all kept.
 
 use std::convert::Infallible;
+use std::ops::Range;
+
+use bytes::Bytes;
 
 pub(crate) use super::box_header::{BoxHeader, SizeForm};
 use super::fields::{Cursor, Fields};
@@ -11,14 +14,15 @@ use crate::id::FourCc;
 /// The `usertype` that starts the payload of a `uuid` box.
 const EXTENDED_TYPE_LEN: usize = 16;
 
-/// A box. Its payload is `fields`, then `children`, then `tail`.
+/// A box. Its payload is `fields`, then `children`, then `tail`. Bytes are shared, since a table can
+/// take tens of megabytes.
 #[derive(Clone, Debug)]
 pub(crate) struct Node {
     pub header: BoxHeader,
-    pub fields: Vec<u8>,
+    pub fields: Bytes,
     pub children: Vec<Node>,
     /// Bytes after the last child that are no box, such as QuickTime's terminator.
-    pub tail: Vec<u8>,
+    pub tail: Bytes,
     /// Where the payload was in the input; `None` for a new box.
     pub origin: Option<u64>,
 }
@@ -40,9 +44,9 @@ impl Node {
     pub fn new(kind: FourCc, fields: Vec<u8>, children: Vec<Node>) -> Self {
         Self {
             header: BoxHeader::new(&kind.0),
-            fields,
+            fields: fields.into(),
             children,
-            tail: Vec::new(),
+            tail: Bytes::new(),
             origin: None,
         }
     }
@@ -58,9 +62,9 @@ impl Node {
 
         Self {
             header: self.header,
-            fields,
+            fields: fields.into(),
             children: Vec::new(),
-            tail: Vec::new(),
+            tail: Bytes::new(),
             origin: self.origin,
         }
     }
@@ -80,9 +84,25 @@ impl Node {
 
     /// Overwrites fields from byte `at`, where the caller has read them before.
     pub fn overwrite(&mut self, at: usize, bytes: &[u8]) {
-        for (field, byte) in self.fields.iter_mut().skip(at).zip(bytes) {
-            *field = *byte;
-        }
+        self.edit(|fields| {
+            for (field, byte) in fields.iter_mut().skip(at).zip(bytes) {
+                *field = *byte;
+            }
+        });
+    }
+
+    /// Puts `bytes` in place of a range of the fields.
+    pub fn splice(&mut self, range: Range<usize>, bytes: &[u8]) {
+        self.edit(|fields| drop(fields.splice(range, bytes.iter().copied())));
+    }
+
+    /// Changes the fields, which are copied first if they are shared.
+    pub fn edit<T>(&mut self, change: impl FnOnce(&mut Vec<u8>) -> T) -> T {
+        let mut fields = Vec::from(std::mem::take(&mut self.fields));
+        let result = change(&mut fields);
+
+        self.fields = fields.into();
+        result
     }
 
     /// Adds a child at [`push_index`](Self::push_index).

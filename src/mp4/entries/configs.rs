@@ -46,7 +46,7 @@ pub(crate) fn restate(entry: &mut Node, old: &Description, new: &Description) {
         entry.overwrite(WIDTH_AT, &(size.width << 16 | size.height).to_be_bytes());
     }
     if let Some(record) = config_box(new.codec).and_then(|kind| entry.find_mut(kind)) {
-        record.fields.clone_from(&new.config);
+        record.fields = new.config.clone().into();
     }
 }
 
@@ -65,7 +65,7 @@ fn read_config(parent: &Node, description: &mut Description) {
             .get(VERSION_AND_FLAGS_LEN..)
             .unwrap_or_default()
             .to_vec(),
-        _ => node.fields.clone(),
+        _ => node.fields.to_vec(),
     };
 }
 

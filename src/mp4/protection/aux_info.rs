@@ -1,12 +1,11 @@
-//! Each sample's IV and subsample map, and the boxes that carry them: `senc`, `saiz` and `saio`.
+//! The boxes that carry each sample's IV and subsample map: `senc`, `saiz` and `saio`.
 
 use std::str::FromStr;
 
-use crate::diagnostics::{Code, Error, Result, limits};
+use crate::diagnostics::{Error, Result};
 use crate::id::FourCc;
-use crate::mp4::boxes::fields::{COUNT_LEN, Cursor, Fields, VERSION_AND_FLAGS_LEN, versioned_len};
+use crate::mp4::boxes::fields::{Cursor, Fields, versioned_len};
 use crate::mp4::boxes::tree::Node;
-use crate::plan::Subsample;
 use crate::protect::Scheme;
 
 const PIFF_SENC: u128 = 0xa2394f52_5a9b_4f14_a244_6c427c648df4;
@@ -15,14 +14,10 @@ pub(super) const OVERRIDES_TENC: u32 = 0x1;
 /// The flag of `senc` that says each record has a map.
 pub(super) const HAS_MAPS: u32 = 0x2;
 
-/// A map is a `subsample_count`, then a clear and a protected length for each entry.
-const MAP_COUNT_LEN: usize = size_of::<u16>();
-const MAP_ENTRY_LEN: usize = size_of::<u16>() + size_of::<u32>();
-
 /// The flag of `saiz` and `saio` that says they state an `aux_info_type`.
 const HAS_TYPE: u32 = 0x1;
 /// The `default_sample_info_size` of a `saiz` that lists each size.
-const SIZES_DIFFER: u8 = 0;
+pub(super) const SIZES_DIFFER: u8 = 0;
 /// Beyond any file, and low enough for lengths to be added without overflow.
 const MAX_POSITION: u64 = (1 << 62) - 1;
 
@@ -50,171 +45,6 @@ impl FromStr for AuxInfo {
             _ => Err(Error::usage("expected both, senc or saio")),
         }
     }
-}
-
-/// The records of a table's samples, end to end as `senc` holds them.
-#[derive(Clone, Default, PartialEq)]
-pub(crate) struct Records {
-    bytes: Vec<u8>,
-    /// Where each record ends in `bytes`.
-    ends: Vec<u32>,
-    has_maps: bool,
-}
-
-impl Records {
-    /// Where the first record is in the fields of a `senc`.
-    pub const SENC_HEADER_LEN: u64 = (VERSION_AND_FLAGS_LEN + COUNT_LEN) as u64;
-
-    pub fn with_capacity(samples: usize) -> Self {
-        Self {
-            ends: Vec::with_capacity(samples),
-            ..Self::default()
-        }
-    }
-
-    /// Adds a record. `iv` is empty where the IV is constant.
-    #[inline]
-    pub fn push(&mut self, iv: &[u8], map: Option<&[Subsample]>) -> Result<()> {
-        self.bytes.extend_from_slice(iv);
-        if let Some(map) = map {
-            // The limit on a sample's parts keeps the count within its field.
-            self.has_maps = true;
-            self.bytes
-                .extend_from_slice(&(map.len() as u16).to_be_bytes());
-            for entry in map {
-                self.bytes.extend_from_slice(&entry.clear.to_be_bytes());
-                self.bytes.extend_from_slice(&entry.protected.to_be_bytes());
-            }
-        }
-        self.end_record()
-    }
-
-    /// Adds a record as a file holds it.
-    pub(crate) fn push_raw(&mut self, record: &[u8]) -> Result<()> {
-        self.bytes.extend_from_slice(record);
-        self.end_record()
-    }
-
-    #[inline]
-    fn end_record(&mut self) -> Result<()> {
-        self.ends.push(self.bytes.len() as u32);
-        limits::MOOV_BYTES.check(self.bytes.len() as u64)
-    }
-
-    pub fn len(&self) -> usize {
-        self.ends.len()
-    }
-
-    pub fn bytes(&self) -> &[u8] {
-        &self.bytes
-    }
-
-    /// Where the record of the sample at `index` starts.
-    #[inline]
-    pub fn start(&self, index: usize) -> usize {
-        let Some(previous) = index.checked_sub(1) else {
-            return 0;
-        };
-
-        self.ends
-            .get(previous)
-            .map_or(self.bytes.len(), |&end| end as usize)
-    }
-
-    /// The record of the sample at `index`, which is empty if it has none.
-    #[inline]
-    pub fn get(&self, index: usize) -> &[u8] {
-        &self.bytes[self.start(index)..self.start(index + 1)]
-    }
-
-    /// Returns a sample's own IV and puts its map in `map`.
-    #[inline]
-    pub fn read(&self, index: usize, iv_len: u8, map: &mut Vec<Subsample>) -> &[u8] {
-        let record = self.get(index);
-        let (iv, rest) = record.split_at(record.len().min(iv_len.into()));
-        let (entries, _) = rest.get(MAP_COUNT_LEN..).unwrap_or_default().as_chunks();
-
-        map.clear();
-        map.extend(entries.iter().map(parse_map_entry));
-        iv
-    }
-
-    pub fn encode_senc(&self) -> Node {
-        let flags = if self.has_maps { HAS_MAPS } else { 0 };
-
-        Fields::full(0, flags)
-            .u32(self.len() as u32)
-            .bytes(&self.bytes)
-            .into_box(b"senc")
-    }
-
-    /// The boxes that these go into, where `wanted` was asked for.
-    pub fn form(&self, wanted: AuxInfo) -> AuxInfo {
-        // Whole samples under a constant IV have no records, but Bento4 needs a senc with their
-        // count.
-        if self.bytes.is_empty() {
-            AuxInfo::Senc
-        } else {
-            wanted
-        }
-    }
-
-    /// Fails unless `saiz` can state the length of a record with this IV and map.
-    pub fn check_for_saiz(iv: &[u8], map: &[Subsample]) -> Result<()> {
-        let len = iv.len() + MAP_COUNT_LEN + map.len() * MAP_ENTRY_LEN;
-
-        u8::try_from(len).map(drop).map_err(|_| too_long_for_saiz())
-    }
-
-    /// `samples_before` is how many samples of the track came before these, for an error to name
-    /// one.
-    pub fn encode_saiz(&self, samples_before: u64) -> Result<Node> {
-        let mut sizes = Vec::with_capacity(self.len());
-        for index in 0..self.len() {
-            let Ok(size) = u8::try_from(self.get(index).len()) else {
-                return Err(too_long_for_saiz().in_sample(samples_before + index as u64 + 1));
-            };
-            sizes.push(size);
-        }
-
-        let first = sizes.first().copied().unwrap_or(SIZES_DIFFER);
-        let are_alike = sizes.iter().all(|&size| size == first);
-        let default_size = if are_alike { first } else { SIZES_DIFFER };
-
-        let mut fields = Fields::full(0, 0).u8(default_size).u32(sizes.len() as u32);
-        if default_size == SIZES_DIFFER {
-            fields = fields.bytes(&sizes);
-        }
-        Ok(fields.into_box(b"saiz"))
-    }
-}
-
-fn too_long_for_saiz() -> Error {
-    let message = "its IV and subsample map take more than the 255 bytes that saiz can state";
-
-    Error::new(Code::RecordTooLong, message)
-        .advise("Encode it with fewer slices or tiles, or write senc alone")
-}
-
-#[inline]
-fn parse_map_entry(entry: &[u8; MAP_ENTRY_LEN]) -> Subsample {
-    let [clear_high, clear_low, protected @ ..] = *entry;
-
-    Subsample {
-        clear: u16::from_be_bytes([clear_high, clear_low]),
-        protected: u32::from_be_bytes(protected),
-    }
-}
-
-/// The length of the record at the start of `bytes`, by its own account.
-#[inline]
-pub(super) fn record_len(bytes: &[u8], iv_len: usize, has_map: bool) -> Option<usize> {
-    if !has_map {
-        return Some(iv_len);
-    }
-
-    let entries = u16::from_be_bytes(*bytes.get(iv_len..)?.first_chunk()?);
-    Some(iv_len + MAP_COUNT_LEN + MAP_ENTRY_LEN * usize::from(entries))
 }
 
 pub(crate) fn is_senc(node: &Node) -> bool {
@@ -369,7 +199,8 @@ impl Saio {
             .each(offsets, |fields, &offset| {
                 fields.versioned(head.version, offset)
             })
-            .into_bytes();
+            .into_bytes()
+            .into();
         Ok(())
     }
 }

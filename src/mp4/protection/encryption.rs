@@ -3,11 +3,12 @@
 
 use std::ops::Range;
 
-use super::aux_info::{Records, Saiz, is_encryption_aux, is_senc};
+use super::aux_info::{Saiz, is_encryption_aux, is_senc};
 use super::flaw::DescribedFlaw;
 pub(crate) use super::flaw::Flaw;
 use super::protections::{self, Protections};
 use super::record_reader::{RecordReader, SaioRecords};
+use super::records::Records;
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Error, Result};
 use crate::io::Source;
@@ -99,7 +100,9 @@ impl Encryption {
         }
 
         self.stored_at = from_saio.stored_at;
-        Ok(Some(from_senc.unwrap_or(from_saio.records)))
+        Ok(Some(
+            from_senc.unwrap_or_else(|| from_saio.records.finish()),
+        ))
     }
 
     /// Whole samples under a constant IV need no records. Others do.

@@ -1,9 +1,9 @@
 //! Saying in a `moov` or a `traf` how samples are protected. The rewriter and the muxer both do it
 //! here.
 
-use super::aux_info::Records;
 use super::pssh::is_pssh;
 use super::pssh::pssh_box;
+use super::records::Records;
 use super::sinf::Sinf;
 use crate::diagnostics::{Error, Log, Result, Warn};
 use crate::keys::pssh::Pssh;

@@ -7,4 +7,5 @@ pub(crate) mod marking;
 mod protections;
 pub(crate) mod pssh;
 mod record_reader;
+pub(crate) mod records;
 pub(crate) mod sinf;

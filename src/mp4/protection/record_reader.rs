@@ -2,8 +2,11 @@
 
 use std::ops::Range;
 
-use super::aux_info::{HAS_MAPS, OVERRIDES_TENC, Records, Saio, Saiz, record_len};
+use bytes::Bytes;
+
+use super::aux_info::{HAS_MAPS, OVERRIDES_TENC, Saio, Saiz};
 use super::protections::Protections;
+use super::records::{Records, RecordsBuilder, record_len};
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Error, Result};
 use crate::io::Source;
@@ -25,7 +28,7 @@ pub(super) struct RecordReader<'a> {
 pub(super) struct SaioRecords {
     /// Beside a `senc` these stay empty, and are only compared; a second copy would double the
     /// memory.
-    pub records: Records,
+    pub records: RecordsBuilder,
     /// The first sample whose record is not that of `senc`.
     pub first_difference: Option<usize>,
     pub stored_at: Vec<Range<u64>>,
@@ -44,22 +47,29 @@ impl RecordReader<'_> {
             if count != self.listed_samples() && (count > 0 || self.needs_ivs()) {
                 return Err(self.wrong_count("senc", count));
             }
-            self.split_records(fields.rest(), count, flags & HAS_MAPS != 0)
+            self.split_records(
+                senc.fields.slice_ref(fields.rest()),
+                count,
+                flags & HAS_MAPS != 0,
+            )
         })
     }
 
     /// The `count` records that fill the rest of a `senc`.
-    fn split_records(&self, mut rest: &[u8], count: usize, has_maps: bool) -> Result<Records> {
-        let mut records = Records::with_capacity(count.min(self.table.len()));
+    fn split_records(&self, bytes: Bytes, count: usize, has_maps: bool) -> Result<Records> {
+        let mut ends = Vec::with_capacity(count.min(self.table.len()));
+        let mut rest = &bytes[..];
 
         for (index, iv_len) in self.iv_lens().take(count).enumerate() {
             let len = record_len(rest, iv_len, has_maps);
-            let Some(record) = len.and_then(|len| rest.split_off(..len)) else {
+            let Some(later) = len.and_then(|len| rest.get(len..)) else {
                 let number = self.number(index);
                 let message = format!("senc ends inside the record of sample {number}");
                 return Err(Error::invalid(message));
             };
-            records.push_raw(record)?;
+
+            rest = later;
+            ends.push((bytes.len() - rest.len()) as u32);
         }
 
         if !rest.is_empty() && self.table.lost == 0 {
@@ -68,7 +78,9 @@ impl RecordReader<'_> {
                 grouped(rest.len())
             )));
         }
-        Ok(records)
+
+        let used = bytes.slice(..bytes.len() - rest.len());
+        Ok(Records::stored(used, ends, has_maps))
     }
 
     /// Reads the records at the offsets of `saio`, counted from `base`, or compares them with those

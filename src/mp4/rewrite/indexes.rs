@@ -188,7 +188,7 @@ fn erase(index: &mut Node, log: &Log<'_>) {
     log.warn(Warn::IndexDropped, message);
 
     index.header.kind = FourCc(*b"free");
-    index.fields.fill(0);
+    index.fields = vec![0; index.fields.len()].into();
 }
 
 /// `None` if it points where no box is known to start.
@@ -200,7 +200,7 @@ fn moved_mfra(mut mfra: Node, map: &OffsetMap) -> Result<Option<Node>> {
         if tfra.relocate(|input| moved_boundary(map, input)).is_none() {
             return Ok(None);
         }
-        node.fields = tfra.encode();
+        node.fields = tfra.encode().into();
     }
 
     if mfra.len() != old_len {

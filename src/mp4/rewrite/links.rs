@@ -258,7 +258,7 @@ impl ItemLinks {
         })?;
 
         if let Some(root) = tree_at(batch, arrangement, self.slot) {
-            descendant(root, &self.path).fields = fields;
+            descendant(root, &self.path).fields = fields.into();
         }
         Ok(())
     }

@@ -6,7 +6,8 @@ use super::transform::Plan;
 use crate::diagnostics::Result;
 use crate::mp4::batch::{Batch, Header, Slot};
 use crate::mp4::boxes::tree::Node;
-use crate::mp4::protection::aux_info::{AuxInfo, Records, Saio, is_saiz_or_saio};
+use crate::mp4::protection::aux_info::{AuxInfo, Saio, is_saiz_or_saio};
+use crate::mp4::protection::records::Records;
 use crate::mp4::tables::table::{Run, SampleTable};
 
 /// Where the new records of a table were put. They have no position in the input, and none in the

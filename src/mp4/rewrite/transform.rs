@@ -5,7 +5,8 @@ use std::ops::Range;
 use crate::diagnostics::Result;
 use crate::io::Source;
 use crate::mp4::batch::Batch;
-use crate::mp4::protection::aux_info::{AuxInfo, Records};
+use crate::mp4::protection::aux_info::AuxInfo;
+use crate::mp4::protection::records::Records;
 use crate::mp4::tables::table::Sample;
 
 /// A change to samples that keeps their sizes.

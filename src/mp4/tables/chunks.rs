@@ -111,5 +111,5 @@ pub(crate) fn set_chunk_offsets(node: &mut Node, offsets: &[u64]) {
     } else {
         Fields::new().each(offsets, |rows, &offset| rows.u32(offset as u32))
     };
-    node.fields.splice(old_rows, rows.into_bytes());
+    node.splice(old_rows, &rows.into_bytes());
 }

@@ -162,7 +162,7 @@ pub(crate) fn is_track_addressed_from_moof(traf: &Node) -> bool {
 pub(crate) fn address_from_moof(moof: &mut Node) {
     for traf in moof.all_mut(b"traf") {
         if let Some(tfhd) = traf.find_mut("tfhd") {
-            tfhd.fields.drain(base_data_offset_field(tfhd));
+            tfhd.splice(base_data_offset_field(tfhd), &[]);
             set_flags(
                 tfhd,
                 flags_of(tfhd) & !BASE_DATA_OFFSET | DEFAULT_BASE_IS_MOOF,
@@ -173,7 +173,7 @@ pub(crate) fn address_from_moof(moof: &mut Node) {
             .all_mut(b"trun")
             .filter(|trun| flags_of(trun) & DATA_OFFSET == 0)
         {
-            trun.fields.splice(DATA_OFFSET_AT..DATA_OFFSET_AT, [0; 4]);
+            trun.splice(DATA_OFFSET_AT..DATA_OFFSET_AT, &[0; 4]);
             set_flags(trun, flags_of(trun) | DATA_OFFSET);
         }
     }
@@ -225,8 +225,10 @@ fn set_description_index(traf: &mut Node, index: Option<u32>) {
         return;
     };
 
-    tfhd.fields
-        .splice(description_index_field(tfhd), Fields::new().u32_if(index).0);
+    tfhd.splice(
+        description_index_field(tfhd),
+        &Fields::new().u32_if(index).0,
+    );
     set_flags(
         tfhd,
         flags_of(tfhd) & !DESCRIPTION_INDEX | flag_if(DESCRIPTION_INDEX, index.is_some()),
@@ -248,7 +250,7 @@ pub(crate) fn leave_clear_copy(traf: &mut Node, index: u32, default: u32) {
     let note = traf
         .children
         .iter()
-        .rposition(|child| child.is(b"free") && child.fields == INDEX_WAS_STATED);
+        .rposition(|child| child.is(b"free") && child.fields[..] == *INDEX_WAS_STATED);
     if let Some(at) = note {
         traf.children.remove(at);
     }
