@@ -5,32 +5,17 @@ use std::collections::btree_map::Entry;
 
 use super::findings::{FileIndex, Findings, Place};
 use super::rule::Rule;
+use super::series::{Series, SeriesList, Use};
 use crate::diagnostics::text::grouped;
-use crate::id::{KeyId, TrackId};
+use crate::id::KeyId;
 use crate::jobs::scan::SampleView;
 use crate::keys::keyring::Keyring;
 use crate::plan::{BLOCK_LEN, protected_ranges};
 use crate::protect::counter_ranges;
 
-/// The counter blocks of one sample: 32 bytes, which is all that `verify` keeps of it.
-#[derive(Clone, Copy)]
-struct Use {
-    first: u128,
-    blocks: u32,
-    file: u32,
-    track: TrackId,
-    sample: u32,
-}
-
-impl Use {
-    fn last(&self) -> u128 {
-        self.first + u128::from(self.blocks - 1)
-    }
-}
-
 #[derive(Default)]
 pub(super) struct Counters {
-    by_kid: BTreeMap<KeyId, Vec<Use>>,
+    by_kid: BTreeMap<KeyId, SeriesList>,
 }
 
 impl Counters {
@@ -49,33 +34,64 @@ impl Counters {
         let blocks = encrypted_len.div_ceil(BLOCK_LEN) as u64;
 
         let uses = self.by_kid.entry(protection.kid).or_default();
+        let unused = Use {
+            first: u128::from_be_bytes(*iv.block()),
+            blocks: 0,
+            file: file as u32,
+            track: view.track.id,
+            sample: view.number as u32,
+        };
+
+        // It keeps a series going.
+        if blocks == 0 {
+            uses.push(unused);
+        }
         for range in counter_ranges(&iv, blocks) {
             uses.push(Use {
                 first: *range.start(),
                 blocks: (range.end() - range.start()) as u32 + 1,
-                file: file as u32,
-                track: view.track.id,
-                sample: view.number as u32,
+                ..unused
             });
         }
     }
 
     /// Without a keyring, each KID is taken to have a key of its own.
     pub fn report(self, keyring: Option<&Keyring<'_>>, findings: &mut Findings) {
-        let mut by_key: BTreeMap<KeyId, Vec<Use>> = BTreeMap::new();
-        for (kid, uses) in self.by_kid {
+        let mut by_key: BTreeMap<KeyId, Vec<Series>> = BTreeMap::new();
+        for (kid, list) in self.by_kid {
+            let series = list.finish();
             let first_kid = keyring.map_or(kid, |keyring| keyring.first_alias(kid));
 
             // The lists are long, so the first is moved and not copied.
             match by_key.entry(first_kid) {
-                Entry::Vacant(entry) => _ = entry.insert(uses),
-                Entry::Occupied(entry) => entry.into_mut().extend(uses),
+                Entry::Vacant(entry) => _ = entry.insert(series),
+                Entry::Occupied(entry) => entry.into_mut().extend(series),
             }
         }
 
-        for (kid, uses) in by_key {
-            find_overlaps(kid, uses, findings);
+        for (kid, series) in by_key {
+            for_each_tangle(series, |uses| find_overlaps(kid, uses, findings));
         }
+    }
+}
+
+/// Gives `visit` the uses of each group of series that reach into each other. No others can overlap.
+fn for_each_tangle(mut series: Vec<Series>, mut visit: impl FnMut(Vec<Use>)) {
+    series.sort_unstable_by_key(Series::first);
+
+    let mut rest = &series[..];
+    while let Some(head) = rest.first() {
+        let mut last = head.last();
+        let mut count = 1;
+        while let Some(next) = rest.get(count).filter(|next| next.first() <= last) {
+            last = last.max(next.last());
+            count += 1;
+        }
+
+        if count > 1 {
+            visit(rest[..count].iter().flat_map(Series::uses).collect());
+        }
+        rest = &rest[count..];
     }
 }
 

@@ -15,6 +15,7 @@ mod pssh;
 mod renditions;
 mod rule;
 mod runs;
+mod series;
 mod shared;
 mod shifts;
 mod sidx_times;
