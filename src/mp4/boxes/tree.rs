@@ -21,7 +21,8 @@ pub(crate) struct Node {
     pub header: BoxHeader,
     pub fields: Bytes,
     pub children: Vec<Node>,
-    /// Bytes after the last child that are no box, such as QuickTime's terminator.
+    /// Bytes after the last child that are no box, such as QuickTime's terminator, or the rows of a
+    /// new table.
     pub tail: Bytes,
     /// Where the payload was in the input; `None` for a new box.
     pub origin: Option<u64>,

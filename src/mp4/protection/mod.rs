@@ -9,3 +9,4 @@ pub(crate) mod pssh;
 mod record_reader;
 pub(crate) mod records;
 pub(crate) mod sinf;
+mod spans;

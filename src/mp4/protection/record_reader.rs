@@ -7,6 +7,7 @@ use bytes::Bytes;
 use super::aux_info::{HAS_MAPS, OVERRIDES_TENC, Saio, Saiz};
 use super::protections::Protections;
 use super::records::{Records, RecordsBuilder, record_len};
+use super::spans::Spans;
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Error, Result};
 use crate::io::Source;
@@ -57,7 +58,7 @@ impl RecordReader<'_> {
 
     /// The `count` records that fill the rest of a `senc`.
     fn split_records(&self, bytes: Bytes, count: usize, has_maps: bool) -> Result<Records> {
-        let mut ends = Vec::with_capacity(count.min(self.table.len()));
+        let mut spans = Spans::with_capacity(count.min(self.table.len()));
         let mut rest = &bytes[..];
 
         for (index, iv_len) in self.iv_lens().take(count).enumerate() {
@@ -69,7 +70,7 @@ impl RecordReader<'_> {
             };
 
             rest = later;
-            ends.push((bytes.len() - rest.len()) as u32);
+            spans.push(bytes.len() - rest.len());
         }
 
         if !rest.is_empty() && self.table.lost == 0 {
@@ -80,7 +81,7 @@ impl RecordReader<'_> {
         }
 
         let used = bytes.slice(..bytes.len() - rest.len());
-        Ok(Records::stored(used, ends, has_maps))
+        Ok(Records::stored(used, spans, has_maps))
     }
 
     /// Reads the records at the offsets of `saio`, counted from `base`, or compares them with those

@@ -3,6 +3,7 @@
 use bytes::Bytes;
 
 use super::aux_info::{AuxInfo, HAS_MAPS, SIZES_DIFFER};
+use super::spans::Spans;
 use crate::diagnostics::{Code, Error, Result, limits};
 use crate::mp4::boxes::fields::{COUNT_LEN, Fields, VERSION_AND_FLAGS_LEN};
 use crate::mp4::boxes::tree::Node;
@@ -17,22 +18,21 @@ const MAP_ENTRY_LEN: usize = size_of::<u16>() + size_of::<u32>();
 pub(crate) struct Records {
     /// Shared with their `senc`.
     bytes: Bytes,
-    /// Where each record ends in `bytes`.
-    ends: Vec<u32>,
+    spans: Spans,
     has_maps: bool,
 }
 
 #[derive(Default)]
 pub(crate) struct RecordsBuilder {
     bytes: Vec<u8>,
-    ends: Vec<u32>,
+    spans: Spans,
     has_maps: bool,
 }
 
 impl RecordsBuilder {
     pub fn with_capacity(samples: usize) -> Self {
         Self {
-            ends: Vec::with_capacity(samples),
+            spans: Spans::with_capacity(samples),
             ..Self::default()
         }
     }
@@ -62,14 +62,14 @@ impl RecordsBuilder {
 
     #[inline]
     fn end_record(&mut self) -> Result<()> {
-        self.ends.push(self.bytes.len() as u32);
+        self.spans.push(self.bytes.len());
         limits::MOOV_BYTES.check(self.bytes.len() as u64)
     }
 
     pub fn finish(self) -> Records {
         Records {
             bytes: self.bytes.into(),
-            ends: self.ends,
+            spans: self.spans,
             has_maps: self.has_maps,
         }
     }
@@ -79,17 +79,17 @@ impl Records {
     /// Where the first record is in the payload of a `senc`.
     pub const SENC_HEADER_LEN: u64 = (VERSION_AND_FLAGS_LEN + COUNT_LEN) as u64;
 
-    /// Those in a `senc` that has been read. Each has its end among `ends`.
-    pub(super) fn stored(bytes: Bytes, ends: Vec<u32>, has_maps: bool) -> Self {
+    /// Those in a `senc` that has been read.
+    pub(super) fn stored(bytes: Bytes, spans: Spans, has_maps: bool) -> Self {
         Self {
             bytes,
-            ends,
+            spans,
             has_maps,
         }
     }
 
     pub fn len(&self) -> usize {
-        self.ends.len()
+        self.spans.len()
     }
 
     pub fn bytes(&self) -> &[u8] {
@@ -99,19 +99,13 @@ impl Records {
     /// Where the record of the sample at `index` starts.
     #[inline]
     pub fn start(&self, index: usize) -> usize {
-        let Some(previous) = index.checked_sub(1) else {
-            return 0;
-        };
-
-        self.ends
-            .get(previous)
-            .map_or(self.bytes.len(), |&end| end as usize)
+        self.spans.get(index).start
     }
 
     /// The record of the sample at `index`, which is empty if it has none.
     #[inline]
     pub fn get(&self, index: usize) -> &[u8] {
-        &self.bytes[self.start(index)..self.start(index + 1)]
+        &self.bytes[self.spans.get(index)]
     }
 
     /// Returns a sample's own IV and puts its map in `map`.
@@ -171,11 +165,12 @@ impl Records {
         let are_alike = sizes.iter().all(|&size| size == first);
         let default_size = if are_alike { first } else { SIZES_DIFFER };
 
-        let mut fields = Fields::full(0, 0).u8(default_size).u32(sizes.len() as u32);
+        let head = Fields::full(0, 0).u8(default_size).u32(sizes.len() as u32);
+        let mut saiz = head.into_box(b"saiz");
         if default_size == SIZES_DIFFER {
-            fields = fields.bytes(&sizes);
+            saiz.tail = sizes.into();
         }
-        Ok(fields.into_box(b"saiz"))
+        Ok(saiz)
     }
 }
 

@@ -6,6 +6,7 @@ pub(crate) mod defaults;
 mod flags;
 pub(crate) mod quicktime;
 pub(crate) mod rle;
+mod sizes;
 pub(crate) mod stbl;
 pub(crate) mod table;
 pub(crate) mod traf;

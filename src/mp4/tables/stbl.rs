@@ -2,11 +2,14 @@
 
 use std::iter;
 
+use bytes::Bytes;
+
 use super::budget::Budget;
 use super::chunks::for_each_chunk;
 pub(crate) use super::chunks::{is_chunk_table, set_chunk_offsets};
 use super::quicktime::{self, SoundPacket};
 use super::rle::Rle;
+use super::sizes::Sizes;
 use super::table::SampleTable;
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Error, Result};
@@ -91,9 +94,9 @@ fn parse_packets(
         };
         table.lost += (listed - count) as usize;
 
-        table
-            .sizes
-            .extend(iter::repeat_n(packet.bytes, count as usize));
+        for _ in 0..count {
+            table.sizes.push(packet.bytes);
+        }
         table.durations.push(count as usize, packet.instants);
         table.add_run(chunk.offset, count, chunk.entry)?;
         Ok(())
@@ -141,7 +144,7 @@ fn add_sizes(stbl: &Node, budget: &mut Budget<'_, '_>, table: &mut SampleTable) 
             SizeCoding::Constant(size) => {
                 let held = budget.counted(count, size)?;
                 table.lost = (count - held) as usize;
-                table.sizes = vec![size; held as usize];
+                table.sizes = iter::repeat_n(size, held as usize).collect();
             }
             SizeCoding::Listed { bits } => {
                 if node.is(b"stz2") && !matches!(bits, 4 | 8 | 16) {
@@ -151,34 +154,32 @@ fn add_sizes(stbl: &Node, budget: &mut Budget<'_, '_>, table: &mut SampleTable) 
 
                 let count = fields.check_count(count, bits.into())?;
                 budget.listed(count)?;
-                table.sizes = unpack_sizes(fields.rest(), bits, count);
+                table.sizes = unpack_sizes(node.fields.slice_ref(fields.rest()), bits, count);
             }
         }
         Ok(())
     })
 }
 
-fn unpack_sizes(rows: &[u8], bits: u32, count: usize) -> Vec<u32> {
+fn unpack_sizes(rows: Bytes, bits: u32, count: usize) -> Sizes {
     match bits {
         4 => {
             let nibbles = rows.iter().flat_map(|byte| [byte >> 4, byte & 0xf]);
             nibbles.take(count).map(u32::from).collect()
         }
-        8 => rows.iter().take(count).map(|&size| size.into()).collect(),
+        8 => rows
+            .iter()
+            .take(count)
+            .map(|&size| u32::from(size))
+            .collect(),
         16 => {
             let (rows, _) = rows.as_chunks();
             rows.iter()
                 .take(count)
-                .map(|&row| u16::from_be_bytes(row).into())
+                .map(|&row| u32::from(u16::from_be_bytes(row)))
                 .collect()
         }
-        _ => {
-            let (rows, _) = rows.as_chunks();
-            rows.iter()
-                .take(count)
-                .map(|&row| u32::from_be_bytes(row))
-                .collect()
-        }
+        _ => Sizes::stored(rows, count),
     }
 }
 

@@ -1,6 +1,7 @@
 //! The samples of one `stbl` or `traf`, in one form for both.
 
 use super::rle::Rle;
+use super::sizes::Sizes;
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Error, Result, limits};
 use crate::id::TrackId;
@@ -51,7 +52,7 @@ pub(crate) struct SampleTable {
     pub time_source: TimeSource,
     /// The time that a `traf` without samples says that it takes (14496-12, 8.8.7.1).
     pub empty_duration: SampleTicks,
-    pub sizes: Vec<u32>,
+    pub sizes: Sizes,
     /// Whether the sizes come from a QuickTime sound description, and `stsz` says otherwise.
     pub has_implied_sizes: bool,
     /// How many more samples its boxes listed, before a truncated file was cut down to its whole
@@ -165,9 +166,10 @@ impl SampleTable {
 
         if let Some(last) = self.runs.last_mut() {
             last.count = count as u32 - last.first;
-            last.len = self.sizes[last.first as usize..]
-                .iter()
-                .map(|&size| u64::from(size))
+            last.len = self
+                .sizes
+                .range(last.first as usize..count)
+                .map(u64::from)
                 .sum();
         }
     }
@@ -175,19 +177,21 @@ impl SampleTable {
     /// Makes the next `count` sizes a run at `offset`.
     pub(crate) fn add_run(&mut self, offset: u64, count: u32, entry: u32) -> Result<Run> {
         let first = self.placed() as u32;
-        let Some(sizes) = self.sizes[first as usize..].get(..count as usize) else {
+        let end = self.placed().saturating_add(count as usize);
+        if end > self.len() {
             let sized = grouped(self.len());
             return Err(Error::damaged(format!(
                 "the chunks hold more samples than the {sized} that have a size"
             )));
-        };
+        }
 
-        limits::SAMPLE_BYTES.check(sizes.iter().max().map_or(0, |&size| size.into()))?;
+        let sizes = self.sizes.range(first as usize..end);
+        limits::SAMPLE_BYTES.check(sizes.clone().max().map_or(0, u64::from))?;
         if offset > i64::MAX as u64 / 2 {
             return Err(Error::damaged("a sample offset lies outside the file"));
         }
 
-        let len = sizes.iter().map(|&size| u64::from(size)).sum();
+        let len = sizes.map(u64::from).sum();
         let run = Run {
             offset,
             len,
@@ -202,11 +206,11 @@ impl SampleTable {
     pub fn run_samples(&self, run: &Run) -> impl Iterator<Item = Sample> {
         let first = run.first as usize;
         let entry = run.entry as usize;
-        let sizes = &self.sizes[first..][..run.count as usize];
+        let sizes = self.sizes.range(first..first + run.count as usize);
 
         (first..)
             .zip(sizes)
-            .scan(run.offset, move |next_offset, (index, &size)| {
+            .scan(run.offset, move |next_offset, (index, size)| {
                 let offset = *next_offset;
                 *next_offset += u64::from(size);
                 Some(Sample {
@@ -227,7 +231,7 @@ impl SampleTable {
     #[inline]
     pub fn next(&self, cursor: &mut TableCursor) -> Option<(Sample, Timing)> {
         let index = cursor.index;
-        let len = *self.sizes.get(index)?;
+        let len = self.sizes.get(index)?;
 
         let mut run = self.runs.get(cursor.run)?;
         while (run.first + run.count) as usize <= index {

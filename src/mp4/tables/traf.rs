@@ -75,9 +75,8 @@ fn encode_trun(
         .u32_if(first_flags.map(|flags| flags.0));
 
     let timings = table.durations.iter().zip(table.composition_offsets.iter());
-    for ((&size, flags), (&duration, &offset)) in
-        table.sizes.iter().zip(table.flags.iter()).zip(timings)
-    {
+    let sizes = table.sizes.range(0..table.len());
+    for ((size, flags), (&duration, &offset)) in sizes.zip(table.flags.iter()).zip(timings) {
         trun = trun
             .u32_if(default_duration.is_none().then_some(duration))
             .u32(size)

@@ -178,7 +178,6 @@ fn read_rows(
         row_fields => budget.listed(fields.check_count(listed, 32 * u64::from(row_fields))?)?,
     }
     table.lost += (listed - count) as usize;
-    table.sizes.reserve(count as usize);
 
     for _ in 0..count {
         let mut stated = |flag: u32| fields.u32_if(flags & flag != 0);
