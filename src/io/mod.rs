@@ -1,5 +1,6 @@
 //! Bytes in and bytes out. Knows no format.
 
+mod ahead;
 mod file;
 mod output;
 pub(crate) mod pipe;

@@ -4,7 +4,7 @@
 use std::fs::File;
 use std::io::{self, Read};
 
-use super::file::read_file_at;
+use super::ahead::FileReader;
 use super::spool::Spool;
 use crate::diagnostics::text::grouped;
 use crate::diagnostics::{Error, Monitor, Result, Unmonitored, check_cancelled};
@@ -18,7 +18,7 @@ pub(crate) struct Source<'a> {
 }
 
 enum Backing<'a> {
-    File { file: File, len: u64 },
+    File(FileReader),
     Bytes(&'a [u8]),
     Stream(Spool<'a>),
 }
@@ -50,7 +50,7 @@ impl<'a> Source<'a> {
     }
 
     pub fn file(file: File, len: u64) -> Self {
-        Self::new(Backing::File { file, len })
+        Self::new(Backing::File(FileReader::new(file, len)))
     }
 
     pub fn bytes(bytes: &'a [u8]) -> Self {
@@ -64,7 +64,7 @@ impl<'a> Source<'a> {
     /// The length, unless this is a stream.
     pub fn len(&self) -> Option<u64> {
         match &self.backing {
-            Backing::File { len, .. } => Some(*len),
+            Backing::File(file) => Some(file.len),
             Backing::Bytes(bytes) => Some(bytes.len() as u64),
             Backing::Stream(_) => None,
         }
@@ -79,7 +79,7 @@ impl<'a> Source<'a> {
     #[inline]
     pub fn reach(&mut self, end: u64) -> Result<u64> {
         let held = match &mut self.backing {
-            Backing::File { len, .. } => *len,
+            Backing::File(file) => file.len,
             Backing::Bytes(bytes) => bytes.len() as u64,
             Backing::Stream(spool) => spool.fill(end, self.monitor)?,
         };
@@ -170,7 +170,7 @@ impl<'a> Source<'a> {
         let end = self.require(at, len as u64)?;
         let held = match &self.backing {
             Backing::Bytes(bytes) => return Ok(&bytes[at as usize..end as usize]),
-            Backing::File { len, .. } => *len,
+            Backing::File(file) => file.len,
             Backing::Stream(spool) => spool.end(),
         };
         let window = &mut self.window;
@@ -200,6 +200,10 @@ impl Window {
             self.bytes.resize(len, 0);
         }
 
+        if let Backing::File(file) = backing {
+            file.note_step(at..at + len as u64);
+        }
+
         // A read that fails must leave it empty.
         self.len = 0;
         backing.read_at(at, &mut self.bytes[..len])?;
@@ -219,9 +223,9 @@ impl Backing<'_> {
                 Ok(())
             }
             Self::Stream(spool) => spool.read_at(at, buffer),
-            Self::File { file, .. } => {
-                read_file_at(file, at, buffer).map_err(|error| read_failure(error).at(at))
-            }
+            Self::File(file) => file
+                .read_at(at, buffer)
+                .map_err(|error| read_failure(error).at(at)),
         }
     }
 }
