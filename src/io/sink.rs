@@ -22,6 +22,7 @@ pub(crate) struct Sink {
     buffer: Vec<u8>,
     /// How many bytes of `buffer` are in use.
     filled: usize,
+    switches: Vec<Switch>,
     position: u64,
     is_seekable: bool,
 }
@@ -56,6 +57,7 @@ enum Request {
     Write {
         buffer: Vec<u8>,
         len: usize,
+        switches: Vec<Switch>,
     },
     Flush,
     Reserve(u64),
@@ -64,7 +66,13 @@ enum Request {
         old_len: u64,
         bytes: Vec<u8>,
     },
-    SwitchTo(PathBuf),
+}
+
+/// A place in a buffer from which on its bytes go to another file. Small files share a buffer, since
+/// waking the writer costs more than writing one.
+struct Switch {
+    at: usize,
+    path: PathBuf,
 }
 
 impl Sink {
@@ -189,8 +197,11 @@ impl Sink {
     }
 
     /// Writes what follows to the end of another file, which is made if need be.
-    pub fn switch_to(&mut self, path: PathBuf) -> Result<()> {
-        self.request(Request::SwitchTo(path))
+    pub fn switch_to(&mut self, path: PathBuf) {
+        self.switches.push(Switch {
+            at: self.filled,
+            path,
+        });
     }
 
     /// Sends `request` after the bytes written so far.
@@ -206,13 +217,14 @@ impl Sink {
     }
 
     fn send_buffer(&mut self) -> Result<()> {
-        if self.filled == 0 {
+        if self.filled == 0 && self.switches.is_empty() {
             return Ok(());
         }
 
         let request = Request::Write {
             buffer: mem::take(&mut self.buffer),
             len: mem::take(&mut self.filled),
+            switches: mem::take(&mut self.switches),
         };
         self.send(request)
     }
@@ -226,11 +238,17 @@ fn serve_requests(
 ) -> io::Result<()> {
     for request in requests {
         match request {
-            Request::Write { buffer, len } => {
-                output.stream().write_all(&buffer[..len])?;
+            Request::Write {
+                buffer,
+                len,
+                switches,
+            } => {
+                write_to_files(output, &buffer[..len], &switches)?;
 
                 // The job may have finished, and needs no more buffers then.
-                let _ = free_buffers.send(buffer);
+                if !buffer.is_empty() {
+                    let _ = free_buffers.send(buffer);
+                }
             }
             Request::Flush => output.stream().flush()?,
             Request::Reserve(len) => output.reserve(len),
@@ -239,10 +257,20 @@ fn serve_requests(
                 old_len,
                 bytes,
             } => output.replace(back, old_len, &bytes)?,
-            Request::SwitchTo(path) => output.switch_to(&path)?,
         }
     }
     Ok(())
+}
+
+fn write_to_files(output: &mut Output<'_>, bytes: &[u8], switches: &[Switch]) -> io::Result<()> {
+    let mut start = 0;
+    for switch in switches {
+        output.stream().write_all(&bytes[start..switch.at])?;
+        output.switch_to(&switch.path)?;
+        start = switch.at;
+    }
+
+    output.stream().write_all(&bytes[start..])
 }
 
 fn writer_gone() -> Error {

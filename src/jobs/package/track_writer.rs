@@ -64,7 +64,7 @@ impl<'a> TrackWriter<'a> {
     pub fn start_single_file(&mut self, expected: usize, sink: &mut Sink) -> Result<()> {
         let head = self.head(Index::Room(expected))?;
 
-        sink.switch_to(self.folder.join(self.names().single_file))?;
+        sink.switch_to(self.folder.join(self.names().single_file));
         sink.write(&head.bytes)?;
         self.head_room = Some(head.bytes.len() as u64);
         Ok(())
@@ -113,9 +113,9 @@ impl<'a> TrackWriter<'a> {
 
         let start = sink.position();
         if fragment.is_indexed {
-            sink.switch_to(self.folder.join(self.names().single_file))?;
+            sink.switch_to(self.folder.join(self.names().single_file));
         } else {
-            sink.switch_to(self.folder.join(self.names().segment(fragment.number)))?;
+            sink.switch_to(self.folder.join(self.names().segment(fragment.number)));
             sink.write(&self.muxing.segment_start())?;
         }
         self.muxing
@@ -209,7 +209,7 @@ impl<'a> TrackWriter<'a> {
 
         // The sink counts the bytes of all its files, and goes back from the end of this one.
         let segments_len: u64 = self.segments.iter().map(|segment| segment.bytes).sum();
-        sink.switch_to(self.folder.join(self.names().single_file))?;
+        sink.switch_to(self.folder.join(self.names().single_file));
         sink.replace(sink.position() - segments_len - room, room, head.bytes)?;
         Ok(storage)
     }
