@@ -31,6 +31,7 @@ struct Survey {
     tracks: Vec<Track>,
     pictures: HashMap<TrackId, Size>,
     paces: HashMap<TrackId, Pace>,
+    tracks_as_stated: Vec<TrackIndex>,
     fragments: usize,
     duration: Duration,
 }
@@ -72,6 +73,7 @@ impl Fragmenter {
         let survey = fragmenter.into_survey(&mut input.source, log)?;
 
         let mut fragmenter = Self::new(PacketReader::open(input, selection, log)?, length);
+        fragmenter.reader.trust(&survey.tracks_as_stated);
         fragmenter.survey = Some(survey);
         Ok(fragmenter)
     }
@@ -114,6 +116,7 @@ impl Fragmenter {
             tracks: self.reader.tracks()?,
             pictures: self.reader.largest_pictures(),
             paces,
+            tracks_as_stated: self.reader.tracks_as_stated(),
             fragments,
             duration,
         })

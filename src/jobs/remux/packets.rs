@@ -149,6 +149,26 @@ impl PacketReader {
             .collect()
     }
 
+    /// The tracks whose frames have so far said nothing of a packet that their container does not.
+    pub fn tracks_as_stated(&self) -> Vec<TrackIndex> {
+        let is_as_stated = |&index: &TrackIndex| {
+            self.parsed[index]
+                .as_ref()
+                .is_some_and(|own| own.is_as_stated)
+        };
+
+        (0..self.parsed.len()).filter(is_as_stated).collect()
+    }
+
+    /// Gives the packets of these tracks without parsing them, and so learns nothing from them.
+    pub fn trust(&mut self, tracks: &[TrackIndex]) {
+        for &index in tracks {
+            if let Some(parsed) = self.parsed.get_mut(index) {
+                *parsed = None;
+            }
+        }
+    }
+
     /// Makes a frame outside `class` an error in this track.
     pub fn confine(&mut self, track: TrackIndex, class: SizeClass) {
         if let Some(parsed) = &mut self.parsed[track] {

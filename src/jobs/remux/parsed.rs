@@ -12,7 +12,7 @@ use crate::diagnostics::{Log, Result};
 use crate::id::FourCc;
 use crate::io::Source;
 use crate::keys::SizeClass;
-use crate::media::{Codec, Description, OutputFormat, Packet, Size, Track};
+use crate::media::{AccessPoint, Codec, Description, OutputFormat, Packet, Size, Track};
 
 /// Which containers a track's packets go between.
 #[derive(Clone, Copy)]
@@ -45,6 +45,8 @@ pub(super) struct ParsedTrack {
     /// For VP8 and VP9 on their way into MP4.
     regrouper: Option<Regrouper>,
     packets: u64,
+    /// Whether each packet so far is as its MP4 states it.
+    pub is_as_stated: bool,
 }
 
 impl ParsedTrack {
@@ -61,6 +63,7 @@ impl ParsedTrack {
             is_described: passage.is_from_mp4 || !track.descriptions[0].config.is_empty(),
             regrouper: regroups.then(Regrouper::default),
             packets: 0,
+            is_as_stated: passage.is_from_mp4,
         })
     }
 
@@ -75,9 +78,14 @@ impl ParsedTrack {
     ) -> Result<()> {
         self.packets += 1;
         let offset = packet.payload.offset();
+        let stated = told_by_frames(&packet);
+        let waiting = ready.len();
 
         self.follow(track, packet, source, log, ready)
-            .map_err(|error| error.in_track(track.id).in_sample(self.packets).at(offset))
+            .map_err(|error| error.in_track(track.id).in_sample(self.packets).at(offset))?;
+
+        self.is_as_stated &= ready.get(waiting).map(told_by_frames) == Some(stated);
+        Ok(())
     }
 
     fn follow(
@@ -179,4 +187,12 @@ impl ParsedTrack {
         }
         Ok(descriptions.into())
     }
+}
+
+/// All that parsing can change in a packet from an MP4.
+fn told_by_frames(packet: &Packet) -> (usize, Option<AccessPoint>) {
+    (
+        packet.description,
+        packet.is_key.then_some(packet.worst_access_point),
+    )
 }
