@@ -84,7 +84,11 @@ impl<'a> BitReader<'a> {
 
     #[inline]
     pub fn flag(&mut self) -> bool {
-        self.f(1) == 1
+        let byte = self.bytes.get(self.position / 8).copied().unwrap_or(0);
+        let is_set = byte << (self.position % 8) >= 0x80;
+
+        self.position += 1;
+        is_set
     }
 
     #[inline]

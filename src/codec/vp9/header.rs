@@ -1,5 +1,5 @@
 //! `uncompressed_header()`, with the names and order of the VP9 bitstream specification, section
-//! 6.2.
+//! 6.2. All of it is inlined, so that the reader's position stays in a register.
 
 use crate::codec::bits::BitReader;
 use crate::codec::layout::{Frame, FrameKind};
@@ -40,7 +40,7 @@ impl References {
 
 /// Fills in `frame`, and returns `refresh_frame_flags`. `fallback` is the size of a reference that
 /// was never seen.
-#[inline]
+#[inline(always)]
 pub(super) fn parse(
     bits: &mut BitReader<'_>,
     references: &References,
@@ -92,6 +92,7 @@ pub(super) fn parse(
     Ok(refresh_frame_flags)
 }
 
+#[inline(always)]
 pub(super) fn marker_and_profile(bits: &mut BitReader<'_>) -> Result<u8, Flaw> {
     if bits.f(2) != 2 {
         return Err("does not start with the frame marker");
@@ -107,6 +108,7 @@ pub(super) fn marker_and_profile(bits: &mut BitReader<'_>) -> Result<u8, Flaw> {
 
 // Each of the next three returns `refresh_frame_flags`.
 
+#[inline(always)]
 fn key_frame(bits: &mut BitReader<'_>, frame: &mut Frame) -> Result<u8, Flaw> {
     frame.kind = FrameKind::Key;
     frame_sync_code(bits)?;
@@ -117,6 +119,7 @@ fn key_frame(bits: &mut BitReader<'_>, frame: &mut Frame) -> Result<u8, Flaw> {
     Ok(0xff)
 }
 
+#[inline(always)]
 fn intra_only_frame(bits: &mut BitReader<'_>, frame: &mut Frame) -> Result<u8, Flaw> {
     frame.kind = FrameKind::IntraOnly;
     frame_sync_code(bits)?;
@@ -130,7 +133,7 @@ fn intra_only_frame(bits: &mut BitReader<'_>, frame: &mut Frame) -> Result<u8, F
     Ok(refresh_frame_flags)
 }
 
-#[inline]
+#[inline(always)]
 fn inter_frame(
     bits: &mut BitReader<'_>,
     references: &References,
@@ -157,6 +160,7 @@ fn inter_frame(
 }
 
 /// The slot whose size the frame takes, in `frame_size_with_refs()`.
+#[inline(always)]
 fn found_ref(bits: &mut BitReader<'_>, ref_frame_idx: [u32; 3]) -> Option<u32> {
     let [last, golden, altref] = ref_frame_idx;
 
@@ -169,6 +173,7 @@ fn found_ref(bits: &mut BitReader<'_>, ref_frame_idx: [u32; 3]) -> Option<u32> {
     }
 }
 
+#[inline(always)]
 pub(super) fn frame_sync_code(bits: &mut BitReader<'_>) -> Result<(), Flaw> {
     if bits.f(24) == SYNC_CODE {
         Ok(())
@@ -177,6 +182,7 @@ pub(super) fn frame_sync_code(bits: &mut BitReader<'_>) -> Result<(), Flaw> {
     }
 }
 
+#[inline(always)]
 fn color_config(bits: &mut BitReader<'_>, profile: u8) -> Result<ColorConfig, Flaw> {
     let mut colour = ColorConfig::BASIC;
     if profile >= 2 {
@@ -206,15 +212,18 @@ fn color_config(bits: &mut BitReader<'_>, profile: u8) -> Result<ColorConfig, Fl
     Ok(colour)
 }
 
+#[inline(always)]
 fn frame_size(bits: &mut BitReader<'_>, frame: &mut Frame) {
     frame.width = bits.f(16) + 1;
     frame.height = bits.f(16) + 1;
 }
 
+#[inline(always)]
 fn render_size(bits: &mut BitReader<'_>) {
     bits.skip_optional(32);
 }
 
+#[inline(always)]
 fn loop_filter_params(bits: &mut BitReader<'_>) {
     bits.skip(6 + 3); // level, sharpness
 
@@ -227,6 +236,7 @@ fn loop_filter_params(bits: &mut BitReader<'_>) {
     }
 }
 
+#[inline(always)]
 fn quantization_params(bits: &mut BitReader<'_>) {
     bits.skip(8); // base_q_idx
 
@@ -235,6 +245,7 @@ fn quantization_params(bits: &mut BitReader<'_>) {
     }
 }
 
+#[inline(always)]
 fn segmentation_params(bits: &mut BitReader<'_>) {
     let enabled = bits.flag();
     if !enabled {
@@ -269,6 +280,7 @@ fn segmentation_params(bits: &mut BitReader<'_>) {
 }
 
 /// The number of tiles.
+#[inline(always)]
 fn tile_info(bits: &mut BitReader<'_>, width: u32) -> u32 {
     let sb64_cols = width.min(1 << 16).div_ceil(64);
 

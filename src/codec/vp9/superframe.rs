@@ -20,7 +20,7 @@ pub(crate) struct Index {
 
 impl Index {
     /// Reads the index from `tail`, the visible end of a sample of `sample_len` bytes.
-    #[inline]
+    #[inline(always)]
     pub fn find(tail: &[u8], sample_len: usize) -> Result<Self, Fault> {
         let absent = Self {
             len: 0,
