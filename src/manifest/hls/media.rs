@@ -8,6 +8,8 @@ use crate::manifest::rates;
 use crate::manifest::rendition::{Rendition, Storage};
 use crate::media::{AccessPoint, TrackKind};
 
+const END: &str = "#EXT-X-ENDLIST";
+
 pub(crate) const PLAYLIST_NAME: &str = "playlist.m3u8";
 pub(crate) const KEY_FRAME_PLAYLIST_NAME: &str = "iframes.m3u8";
 
@@ -44,8 +46,8 @@ pub(crate) fn subtitle_playlist(presentation: &Presentation) -> String {
     let seconds = presentation.duration_seconds();
 
     let mut lines = start(rates::target_duration(seconds));
-    lines.extend([duration(seconds), SUBTITLES_NAME.into()]);
-    finish(lines)
+    lines.extend([duration(seconds), SUBTITLES_NAME.into(), END.into()]);
+    document(&lines)
 }
 
 fn segments(rendition: &Rendition, presentation: &Presentation, extent: Extent) -> String {
@@ -67,29 +69,37 @@ fn segments(rendition: &Rendition, presentation: &Presentation, extent: Extent) 
         }
     });
 
+    // A string for each line would take several times the memory.
+    let mut text = document(&lines);
+    let mut add_line = |line: &str| text.extend([line, "\n"]);
+
     let mut current = None;
     for (number, segment) in (1..).zip(&rendition.segments) {
         if let Some(signalling) = &segment.signalling
             && current != Some(signalling)
         {
-            lines.extend(key_tags(signalling, presentation.key_uri.as_deref()));
+            for tag in key_tags(signalling, presentation.key_uri.as_deref()) {
+                add_line(&tag);
+            }
             current = Some(signalling);
         }
-        lines.push(duration(rendition.seconds(segment.duration)));
+        add_line(&duration(rendition.seconds(segment.duration)));
 
         let part = (extent == Extent::FirstFrame).then_some(segment.first_sample_end);
         if part.is_some() || position.is_some() {
             let len = part.unwrap_or(segment.bytes);
-            lines.push(format!("#EXT-X-BYTERANGE:{len}@{}", position.unwrap_or(0)));
+            add_line(&format!("#EXT-X-BYTERANGE:{len}@{}", position.unwrap_or(0)));
         }
 
-        lines.push(match position {
+        add_line(&match position {
             Some(_) => FileNames::MP4.single_file.into(),
             None => FileNames::MP4.segment(number),
         });
         position = position.map(|start| start + segment.bytes);
     }
-    finish(lines)
+
+    add_line(END);
+    text
 }
 
 fn start(target_duration: f64) -> Vec<String> {
@@ -102,10 +112,4 @@ fn start(target_duration: f64) -> Vec<String> {
 
 pub(super) fn duration(seconds: f64) -> String {
     format!("#EXTINF:{seconds:.6},")
-}
-
-fn finish(mut lines: Vec<String>) -> String {
-    lines.push("#EXT-X-ENDLIST".into());
-
-    document(&lines)
 }
