@@ -1,6 +1,6 @@
 //! Pipes and lone segments.
 
-use std::io::{Read, Write};
+use std::io::{Cursor, Read, Seek, SeekFrom, Write};
 use std::sync::mpsc;
 
 use cenc_pack::reports::{FileLayout, Report};
@@ -305,4 +305,86 @@ fn room_that_was_reserved_on_the_disk_is_given_back() {
 
     // A block has 512 bytes.
     assert!(path.metadata().unwrap().blocks() * 512 < 1 << 20);
+}
+
+/// About `len` bytes of small frames.
+fn long_ivf(len: usize) -> Vec<u8> {
+    let clip = data("streams/altref.ivf");
+    let frames = ivf_frames(&clip);
+    let count = frames.len() * len.div_ceil(clip.len());
+
+    ivf(b"VP90", (0..).zip(frames.into_iter().cycle().take(count)))
+}
+
+/// A file that counts what is written to it.
+#[derive(Default)]
+struct Counted {
+    file: Cursor<Vec<u8>>,
+    written: usize,
+}
+
+impl Read for Counted {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        self.file.read(buffer)
+    }
+}
+
+impl Write for Counted {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.written += bytes.len();
+        self.file.write(bytes)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Seek for Counted {
+    fn seek(&mut self, to: SeekFrom) -> std::io::Result<u64> {
+        self.file.seek(to)
+    }
+}
+
+#[test]
+fn only_the_first_8_mib_of_a_long_stream_are_moved_for_its_index() {
+    let clear = long_ivf(12 << 20);
+
+    for format in [OutputFormat::Mp4, OutputFormat::Webm] {
+        let mut output = Counted::default();
+        let options = options(|options| options.format = format);
+        let input = Input::reader(&clear[..]);
+        encrypt(input, Output::seekable(&mut output), &keys(), &options).unwrap();
+
+        let file = output.file.into_inner();
+        assert!(output.written < file.len() + (9 << 20), "{format:?}");
+        assert_eq!(rules(&verified(Verifier::new(), &[&file])), [""; 0]);
+        if format == OutputFormat::Mp4 {
+            let moofs = root(&file).all("moof");
+            assert_eq!(
+                root(&file).get("sidx").sidx_boundaries().len(),
+                moofs.len() + 1
+            );
+        }
+    }
+}
+
+#[test]
+fn a_file_that_is_read_ahead_gives_what_the_same_bytes_in_memory_give() {
+    let clear = decrypted(&encrypted(&long_ivf(10 << 20), |_| ()));
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("in.mp4");
+    std::fs::write(&path, &clear).unwrap();
+
+    for fragment in [None, Some(seconds(10.0))] {
+        let mut options = fixed_iv();
+        options.fragment = fragment;
+
+        let outputs = [Input::open(&path).unwrap(), Input::bytes(&clear)].map(|input| {
+            let mut output = Vec::new();
+            encrypt(input, Output::writer(&mut output), &keys(), &options).unwrap();
+            output
+        });
+        assert!(outputs[0] == outputs[1], "{fragment:?}");
+    }
 }

@@ -17,6 +17,11 @@ use crate::media::{
     Codec, Description, OutputFormat, Packet, Track, TrackIndex, TrackKind, Tracks,
 };
 
+/// A stream's index may need any room, and making more moves all that has been written. So a file
+/// that gets this long is given room for that many fragments, which is over two hours at 2 s.
+const LONG_STREAM_LEN: u64 = 8 << 20;
+const LONG_STREAM_FRAGMENTS: usize = 4096;
+
 pub(crate) struct FileWriter<'a> {
     muxing: Box<dyn Muxing + 'a>,
     format: OutputFormat,
@@ -26,6 +31,7 @@ pub(crate) struct FileWriter<'a> {
     main_track: TrackIndex,
 
     head_len: u64,
+    lacks_room_for_index: bool,
     /// How many have been written.
     pub fragments: u64,
 }
@@ -63,6 +69,7 @@ impl<'a> FileWriter<'a> {
             tracks,
             main_track: fragmenter.main_track(),
             head_len: 0,
+            lacks_room_for_index: sink.is_seekable() && fragmenter.is_live(),
             fragments: 0,
         };
         writer.write_first_head(fragmenter, sink)?;
@@ -123,7 +130,20 @@ impl<'a> FileWriter<'a> {
         self.muxing
             .write(&fragment, &mut self.protector, source, sink)?;
         self.fragments += 1;
+
+        if self.lacks_room_for_index && sink.position() >= LONG_STREAM_LEN {
+            self.make_room_for_index(sink)?;
+        }
         Ok(())
+    }
+
+    fn make_room_for_index(&mut self, sink: &mut Sink) -> Result<()> {
+        let index = Index::Room(LONG_STREAM_FRAGMENTS);
+        let head = self.head(&self.tracks.clone(), Some(Duration::ZERO), index)?;
+        let old_len = std::mem::replace(&mut self.head_len, head.len() as u64);
+
+        self.lacks_room_for_index = false;
+        sink.replace(0, old_len, head)
     }
 
     /// Replaces the head with one that is true of all fragments, if the output allows that.
