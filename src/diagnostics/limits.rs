@@ -116,6 +116,13 @@ impl Limit {
         }
     }
 
+    /// The same for what is written, since it could not be decrypted.
+    pub fn check_output(self, value: u64) -> Result<()> {
+        let hint = "Encrypting adds to the input. Split it into smaller parts";
+
+        self.check(value).map_err(|error| error.advise(hint))
+    }
+
     #[cold]
     fn exceeded(self, value: u64) -> Error {
         let message = format!(

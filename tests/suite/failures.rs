@@ -378,6 +378,39 @@ fn input_past_a_limit_is_refused_under_caps_on_memory_and_time() {
     }
 }
 
+#[test]
+fn what_encrypting_would_take_past_a_limit_is_refused() {
+    let frames = &ivf_frames(&data("streams/tiny-odd.ivf"))[..1];
+    let media = atom("mdat", &[&frames[0]]);
+    let padded = |padding: &[u8]| {
+        let moof = moof(frames, padding, |len| len + 8);
+        [vp9_init(), moof, media.clone()].concat()
+    };
+
+    // The moof has five boxes and 72 bytes before its padding, and its batch has the mdat.
+    let longest = padded(&atom("free", &[&vec![0; (64 << 20) - 72 - 8]]));
+    let fullest = padded(&atom("free", &[]).repeat((1 << 20) - 6));
+    for (clear, why) in [(longest, "bytes in a moof"), (fullest, "boxes in one moov")] {
+        let message = refusal(&clear, |_| ());
+
+        assert_has(&message, why);
+        assert_has(&message, "Encrypting adds");
+    }
+
+    // A clear lead has a copy of each sample entry.
+    let entry = vp9_entry();
+    let tables = one_chunk(frames, 8);
+    let clear = [
+        media,
+        moov(&[&trak(1, "vide", &[&entry[..]; 513], &[&tables])]),
+    ]
+    .concat();
+    assert_has(
+        refusal(&clear, |options| options.clear_lead = seconds(1.0)),
+        "1,026 sample entries",
+    );
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn a_signal_that_the_parent_ignores_stays_ignored() {

@@ -32,7 +32,7 @@ impl Muxing for Mp4Muxing {
 
         let mut moov = self.muxer.moov(facts.tracks, facts.duration)?;
         protector.mark(&mut moov, facts.tracks)?;
-        Ok(self.muxer.head(moov, sidx, facts.room))
+        self.muxer.head(moov, sidx, facts.room)
     }
 
     fn segment_start(&self) -> Vec<u8> {

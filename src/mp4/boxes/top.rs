@@ -16,6 +16,19 @@ pub(crate) fn looks_like_mp4(start: &[u8]) -> bool {
     BoxHeader::kind_from_start(start).is_some_and(|kind| kind.is_any(FIRST_BOXES))
 }
 
+/// Fails if a `moov` or `moof` that is about to be written would be refused when it is read.
+/// `other_boxes` is how many more its batch has.
+pub(crate) fn require_readable(header: &Node, other_boxes: u64) -> Result<()> {
+    let size_limit = if header.is(b"moov") {
+        limits::MOOV_BYTES
+    } else {
+        limits::HEADER_BYTES
+    };
+
+    size_limit.check_output(header.len())?;
+    limits::BOX_COUNT.check_output(header.count() + other_boxes)
+}
+
 /// A top-level box, or bytes at the end of a progressive file that are no box.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct TopBox {

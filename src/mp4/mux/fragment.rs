@@ -7,6 +7,7 @@ use crate::media::{Packet, Track};
 use crate::mp4::boxes::box_header::BoxHeader;
 use crate::mp4::boxes::fields::Fields;
 
+use crate::mp4::boxes::top::require_readable;
 use crate::mp4::boxes::tree::Node;
 use crate::mp4::protection::aux_info::{AuxInfo, Saio};
 use crate::mp4::protection::marking::RunProtection;
@@ -71,6 +72,8 @@ pub(super) fn head(
         records_at,
         records_at + records.len() as u64,
     )?;
+
+    require_readable(&moof, 1)?;
     Ok([moof.to_bytes(), mdat_header, records].concat())
 }
 

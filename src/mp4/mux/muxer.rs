@@ -11,6 +11,7 @@ use crate::keys::pssh::Pssh;
 use crate::media::{Head, Track};
 use crate::mp4::boxes::brands;
 use crate::mp4::boxes::fields::Fields;
+use crate::mp4::boxes::top::require_readable;
 use crate::mp4::boxes::tree::Node;
 use crate::mp4::demux::SourceMovie;
 use crate::mp4::protection::aux_info::AuxInfo;
@@ -47,7 +48,9 @@ impl Muxer {
 
     /// All that comes before the first fragment of a file. It is at least `room` bytes long, so
     /// that it can replace a head that was written earlier.
-    pub fn head(&self, moov: Node, sidx: Option<Node>, room: u64) -> Head {
+    pub fn head(&self, moov: Node, sidx: Option<Node>, room: u64) -> Result<Head> {
+        require_readable(&moov, 1)?;
+
         let file_type = self.file_type(moov.all(b"trak").count());
         let mut bytes = [file_type.to_bytes(), moov.to_bytes()].concat();
         let init_len = bytes.len() as u64;
@@ -61,11 +64,11 @@ impl Muxer {
 
         let index_start = bytes.len() as u64;
         bytes.extend(index);
-        Head {
+        Ok(Head {
             bytes,
             init_len,
             index_start,
-        }
+        })
     }
 
     /// The `styp` of a media segment.

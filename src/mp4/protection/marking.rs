@@ -5,7 +5,7 @@ use super::pssh::is_pssh;
 use super::pssh::pssh_box;
 use super::records::Records;
 use super::sinf::Sinf;
-use crate::diagnostics::{Error, Log, Result, Warn};
+use crate::diagnostics::{Error, Log, Result, Warn, limits};
 use crate::keys::pssh::Pssh;
 use crate::media::{Track, TrackKind};
 use crate::mp4::boxes::tree::Node;
@@ -59,6 +59,7 @@ impl MovieProtection {
             nodes.extend(entries.into_iter().map(|entry| entry.node));
         }
 
+        limits::SAMPLE_ENTRIES.check_output(nodes.len() as u64)?;
         set_entries(stsd, nodes);
         Ok(())
     }

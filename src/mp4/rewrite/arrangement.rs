@@ -4,9 +4,10 @@ use std::iter;
 use std::ops::Range;
 
 use super::offsets::{InputPos, OffsetMap, OutputPos, SpanKind};
+use crate::diagnostics::Result;
 use crate::mp4::batch::{Batch, Slot};
 use crate::mp4::boxes::box_header::BoxHeader;
-use crate::mp4::boxes::top::TopBox;
+use crate::mp4::boxes::top::{TopBox, require_readable};
 use crate::mp4::boxes::tree::Node;
 
 /// A piece for each top-level box.
@@ -80,6 +81,19 @@ impl Arrangement {
                 self.pieces[slot].add_cut(&batch.boxes[slot], cut);
             }
         }
+    }
+
+    /// Fails if the batch has grown past a limit.
+    pub fn require_readable(&self, batch: &Batch) -> Result<()> {
+        let has_new_mdat = |slot: Slot| !self.pieces[slot].added.is_empty();
+        let mut other_boxes = (batch.boxes.len() - batch.headers.len()) as u64;
+
+        for header in &batch.headers {
+            other_boxes += u64::from(has_new_mdat(header.slot));
+            require_readable(&header.node, other_boxes)?;
+            other_boxes += header.node.count();
+        }
+        Ok(())
     }
 
     /// Puts the pieces end to end from `start`, as they are now, and enters them in `map`.

@@ -94,6 +94,8 @@ impl Rewrite<'_, '_> {
             map,
         )?;
 
+        arrangement.require_readable(batch)?;
+
         indexes.update_or_defer(segment_indexes, batch, &mut arrangement, map);
         Ok(arrangement)
     }
