@@ -50,6 +50,7 @@ macro_rules! warnings {
 warnings! {
     AppleScheme = "apple-scheme",
     Brands = "old-brands",
+    BitRate = "bit-rate",
     ClearLayer = "clear-layer",
     CodecConfig = "codec-config",
     CutWithoutKeyFrame = "cut-without-key-frame",

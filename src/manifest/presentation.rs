@@ -88,10 +88,10 @@ impl Presentation {
         let buffer_seconds = self.longest_segment_seconds();
 
         let mut rate = rates::peak(&loads, self.target_duration()).max(rates::average(&loads));
-        while rate < u32::MAX.into() && !rates::sustains(rate as f64, buffer_seconds, &loads) {
+        while rate < rates::MAX_RATE && !rates::sustains(rate as f64, buffer_seconds, &loads) {
             rate += rate.div_ceil(100);
         }
-        rate.min(u32::MAX.into())
+        rate.min(rates::MAX_RATE)
     }
 
     pub fn subtitle_bit_rate(&self, track: &SubtitleTrack) -> BitsASecond {

@@ -5,6 +5,9 @@ use std::ops::Range;
 
 use crate::media::BitsASecond;
 
+/// The MPD has 32 bits for it.
+pub(crate) const MAX_RATE: BitsASecond = u32::MAX as BitsASecond;
+
 /// A segment, as far as it bears on a bit rate.
 #[derive(Clone, Copy)]
 pub(crate) struct Load {
@@ -111,11 +114,10 @@ pub(crate) fn sustains(rate: f64, buffer_seconds: f64, segments: &[Load]) -> boo
     })
 }
 
-/// The MPD has 32 bits for it.
 fn rate(bytes: u64, seconds: f64) -> BitsASecond {
     (8.0 * bytes as f64 / seconds)
         .ceil()
-        .min(u32::MAX.into())
+        .min(MAX_RATE as f64)
         .max(1.0) as BitsASecond
 }
 

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::report::RenditionReport;
 use crate::diagnostics::{Log, Warn};
 
-use crate::manifest::{Presentation, Rendition, Storage};
+use crate::manifest::{Presentation, Rendition, Storage, rates};
 use crate::media::{AccessPoint, Codec, OutputFormat, Preference, TrackKind};
 use crate::protect::Scheme;
 
@@ -16,6 +16,19 @@ pub(super) fn warn(presentation: &Presentation, reports: &[RenditionReport], log
     warn_of_repeats(presentation, log);
     warn_of_idle_defaults(presentation, reports, log);
     warn_of_apple_scheme(presentation, log);
+    warn_of_capped_rates(presentation, log);
+}
+
+fn warn_of_capped_rates(presentation: &Presentation, log: &Log<'_>) {
+    for rendition in &presentation.renditions {
+        if presentation.peak_bit_rate(rendition) >= rates::MAX_RATE {
+            let message = format!(
+                "{} has more than the 4.3 Gbit/s that the manifests can state",
+                rendition.id
+            );
+            log.advise(Warn::BitRate, message, "Check its timescale and durations");
+        }
+    }
 }
 
 fn warn_of_misalignment(presentation: &Presentation, reports: &[RenditionReport], log: &Log<'_>) {

@@ -65,7 +65,8 @@ pub(super) fn check_mpd(
     // The peak of a live track may have left the window.
     if is_too_low || (!track.is_live && stated as f64 > OVERSTATED * highest as f64) {
         add(
-            is_too_low,
+            // No MPD can state more.
+            is_too_low && stated < rates::MAX_RATE,
             &format!("the bandwidth of {}", track.name),
             stated,
             peak,
