@@ -441,3 +441,39 @@ fn times_that_webm_or_a_manifest_cannot_state_are_refused() {
     );
     assert_eq!(packaged.unwrap_err().code(), "limit-exceeded");
 }
+
+#[test]
+fn verify_finds_nothing_moved_in_a_kept_layout_whose_times_jump() {
+    // Far ahead and back, where seconds are too many for floating point; and back and ahead.
+    for starts in [[0, 1 << 52, 2, 3], [5, 0, 5, 7]] {
+        let mut pictures = video(starts);
+        pictures.runs[0].count = 2;
+        pictures.runs[2].start += 2 * pictures.runs[2].duration as u64;
+
+        let clear = timed_file(&[pictures]);
+        let keys = keys();
+        let verifier = Verifier::new().keys(&keys).source(Input::bytes(&clear));
+        let report = verified(verifier, &[&encrypted(&clear, |_| ())]);
+        assert!(!rules(&report).contains(&"source-timing"), "{starts:?}");
+    }
+}
+
+#[test]
+fn a_bit_rate_that_no_manifest_can_state_draws_a_warning() {
+    // A frame every nanosecond, so that each of its bytes makes 8 Gbit/s.
+    let mut pictures = video([0]);
+    pictures.timescale = 1_000_000_000;
+    let site = Site::of(&timed_file(&[pictures]));
+
+    assert_eq!(site.warning_codes(), ["bit-rate"]);
+    assert_eq!(
+        site.attributes("Representation", "bandwidth"),
+        ["4294967295"]
+    );
+    assert!(
+        site.verified("")
+            .findings
+            .iter()
+            .all(|own| own.severity == reports::Severity::Warning)
+    );
+}

@@ -178,7 +178,7 @@ impl PacketReader {
 
     /// How far the latest packet of a track is from the time that the input gives it.
     pub fn moved_by(&self, track: TrackIndex) -> Ticks {
-        self.timeline.offset(track)
+        self.timeline.moved_by(track)
     }
 
     /// For each track, the decoding time up to which the container says that it lasts.
@@ -187,7 +187,7 @@ impl PacketReader {
 
         for track in 0..self.container.tracks.len() {
             let end = self.container.demuxer().stated_end(track);
-            ends.push(end.map(|end| end.saturating_add(self.moved_by(track))));
+            ends.push(end.map(|end| end.saturating_add(self.timeline.offset(track))));
         }
         ends
     }

@@ -76,9 +76,16 @@ impl Timeline {
         }
     }
 
-    /// How far the latest packet of a track has been moved.
+    /// What is added to the times that a track states.
     pub fn offset(&self, track: TrackIndex) -> Ticks {
         self.clocks[track].offset
+    }
+
+    /// How far the latest packet of a track has been moved.
+    pub fn moved_by(&self, track: TrackIndex) -> Ticks {
+        let clock = &self.clocks[track];
+
+        clock.last - clock.stated.unwrap_or(0)
     }
 
     #[inline]

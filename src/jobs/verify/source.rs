@@ -232,9 +232,12 @@ impl<'a> ClearSource<'a> {
             )));
         }
 
-        let shift = seconds_shown(view) - seconds(expected.presentation_time, timescale);
+        let shift = seconds_after(view, expected.presentation_time, timescale);
         // New fragments follow on where times start again, and a kept layout does not.
-        let unmoved_shift = shift + timescale.seconds(expected.moved_by);
+        let unmoved_time = expected
+            .presentation_time
+            .wrapping_sub_unsigned(expected.moved_by);
+        let unmoved_shift = seconds_after(view, unmoved_time, timescale);
         let is_unmoved = unmoved_shift.abs() < shift.abs();
         let shift = if is_unmoved { unmoved_shift } else { shift };
 
@@ -345,15 +348,16 @@ fn side_difference(
     }
 }
 
-fn seconds_shown(view: &SampleView<'_>) -> f64 {
+/// How much later than `time` the sample is presented. Large times are exact only as integers.
+fn seconds_after(view: &SampleView<'_>, time: PresentationTime, timescale: Timescale) -> f64 {
     let timing = &view.timing;
     let shown = view
         .track
         .presentation_time(timing.decode_time, timing.composition_offset);
 
-    seconds(shown, view.track.timescale)
-}
+    let own_rate = i128::from(view.track.timescale.0);
+    let other_rate = i128::from(timescale.0);
+    let difference = i128::from(shown) * other_rate - i128::from(time) * own_rate;
 
-fn seconds(time: PresentationTime, timescale: Timescale) -> f64 {
-    time as f64 / f64::from(timescale.0)
+    difference as f64 / (own_rate * other_rate) as f64
 }
