@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::cluster_time::ClusterTime;
 use super::ebml::Header;
 use super::ids;
 use super::index::BlockName;
@@ -9,7 +10,7 @@ use super::laces::{BlockSpan, FrameLengths};
 use super::scale::{Nanos, TimestampScale};
 use super::segment::Segment;
 use super::stored::StoredBlock;
-use crate::diagnostics::{Code, Error, Result, limits};
+use crate::diagnostics::{Error, Result, limits};
 use crate::io::Source;
 use crate::media::{Payload, TrackIndex};
 
@@ -19,7 +20,7 @@ pub(crate) type RelativeTime = i64;
 pub(crate) struct Cluster {
     pub header: Header,
     pub end: u64,
-    timestamp: Option<u64>,
+    timestamp: ClusterTime,
     pub(super) children: Vec<Child>,
     pub blocks: Vec<ClusterBlock>,
     /// Those of all blocks, in order.
@@ -67,7 +68,7 @@ impl Cluster {
         Self {
             header,
             end: header.payload,
-            timestamp: None,
+            timestamp: ClusterTime::default(),
             children: Vec::new(),
             blocks: Vec::new(),
             frames: Vec::new(),
@@ -76,22 +77,6 @@ impl Cluster {
 
     /// Reads its children, up to `limit` at most. If it is cut short, it has those that are whole.
     pub(super) fn read(
-        &mut self,
-        limit: Option<u64>,
-        segment: &Segment,
-        lengths: &mut [FrameLengths],
-        source: &mut Source<'_>,
-    ) -> Result<()> {
-        match self.read_children(limit, segment, lengths, source) {
-            Err(error) if !error.is(Code::Truncated) => Err(error),
-            _ if self.timestamp.is_none() && !self.blocks.is_empty() => {
-                Err(Error::damaged("a Matroska Cluster has no Timestamp").at(self.header.start))
-            }
-            read => read,
-        }
-    }
-
-    fn read_children(
         &mut self,
         limit: Option<u64>,
         segment: &Segment,
@@ -108,6 +93,7 @@ impl Cluster {
             let end = source.require(child.payload, child.known_len()?)?;
 
             if let Some(stored) = stored {
+                self.timestamp.for_block(&child)?;
                 stored.find_frames(source, &mut ranges)?;
                 self.add_block(stored, &ranges, segment, lengths, source)?;
             } else {
@@ -144,7 +130,7 @@ impl Cluster {
 
     fn add_other(&mut self, child: Header, source: &mut Source<'_>) -> Result<()> {
         match child.id {
-            ids::TIMESTAMP => self.timestamp = Some(child.read_uint(source)?),
+            ids::TIMESTAMP => self.timestamp.read(&child, source)?,
             ids::BLOCK => return Err(stray_block(&child)),
             _ => {}
         }
@@ -201,7 +187,7 @@ impl Cluster {
     }
 
     pub fn timestamp(&self) -> u64 {
-        self.timestamp.unwrap_or(0)
+        self.timestamp.0.unwrap_or(0)
     }
 
     /// The time that `frame` has in the Segment.

@@ -4,6 +4,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
+use super::cluster_time::ClusterTime;
 use super::ebml::{Element, Header};
 use super::entry::SourceEntries;
 use super::order::PacketQueue;
@@ -24,7 +25,7 @@ pub(crate) struct WebmDemuxer {
     /// Where the Segment and the current Cluster end, if they say; the input must reach that far.
     promised_end: u64,
     scale: TimestampScale,
-    cluster_timestamp: u64,
+    cluster_time: ClusterTime,
     ended: bool,
     /// By track number; `None` for a track that is left out.
     clocks: HashMap<u64, Option<TrackClock>>,
@@ -45,7 +46,7 @@ impl WebmDemuxer {
             promised_end: 0,
             scale: TimestampScale::DEFAULT,
             frames: Vec::new(),
-            cluster_timestamp: 0,
+            cluster_time: ClusterTime::default(),
             ended: false,
             clocks: HashMap::new(),
             queue: PacketQueue::default(),
@@ -217,11 +218,12 @@ impl WebmDemuxer {
             return Ok(());
         };
 
+        let timestamp = self.cluster_time.for_block(&element)?;
         stored.find_frames(source, &mut self.frames)?;
         let block = BlockPackets {
             time: self
                 .scale
-                .nanos(Nanos::from(self.cluster_timestamp) + Nanos::from(stored.block.time)),
+                .nanos(Nanos::from(timestamp) + Nanos::from(stored.block.time)),
             scale: self.scale,
             stored: &stored,
             frames: &self.frames,
@@ -244,7 +246,8 @@ impl Demuxer for WebmDemuxer {
                 continue;
             };
             match header.id {
-                ids::TIMESTAMP => self.cluster_timestamp = header.read_uint(source)?,
+                ids::CLUSTER => self.cluster_time = ClusterTime::default(),
+                ids::TIMESTAMP => self.cluster_time.read(&header, source)?,
                 ids::SIMPLE_BLOCK | ids::BLOCK_GROUP => self.read_block(header, source, log)?,
                 _ => {}
             }

@@ -5,6 +5,7 @@ pub(crate) mod audit;
 mod block;
 mod build;
 mod cluster;
+mod cluster_time;
 mod crc;
 mod cue;
 mod demux;

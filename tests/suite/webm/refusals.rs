@@ -287,3 +287,23 @@ fn the_name_of_the_output_chooses_the_container() {
     shell.write("cut.webm", &layout("alpha.webm")[..9000]);
     assert_has(shell.fails("-k k.toml cut.webm d.webm"), "--salvage");
 }
+
+#[test]
+fn blocks_whose_cluster_has_no_one_time_before_them_are_refused_in_either_format() {
+    let first = cluster(100, &[&sound(0)]);
+    let timestamp = element(0xe7, &[&[200]]);
+
+    for (second, why) in [
+        (
+            cluster(120, &[&sound(0), &timestamp, &sound(0)]),
+            "two Timestamps",
+        ),
+        (element(CLUSTER, &[&sound(20), &timestamp]), "no Timestamp"),
+        (element(CLUSTER, &[&sound(20)]), "no Timestamp"),
+    ] {
+        let clear = opus_file(&[&first, &second]);
+
+        assert_has(webm_refusal(&clear, |_| ()), why);
+        assert_has(refusal(&clear, |_| ()), why);
+    }
+}
