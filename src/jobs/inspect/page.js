@@ -9,7 +9,7 @@ const PARTS = [
 ];
 const PROTECTED = 3;
 const ROW = 20;
-const LABEL = 230;
+const LABEL = 244;
 /** About how many pixels lie between two times on the axis, and the seconds that may. */
 const LABEL_GAP = 70;
 const TIME_STEPS = [0.01, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600];
@@ -171,7 +171,7 @@ function drawOverview() {
   });
 
   pen.fillStyle = colour("key");
-  for (const { sample } of track.changes) if (sample) pen.fillRect((sample / track.count) * width - 1, 8, 2, 12);
+  for (const { sample } of track.changes) if (sample) pen.fillRect((sample / track.count) * width - 1, 8, 3, height - 8);
 
   pen.strokeStyle = colour("ink");
   pen.strokeRect((topRow() / track.count) * width + 0.5, 0.5, Math.max(2, Math.min(1, rowsInView() / track.count) * width - 1), height - 1);
@@ -185,7 +185,7 @@ function drawBars() {
     const y = (i - first) * ROW, parts = partsOf(i);
     pen.fillStyle = inks[track.worst[i]];
     if (track.worst[i]) pen.fillRect(0, y + 3, 4, ROW - 6);
-    [[number(i + 1), 62], [`${track.time[i].toFixed(2)} s`, 130], [number(track.size[i]), 192], [track.sync[i] ? "sync" : "", 224]]
+    [[number(i + 1), 62], [`${track.time[i].toFixed(2)} s`, 130], [number(track.size[i]), 192], [track.sync[i] ? "sync" : "", 234]]
       .forEach(([text, x]) => pen.fillText(text, x, y + 14));
     const least = Math.min(5, (width - LABEL - 10) / (2 * parts.length));
     const room = Math.max(0, width - LABEL - 10 - least * parts.length) * Math.sqrt(track.size[i] / track.largest);
