@@ -105,6 +105,12 @@ pub(crate) const SECONDS: Limit = Limit {
     what: "seconds as the time of a sample",
 };
 
+/// Durations are read as 32 bits of milliseconds.
+pub(crate) const WEBM_SAMPLE_SECONDS: Limit = Limit {
+    max: u32::MAX as u64 / 1000 - 1,
+    what: "seconds as the duration of a sample in WebM",
+};
+
 impl Limit {
     /// Fails if `value` is past the limit.
     #[inline]

@@ -432,6 +432,14 @@ fn times_that_webm_or_a_manifest_cannot_state_are_refused() {
     let as_webm = refusal(&clear, |own| own.format = OutputFormat::Webm);
     assert_has(as_webm, "seconds as the time of a sample");
 
+    // 2^27 thirtieths of a second are 52 days.
+    let mut pictures = video([0]);
+    pictures.runs[0].duration = 1 << 27;
+    let as_webm = refusal(&timed_file(&[pictures]), |own| {
+        own.format = OutputFormat::Webm
+    });
+    assert_has(as_webm, "4,473,924 seconds as the duration of a sample");
+
     let folder = tempfile::tempdir().unwrap();
     let packaged = package(
         vec![Input::bytes(&clear)],

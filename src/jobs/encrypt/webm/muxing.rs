@@ -2,12 +2,12 @@
 
 use super::fitness::check_tracks;
 use super::plans::plan_frames;
-use crate::diagnostics::{Log, Result, Warn};
+use crate::diagnostics::{Log, Result, Warn, limits};
 use crate::io::{Sink, Source};
 use crate::jobs::container::Container;
 use crate::jobs::encrypt::muxing::{HeadFacts, Index, Muxing, NewFragment};
 use crate::jobs::encrypt::protector::Protector;
-use crate::media::{Addition, Head, Track, TrackKind};
+use crate::media::{Addition, Head, Packet, Track, TrackKind};
 use crate::mp4::warn_of_movie;
 use crate::webm::{CueList, FramePlans, WebmMuxer, WebmRun};
 
@@ -84,6 +84,8 @@ impl Muxing for WebmMuxing<'_> {
         let mut first_plan = 0;
         for (&(index, packets), protection) in fragment.runs.iter().zip(&plan.runs) {
             let track = &fragment.tracks[index];
+            check_durations(track, packets)?;
+
             let frames = (first_plan..).zip(packets.iter().map(|packet| packet.payload.clone()));
             plan_frames(index, track, protection, frames, &mut self.plans)?;
 
@@ -109,4 +111,13 @@ impl Muxing for WebmMuxing<'_> {
         self.muxer
             .write_fragment(&runs, is_cued.then_some(leading), &self.plans, source, sink)
     }
+}
+
+fn check_durations(track: &Track, packets: &[Packet]) -> Result<()> {
+    let longest = packets.iter().filter_map(|packet| packet.duration).max();
+    let longest = track.timescale.duration(longest.unwrap_or(0).into());
+
+    limits::WEBM_SAMPLE_SECONDS
+        .check(longest.as_secs())
+        .map_err(|error| error.advise("Mend the timestamps first").in_track(track.id))
 }
