@@ -485,3 +485,14 @@ fn a_bit_rate_that_no_manifest_can_state_draws_a_warning() {
             .all(|own| own.severity == reports::Severity::Warning)
     );
 }
+
+#[test]
+fn a_segment_that_lasts_no_time_is_listed_as_one_tick_and_verifies() {
+    let mut pictures = video([0]);
+    pictures.timescale = 8;
+    pictures.runs[0].duration = 0;
+    let site = Site::of(&timed_file(&[pictures]));
+
+    assert_eq!(site.timeline("video-1"), [(0.0, 0.125)]);
+    assert!(!rules(&site.verified("")).contains(&"manifest-times"));
+}

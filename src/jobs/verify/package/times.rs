@@ -140,11 +140,15 @@ impl Compared<'_> {
     }
 
     fn is_listed_as_lasting_to(&self, end: f64) -> bool {
+        // A segment must be listed as a tick long at least.
+        let tick = self.measured.track().timescale.seconds(1);
+        let tolerance = TOLERANCE.max(tick + ROUNDING);
+
         let is_stated = |length: &f64| {
             self.segment
                 .listed
                 .duration
-                .is_some_and(|own| (own - length).abs() <= TOLERANCE)
+                .is_some_and(|own| (own - length).abs() <= tolerance)
         };
 
         self.lengths_to(end).iter().any(is_stated)
