@@ -69,14 +69,24 @@ pub fn try_decrypt(file: &[u8], keys: &KeySet, init: Option<InitSegment>) -> Res
 
 /// `source` is `None` where `verify` cannot compare with it.
 pub fn judge(file: &[u8], source: Option<&[u8]>, keys: &KeySet) {
-    let decrypted = try_decrypt(file, keys, None).unwrap();
     let inherited = source.map_or(Vec::new(), inherited_rules);
+
+    judge_excusing(file, source, keys, &inherited);
+}
+
+/// It lacks samples of its source, and `verify` cannot tell which faults that had.
+pub fn judge_salvaged(file: &[u8], keys: &KeySet) {
+    judge_excusing(file, None, keys, &INHERITED);
+}
+
+fn judge_excusing(file: &[u8], source: Option<&[u8]>, keys: &KeySet, excused: &[&str]) {
+    let decrypted = try_decrypt(file, keys, None).unwrap();
 
     for clear in [Some(&decrypted[..]), source].into_iter().flatten() {
         let mut verifier = Verifier::new().keys(keys).source(Input::bytes(clear));
 
         match verifier.check(Input::bytes(file)) {
-            Ok(()) => require_no_errors(&verifier.finish(), &inherited),
+            Ok(()) => require_no_errors(&verifier.finish(), excused),
             // WebM encrypts VP8 whole, even if it is damaged, but a source's frames must be readable.
             Err(error) => assert!(error.message().contains("VP8"), "{error}"),
         }

@@ -29,13 +29,10 @@ pub fn all_jobs(data: &[u8]) {
         .is_ok_and(|own| own.format == "capture");
 
     for options in both_formats(data.len()) {
-        if let Some(file) = try_encrypt(input(data), &KEYS, &options) {
-            // What is salvaged lacks samples of its source.
-            judge(
-                &file,
-                Some(data).filter(|_| !is_capture && !options.salvage),
-                &KEYS,
-            );
+        match try_encrypt(input(data), &KEYS, &options) {
+            Some(file) if options.salvage => judge_salvaged(&file, &KEYS),
+            Some(file) => judge(&file, Some(data).filter(|_| !is_capture), &KEYS),
+            None => {}
         }
     }
     encrypted(data);
