@@ -228,6 +228,7 @@ impl WebmDemuxer {
             stored: &stored,
             frames: &self.frames,
         };
+        clock.warn_if_too_early(block.time, log);
         block.warn_of_losses(clock, log);
         block.push(clock, source, &mut self.queue)
     }

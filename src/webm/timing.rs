@@ -75,6 +75,18 @@ impl TrackClock {
         }
     }
 
+    /// For a block before 0 that no room was made for, as one far into the file.
+    pub fn warn_if_too_early(&self, time: Nanos, log: &Log<'_>) {
+        if time + self.before_zero < -MAX_JITTER {
+            let message = format!(
+                "track {}: blocks before time 0 come too late in the file to keep their times, and \
+                 are moved to its start",
+                self.described.track.id
+            );
+            log.warn(Warn::NegativeTimes, message);
+        }
+    }
+
     /// For pictures that may be reordered: has the track's edit take their delay off again.
     pub fn decode_early(&mut self) -> Option<Delay> {
         /// A frame of film.

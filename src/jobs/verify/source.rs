@@ -243,12 +243,15 @@ impl<'a> ClearSource<'a> {
 
         // Packagers differ on the times of laced frames, which the source does not state.
         let side_data = expected.side_data.unwrap_or_default();
-        if !side_data.has_derived_time {
+        // A demuxer may not know how far before 0 a sample lies.
+        let is_hidden = time_shown(view) < 0 && unmoved_time <= 0;
+        let has_time = !side_data.has_derived_time && !is_hidden;
+        if has_time {
             self.shifts.add(shift, place);
         }
 
         if let Some(block) = view.block.filter(|_| self.is_like_file) {
-            if timescale == view.track.timescale && !side_data.has_derived_time {
+            if timescale == view.track.timescale && has_time {
                 self.shifts.add_exact(shift, timescale, place);
             }
             if let Some(how) = side_difference(view, block.side_data, &side_data, has_alpha) {
@@ -348,16 +351,18 @@ fn side_difference(
     }
 }
 
+fn time_shown(view: &SampleView<'_>) -> PresentationTime {
+    let timing = &view.timing;
+
+    view.track
+        .presentation_time(timing.decode_time, timing.composition_offset)
+}
+
 /// How much later than `time` the sample is presented. Large times are exact only as integers.
 fn seconds_after(view: &SampleView<'_>, time: PresentationTime, timescale: Timescale) -> f64 {
-    let timing = &view.timing;
-    let shown = view
-        .track
-        .presentation_time(timing.decode_time, timing.composition_offset);
-
     let own_rate = i128::from(view.track.timescale.0);
     let other_rate = i128::from(timescale.0);
-    let difference = i128::from(shown) * other_rate - i128::from(time) * own_rate;
+    let difference = i128::from(time_shown(view)) * other_rate - i128::from(time) * own_rate;
 
     difference as f64 / (own_rate * other_rate) as f64
 }

@@ -428,3 +428,27 @@ fn in_new_clusters_a_frame_that_outlasts_its_default_states_its_duration() {
         .collect();
     assert_eq!(durations, [None, Some(200), None, Some(40)]);
 }
+
+#[test]
+fn blocks_before_0_that_come_late_are_moved_with_a_warning_or_kept() {
+    let first: Vec<u8> = (0..20).flat_map(|number| sound(20 * number)).collect();
+    let late = block(SIMPLE_BLOCK, 2, -2000, 0x80, &opus(20));
+    let tracks = tracks_of(&[opus_track(1, &[]), opus_track(2, &[])]);
+    let clear = file(&[
+        &element(INFO, &[]),
+        &tracks,
+        &cluster(0, &[&first]),
+        &cluster(0, &[&late]),
+    ]);
+
+    let keys = keys();
+    let (_, report) = try_encrypt(Input::bytes(&clear), &keys, &EncryptOptions::default()).unwrap();
+    assert_has(
+        report.warnings.concat(),
+        "track 2: blocks before time 0 come too late",
+    );
+
+    let verifier = Verifier::new().keys(&keys).source(Input::bytes(&clear));
+    let report = verified(verifier, &[&to_webm(&clear, |_| ()).0]);
+    assert!(!rules(&report).contains(&"source-timing"));
+}
