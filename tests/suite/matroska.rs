@@ -4,12 +4,13 @@ use crate::boxes::words;
 use crate::support::*;
 
 pub fn element(id: u32, parts: &[&[u8]]) -> Vec<u8> {
-    [
-        &id.to_be_bytes()[id.leading_zeros() as usize / 8..],
-        &words(&[0x1000_0000 | parts.concat().len()]),
-        &parts.concat(),
-    ]
-    .concat()
+    let id = &id.to_be_bytes()[id.leading_zeros() as usize / 8..];
+    let size = match parts.iter().map(|part| part.len()).sum() {
+        len @ ..0x0fff_ffff => words(&[0x1000_0000 | len]),
+        len => words(&[0x0100_0000, len]),
+    };
+
+    [&[id, &size], parts].concat().concat()
 }
 
 pub fn video_track(video: &[&[u8]]) -> Vec<u8> {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::cues::Millis;
 use crate::codec::audio::{Framing, OpusHead};
-use crate::diagnostics::{Code, Error, Result};
+use crate::diagnostics::{Code, Error, Result, limits};
 use crate::io::Source;
 use crate::media::{Codec, Packet, PresentationTime, SideData, Timescale, Track};
 use crate::webm::block::Block;
@@ -121,10 +121,12 @@ impl FragmentBlocks<'_> {
         let is_group = !extras.is_empty();
         let is_flagged = !is_group && run.packets[block.packet].is_key;
 
+        let group_len = build::element_len(ids::BLOCK, data_len) + extras.len() as u64;
+        limits::SAMPLE_BYTES.check_output(if is_group { group_len } else { data_len })?;
+
         pieces.push(|out| {
             if is_group {
-                let len = build::element_len(ids::BLOCK, data_len) + extras.len() as u64;
-                build::push_short_header(ids::BLOCK_GROUP, len, out);
+                build::push_short_header(ids::BLOCK_GROUP, group_len, out);
             }
             build::push_short_header(
                 if is_group {

@@ -1,7 +1,7 @@
 //! Plans the bytes of one block of the output.
 
 use super::order::NewBlock;
-use crate::diagnostics::Result;
+use crate::diagnostics::{Result, limits};
 use crate::io::Source;
 use crate::webm::block::Block;
 use crate::webm::build::{self, Children};
@@ -62,6 +62,8 @@ impl BlockWriter<'_> {
         let stored = &self.cluster.blocks[new.block].stored;
         let block = &stored.block;
         let len = self.data_len(new)?;
+        limits::SAMPLE_BYTES.check_output(len)?;
+
         let flags = match new.frame {
             Some(_) => block.flags & !Block::LACING_FLAGS,
             None => block.flags,
@@ -99,6 +101,7 @@ impl BlockWriter<'_> {
                 GroupPart::New(bytes) => bytes.len() as u64,
             };
         }
+        limits::SAMPLE_BYTES.check_output(len)?;
         pieces.push(|out| stored.element.renew(len, out));
 
         let mut checksum = None;

@@ -7,7 +7,7 @@ use super::links::{Link, Placing};
 use super::order::{self, NewBlock};
 use super::transform::{Changes, WebmTransform};
 use crate::diagnostics::text::grouped;
-use crate::diagnostics::{Log, Result, Warn};
+use crate::diagnostics::{Log, Result, Warn, limits};
 use crate::io::{Sink, Source};
 use crate::webm::cluster::{Child, Cluster, RelativeTime};
 use crate::webm::crc::{self, has_stale_crc};
@@ -70,6 +70,9 @@ impl<'a> ClusterEditor<'a> {
             self.log,
             &mut self.blocks,
         )?;
+
+        let others = cluster.children.len() - cluster.blocks.len();
+        limits::CLUSTER_ITEMS.check_output((self.blocks.len() + others) as u64)?;
 
         self.pieces.clear();
         self.links.clear();

@@ -37,12 +37,12 @@ fn checked(payload: &[u8]) -> Vec<u8> {
     [&sized(CRC, 0, &crc32(payload)), payload].concat()
 }
 
-fn block(id: u32, track: u8, time: i16, flags: u8, data: &[u8]) -> Vec<u8> {
+pub fn block(id: u32, track: u8, time: i16, flags: u8, data: &[u8]) -> Vec<u8> {
     element(id, &[&[0x80 | track], &time.to_be_bytes(), &[flags], data])
 }
 
 /// Twenty milliseconds.
-fn opus(len: usize) -> Vec<u8> {
+pub fn opus(len: usize) -> Vec<u8> {
     [&[0xfc][..], &vec![0x55; len]].concat()
 }
 

@@ -307,3 +307,18 @@ fn blocks_whose_cluster_has_no_one_time_before_them_are_refused_in_either_format
         assert_has(refusal(&clear, |_| ()), why);
     }
 }
+
+#[test]
+fn a_block_that_encrypting_would_take_past_the_limit_is_refused() {
+    // With its header of 4 bytes and the first byte of Opus, the block is just at the limit.
+    let longest = block(SIMPLE_BLOCK, 1, 0, 0x80, &opus((256 << 20) - 4 - 1));
+    let clear = opus_file(&[&cluster(0, &[&longest])]);
+    let changes: [Change; 2] = [|_| (), |own| own.fragment = Some(seconds(2.0))];
+
+    for change in changes {
+        let message = webm_refusal(&clear, change);
+
+        assert_has(&message, "bytes in a sample");
+        assert_has(&message, "Encrypting adds");
+    }
+}
