@@ -162,7 +162,9 @@ impl Reader {
             tables,
             order: Vec::new(),
         };
-        if self.lost.is_some() || self.salvages && samples_end > self.position {
+        let lacks_samples =
+            samples_end > self.position || batch.tables.iter().any(|table| table.lost > 0);
+        if self.lost.is_some() || self.salvages && lacks_samples {
             self.lost = Some(salvage::keep_whole_samples(&mut batch)?);
             self.position = batch.end;
             if batch.moov().is_none() && batch.tables.iter().all(|table| table.len() == 0) {

@@ -250,3 +250,25 @@ fn a_whole_file_is_unchanged_by_it_and_one_without_its_moov_is_lost() {
         "cannot be found without one",
     );
 }
+
+#[test]
+fn samples_that_are_only_counted_and_fit_nowhere_leave_the_tables() {
+    let frames = &ivf_frames(&data("streams/tiny-odd.ivf"))[..1];
+    let whole = [vp9_init(), fragment(frames)].concat();
+    let too_long = 1 << 20;
+
+    let in_moov = patched(&whole, &format!("{STBL}/stsz"), 4, &words(&[too_long, 1]));
+    let tfhd = atom("tfhd", &[&words(&[0x2_0010, 1, too_long])]);
+    let traf = atom("traf", &[&tfhd, &table("trun", &[1])]);
+    let moof = atom("moof", &[&table("mfhd", &[2]), &traf]);
+    let in_moof = [whole, moof, atom("mdat", &[])].concat();
+
+    for (clear, kept) in [(in_moov, 0), (in_moof, 1)] {
+        let options = options(|options| options.salvage = true);
+        let (file, report) = try_encrypt(Input::bytes(&clear), &keys(), &options).unwrap();
+
+        assert_has(report.warnings.concat(), "1 that it lists are lost");
+        assert_eq!(report.tracks[0].samples, kept);
+        assert_eq!(verified(Verifier::new(), &[&file]).errors, 0);
+    }
+}
