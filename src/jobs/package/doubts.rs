@@ -16,12 +16,12 @@ pub(super) fn warn(presentation: &Presentation, reports: &[RenditionReport], log
     warn_of_repeats(presentation, log);
     warn_of_idle_defaults(presentation, reports, log);
     warn_of_apple_scheme(presentation, log);
-    warn_of_capped_rates(presentation, log);
+    warn_of_capped_rates(presentation, reports, log);
 }
 
-fn warn_of_capped_rates(presentation: &Presentation, log: &Log<'_>) {
-    for rendition in &presentation.renditions {
-        if presentation.peak_bit_rate(rendition) >= rates::MAX_RATE {
+fn warn_of_capped_rates(presentation: &Presentation, reports: &[RenditionReport], log: &Log<'_>) {
+    for (rendition, report) in presentation.renditions.iter().zip(reports) {
+        if report.bandwidth >= rates::MAX_RATE {
             let message = format!(
                 "{} has more than the 4.3 Gbit/s that the manifests can state",
                 rendition.id
