@@ -3,6 +3,7 @@
 use super::box_header::BoxHeader;
 use super::tree::Node;
 use crate::diagnostics::{Error, Result, limits};
+use crate::id::FourCc;
 use crate::io::Source;
 
 /// The boxes that files begin with.
@@ -19,14 +20,16 @@ pub(crate) fn looks_like_mp4(start: &[u8]) -> bool {
 /// Fails if a `moov` or `moof` that is about to be written would be refused when it is read.
 /// `other_boxes` is how many more its batch has.
 pub(crate) fn require_readable(header: &Node, other_boxes: u64) -> Result<()> {
-    let size_limit = if header.is(b"moov") {
-        limits::MOOV_BYTES
-    } else {
-        limits::HEADER_BYTES
-    };
-
-    size_limit.check_output(header.len())?;
+    size_limit(header.kind()).check_output(header.len())?;
     limits::BOX_COUNT.check_output(header.count() + other_boxes)
+}
+
+/// For a box that describes the file.
+fn size_limit(kind: FourCc) -> limits::Limit {
+    match &kind.0 {
+        b"moov" => limits::MOOV_BYTES,
+        _ => limits::HEADER_BYTES,
+    }
 }
 
 /// A top-level box, or bytes at the end of a progressive file that are no box.
@@ -150,12 +153,9 @@ impl TopBox {
     }
 
     fn check_size(&self, size: u64) -> Result<()> {
-        if self.is(b"moov") {
-            limits::MOOV_BYTES.check(size)
-        } else if self.is_structure() {
-            limits::HEADER_BYTES.check(size)
-        } else {
-            Ok(())
+        match self.header {
+            Some(header) if self.is_structure() => size_limit(header.kind).check(size),
+            _ => Ok(()),
         }
     }
 
